@@ -1,0 +1,233 @@
+package org.groupsecagg.core;
+
+import java.util.Arrays;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.TreeSet;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Matrices;
+import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.scheme.Bundle;
+import org.groupsecagg.core.internal.scheme.Coefficients;
+import org.groupsecagg.core.internal.scheme.Probe;
+import org.groupsecagg.core.internal.scheme.Scheme;
+import org.groupsecagg.core.internal.scheme.Schemes;
+import org.groupsecagg.core.internal.scheme.TableScheme;
+
+/**
+ * A scheme for one choice of clients, survivors and colluders: what it costs, its coefficients, and
+ * an audit of them. Training needs no plan; this is for choosing settings and for checking them.
+ *
+ * <pre>{@code
+ * Plan plan = Plan.of(Design.COMPACT, 20, 16, 1);
+ * long bytes = plan.uploadBytes(1_000_000);
+ * boolean sound = plan.audit().passed();
+ * }</pre>
+ *
+ * <p>Clients count from 0, and coefficients are symbols from 0 to {@link #FIELD} - 1.
+ */
+public final class Plan {
+  /** The field's size, 2^31-1. */
+  public static final int FIELD = Field.Q;
+
+  private final Scheme scheme;
+  private final int survivors;
+
+  private Plan(Scheme scheme, int survivors) {
+    this.scheme = scheme;
+    this.survivors = survivors;
+  }
+
+  /**
+   * Returns the scheme that a round with these settings runs.
+   *
+   * @throws IllegalArgumentException if the design cannot serve them
+   */
+  public static Plan of(Design design, int clients, int survivors, int colluders) {
+    return new Plan(Schemes.of(design, clients, survivors, colluders), survivors);
+  }
+
+  /**
+   * Returns a scheme of your own in the paper's form, to audit or trace. It may well leak, and it
+   * cannot be used for training.
+   *
+   * @param columns the paper's a_V, of {@code survivors} numbers, for each group V that has a key
+   * @throws IllegalArgumentException if some client could not compute an answer
+   */
+  public static Plan withColumns(
+      int clients, int survivors, Map<Set<Integer>, List<Integer>> columns) {
+    Checks.argument(
+        survivors >= 1 && survivors < clients,
+        "survivors must be 1 to %d, got %d",
+        clients - 1,
+        survivors);
+    Map<Set<Integer>, int[]> table =
+        new TreeMap<>(Comparator.comparing(group -> new TreeSet<>(group).toString()));
+    columns.forEach(
+        (group, column) -> {
+          Checks.argument(
+              column.size() == survivors && group.stream().allMatch(k -> k >= 0 && k < clients),
+              "group %s needs clients from 0 to %d and a column of %d numbers",
+              group,
+              clients - 1,
+              survivors);
+          table.put(Set.copyOf(group), column.stream().mapToInt(Field::of).toArray());
+        });
+    return new Plan(new TableScheme("custom", clients, survivors, table), survivors);
+  }
+
+  /** Returns how many clients must last through a round. */
+  public int survivors() {
+    return survivors;
+  }
+
+  /** Returns how many colluders the scheme is made to tolerate. */
+  public int colluders() {
+    return scheme.answers() - scheme.pieces();
+  }
+
+  /** Returns the construction: cyclic, pairwise, three-step, Reed-Solomon or custom. */
+  public String regime() {
+    return scheme.regime();
+  }
+
+  /** Returns how many clients share each key: the paper's S. */
+  public int groupSize() {
+    return scheme.clients() - scheme.answers() + 1;
+  }
+
+  /** Returns how many groups have a key. */
+  public long keys() {
+    return scheme.groups();
+  }
+
+  /** Returns how many pieces an update is cut into. An answer is as long as one piece. */
+  public int pieces() {
+    return scheme.pieces();
+  }
+
+  /**
+   * Returns the payload that a client uploads in a round for one tensor, with padding and checks.
+   */
+  public long uploadBytes(int parameters) {
+    return pieceBytes(parameters) * (pieces() + 1);
+  }
+
+  /**
+   * Returns the most sub-key material that any client holds for a round: its pads, if it uses them.
+   */
+  public long keyBytes(int parameters) {
+    return pieceBytes(parameters) * mostHeld();
+  }
+
+  /**
+   * Returns the busiest client's work for each parameter: key symbols read plus multiply-adds, to
+   * mask and to answer. Adding a single one-time pad would count 2.
+   */
+  public double relativeCost() {
+    int clients = scheme.clients();
+    long mask =
+        IntStream.of(0, clients / 2, clients - 1)
+            .mapToLong(owner -> scheme.bundles(owner).stream().mapToLong(Plan::maskCost).sum())
+            .max()
+            .orElseThrow();
+    return (mask + 2.0 * mostHeld()) / pieces();
+  }
+
+  /** Checks the scheme against as many colluders as it was made for. */
+  public Audit audit() {
+    return audit(colluders());
+  }
+
+  /**
+   * Checks the scheme against this many colluders: every case if that takes seconds, else samples.
+   */
+  public Audit audit(int colluders) {
+    Checks.argument(
+        colluders >= 0 && colluders <= scheme.clients(),
+        "colluders must be 0 to %d, got %d",
+        scheme.clients(),
+        colluders);
+    return Audit.of(scheme, colluders);
+  }
+
+  /**
+   * Runs one round on the real engine with fresh keys, and returns what the server saw.
+   *
+   * @param inputs one vector for each client, taken modulo {@link #FIELD}
+   * @param dropFirst clients that never deliver their masked vector
+   * @param dropSecond clients that deliver it and never answer
+   */
+  public Trace trace(int[][] inputs, Set<Integer> dropFirst, Set<Integer> dropSecond) {
+    return Trace.run(scheme, survivors, inputs, dropFirst, dropSecond);
+  }
+
+  /** Returns each client's s_k: a sub-key's coefficient in its answer is s_k times the column. */
+  public List<List<Integer>> answerRows() {
+    return lists(new Coefficients(scheme).answerRows());
+  }
+
+  /**
+   * Returns a row for each piece: a sub-key's coefficient in its mask is the row times the column.
+   */
+  public List<List<Integer>> pieceRows() {
+    return lists(new Coefficients(scheme).pieceRows());
+  }
+
+  /** Returns every sub-key, owner by owner. The stream is lazy, since there can be millions. */
+  public Stream<SubKey> subKeys() {
+    Coefficients table = new Coefficients(scheme);
+    return IntStream.range(0, scheme.clients())
+        .boxed()
+        .flatMap(
+            owner -> {
+              List<List<Integer>> groups = table.groups(owner);
+              List<List<Integer>> columns =
+                  lists(Matrices.transpose(table.columns(new Probe(scheme, owner))));
+              return IntStream.range(0, groups.size())
+                  .mapToObj(
+                      key -> new SubKey(owner, List.copyOf(groups.get(key)), columns.get(key)));
+            });
+  }
+
+  /**
+   * The public description of one sub-key, the paper's Z_{V,k}.
+   *
+   * @param owner the client whose update it masks
+   * @param group the clients that hold it
+   * @param column the paper's a_V
+   */
+  public record SubKey(int owner, List<Integer> group, List<Integer> column) {}
+
+  private long pieceBytes(int parameters) {
+    return (long) Integer.BYTES * scheme.pieceSize(Layout.symbols(parameters, 1));
+  }
+
+  private long mostHeld() {
+    long[] held = new long[scheme.clients()];
+    for (int owner = 0; owner < held.length; owner++) {
+      for (Bundle bundle : scheme.bundles(owner)) {
+        Arrays.setAll(held, holder -> held[holder] + bundle.heldBy(holder).length);
+      }
+    }
+    return Arrays.stream(held).max().orElseThrow();
+  }
+
+  private static long maskCost(Bundle bundle) {
+    return bundle.size()
+        + Arrays.stream(bundle.maskMatrix())
+            .flatMapToInt(Arrays::stream)
+            .filter(c -> c != 0)
+            .count();
+  }
+
+  private static List<List<Integer>> lists(int[][] matrix) {
+    return Arrays.stream(matrix).map(row -> Arrays.stream(row).boxed().toList()).toList();
+  }
+}

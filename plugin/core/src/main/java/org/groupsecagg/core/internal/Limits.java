@@ -1,0 +1,13 @@
+package org.groupsecagg.core.internal;
+
+/** Sizes past which a setting or a message is refused before anything is allocated for it. */
+public final class Limits {
+  public static final int CLIENTS = 4096;
+  public static final int PAPER_CLIENTS = 20;
+  public static final int CORES = 128;
+  public static final int TENSORS = 65_536;
+  public static final int PARAMETERS = 250_000_000;
+  public static final long EXAMPLES = 1_000_000_000_000L;
+
+  private Limits() {}
+}

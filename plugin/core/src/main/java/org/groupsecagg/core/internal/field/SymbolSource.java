@@ -1,0 +1,19 @@
+package org.groupsecagg.core.internal.field;
+
+import org.jspecify.annotations.Nullable;
+
+/** A vector that can be read block by block from any word: a key stream, a pad or an answer. */
+public interface SymbolSource {
+  /**
+   * Starts reading at {@code word}.
+   *
+   * @param spare a finished reader whose buffers this one may take over
+   */
+  Reader open(int word, @Nullable Reader spare);
+
+  /** A position in a source, for one thread. */
+  interface Reader {
+    /** Reads the next {@code words} words, at most {@link Words#BLOCK}. */
+    void next(long[] block, int words);
+  }
+}

@@ -1,0 +1,134 @@
+package org.groupsecagg.core.internal.field;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
+import java.nio.ByteBuffer;
+import java.nio.IntBuffer;
+import java.nio.LongBuffer;
+import java.util.Arrays;
+import org.groupsecagg.core.internal.Checks;
+import org.jspecify.annotations.Nullable;
+
+/** A vector with an even number of symbols, held as it travels: four little-endian bytes each. */
+public final class Symbols implements SymbolSource {
+  public static final Symbols EMPTY = zeros(0);
+
+  private final ByteBuffer bytes;
+  private final LongBuffer words;
+  private final IntBuffer symbols;
+
+  private Symbols(ByteBuffer bytes) {
+    this.bytes = bytes.slice().order(LITTLE_ENDIAN);
+    this.words = this.bytes.asLongBuffer();
+    this.symbols = this.bytes.asIntBuffer();
+  }
+
+  public static Symbols zeros(int size) {
+    return wrap(ByteBuffer.allocate(Math.multiplyExact(size, Integer.BYTES)));
+  }
+
+  /** Returns the values followed by zeros, {@code size} symbols in all. */
+  public static Symbols of(int[] values, int size) {
+    Symbols result = zeros(size);
+    result.put(0, values, values.length);
+    return result;
+  }
+
+  /** Views the remaining bytes without copying or checking their values. */
+  public static Symbols wrap(ByteBuffer bytes) {
+    Checks.require(
+        bytes.remaining() % Long.BYTES == 0,
+        "a payload of %d bytes is cut off or damaged; check the link to its sender",
+        bytes.remaining());
+    return new Symbols(bytes);
+  }
+
+  public int size() {
+    return symbols.capacity();
+  }
+
+  public int words() {
+    return words.capacity();
+  }
+
+  /** Returns a view of the same memory. */
+  public ByteBuffer bytes() {
+    return bytes.duplicate();
+  }
+
+  public int get(int index) {
+    return symbols.get(index);
+  }
+
+  public void get(int index, int[] into, int count) {
+    symbols.get(index, into, 0, count);
+  }
+
+  public void put(int index, int symbol) {
+    symbols.put(index, symbol);
+  }
+
+  public void put(int index, int[] values, int count) {
+    symbols.put(index, values, 0, count);
+  }
+
+  public int[] toArray() {
+    int[] values = new int[size()];
+    get(0, values, values.length);
+    return values;
+  }
+
+  void load(int word, long[] block, int count) {
+    words.get(word, block, 0, count);
+  }
+
+  void store(int word, long[] block, int count) {
+    words.put(word, block, 0, count);
+  }
+
+  /** Returns whether every value is below Q. */
+  public boolean isValid() {
+    long[] block = new long[Words.BLOCK];
+    for (int at = 0; at < words(); at += Words.BLOCK) {
+      int count = Math.min(Words.BLOCK, words() - at);
+      load(at, block, count);
+      if (!Words.areSymbols(block, count)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  /** Adds a valid vector of the same size to this one. */
+  public void add(Symbols term, Workers workers) {
+    workers.split(
+        words(),
+        (from, to) -> {
+          long[] sum = new long[Words.BLOCK];
+          long[] block = new long[Words.BLOCK];
+          for (int at = from; at < to; at += Words.BLOCK) {
+            int count = Math.min(Words.BLOCK, to - at);
+            load(at, sum, count);
+            term.load(at, block, count);
+            Words.add(sum, block, count);
+            store(at, sum, count);
+          }
+        });
+  }
+
+  /** Overwrites the vector with zeros. */
+  public void erase() {
+    Arrays.fill(bytes.array(), bytes.arrayOffset(), bytes.arrayOffset() + bytes.limit(), (byte) 0);
+  }
+
+  @Override
+  public Reader open(int word, @Nullable Reader spare) {
+    LongBuffer rest = words.duplicate().position(word);
+    return (block, count) -> rest.get(block, 0, count);
+  }
+
+  @Override
+  public String toString() {
+    return "<" + size() + " symbols>";
+  }
+}

@@ -1,0 +1,147 @@
+package org.groupsecagg.core.internal.keys;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
+import java.nio.ByteBuffer;
+import java.security.GeneralSecurityException;
+import java.util.Arrays;
+import javax.crypto.AEADBadTagException;
+import javax.crypto.Cipher;
+import javax.crypto.spec.GCMParameterSpec;
+import javax.crypto.spec.SecretKeySpec;
+import org.bouncycastle.crypto.digests.SHA256Digest;
+import org.bouncycastle.crypto.generators.HKDFBytesGenerator;
+import org.bouncycastle.crypto.params.HKDFParameters;
+import org.bouncycastle.math.ec.rfc7748.X25519;
+import org.groupsecagg.core.internal.Checks;
+
+/**
+ * A client's X25519 key for one round. It seals boxes that only their holder can open and only
+ * their owner can have made: X25519 (RFC 7748), HKDF-SHA256 (RFC 5869), then AES-256-GCM.
+ */
+public final class BoxKey {
+  public static final int PUBLIC_BYTES = X25519.POINT_SIZE;
+  public static final int TAG_BYTES = 16;
+
+  private static final byte[] LABEL = "groupsecagg/1 box".getBytes(US_ASCII);
+
+  private final Secret secret;
+  private final byte[] publicKey = new byte[PUBLIC_BYTES];
+
+  public BoxKey() {
+    this(Secret.random(X25519.SCALAR_SIZE));
+  }
+
+  BoxKey(Secret secret) {
+    this.secret = secret;
+    X25519.generatePublicKey(secret.bytes, 0, publicKey, 0);
+  }
+
+  public byte[] publicKey() {
+    return publicKey.clone();
+  }
+
+  /** Returns whether a public key has low order, so that anyone would know the shared secret. */
+  public static boolean isWeak(byte[] publicKey) {
+    return !X25519.calculateAgreement(
+        new byte[X25519.SCALAR_SIZE], 0, publicKey, 0, new byte[PUBLIC_BYTES], 0);
+  }
+
+  /** Agrees on a key for each direction, good for one box under this transcript. */
+  public Channel channel(int self, int peer, byte[] peerKey, Secret link, byte[] transcript) {
+    byte[] material = new byte[PUBLIC_BYTES + link.bytes.length];
+    Checks.require(
+        X25519.calculateAgreement(secret.bytes, 0, peerKey, 0, material, 0),
+        "client %d has a low-order public key, which would expose the seeds; check the server",
+        peer);
+    System.arraycopy(link.bytes, 0, material, PUBLIC_BYTES, link.bytes.length);
+    Channel channel =
+        new Channel(
+            derive(material, transcript, self, peer),
+            derive(material, transcript, peer, self),
+            peer,
+            transcript);
+    Arrays.fill(material, (byte) 0);
+    return channel;
+  }
+
+  public void erase() {
+    secret.erase();
+  }
+
+  private static Secret derive(byte[] material, byte[] transcript, int from, int to) {
+    byte[] info =
+        ByteBuffer.allocate(LABEL.length + 2 * Integer.BYTES)
+            .order(LITTLE_ENDIAN)
+            .put(LABEL)
+            .putInt(from)
+            .putInt(to)
+            .array();
+    HKDFBytesGenerator hkdf = new HKDFBytesGenerator(new SHA256Digest());
+    hkdf.init(new HKDFParameters(material, transcript, info));
+    byte[] key = new byte[Seed.BYTES];
+    hkdf.generateBytes(key, 0, key.length);
+    return new Secret(key);
+  }
+
+  /** One box to a peer and one from it. */
+  public static final class Channel {
+    private final Secret outgoing;
+    private final Secret incoming;
+    private final int peer;
+    private final byte[] transcript;
+    private boolean sealed;
+
+    private Channel(Secret outgoing, Secret incoming, int peer, byte[] transcript) {
+      this.outgoing = outgoing;
+      this.incoming = incoming;
+      this.peer = peer;
+      this.transcript = transcript;
+    }
+
+    /** Seals and erases the share. */
+    public byte[] seal(Secret share) {
+      if (sealed) {
+        throw new IllegalStateException("a box key seals once, because its nonce is fixed");
+      }
+      sealed = true;
+      byte[] box = crypt(Cipher.ENCRYPT_MODE, outgoing, share.bytes);
+      share.erase();
+      outgoing.erase();
+      return box;
+    }
+
+    public Secret open(byte[] box) {
+      Checks.require(
+          box.length >= TAG_BYTES,
+          "the box of client %d is missing or cut off; check the server",
+          peer);
+      return new Secret(crypt(Cipher.DECRYPT_MODE, incoming, box));
+    }
+
+    public void erase() {
+      outgoing.erase();
+      incoming.erase();
+    }
+
+    private byte[] crypt(int mode, Secret key, byte[] input) {
+      try {
+        Cipher cipher = Cipher.getInstance("AES/GCM/NoPadding");
+        cipher.init(
+            mode,
+            new SecretKeySpec(key.bytes, "AES"),
+            new GCMParameterSpec(8 * TAG_BYTES, new byte[12]));
+        cipher.updateAAD(transcript);
+        return cipher.doFinal(input);
+      } catch (AEADBadTagException e) {
+        throw Checks.refusal(
+            "the box of client %d does not open: it is forged or replayed, or that client was shown"
+                + " another model, cohort or scale; check the server",
+            peer);
+      } catch (GeneralSecurityException e) {
+        throw new IllegalStateException("this JVM has no AES-256-GCM", e);
+      }
+    }
+  }
+}

@@ -1,0 +1,24 @@
+package org.groupsecagg.core.internal.protocol;
+
+import org.groupsecagg.core.internal.keys.RoundKeys;
+
+/** A client's one-time pads. */
+public interface PadStore {
+  /**
+   * Where a client's pads stand.
+   *
+   * @param set a digest that is equal for all clients whose pads belong together, in hexadecimal
+   * @param index the client's fixed place in the cohort
+   * @param next the first pad not yet spent
+   * @param rounds how many pads were made
+   */
+  record State(String set, Terms terms, int index, int next, int rounds) {}
+
+  /**
+   * Returns the state, or refuses if no pad is left or they are too short for this many symbols.
+   */
+  State offer(int symbols);
+
+  /** Durably marks this pad and all before it as spent, and only then returns its keys. */
+  RoundKeys spend(int pad);
+}

@@ -1,0 +1,91 @@
+package org.groupsecagg.core.internal.protocol;
+
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.scheme.Schemes;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What the server asks of each round. A null setting takes its default once the cohort is known.
+ *
+ * @param tolerance the largest rounding error accepted, for up to 100 clients at the default range
+ */
+public record ServerSettings(
+    @Nullable Design design,
+    @Nullable Integer survivors,
+    @Nullable Integer colluders,
+    Policy policy,
+    double tolerance,
+    Workers workers) {
+
+  /** Rejects settings that no cohort could meet. */
+  public ServerSettings {
+    if (design == Design.PAPER) {
+      Schemes.checkPaper(
+          survivors == null ? policy.minSurvivors() : survivors,
+          colluders == null ? policy.minColluders() : colluders);
+    }
+    if (survivors != null) {
+      Checks.argument(survivors >= policy.minSurvivors() || policy.pinned(), Policy.TWO_CLIENTS);
+      Checks.argument(
+          survivors >= policy.minSurvivors(),
+          "survivors must be at least the federation's %d, got %d",
+          policy.minSurvivors(),
+          survivors);
+      Checks.argument(
+          !policy.pinned() || survivors <= policy.members().size(),
+          "survivors must be at most the federation's %d members, got %d",
+          policy.members().size(),
+          survivors);
+      Terms.checkColluders(survivors, colluders == null ? policy.minColluders() : colluders);
+    }
+    if (colluders != null) {
+      Checks.argument(
+          colluders >= policy.minColluders(),
+          "colluders must be at least the federation's %d, got %d",
+          policy.minColluders(),
+          colluders);
+      if (policy.pinned()) {
+        Terms.checkColluders(policy.members().size(), colluders);
+      }
+    }
+  }
+
+  /**
+   * Returns the terms for a cohort. By default a fifth may drop out, rounded up, and one may
+   * collude.
+   *
+   * @throws IllegalArgumentException if the cohort cannot meet the settings
+   */
+  public Terms terms(int clients) {
+    int most = survivors == null ? clients : survivors;
+    int byDefault = design == Design.PAPER || most < 3 ? 0 : 1;
+    int t = colluders == null ? Math.max(byDefault, policy.minColluders()) : colluders;
+    int fewest = Math.max(policy.minSurvivors(), t + 2);
+    int majority = policy.confirmSurvivors() ? (clients + t) / 2 + 1 : 0;
+    int u = survivors == null ? Math.max(Math.max(fewest, majority), clients * 4 / 5) : survivors;
+    Checks.argument(
+        clients != 2 || u != 3 || policy.minSurvivors() != 3 || policy.pinned(),
+        "only 2 clients can take part: %s",
+        Policy.TWO_CLIENTS);
+    Checks.argument(
+        u <= clients,
+        "too few clients: %d can take part and %d must survive; add clients, or lower survivors or"
+            + " colluders",
+        clients,
+        u);
+    return new Terms(design == null ? Design.COMPACT : design, clients, u, t);
+  }
+
+  /** Refuses pads that were made for other settings than those asked for. */
+  void checkPads(Terms terms) {
+    Checks.require(
+        (design == null || design == terms.design())
+            && (survivors == null || survivors == terms.survivors())
+            && (colluders == null || colluders == terms.colluders()),
+        "the clients' pads were made for %s, which the server's settings contradict; leave those"
+            + " unset, or make new pads",
+        terms);
+  }
+}

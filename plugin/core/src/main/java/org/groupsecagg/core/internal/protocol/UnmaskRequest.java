@@ -1,0 +1,34 @@
+package org.groupsecagg.core.internal.protocol;
+
+import java.util.List;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.Limits;
+
+/**
+ * The request for one client's answer.
+ *
+ * @param boxes what each survivor sealed to this client; empty in its own place
+ * @param signatures each survivor's confirmation of the list; empty where there is none
+ */
+record UnmaskRequest(List<Integer> survivors, List<byte[]> boxes, List<byte[]> signatures) {
+  Packet encode(RoundId round) {
+    return new PacketWriter(Kind.UNMASK_REQUEST, round)
+        .list(survivors, PacketWriter::u32)
+        .list(boxes, PacketWriter::bytes)
+        .list(signatures, PacketWriter::bytes)
+        .finish();
+  }
+
+  static UnmaskRequest decode(PacketReader in) {
+    UnmaskRequest request =
+        new UnmaskRequest(
+            in.list(Limits.CLIENTS, PacketReader::u32),
+            in.list(Limits.CLIENTS, PacketReader::bytes),
+            in.list(Limits.CLIENTS, PacketReader::bytes));
+    Checks.require(
+        request.boxes.size() == request.survivors.size()
+            && request.signatures.size() == request.survivors.size(),
+        "the request needs one box and one signature field for each survivor; check the server");
+    return in.end(request);
+  }
+}

@@ -1,0 +1,150 @@
+package org.groupsecagg.core.internal.quantise;
+
+import java.security.SecureRandom;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicLongArray;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+
+/**
+ * Fixed-point coding of weighted updates. With N examples in the cohort and a tensor clipped to ±c,
+ * a client with n examples sends its update times n·(2^30-1-K)/(c·N), rounded without bias. The sum
+ * stays within ±(2^30-1), whatever the counts.
+ */
+public final class Quantiser {
+  /** The range that float tensors start from. */
+  public static final double DEFAULT_RANGE = 8;
+
+  /** The range that integer tensors start from. */
+  public static final double INTEGER_RANGE = 1 << 20;
+
+  public static final double SMALLEST_RANGE = 1e-100;
+  public static final double LARGEST_RANGE = 1e200;
+
+  private static final int FRACTION_BITS = 30;
+
+  /** 2^64 divided by the golden ratio. */
+  private static final long DITHER_STEP = 0x9e3779b97f4a7c15L;
+
+  /** By Hoeffding's inequality, n roundings exceed 3.5·√n steps with probability below 1e-10. */
+  private static final double HOEFFDING = 3.5;
+
+  private static final SecureRandom RANDOM = new SecureRandom();
+
+  private final Layout layout;
+  private final List<Double> ranges;
+  private final int clients;
+  private final long cohortExamples;
+
+  public Quantiser(Layout layout, List<Double> ranges, int clients, long cohortExamples) {
+    Checks.require(
+        ranges.size() == layout.tensors().size() && ranges.stream().allMatch(Quantiser::isRange),
+        "the request needs a range from %s to %s for each of %d tensors; check the server",
+        SMALLEST_RANGE,
+        LARGEST_RANGE,
+        layout.tensors().size());
+    this.layout = layout;
+    this.ranges = ranges;
+    this.clients = clients;
+    this.cohortExamples = cohortExamples;
+  }
+
+  public static boolean isRange(double range) {
+    return range >= SMALLEST_RANGE && range <= LARGEST_RANGE;
+  }
+
+  /** Writes the update, which must hold no NaN, and its clip counts into the vector. */
+  public void encode(Update update, long examples, Symbols vector, Workers workers) {
+    List<Layout.Chunk> chunks = layout.chunks();
+    AtomicLongArray clipped = new AtomicLongArray(ranges.size());
+    workers.each(
+        chunks.size(),
+        i ->
+            clipped.addAndGet(
+                chunks.get(i).tensor(), encode(update, chunks.get(i), examples, vector)));
+    for (int tensor = 0; tensor < ranges.size(); tensor++) {
+      // Capped, so that the summed counts cannot wrap round to zero.
+      vector.put(
+          layout.clipCountOffset(tensor),
+          (int) Math.min(clipped.get(tensor), (Field.Q - 1) / clients));
+    }
+  }
+
+  private int encode(Update update, Layout.Chunk chunk, long examples, Symbols vector) {
+    double range = ranges.get(chunk.tensor());
+    double scale = Math.scalb(scale(chunk.tensor()) * examples, FRACTION_BITS);
+    Update.Reader reader = update.open(chunk.tensor(), chunk.from());
+    double[] values = new double[Update.BLOCK];
+    int[] symbols = new int[Update.BLOCK];
+    long dither = RANDOM.nextLong();
+    int clipped = 0;
+    for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
+      int count = Math.min(Update.BLOCK, chunk.to() - at);
+      reader.next(values, count);
+      clipped += round(values, count, range, scale, dither + at * DITHER_STEP, symbols);
+      vector.put(layout.offset(chunk.tensor()) + at, symbols, count);
+    }
+    return clipped;
+  }
+
+  /**
+   * Adds a uniform fraction and rounds down. The fractions step from a random start, so each is
+   * uniform, and independent of other clients', which is all that the error bound needs.
+   */
+  private static int round(
+      double[] values, int count, double range, double scale, long start, int[] symbols) {
+    int clipped = 0;
+    long dither = start;
+    for (int i = 0; i < count; i++) {
+      double value = values[i];
+      if (Math.abs(value) > range) {
+        value = Math.copySign(range, value);
+        clipped++;
+      }
+      dither += DITHER_STEP;
+      int rounded =
+          (int)
+              (((long) (value * scale) + (dither >>> (Long.SIZE - FRACTION_BITS)))
+                  >> FRACTION_BITS);
+      symbols[i] = rounded + (Field.Q & (rounded >> 31));
+    }
+    return clipped;
+  }
+
+  /** Views an unmasked sum as the survivors' weighted mean update. */
+  public Update mean(Symbols sum, long survivorExamples) {
+    return (tensor, from) ->
+        new Update.Reader() {
+          private final double step = 1 / (scale(tensor) * survivorExamples);
+          private final int[] symbols =
+              new int[Math.min(Update.BLOCK, layout.tensors().get(tensor).size())];
+          private int at = layout.offset(tensor) + from;
+
+          @Override
+          public void next(double[] block, int count) {
+            sum.get(at, symbols, count);
+            at += count;
+            for (int i = 0; i < count; i++) {
+              block[i] = Field.signed(symbols[i]) * step;
+            }
+          }
+        };
+  }
+
+  /** Returns how many of a tensor's values the survivors clipped in all. */
+  public int clipCount(Symbols sum, int tensor) {
+    return sum.get(layout.clipCountOffset(tensor));
+  }
+
+  /** Returns a bound on the rounding error of each value in a tensor's mean. */
+  public double errorBound(int tensor, int survivors, long survivorExamples) {
+    return Math.min(survivors, HOEFFDING * Math.sqrt(survivors))
+        / (scale(tensor) * survivorExamples);
+  }
+
+  private double scale(int tensor) {
+    return (Field.Q / 2 - clients) / (ranges.get(tensor) * cohortExamples);
+  }
+}

@@ -1,0 +1,18 @@
+package org.groupsecagg.core.internal.scheme;
+
+/**
+ * Sub-keys of one owner that share a <em>core</em>: clients who hold them all. Anyone else holds at
+ * most one, which is what lets a single seed stand for the bundle.
+ */
+public interface Bundle {
+  int size();
+
+  /** Returns the sub-keys that a client holds: all, one or none. */
+  int[] heldBy(int client);
+
+  /** Returns the coefficients of the sub-keys in each piece's mask, one row a piece. */
+  int[][] maskMatrix();
+
+  /** Returns the coefficients, in the client's answer, of the sub-keys that it holds. */
+  int[] answerWeights(int client);
+}

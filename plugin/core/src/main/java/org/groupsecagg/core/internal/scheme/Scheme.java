@@ -1,0 +1,57 @@
+package org.groupsecagg.core.internal.scheme;
+
+import java.util.List;
+import java.util.stream.IntStream;
+
+/**
+ * A linear scheme: who holds which sub-keys, and with what coefficients. Coefficients come on
+ * demand, because a large cohort's whole table does not fit in memory. Clients count from 0.
+ */
+public interface Scheme {
+  /** K. */
+  int clients();
+
+  /** U: how many answers decode. */
+  int answers();
+
+  /** U-T: how many pieces an update is cut into. */
+  int pieces();
+
+  /** The construction's name. */
+  String regime();
+
+  /** How many distinct groups hold a key. */
+  long groups();
+
+  /** The sub-keys that mask this client's update. */
+  List<Bundle> bundles(int owner);
+
+  /** Returns the matrix that takes these U clients' answers to each piece's summed mask. */
+  int[][] decoder(int[] answerers);
+
+  /** The paper's s_k. */
+  int[] answerRow(int client);
+
+  /** Returns the symbols in each piece of a vector of {@code symbols}, rounded up to a word. */
+  default int pieceSize(int symbols) {
+    return 2 * ((symbols + 2 * pieces() - 1) / (2 * pieces()));
+  }
+
+  /** Returns how many sub-keys the owner has. */
+  default int subKeys(int owner) {
+    return bundles(owner).stream().mapToInt(Bundle::size).sum();
+  }
+
+  /** Returns the positions, among the owner's sub-keys, of those that {@code holder} has too. */
+  default int[] held(int owner, int holder) {
+    IntStream.Builder positions = IntStream.builder();
+    int first = 0;
+    for (Bundle bundle : bundles(owner)) {
+      for (int key : bundle.heldBy(holder)) {
+        positions.add(first + key);
+      }
+      first += bundle.size();
+    }
+    return positions.build().toArray();
+  }
+}

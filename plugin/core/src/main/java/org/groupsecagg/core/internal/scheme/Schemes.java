@@ -1,0 +1,59 @@
+package org.groupsecagg.core.internal.scheme;
+
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.Limits;
+
+/** Builds schemes, and refuses the settings that none serves. */
+public final class Schemes {
+  /** Checking a paper scheme takes up to a second, so each (K, U) is built once. */
+  private static final Map<List<Integer>, Scheme> PAPER = new ConcurrentHashMap<>();
+
+  private Schemes() {}
+
+  /** When all K must survive, the scheme is the one for U = K-1; the parties demand the rest. */
+  public static Scheme of(Design design, int clients, int survivors, int colluders) {
+    Checks.argument(
+        clients >= 2 && clients <= Limits.CLIENTS,
+        "clients must be 2 to %d, got %d",
+        Limits.CLIENTS,
+        clients);
+    Checks.argument(
+        survivors >= 1 && survivors <= clients,
+        "survivors must be 1 to %d for %d clients, got %d",
+        clients,
+        clients,
+        survivors);
+    int answers = Math.min(survivors, clients - 1);
+    Checks.argument(
+        colluders >= 0 && colluders < answers,
+        "colluders must be 0 to %d for %d clients and %d survivors, got %d",
+        answers - 1,
+        clients,
+        survivors,
+        colluders);
+    if (design == Design.COMPACT) {
+      return new CompactScheme(clients, answers, colluders);
+    }
+    checkPaper(clients, colluders);
+    return PAPER.computeIfAbsent(
+        List.of(clients, answers), key -> PaperDesign.build(clients, answers));
+  }
+
+  /** Rejects what the paper design cannot do. */
+  public static void checkPaper(int clients, int colluders) {
+    Checks.argument(
+        colluders == 0,
+        "the paper design tolerates no colluder, got %d; set colluders to 0 or use the compact"
+            + " design",
+        colluders);
+    Checks.argument(
+        clients <= Limits.PAPER_CLIENTS,
+        "the paper design takes at most %d clients, got %d; use the compact design",
+        Limits.PAPER_CLIENTS,
+        clients);
+  }
+}
