@@ -1,0 +1,79 @@
+package org.groupsecagg.flower;
+
+import java.time.Duration;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CancellationException;
+import java.util.function.Predicate;
+
+/** The wait behind {@link Grid#sendAndReceive}. */
+final class Replies {
+  private static final Duration SHORTEST_POLL = Duration.ofMillis(1);
+
+  private Replies() {}
+
+  static void collect(
+      Grid grid, List<Message> messages, Duration timeout, Predicate<Message> onReply) {
+    if (messages.isEmpty()) {
+      return;
+    }
+    List<String> ids = grid.pushMessages(messages);
+    long start = System.nanoTime();
+    Map<String, Message> waiting = new LinkedHashMap<>();
+    boolean wanted = true;
+    for (int i = 0; i < messages.size(); i++) {
+      if (!ids.get(i).isEmpty()) {
+        waiting.put(ids.get(i), messages.get(i));
+      } else if (wanted) {
+        wanted =
+            onReply.test(
+                messages
+                    .get(i)
+                    .replyError(
+                        MessageError.NODE_UNAVAILABLE,
+                        "the grid did not accept a message for this node"));
+      }
+    }
+    try {
+      while (wanted && !waiting.isEmpty()) {
+        List<Message> replies = grid.pullMessages(List.copyOf(waiting.keySet()));
+        for (Message reply : replies) {
+          String id = reply.metadata().replyToMessageId();
+          Message request = waiting.remove(id);
+          if (request != null && wanted) {
+            wanted = onReply.test(from(request.pushed(reply.metadata().runId(), id), reply));
+          }
+        }
+        if (Duration.ofNanos(System.nanoTime() - start).compareTo(timeout) >= 0) {
+          return;
+        }
+        if (replies.isEmpty()) {
+          sleep(SHORTEST_POLL);
+        }
+      }
+    } finally {
+      grid.abandon(waiting.keySet());
+    }
+  }
+
+  /** Addresses a reply by its request: the SuperLink reports a lost node under its own id. */
+  private static Message from(Message request, Message reply) {
+    return reply.hasError()
+        ? request.replyError(reply.error().code(), reply.error().reason())
+        : request.reply(reply.content());
+  }
+
+  static void sleep(Duration duration) {
+    try {
+      Thread.sleep(duration.toMillis());
+    } catch (InterruptedException e) {
+      throw interrupted();
+    }
+  }
+
+  static CancellationException interrupted() {
+    Thread.currentThread().interrupt();
+    return new CancellationException("interrupted while waiting for nodes");
+  }
+}

@@ -1,0 +1,68 @@
+package org.groupsecagg.flower;
+
+import java.util.Collections;
+import java.util.List;
+import java.util.Optional;
+import java.util.SortedMap;
+import java.util.TreeMap;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The loop behind {@link Strategy#start}. */
+final class Rounds {
+  private static final Logger LOG = LoggerFactory.getLogger(Strategy.class);
+
+  private Rounds() {}
+
+  static Result run(Strategy strategy, Grid grid, ArrayRecord initial, RunOptions options) {
+    Checkpoint start =
+        options.checkpoints == null
+            ? Checkpoint.initial(initial)
+            : Checkpoint.newest(options.checkpoints, initial);
+    if (start.round() > 0) {
+      strategy.restore(start.state());
+      LOG.info("Resuming after round {}", start.round());
+    }
+    LOG.info("Starting {} for {} rounds", strategy.summary(), options.rounds);
+    SortedMap<Integer, MetricRecord> trained = new TreeMap<>();
+    SortedMap<Integer, MetricRecord> evaluated = new TreeMap<>();
+    SortedMap<Integer, MetricRecord> central = new TreeMap<>();
+    SortedMap<Integer, String> skipped = new TreeMap<>();
+    ArrayRecord arrays = start.model();
+    if (options.evaluateFn != null) {
+      central.put(start.round(), options.evaluateFn.apply(start.round(), arrays));
+    }
+    for (int round = start.round() + 1; round <= options.rounds; round++) {
+      List<Message> train = strategy.configureTrain(round, arrays, options.trainConfig, grid);
+      Aggregate aggregate =
+          strategy.aggregateTrain(round, grid.sendAndReceive(train, options.timeout));
+      if (aggregate instanceof Aggregate.Completed completed) {
+        arrays = completed.arrays();
+        trained.put(round, completed.metrics());
+        LOG.info("Round {} completed: {}", round, completed.metrics());
+      } else if (aggregate instanceof Aggregate.Skipped skip) {
+        skipped.put(round, skip.reason());
+        LOG.warn("Round {} skipped: {}", round, skip.reason());
+      }
+      if (options.checkpoints != null) {
+        new Checkpoint(round, arrays, strategy.state()).save(options.checkpoints);
+      }
+      List<Message> evaluate =
+          strategy.configureEvaluate(round, arrays, options.evaluateConfig, grid);
+      Optional<MetricRecord> metrics =
+          strategy.aggregateEvaluate(round, grid.sendAndReceive(evaluate, options.timeout));
+      if (metrics.isPresent()) {
+        evaluated.put(round, metrics.get());
+      }
+      if (options.evaluateFn != null) {
+        central.put(round, options.evaluateFn.apply(round, arrays));
+      }
+    }
+    return new Result(
+        arrays,
+        Collections.unmodifiableSortedMap(trained),
+        Collections.unmodifiableSortedMap(evaluated),
+        Collections.unmodifiableSortedMap(central),
+        Collections.unmodifiableSortedMap(skipped));
+  }
+}

@@ -1,0 +1,80 @@
+package org.groupsecagg.flower.internal;
+
+import java.nio.ByteBuffer;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.DType;
+
+/**
+ * Differences from a base array, block by block, in float64. They are exact for 64-bit integers
+ * that are close together, however large. For one thread.
+ */
+public final class Deltas {
+  public static final int BLOCK = 1024;
+
+  private static final double EXACT = 0x1p52;
+
+  private final DType dtype;
+  private final ByteBuffer base;
+  private final float[] before;
+  private final float[] after;
+
+  public Deltas(Array base) {
+    this.dtype = base.dtype();
+    this.base = base.data();
+    this.before = new float[Math.min(BLOCK, base.size())];
+    this.after = new float[before.length];
+  }
+
+  /** Writes {@code other - base}, for {@code count} elements from {@code at}, to the block. */
+  public void to(Array other, int at, double[] block, int count) {
+    ByteBuffer data = other.data();
+    if (dtype == DType.FLOAT32) {
+      base.asFloatBuffer().get(at, before, 0, count);
+      data.asFloatBuffer().get(at, after, 0, count);
+      subtract(after, before, block, count);
+      return;
+    }
+    for (int i = 0; i < count; i++) {
+      block[i] = Elements.get(dtype, data, at + i) - Elements.get(dtype, base, at + i);
+      if (!dtype.isFloat() && Math.abs(block[i]) < EXACT) {
+        block[i] =
+            (double)
+                (Elements.getInteger(dtype, data, at + i)
+                    - Elements.getInteger(dtype, base, at + i));
+      }
+    }
+  }
+
+  /**
+   * Writes {@code base + block}, rounded to the type, to {@code count} elements from {@code at}.
+   */
+  public void apply(double[] block, int count, ByteBuffer out, int at) {
+    if (dtype == DType.FLOAT32) {
+      base.asFloatBuffer().get(at, before, 0, count);
+      add(before, block, after, count);
+      out.asFloatBuffer().put(at, after, 0, count);
+      return;
+    }
+    for (int i = 0; i < count; i++) {
+      double value = Elements.get(dtype, base, at + i) + block[i];
+      if (dtype.isFloat() || Math.abs(block[i]) >= EXACT || (dtype == DType.UINT64 && value < 0)) {
+        Elements.put(dtype, out, at + i, value);
+      } else {
+        Elements.putInteger(
+            dtype, out, at + i, Elements.getInteger(dtype, base, at + i) + Math.round(block[i]));
+      }
+    }
+  }
+
+  private static void subtract(float[] after, float[] before, double[] block, int count) {
+    for (int i = 0; i < count; i++) {
+      block[i] = (double) after[i] - before[i];
+    }
+  }
+
+  private static void add(float[] before, double[] block, float[] after, int count) {
+    for (int i = 0; i < count; i++) {
+      after[i] = (float) (before[i] + block[i]);
+    }
+  }
+}

@@ -1,0 +1,98 @@
+package org.groupsecagg.flower.internal;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
+import java.nio.ByteBuffer;
+import org.groupsecagg.flower.DType;
+
+/** Reads and writes single elements of any type in a little-endian buffer. */
+public final class Elements {
+  private static final int HALF_INFINITY = 0x7c00;
+
+  private Elements() {}
+
+  public static ByteBuffer allocate(DType dtype, int size) {
+    return ByteBuffer.allocate(Math.multiplyExact(size, dtype.bytes())).order(LITTLE_ENDIAN);
+  }
+
+  public static double get(DType dtype, ByteBuffer data, int i) {
+    return switch (dtype) {
+      case FLOAT16 -> fromHalf(data.getShort(2 * i));
+      case FLOAT32 -> data.getFloat(4 * i);
+      case FLOAT64 -> data.getDouble(8 * i);
+      case UINT64 -> data.getLong(8 * i) + (data.getLong(8 * i) < 0 ? 0x1p64 : 0);
+      default -> (double) getInteger(dtype, data, i);
+    };
+  }
+
+  /** Writes the nearest value that the type has. */
+  public static void put(DType dtype, ByteBuffer data, int i, double value) {
+    switch (dtype) {
+      case FLOAT16 -> data.putShort(2 * i, toHalf(value));
+      case FLOAT32 -> data.putFloat(4 * i, (float) value);
+      case FLOAT64 -> data.putDouble(8 * i, value);
+      case UINT64 ->
+          data.putLong(
+              8 * i,
+              value >= 0x1p63
+                  ? (long) (value - 0x1p63) ^ Long.MIN_VALUE
+                  : (long) Math.rint(Math.max(0, value)));
+      default -> putInteger(dtype, data, i, (long) Math.rint(value));
+    }
+  }
+
+  /** Returns an integer element. For uint64 these are its bits. */
+  static long getInteger(DType dtype, ByteBuffer data, int i) {
+    return switch (dtype) {
+      case BOOL -> data.get(i) == 0 ? 0 : 1;
+      case INT8 -> data.get(i);
+      case UINT8 -> Byte.toUnsignedLong(data.get(i));
+      case INT16 -> data.getShort(2 * i);
+      case UINT16 -> Short.toUnsignedLong(data.getShort(2 * i));
+      case INT32 -> data.getInt(4 * i);
+      case UINT32 -> Integer.toUnsignedLong(data.getInt(4 * i));
+      default -> data.getLong(8 * i);
+    };
+  }
+
+  /** Writes an integer element, held within the type's range. */
+  static void putInteger(DType dtype, ByteBuffer data, int i, long value) {
+    switch (dtype) {
+      case BOOL -> data.put(i, (byte) clamp(value, 0, 1));
+      case INT8 -> data.put(i, (byte) clamp(value, Byte.MIN_VALUE, Byte.MAX_VALUE));
+      case UINT8 -> data.put(i, (byte) clamp(value, 0, 0xff));
+      case INT16 -> data.putShort(2 * i, (short) clamp(value, Short.MIN_VALUE, Short.MAX_VALUE));
+      case UINT16 -> data.putShort(2 * i, (short) clamp(value, 0, 0xffff));
+      case INT32 -> data.putInt(4 * i, (int) clamp(value, Integer.MIN_VALUE, Integer.MAX_VALUE));
+      case UINT32 -> data.putInt(4 * i, (int) clamp(value, 0, 0xffffffffL));
+      default -> data.putLong(8 * i, value);
+    }
+  }
+
+  private static long clamp(long value, long least, long most) {
+    return Math.max(least, Math.min(most, value));
+  }
+
+  private static double fromHalf(short bits) {
+    int exponent = (bits >> 10) & 0x1f;
+    int fraction = bits & 0x3ff;
+    double size;
+    if (exponent == 0x1f) {
+      size = fraction == 0 ? Double.POSITIVE_INFINITY : Double.NaN;
+    } else {
+      size = Math.scalb(exponent == 0 ? 2.0 * fraction : 1024.0 + fraction, exponent - 25);
+    }
+    return bits < 0 ? -size : size;
+  }
+
+  /** Rounds to even. A significand that rounds up to 2048 carries into the exponent. */
+  private static short toHalf(double value) {
+    if (Double.isNaN(value)) {
+      return (short) (HALF_INFINITY | 0x200);
+    }
+    int exponent = Math.min(16, Math.max(-14, Math.getExponent(value)));
+    double bits = (exponent + 14) * 1024 + Math.rint(Math.scalb(Math.abs(value), 10 - exponent));
+    return (short)
+        ((int) Math.min(bits, HALF_INFINITY) | (Math.copySign(1, value) < 0 ? 0x8000 : 0));
+  }
+}

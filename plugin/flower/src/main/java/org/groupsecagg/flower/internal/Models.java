@@ -1,0 +1,132 @@
+package org.groupsecagg.flower.internal;
+
+import java.nio.ByteBuffer;
+import java.nio.IntBuffer;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.DType;
+
+/** Checks and rearranges whole models. Errors name tensors, never their values. */
+public final class Models {
+  private static final int BLOCK = 2048;
+
+  private Models() {}
+
+  /** Rejects a model whose names, types or shapes are not the expected ones. Order is free. */
+  public static void checkLayout(ArrayRecord model, ArrayRecord expected) {
+    Map<String, List<Integer>> shapes = new LinkedHashMap<>();
+    expected.asMap().forEach((name, array) -> shapes.put(name, array.shape()));
+    checkShapes(model, shapes);
+    expected
+        .asMap()
+        .forEach(
+            (name, wanted) -> {
+              if (model.get(name).dtype() != wanted.dtype()) {
+                throw mismatch(
+                    name,
+                    "is " + model.get(name).dtype() + " where " + wanted.dtype() + " is expected");
+              }
+            });
+  }
+
+  public static void checkShapes(ArrayRecord model, Map<String, List<Integer>> expected) {
+    Optional<String> extra =
+        model.asMap().keySet().stream().filter(name -> !expected.containsKey(name)).findFirst();
+    expected.forEach(
+        (name, shape) -> {
+          if (!model.has(name)) {
+            throw mismatch(
+                name,
+                "is missing"
+                    + extra.map(other -> " and '" + other + "' is not expected").orElse(""));
+          }
+          if (!model.get(name).shape().equals(shape)) {
+            throw mismatch(
+                name,
+                "has the shape " + model.get(name).shape() + " where " + shape + " is expected");
+          }
+        });
+    if (extra.isPresent()) {
+      throw mismatch(extra.get(), "is not expected");
+    }
+  }
+
+  private static IllegalArgumentException mismatch(String name, String problem) {
+    return new IllegalArgumentException(
+        Text.printable(
+            "tensor '" + name + "' " + problem + "; use the same architecture everywhere"));
+  }
+
+  public static void checkFinite(ArrayRecord model) {
+    model.asMap().forEach((name, array) -> checkFinite(name, largest(array, 0, array.size())));
+  }
+
+  /** Rejects a tensor by what {@link #largest} returned for it. */
+  public static void checkFinite(String name, double largest) {
+    if (!Double.isFinite(largest)) {
+      throw new IllegalArgumentException(
+          Text.printable(
+              "tensor '"
+                  + name
+                  + "' holds NaN or infinity; lower the learning rate or check the data"));
+    }
+  }
+
+  /** Returns the largest magnitude in a range of the array, or NaN if it holds one. */
+  public static double largest(Array array, int from, int to) {
+    ByteBuffer data = array.data();
+    if (array.dtype() != DType.FLOAT32) {
+      double largest = 0;
+      for (int i = from; i < to; i++) {
+        largest = Math.max(largest, Math.abs(Elements.get(array.dtype(), data, i)));
+      }
+      return largest;
+    }
+    // Without their signs, floats are ordered as their bits are, with NaN above all.
+    IntBuffer bits = data.asIntBuffer();
+    int[] block = new int[Math.min(BLOCK, to - from)];
+    int largest = 0;
+    for (int at = from; at < to; at += BLOCK) {
+      int count = Math.min(BLOCK, to - at);
+      bits.get(at, block, 0, count);
+      largest = Math.max(largest, largestBits(block, count));
+    }
+    return Float.intBitsToFloat(largest);
+  }
+
+  private static int largestBits(int[] block, int count) {
+    int largest = 0;
+    for (int i = 0; i < count; i++) {
+      largest = Math.max(largest, block[i] & Integer.MAX_VALUE);
+    }
+    return largest;
+  }
+
+  /** Joins records into one, each under its prefix. */
+  public static ArrayRecord sections(Map<String, ArrayRecord> byPrefix) {
+    Map<String, Array> all = new LinkedHashMap<>();
+    new TreeMap<>(byPrefix)
+        .forEach(
+            (prefix, record) ->
+                record.asMap().forEach((name, array) -> all.put(prefix + name, array)));
+    return ArrayRecord.of(all);
+  }
+
+  /** Takes one record back out of {@link #sections}. */
+  public static ArrayRecord section(ArrayRecord all, String prefix) {
+    Map<String, Array> found = new LinkedHashMap<>();
+    all.asMap()
+        .forEach(
+            (name, array) -> {
+              if (name.startsWith(prefix)) {
+                found.put(name.substring(prefix.length()), array);
+              }
+            });
+    return ArrayRecord.of(found);
+  }
+}

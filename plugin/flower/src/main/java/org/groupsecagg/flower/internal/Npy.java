@@ -1,0 +1,192 @@
+package org.groupsecagg.flower.internal;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.nio.ByteBuffer;
+import java.nio.channels.Channels;
+import java.util.Arrays;
+import java.util.List;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.DType;
+
+/** NumPy's .npy format: header versions 1 to 3, in either order and endianness. */
+public final class Npy {
+  private static final byte[] MAGIC = "\u0093NUMPY".getBytes(ISO_8859_1);
+  private static final int LONGEST_HEADER = 10_000;
+  private static final int MOST_DIMENSIONS = 64;
+  private static final int ALIGNMENT = 64;
+  private static final Pattern DESCR =
+      Pattern.compile("['\"]descr['\"]\\s*:\\s*['\"]([<>|=]?)([^'\"]*)['\"]");
+  private static final Pattern ORDER =
+      Pattern.compile("['\"]fortran_order['\"]\\s*:\\s*(True|False)");
+  private static final Pattern SHAPE = Pattern.compile("['\"]shape['\"]\\s*:\\s*\\(([^)]*)\\)");
+
+  private Npy() {}
+
+  /** Returns the size of an array's data, or rejects a shape beyond the limits. */
+  public static int bytes(DType dtype, List<Integer> shape) {
+    double bytes =
+        shape.contains(0)
+            ? 0
+            : shape.stream().mapToDouble(i -> i).reduce(dtype.bytes(), (a, b) -> a * b);
+    if (shape.size() > MOST_DIMENSIONS
+        || bytes > Budget.MOST_BYTES
+        || shape.stream().anyMatch(length -> length < 0)) {
+      throw new IllegalArgumentException(
+          "an array must have at most "
+              + MOST_DIMENSIONS
+              + " dimensions, none negative, and be under 2 GiB; got "
+              + Text.printable(shape.toString()));
+    }
+    return (int) bytes;
+  }
+
+  /** Returns what comes before the array's data in a file. */
+  public static byte[] header(Array array) {
+    String shape =
+        array.shape().stream().map(length -> length + ",").collect(Collectors.joining(" "));
+    String text =
+        "{'descr': '"
+            + (array.dtype().bytes() == 1 ? "|" : "<")
+            + code(array.dtype())
+            + "', 'fortran_order': False, 'shape': ("
+            + shape
+            + "), }";
+    int prefix = MAGIC.length + 4;
+    text += " ".repeat(Math.floorMod(-(prefix + text.length() + 1), ALIGNMENT)) + "\n";
+    return ByteBuffer.allocate(prefix + text.length())
+        .order(LITTLE_ENDIAN)
+        .put(MAGIC)
+        .putShort((short) 1)
+        .putShort((short) text.length())
+        .put(text.getBytes(ISO_8859_1))
+        .array();
+  }
+
+  public static void write(Array array, OutputStream out) throws IOException {
+    out.write(header(array));
+    Channels.newChannel(out).write(array.data());
+  }
+
+  /** Reads an array that takes up exactly the next {@code length} bytes. */
+  public static Array read(InputStream in, long length, Budget budget) throws IOException {
+    if (length < MAGIC.length || !Arrays.equals(in.readNBytes(MAGIC.length), MAGIC)) {
+      throw new IOException(
+          "it is not in NumPy's npy format; save it with numpy.save or numpy.savez");
+    }
+    int version = take(in, 2).get();
+    if (version < 1 || version > 3) {
+      throw new IOException("its npy version is " + version + ", and versions 1 to 3 are read");
+    }
+    int headerLength = version == 1 ? take(in, 2).getChar() : take(in, 4).getInt();
+    long dataLength = length - MAGIC.length - (version == 1 ? 4 : 6) - headerLength;
+    if (headerLength < 0 || headerLength > LONGEST_HEADER || dataLength < 0) {
+      throw new IOException(
+          "its header is cut off, or longer than the limit of " + LONGEST_HEADER + " bytes");
+    }
+    String header = new String(take(in, headerLength).array(), ISO_8859_1);
+    Matcher descr =
+        field(DESCR, header, "a plain dtype; save each field of a structured array by itself");
+    DType dtype = dtype(descr.group(2));
+    boolean columnMajor = field(ORDER, header, "fortran_order").group(1).equals("True");
+    List<Integer> shape;
+    int bytes;
+    try {
+      shape =
+          Arrays.stream(field(SHAPE, header, "a shape").group(1).split(","))
+              .map(part -> part.strip().replaceFirst("L$", ""))
+              .filter(part -> !part.isEmpty())
+              .map(Integer::valueOf)
+              .toList();
+      bytes = bytes(dtype, shape);
+    } catch (IllegalArgumentException e) {
+      throw new IOException(
+          "its shape is damaged or past the limit: " + Text.printable(e.getMessage()), e);
+    }
+    if (bytes != dataLength) {
+      throw new IOException(
+          "it is cut off or damaged: "
+              + dtype
+              + shape
+              + " needs "
+              + bytes
+              + " bytes, and "
+              + dataLength
+              + " follow; save or copy it again");
+    }
+    budget.claim(bytes);
+    byte[] data = take(in, bytes).array();
+    if (descr.group(1).equals(">")) {
+      swapBytes(data, dtype.bytes());
+    }
+    return Array.wrap(
+        dtype, shape, ByteBuffer.wrap(columnMajor ? toRowMajor(data, shape, dtype.bytes()) : data));
+  }
+
+  private static ByteBuffer take(InputStream in, int length) throws IOException {
+    byte[] bytes = new byte[length];
+    if (in.readNBytes(bytes, 0, length) != length) {
+      throw new IOException("it is cut off; save or copy it again");
+    }
+    return ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN);
+  }
+
+  private static Matcher field(Pattern pattern, String header, String what) throws IOException {
+    Matcher matcher = pattern.matcher(header);
+    if (!matcher.find()) {
+      throw new IOException("its header lacks " + what);
+    }
+    return matcher;
+  }
+
+  private static DType dtype(String code) throws IOException {
+    for (DType dtype : DType.values()) {
+      if (code(dtype).equals(code)) {
+        return dtype;
+      }
+    }
+    throw new IOException(
+        code.startsWith("O")
+            ? "it holds pickled objects, which could run code; save plain numeric arrays with"
+                + " numpy.savez"
+            : "its dtype '"
+                + Text.printable(code)
+                + "' is not float16, float32, float64, an integer or bool; convert it");
+  }
+
+  private static String code(DType dtype) {
+    return dtype.toString().substring(0, 1) + dtype.bytes();
+  }
+
+  private static void swapBytes(byte[] data, int width) {
+    for (int at = 0; at < data.length; at += width) {
+      for (int low = at, high = at + width - 1; low < high; low++, high--) {
+        byte swapped = data[low];
+        data[low] = data[high];
+        data[high] = swapped;
+      }
+    }
+  }
+
+  private static byte[] toRowMajor(byte[] data, List<Integer> shape, int width) {
+    int[] lengths = shape.stream().mapToInt(i -> i).toArray();
+    byte[] result = new byte[data.length];
+    for (int from = 0; from < data.length / width; from++) {
+      int to = 0;
+      int rest = from;
+      for (int length : lengths) {
+        to = to * length + rest % length;
+        rest /= length;
+      }
+      System.arraycopy(data, from * width, result, to * width, width);
+    }
+    return result;
+  }
+}
