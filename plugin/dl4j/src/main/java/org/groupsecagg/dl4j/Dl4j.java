@@ -1,0 +1,97 @@
+package org.groupsecagg.dl4j;
+
+import java.util.Arrays;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import org.deeplearning4j.nn.api.Model;
+import org.deeplearning4j.nn.graph.ComputationGraph;
+import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.internal.Models;
+import org.nd4j.linalg.api.buffer.DataType;
+import org.nd4j.linalg.api.ndarray.INDArray;
+import org.nd4j.linalg.factory.Nd4j;
+
+/**
+ * Moves the parameters of a {@code MultiLayerNetwork} or {@code ComputationGraph} to and from named
+ * arrays. Names and shapes are DL4J's, such as {@code 0_W} of [inputs, outputs], and element (i, j)
+ * is the same in NumPy. Frozen layers and batch-normalisation statistics are included.
+ */
+public final class Dl4j {
+  private Dl4j() {}
+
+  /** Returns a copy of the model's parameters. */
+  public static ArrayRecord arrays(Model model) {
+    Map<String, Array> arrays = new LinkedHashMap<>();
+    parameters(model).forEach((name, values) -> arrays.put(name, array(name, values)));
+    return ArrayRecord.of(arrays);
+  }
+
+  /**
+   * Sets the model's parameters, converting them to its floating-point type.
+   *
+   * @throws IllegalArgumentException if a name or shape differs; the model is then unchanged
+   */
+  public static void load(Model model, ArrayRecord arrays) {
+    Map<String, INDArray> parameters = parameters(model);
+    Map<String, List<Integer>> shapes = new LinkedHashMap<>();
+    parameters.forEach((name, values) -> shapes.put(name, shape(values)));
+    Models.checkShapes(arrays, shapes);
+    parameters.forEach(
+        (name, target) -> {
+          Array source = arrays.get(name);
+          if (source.size() > 0) {
+            try (INDArray flat =
+                source.dtype() == DType.FLOAT64
+                    ? Nd4j.createFromArray(source.toDoubles())
+                    : Nd4j.createFromArray(source.toFloats())) {
+              target.assign(flat.reshape('c', target.shape()).castTo(target.dataType()));
+            }
+          }
+        });
+  }
+
+  private static Map<String, INDArray> parameters(Model model) {
+    checkReady(model);
+    return model.paramTable();
+  }
+
+  static void checkReady(Model model) {
+    boolean ready =
+        model instanceof MultiLayerNetwork network
+            ? network.isInitCalled()
+            : model instanceof ComputationGraph graph && graph.getVertices() != null;
+    if (!ready) {
+      throw new IllegalArgumentException(
+          "the model must be a MultiLayerNetwork or ComputationGraph on which init() was called");
+    }
+  }
+
+  /** DL4J's weights are column-major views, so their buffers cannot be taken as they lie. */
+  private static Array array(String name, INDArray values) {
+    try (INDArray rowMajor = values.dup('c')) {
+      Array flat =
+          switch (values.dataType()) {
+            case FLOAT -> Array.of(rowMajor.data().asFloat());
+            case DOUBLE -> Array.of(DType.FLOAT64, rowMajor.data().asDouble());
+            case HALF ->
+                Array.of(DType.FLOAT16, rowMajor.castTo(DataType.DOUBLE).data().asDouble());
+            default ->
+                throw new IllegalArgumentException(
+                    "parameter '"
+                        + name
+                        + "' is "
+                        + values.dataType()
+                        + ", which NumPy lacks; convert the model to FLOAT, DOUBLE or HALF");
+          };
+      return Array.wrap(flat.dtype(), shape(values), flat.data());
+    }
+  }
+
+  private static List<Integer> shape(INDArray values) {
+    return Arrays.stream(values.shape()).mapToObj(Math::toIntExact).toList();
+  }
+}

@@ -1,0 +1,278 @@
+package org.groupsecagg.strategy;
+
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.channels.FileChannel;
+import java.nio.file.AccessDeniedException;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.security.MessageDigest;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
+import java.util.zip.CRC32C;
+import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.keys.PadKeys;
+import org.groupsecagg.core.internal.keys.RoundKeys;
+import org.groupsecagg.core.internal.keys.Secret;
+import org.groupsecagg.core.internal.keys.Sha256;
+import org.groupsecagg.core.internal.protocol.PadStore;
+import org.groupsecagg.core.internal.scheme.Scheme;
+import org.groupsecagg.flower.internal.Budget;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * A client's own pad file and one from each peer.
+ *
+ * <p>Two things keep a pad from being used twice. Its mark is flushed to disk, under a file lock,
+ * before its keys are read. And its keys are then overwritten, so that it fails its checksum even
+ * if the mark is lost.
+ */
+final class PadFolder implements PadStore {
+  private static final Logger LOG = LoggerFactory.getLogger(Pads.class);
+  private static final String OWN = "own.pad";
+  private static final int ERASE_BYTES = 1 << 20;
+
+  /** File locks belong to a process, and closing any channel to the file drops them. */
+  private static final Object PROCESS_LOCK = new Object();
+
+  private final Path folder;
+  private final PadHeader own;
+  private final List<PadHeader> headers = new ArrayList<>();
+  private final String set;
+
+  PadFolder(Path folder) throws IOException {
+    this.folder = folder;
+    own = header(folder.resolve(OWN), "make it with: groupsecagg pads make");
+    MessageDigest batches = Sha256.start();
+    for (int owner = 0; owner < own.terms().clients(); owner++) {
+      Path file = file(folder, owner, own.owner());
+      PadHeader header = header(file, "get it from client " + owner + " over a private link");
+      if (header.owner() != owner || header.holder() != own.owner()) {
+        throw new IOException(
+            file
+                + " is from client "
+                + header.owner()
+                + " for client "
+                + header.holder()
+                + "; get the right file");
+      }
+      if (!header.terms().equals(own.terms())
+          || header.rounds() != own.rounds()
+          || header.pieceSize() != own.pieceSize()) {
+        throw new IOException(
+            file
+                + " was made with other settings than this client's; all must give the same"
+                + " clients, survivors, colluders, design, rounds and parameters");
+      }
+      headers.add(header);
+      batches.update(header.batch());
+    }
+    set = HexFormat.of().formatHex(batches.digest());
+  }
+
+  static Path file(Path folder, int owner, int holder) {
+    return folder.resolve(owner == holder ? OWN : owner + "-to-" + holder + ".pad");
+  }
+
+  private static PadHeader header(Path file, String ifMissing) throws IOException {
+    PrivateFiles.check(file, ifMissing);
+    synchronized (PROCESS_LOCK) {
+      try (FileChannel channel =
+          FileChannel.open(file, StandardOpenOption.READ, StandardOpenOption.WRITE)) {
+        return PadHeader.read(channel);
+      } catch (AccessDeniedException e) {
+        throw new IOException(
+            file + " must be writable, so that spent pads can be erased; run: chmod 600 " + file,
+            e);
+      } catch (IOException e) {
+        throw new IOException(
+            file + ": " + e.getMessage() + "; copy it again from its maker, or make new pads", e);
+      }
+    }
+  }
+
+  PadHeader own() {
+    return own;
+  }
+
+  int next() throws IOException {
+    return locked(this::next);
+  }
+
+  private int next(FileChannel ownFile) throws IOException {
+    ByteBuffer marks = PadHeader.read(ownFile, own.bytes(), own.rounds());
+    int next = own.rounds();
+    while (next > 0 && marks.get(next - 1) == 0) {
+      next--;
+    }
+    return next;
+  }
+
+  /** Reads every unspent pad, to find damage before a round does. */
+  void verify() throws IOException {
+    locked(
+        ownFile -> {
+          for (int pad = next(ownFile); pad < own.rounds(); pad++) {
+            read(ownFile, pad).erase();
+          }
+          return true;
+        });
+  }
+
+  @Override
+  public State offer(int symbols) {
+    Scheme scheme = own.terms().scheme();
+    Checks.require(
+        scheme.pieceSize(symbols) <= own.pieceSize(),
+        "the pads cover %d symbols and this model needs %d; make new pads with more parameters",
+        (long) own.pieceSize() * scheme.pieces(),
+        symbols);
+    try {
+      int next = next();
+      Checks.require(
+          next < own.rounds(),
+          "all %d pads are spent; every client must make and exchange new ones with: groupsecagg"
+              + " pads make",
+          own.rounds());
+      return new State(set, own.terms(), own.owner(), next, own.rounds());
+    } catch (IOException e) {
+      throw unusable(e);
+    }
+  }
+
+  @Override
+  public RoundKeys spend(int pad) {
+    try {
+      return locked(
+          ownFile -> {
+            int next = next(ownFile);
+            Checks.require(
+                pad >= next,
+                "pad %d is already spent, and a pad is never used twice; the next round takes a"
+                    + " fresh one",
+                pad);
+            Checks.require(pad < own.rounds(), "pad %d does not exist; check the server", pad);
+            byte[] marks = new byte[pad + 1 - next];
+            Arrays.fill(marks, (byte) 0xff);
+            PadHeader.write(ownFile, (long) own.bytes() + next, ByteBuffer.wrap(marks));
+            ownFile.force(true);
+            RoundKeys keys = read(ownFile, pad);
+            for (PadHeader header : headers) {
+              withFile(
+                  ownFile,
+                  header,
+                  file -> erase(file, header.roundOffset(next), header.roundOffset(pad + 1)));
+            }
+            if (own.rounds() - pad - 1 <= Pads.WARN_AT) {
+              LOG.warn("{}", Pads.runningOut(own.rounds() - pad - 1));
+            }
+            return keys;
+          });
+    } catch (IOException e) {
+      throw unusable(e);
+    }
+  }
+
+  private RoundKeys read(FileChannel ownFile, int pad) throws IOException {
+    new Budget(Long.MAX_VALUE).claim(headers.stream().mapToLong(PadHeader::roundBytes).sum());
+    List<List<Symbols>> keys = new ArrayList<>();
+    List<Secret> links = new ArrayList<>();
+    for (PadHeader header : headers) {
+      keys.add(withFile(ownFile, header, file -> readKeys(file, header, pad)));
+      // A pair uses the link that its lower client made.
+      int at = header.owner() * PadHeader.SECRET_BYTES;
+      links.add(
+          Secret.adopt(
+              header.owner() < own.owner()
+                  ? header.links().clone()
+                  : Arrays.copyOfRange(own.links(), at, at + PadHeader.SECRET_BYTES)));
+    }
+    return new PadKeys(own.owner(), keys, links);
+  }
+
+  private List<Symbols> readKeys(FileChannel file, PadHeader header, int pad) throws IOException {
+    CRC32C crc = header.startChecksum(pad);
+    List<Symbols> keys = new ArrayList<>();
+    long at = header.roundOffset(pad);
+    for (int key = 0; key < header.keys(); key++) {
+      ByteBuffer bytes = PadHeader.read(file, at, header.pieceSize() * Integer.BYTES);
+      at += bytes.remaining();
+      crc.update(bytes.duplicate());
+      keys.add(Symbols.wrap(bytes));
+    }
+    if (PadHeader.read(file, at, Integer.BYTES).getInt() != (int) crc.getValue()
+        || !keys.stream().allMatch(Symbols::isValid)) {
+      throw new IOException(
+          "pad "
+              + pad
+              + " in "
+              + file(folder, header.owner(), header.holder())
+              + " fails its checksum: it is damaged, or was spent and erased; make new pads");
+    }
+    return keys;
+  }
+
+  private static boolean erase(FileChannel file, long from, long to) throws IOException {
+    for (long at = from; at < to; at += ERASE_BYTES) {
+      PadHeader.write(file, at, ByteBuffer.allocate((int) Math.min(ERASE_BYTES, to - at)));
+    }
+    file.force(false);
+    return true;
+  }
+
+  private interface Action<T> {
+    T on(FileChannel file) throws IOException;
+  }
+
+  private <T> T locked(Action<T> action) throws IOException {
+    synchronized (PROCESS_LOCK) {
+      try (FileChannel file =
+          FileChannel.open(
+              folder.resolve(OWN), StandardOpenOption.READ, StandardOpenOption.WRITE)) {
+        if (!waitForLock(file)) {
+          throw new IOException("another process keeps " + folder + " locked; stop it");
+        }
+        if (!Arrays.equals(PadHeader.read(file).batch(), own.batch())) {
+          throw new IOException("the pads in " + folder + " were replaced; open them again");
+        }
+        return action.on(file);
+      }
+    }
+  }
+
+  private static boolean waitForLock(FileChannel file) throws IOException {
+    long deadline = System.nanoTime() + TimeUnit.MINUTES.toNanos(1);
+    while (file.tryLock() == null) {
+      if (System.nanoTime() - deadline > 0) {
+        return false;
+      }
+      LockSupport.parkNanos(TimeUnit.MILLISECONDS.toNanos(10));
+    }
+    return true;
+  }
+
+  private <T> T withFile(FileChannel ownFile, PadHeader header, Action<T> action)
+      throws IOException {
+    if (header.owner() == own.owner()) {
+      return action.on(ownFile);
+    }
+    try (FileChannel file =
+        FileChannel.open(
+            file(folder, header.owner(), header.holder()),
+            StandardOpenOption.READ,
+            StandardOpenOption.WRITE)) {
+      return action.on(file);
+    }
+  }
+
+  private static SecureAggregationException unusable(IOException e) {
+    return new SecureAggregationException("the pads cannot be used: " + e.getMessage(), e);
+  }
+}

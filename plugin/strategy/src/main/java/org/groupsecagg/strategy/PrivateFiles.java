@@ -1,0 +1,69 @@
+package org.groupsecagg.strategy;
+
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.file.FileAlreadyExistsException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.nio.file.attribute.AclEntry;
+import java.nio.file.attribute.AclEntryPermission;
+import java.nio.file.attribute.AclEntryType;
+import java.nio.file.attribute.AclFileAttributeView;
+import java.nio.file.attribute.FileAttribute;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.List;
+
+/** Files that only their owner can read. */
+final class PrivateFiles {
+  private PrivateFiles() {}
+
+  /** Creates a new file, private before it holds a byte. An existing one is never replaced. */
+  static FileChannel create(Path file) throws IOException {
+    Files.createDirectories(
+        requireNonNull(file.toAbsolutePath().getParent()), permissions(file, "rwx------"));
+    try {
+      Files.createFile(file, permissions(file, "rw-------"));
+    } catch (FileAlreadyExistsException e) {
+      throw new IOException(
+          file + " already exists, and keys are never overwritten; choose another place", e);
+    }
+    AclFileAttributeView acl =
+        isPosix(file) ? null : Files.getFileAttributeView(file, AclFileAttributeView.class);
+    if (acl != null) {
+      acl.setAcl(
+          List.of(
+              AclEntry.newBuilder()
+                  .setType(AclEntryType.ALLOW)
+                  .setPrincipal(acl.getOwner())
+                  .setPermissions(AclEntryPermission.values())
+                  .build()));
+    }
+    return FileChannel.open(file, StandardOpenOption.WRITE);
+  }
+
+  /** Refuses a file that is missing or, on POSIX systems, open to others. */
+  static void check(Path file, String ifMissing) throws IOException {
+    if (!Files.isRegularFile(file)) {
+      throw new IOException(file + " is missing; " + ifMissing);
+    }
+    if (isPosix(file)
+        && !PosixFilePermissions.toString(Files.getPosixFilePermissions(file)).endsWith("------")) {
+      throw new IOException(file + " is open to other users; run: chmod 600 " + file);
+    }
+  }
+
+  private static FileAttribute<?>[] permissions(Path file, String permissions) {
+    return isPosix(file)
+        ? new FileAttribute<?>[] {
+          PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString(permissions))
+        }
+        : new FileAttribute<?>[0];
+  }
+
+  private static boolean isPosix(Path file) {
+    return file.getFileSystem().supportedFileAttributeViews().contains("posix");
+  }
+}
