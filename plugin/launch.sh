@@ -1,0 +1,63 @@
+# shellcheck shell=bash
+# Shared by the launchers: builds a module when its sources have changed, and runs Java from it.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
+java=${JAVA_HOME:+$JAVA_HOME/bin/}java
+
+fail() {
+  echo "error: $*" >&2
+  exit 1
+}
+
+# build MODULE: brings the module up to date, and sets $classpath.
+build() {
+  local stamp=$root/$1/target/classpath.txt
+  command -v "$java" >/dev/null || fail "Java is missing; install JDK 17 or later, or set JAVA_HOME"
+  if ! grep -qsF "$root/" "$stamp" || [ -n "$(
+    find "$root" -name target -prune -o \( -name pom.xml -o -path '*/src/main/*' \) \
+      -newer "$stamp" -print -quit
+  )" ]; then
+    command -v mvn >/dev/null || fail "Maven is missing; install Maven 3.8 or later"
+    echo "Building $1; the first build downloads its libraries." >&2
+    local log
+    log=$(mvn -B -q -f "$root/pom.xml" -pl "$1" -am package -Dmaven.test.skip 2>&1) ||
+      fail "the build failed:"$'\n'"$log"
+  fi
+  classpath=$root/$1/target/classes:$(cat "$stamp")
+}
+
+# venv REQUIREMENTS...: makes the shared Python environment, and puts it first on the PATH.
+venv() {
+  local home=$root/target/venv python
+  if ! "$home/bin/pip" --version >/dev/null 2>&1; then
+    for python in ${PYTHON:-python3 python3.13 python3.12 python3.11} ""; do
+      [ -n "$python" ] || fail "Python 3.11 or later is missing; install it, or set PYTHON"
+      "$python" -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
+    done
+    "$python" -m venv --clear "$home"
+  fi
+  local file
+  for file in "$@"; do
+    if ! cmp -s "$root/$file" "$home/${file//\//-}"; then
+      echo "Installing $file." >&2
+      "$home/bin/pip" install -q --disable-pip-version-check -r "$root/$file" >&2
+      cp "$root/$file" "$home/${file//\//-}"
+    fi
+  done
+  export PATH=$home/bin:$PATH
+}
+
+# Small networks train fastest on one OpenMP thread each.
+export OMP_NUM_THREADS=${OMP_NUM_THREADS:-1}
+
+# ND4J and protobuf use native code and Unsafe, about which newer JDKs would warn.
+java_flags=(-XX:+IgnoreUnrecognizedVMOptions --enable-native-access=ALL-UNNAMED
+  --sun-misc-unsafe-memory-access=allow)
+
+# launch MODULE CLASS ARGUMENTS...: runs the class, with any flags in $JAVA_OPTS.
+launch() {
+  build "$1"
+  shift
+  # shellcheck disable=SC2086
+  exec "$java" "${java_flags[@]}" ${JAVA_OPTS:-} -cp "$classpath" "$@"
+}
