@@ -21,6 +21,7 @@
     <module>plugin/flower</module>
     <module>plugin/strategy</module>
     <module>plugin/dl4j</module>
+    <module>plugin/cli</module>
     <module>mnist-demo</module>
   </modules>
 

@@ -5,6 +5,7 @@ import java.io.DataInputStream;
 import java.io.EOFException;
 import java.io.IOException;
 import java.io.InputStream;
+import java.util.List;
 import java.util.zip.GZIPInputStream;
 
 /** Reads MNIST's IDX files, gzipped or not. The content decides, not the name. */
@@ -42,7 +43,8 @@ final class Idx {
         throw new IOException("it is not an IDX file of " + (kind == IMAGES ? "images" : "labels"));
       }
       int count = in.readInt();
-      if (kind == IMAGES && !List.of(in.readInt(), in.readInt()).equals(List.of(Digits.SIDE, Digits.SIDE))) {
+      if (kind == IMAGES
+          && !List.of(in.readInt(), in.readInt()).equals(List.of(Digits.SIDE, Digits.SIDE))) {
         throw new IOException("its images are not 28 by 28");
       }
       if (count < 1 || count > MOST_ITEMS) {

@@ -63,6 +63,11 @@ public final class Pads {
     return rounds() - folder.next();
   }
 
+  /** Returns whether so few pads are left that it is time to make new ones. */
+  public boolean isRunningOut() throws IOException {
+    return roundsLeft() <= WARN_AT;
+  }
+
   /** Checks every unspent pad against its checksum. */
   public void verify() throws IOException {
     folder.verify();

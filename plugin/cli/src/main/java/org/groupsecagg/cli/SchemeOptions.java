@@ -1,0 +1,62 @@
+package org.groupsecagg.cli;
+
+import java.util.Objects;
+import java.util.Optional;
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.Plan;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.Limits;
+import org.groupsecagg.flower.FedAvg;
+import org.groupsecagg.strategy.SecureAggregation;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Option;
+
+/** The flags that choose a scheme. Those not given keep the strategy's defaults. */
+final class SchemeOptions {
+  @Option(
+      names = "--survivors",
+      paramLabel = "U",
+      description = "Clients that must last through a round. Default: four fifths, and at least 3.")
+  @Nullable Integer survivors;
+
+  @Option(
+      names = "--colluders",
+      paramLabel = "T",
+      description =
+          "Clients that may collude with the server. Default: 1, or 0 with the paper design.")
+  @Nullable Integer colluders;
+
+  @Option(names = "--design", paramLabel = "D", description = "compact (default) or paper.")
+  Design design = Design.COMPACT;
+
+  SecureAggregation.Builder strategy() {
+    SecureAggregation.Builder builder =
+        SecureAggregation.builder(FedAvg.builder().fractionEvaluate(0).build()).design(design);
+    Optional.ofNullable(survivors).ifPresent(builder::survivors);
+    Optional.ofNullable(colluders).ifPresent(builder::colluders);
+    return builder;
+  }
+
+  /**
+   * Returns the scheme. It may have the single survivor that the paper allows and no round does.
+   */
+  Plan plan(int clients) {
+    Checks.argument(
+        clients >= 2 && clients <= Limits.CLIENTS,
+        "clients must be 2 to %d, got %d",
+        Limits.CLIENTS,
+        clients);
+    if (survivors == null) {
+      return strategy().build().plan(clients);
+    }
+    Checks.argument(
+        survivors >= 1 && survivors <= clients,
+        "survivors must be 1 to %d for %d clients, got %d",
+        clients,
+        clients,
+        survivors);
+    return survivors == 1
+        ? Plan.of(design, clients, 1, Objects.requireNonNullElse(colluders, 0))
+        : strategy().allowTwoClients().build().plan(clients);
+  }
+}

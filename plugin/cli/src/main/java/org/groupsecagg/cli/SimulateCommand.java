@@ -1,0 +1,231 @@
+package org.groupsecagg.cli;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.EnumMap;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.function.Consumer;
+import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.Limits;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.internal.Text;
+import org.groupsecagg.strategy.Exchange;
+import org.groupsecagg.strategy.RoundReport;
+import org.groupsecagg.strategy.SecureAggregation;
+import org.groupsecagg.strategy.SecureAggregationMod;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** {@code groupsecagg simulate}. */
+@Command(
+    name = "simulate",
+    description =
+        "Averages saved models with the real strategy and mod, and shows the error and the"
+            + " traffic.")
+final class SimulateCommand extends Subcommand {
+  /** A range widens eightfold a round, so this many reach its limit. */
+  private static final int MOST_ROUNDS = 225;
+
+  @Parameters(
+      arity = "1..*",
+      paramLabel = "MODEL",
+      description = "One .npz or .npy file for each client. Clients count from 0.")
+  List<Path> files = new ArrayList<>();
+
+  @Option(
+      names = "--out",
+      required = true,
+      paramLabel = "FILE",
+      description = "Where to write the average.")
+  Path out = Path.of("");
+
+  @Option(
+      names = "--global",
+      paramLabel = "FILE",
+      description = "The model that the clients started from. Default: zeros.")
+  @Nullable Path global;
+
+  @Option(
+      names = "--examples",
+      split = ",",
+      paramLabel = "N",
+      description = "Each client's example count. Default: all equal.")
+  List<Long> examples = new ArrayList<>();
+
+  @Mixin SchemeOptions scheme = new SchemeOptions();
+
+  @Option(
+      names = "--range",
+      paramLabel = "C",
+      description =
+          "Clips each change of a float to this size. Default: the range widens until nothing is"
+              + " clipped.")
+  @Nullable Double range;
+
+  @Option(names = "--strict", description = "Refuses if anything is clipped.")
+  boolean strict;
+
+  @Option(
+      names = "--tolerance",
+      paramLabel = "E",
+      description = "Abandons the round if rounding error could pass this. Default: 1e-6.")
+  @Nullable Double tolerance;
+
+  @Option(
+      names = "--drop-first",
+      split = ",",
+      paramLabel = "I",
+      description = "Clients that never deliver their masked update.")
+  List<Long> dropFirst = new ArrayList<>();
+
+  @Option(
+      names = "--drop-second",
+      split = ",",
+      paramLabel = "I",
+      description = "Clients that deliver it, and never answer.")
+  List<Long> dropSecond = new ArrayList<>();
+
+  @Option(
+      names = "--allow-two-clients",
+      description = "Allows a sum of two, in which each can compute the other's update.")
+  boolean allowTwoClients;
+
+  @Override
+  void run() throws IOException {
+    List<RoundReport> reports = new ArrayList<>();
+    SecureAggregation strategy = strategy(reports::add);
+    strategy.plan(files.size());
+    Simulation simulation = simulation();
+    ArrayRecord start = global == null ? simulation.zeros() : ArrayRecord.load(global);
+    SecureAggregationMod.Builder mod = SecureAggregationMod.builder();
+    if (allowTwoClients) {
+      mod.allowTwoClients();
+    }
+    ArrayRecord mean;
+    RoundReport report;
+    do {
+      mean = simulation.round(strategy, mod.build(), start).arrays();
+      report = reports.get(reports.size() - 1);
+    } while (report.completed()
+        && reports.size() < MOST_ROUNDS
+        && report.clipped().keySet().stream()
+            .anyMatch(name -> range == null || !start.get(name).dtype().isFloat()));
+
+    report
+        .dropouts()
+        .forEach(
+            (client, lost) ->
+                warn(
+                    "client %d (%s) dropped in %s: %s",
+                    client,
+                    Text.printable(files.get(client.intValue()).toString()),
+                    lost.exchange(),
+                    lost.reason()));
+    if (reports.size() > 1) {
+      warn(
+          "%s passed the default range and would be clipped in a first round; the range widened,"
+              + " and this is round %d",
+          Text.printable(reports.get(0).clipped().keySet().toString()), reports.size());
+    }
+    report.warnings().forEach(warning -> warn("%s", warning));
+    if (!report.completed()) {
+      throw new SecureAggregationException(report.failure().orElseThrow());
+    }
+    mean.save(out);
+    describe(simulation, mean, report);
+  }
+
+  private SecureAggregation strategy(Consumer<RoundReport> listener) {
+    Checks.argument(files.size() >= 2, "a sum of one client hides nothing; give 3 or more models");
+    Checks.argument(
+        allowTwoClients || (files.size() > 2 && !Objects.equals(scheme.survivors, 2)),
+        "in a sum of two, each client could compute the other's update from the average; use 3 or"
+            + " more, or opt in with --allow-two-clients");
+    SecureAggregation.Builder builder =
+        scheme.strategy().listener(listener).timeout(Duration.ofHours(1));
+    Optional.ofNullable(range).ifPresent(builder::range);
+    Optional.ofNullable(tolerance).ifPresent(builder::tolerance);
+    if (strict) {
+      builder.strict();
+    }
+    return (allowTwoClients ? builder.allowTwoClients() : builder).build();
+  }
+
+  private Simulation simulation() throws IOException {
+    Checks.argument(
+        examples.isEmpty() || examples.size() == files.size(),
+        "--examples has %d counts for %d models; give one for each",
+        examples.size(),
+        files.size());
+    for (long count : examples) {
+      Checks.argument(
+          count >= 0 && count <= Limits.EXAMPLES,
+          "an example count must be 0 to %d, got %d; fix --examples",
+          Limits.EXAMPLES,
+          count);
+    }
+    Map<Long, Exchange> drops = new HashMap<>();
+    dropSecond.forEach(client -> drops.put(client, Exchange.UNMASK));
+    dropFirst.forEach(client -> drops.put(client, Exchange.MASK));
+    for (long client : drops.keySet()) {
+      Checks.argument(
+          client >= 0 && client < files.size(),
+          "a dropped client must be 0 to %d, got %d",
+          files.size() - 1,
+          client);
+    }
+    Checks.argument(!Files.isDirectory(out), "%s is a folder; give --out a file name", out);
+    List<ArrayRecord> models = new ArrayList<>();
+    for (Path file : files) {
+      models.add(ArrayRecord.load(file));
+      Checks.argument(
+          !Files.exists(out) || !Files.isSameFile(file, out),
+          "--out would overwrite the model %s; choose another name",
+          file);
+    }
+    return new Simulation(
+        models, examples.isEmpty() ? Collections.nCopies(files.size(), 1L) : examples, drops);
+  }
+
+  private void describe(Simulation simulation, ArrayRecord mean, RoundReport report) {
+    row(
+        "averaged",
+        "%d of %d clients, %,d parameters",
+        report.survivors().size(),
+        files.size(),
+        mean.parameters());
+    Map<DType, Double> errors = new EnumMap<>(DType.class);
+    mean.asMap()
+        .forEach(
+            (name, array) ->
+                errors.merge(
+                    array.dtype(), simulation.error(name, array, report.survivors()), Math::max));
+    errors.forEach(
+        (dtype, error) ->
+            row("largest error", "%.2e in %s, against the plain float64 average", error, dtype));
+    row(
+        "upload a client",
+        "%,d bytes (%.2f a parameter)",
+        simulation.largestUpload(),
+        (double) simulation.largestUpload() / Math.max(1, mean.parameters()));
+    row(
+        "traffic in all",
+        "%,d bytes up, %,d bytes down",
+        simulation.uploaded(),
+        simulation.downloaded());
+    row("wrote", "%s", out);
+  }
+}

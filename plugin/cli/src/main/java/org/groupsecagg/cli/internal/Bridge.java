@@ -1,0 +1,117 @@
+package org.groupsecagg.cli.internal;
+
+import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.util.Objects.requireNonNull;
+
+import java.io.BufferedReader;
+import java.io.IOException;
+import java.io.InputStreamReader;
+import java.net.InetAddress;
+import java.net.Socket;
+import java.util.concurrent.Callable;
+import org.groupsecagg.flower.Context;
+import org.groupsecagg.flower.ServerApp;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * The child process of the Python package. It reads a loopback port and a token from standard
+ * input, connects, and serves Python's requests until its input closes. A socket is used because
+ * user code and native libraries may print to standard output.
+ */
+public final class Bridge {
+  private static final Logger LOG = LoggerFactory.getLogger(Bridge.class);
+  private static final int ALIVE_MILLIS = 1000;
+
+  private final PythonGrid python;
+  private @Nullable Relay relay;
+
+  private Bridge(PythonGrid python) {
+    this.python = python;
+  }
+
+  /** Serves the parent. */
+  public static void main(String[] args) throws IOException {
+    BufferedReader parent = new BufferedReader(new InputStreamReader(System.in, US_ASCII));
+    try (Socket socket =
+        new Socket(
+            InetAddress.getByAddress(new byte[] {127, 0, 0, 1}),
+            Integer.parseInt(parent.readLine()))) {
+      socket.getOutputStream().write(parent.readLine().getBytes(US_ASCII));
+      PythonGrid python = new PythonGrid(socket);
+      exitAfter(() -> parent.read());
+      exitAfter(
+          () -> {
+            while (true) {
+              Thread.sleep(ALIVE_MILLIS);
+              python.send(new Frame("alive"));
+            }
+          });
+      Bridge bridge = new Bridge(python);
+      while (true) {
+        python.send(bridge.serve(python.receive()));
+      }
+    } catch (IOException e) {
+      LOG.debug("The parent has gone", e);
+    }
+    System.exit(0);
+  }
+
+  /** Runs a task in the background that ends only when the parent has gone. */
+  private static void exitAfter(Callable<?> task) {
+    Thread thread =
+        new Thread(
+            () -> {
+              try {
+                task.call();
+              } catch (Exception e) {
+                LOG.debug("The parent has gone", e);
+              }
+              System.exit(0);
+            });
+    thread.setDaemon(true);
+    thread.start();
+  }
+
+  private Frame serve(Frame request) {
+    try {
+      switch (request.text("op")) {
+        case "configure" -> relay = new Relay(request.config("settings"));
+        case "invite" -> {
+          return requireNonNull(relay)
+              .invite(request.header.get("round").getAsInt(), request.messages(), python);
+        }
+        case "aggregate" -> {
+          return requireNonNull(relay)
+              .aggregate(request.header.get("round").getAsInt(), request.messages());
+        }
+        default ->
+            app(request.text("class"))
+                .run(
+                    python,
+                    new Context(
+                        Long.parseUnsignedLong(request.text("run")), 1, request.config("config")));
+      }
+      return new Frame("done");
+    } catch (IllegalArgumentException | IOException e) {
+      return new Frame("invalid").with("reason", String.valueOf(e.getMessage()));
+    } catch (Exception | LinkageError e) {
+      LOG.error("The Java side failed", e);
+      return new Frame("failed").with("reason", e.toString());
+    }
+  }
+
+  private static ServerApp app(String name) throws ReflectiveOperationException {
+    try {
+      return Class.forName(name).asSubclass(ServerApp.class).getConstructor().newInstance();
+    } catch (ClassNotFoundException e) {
+      throw new IllegalArgumentException(
+          "the class " + name + " was not found; add its jar to the classpath", e);
+    } catch (ClassCastException | NoSuchMethodException | IllegalAccessException e) {
+      throw new IllegalArgumentException(
+          name + " must be a public ServerApp with a public constructor that takes no arguments",
+          e);
+    }
+  }
+}

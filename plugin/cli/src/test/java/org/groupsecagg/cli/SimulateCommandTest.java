@@ -1,0 +1,91 @@
+package org.groupsecagg.cli;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.ArrayRecord;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+class SimulateCommandTest {
+  @TempDir Path root;
+
+  /** Runs the command on one model for each value. */
+  private Run simulate(String flags, float... values) throws IOException {
+    StringBuilder files = new StringBuilder();
+    for (int k = 0; k < values.length; k++) {
+      ArrayRecord.of("w", Array.of(values[k], 1)).save(root.resolve(k + ".npz"));
+      files.append(" ").append(root.resolve(k + ".npz"));
+    }
+    return Run.of("simulate%s --out %s/mean.npz %s", files, root, flags);
+  }
+
+  private float mean() throws IOException {
+    return ArrayRecord.load(root.resolve("mean.npz")).get("w").toFloats()[0];
+  }
+
+  @Test
+  void averagesTheClientsThatDelivered() throws IOException {
+    assertThat(
+            simulate(
+                    "--examples 9,1,2,3,4 --survivors 3 --drop-first 0 --drop-second 4",
+                    7,
+                    1,
+                    2,
+                    3,
+                    4)
+                .succeeds())
+        .contains("4 of 5 clients", "largest error", "bytes up");
+    assertThat(mean()).isCloseTo(3, within(1e-6f));
+  }
+
+  @Test
+  void theRangeWidensUnlessItIsGiven() throws IOException {
+    assertThat(simulate("", 100, 200, 600).err()).contains("[w]", "widened");
+    assertThat(mean()).isCloseTo(300, within(1e-4f));
+    assertThat(simulate("--range 150", 100, 200, 600).err()).contains("tensor 'w': 2 values");
+    assertThat(mean()).isCloseTo(400 / 3f, within(1e-4f));
+  }
+
+  @Test
+  void aClientWithNaNIsNamed() throws IOException {
+    assertThat(simulate("", Float.NaN, 1, 2, 3).err()).contains("0.npz", "NaN");
+    assertThat(mean()).isCloseTo(2, within(1e-6f));
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      textBlock =
+          """
+          --drop-first 0,1 | 1 | too few survivors
+          --drop-second 0,1 | 1 | too few survivors
+          --range 1 --strict | 1 | strict
+          --examples 0,0,0,0 | 1 | at least one example
+          --examples 1000000000,1,1,1 --drop-first 0 | 1 | abandoned
+          --global missing.npz | 1 | missing.npz
+          --examples 1,2 | 2 | 2 counts for 4 models
+          --examples 1,2,3,-4 | 2 | got -4
+          --drop-first 4 | 2 | 0 to 3
+          --survivors 5 | 2 | 5 must survive
+          --survivors 2 | 2 | --allow-two-clients
+          """)
+  void aRefusalWritesNothing(String flags, int code, String reason) throws IOException {
+    simulate(flags, 1, 2, 3, 4).fails(code, reason);
+    assertThat(root.resolve("mean.npz")).doesNotExist();
+  }
+
+  @Test
+  void twoClientsNeedTheOptIn() throws IOException {
+    simulate("", 1, 2).fails(2, "could compute the other's update");
+    simulate("--allow-two-clients", 1, 2).succeeds();
+    assertThat(mean()).isCloseTo(1.5f, within(1e-6f));
+    Run.of("simulate %1$s/0.npz %1$s/1.npz %1$s/mean.npz --out %1$s/mean.npz", root)
+        .fails(2, "would overwrite");
+  }
+}

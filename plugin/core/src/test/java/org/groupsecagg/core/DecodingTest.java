@@ -1,0 +1,85 @@
+package org.groupsecagg.core;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.catchThrowable;
+
+import java.util.Arrays;
+import java.util.Random;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.groupsecagg.core.internal.scheme.Subsets;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
+
+class DecodingTest {
+  @ParameterizedTest
+  @ValueSource(ints = {2, 3, 4, 5, 6, 7})
+  void sumIsExactForEverySettingAndEveryPairOfSurvivorSets(int clients) {
+    for (int survivors = 1; survivors <= clients; survivors++) {
+      for (int colluders = 0; colluders < Math.min(survivors, clients - 1); colluders++) {
+        assertThat(
+                Sums.checkEveryPattern(
+                    Plan.of(Design.COMPACT, clients, survivors, colluders), clients))
+            .isPositive();
+      }
+      Sums.checkEveryPattern(Plan.of(Design.PAPER, clients, survivors, 0), clients);
+    }
+  }
+
+  @Test
+  void sumIsExactForRandomSettingsAndAwkwardLengths() {
+    Random random = new Random(1);
+    for (int clients = 3; clients <= 60; clients++) {
+      int survivors = random.nextInt(clients / 2 + 1, clients + 1);
+      Plan plan =
+          Plan.of(Design.COMPACT, clients, survivors, random.nextInt(Math.min(3, survivors - 1)));
+      for (int length :
+          new int[] {
+            1, Math.max(1, plan.pieces() - 1), plan.pieces() * random.nextInt(1, 40) + 1
+          }) {
+        int[] first = Subsets.sample(clients, random.nextInt(survivors, clients + 1), random);
+        int[] second =
+            Arrays.stream(Subsets.sample(first.length, survivors, random))
+                .map(i -> first[i])
+                .toArray();
+        Sums.check(plan, clients, first, second, length, random);
+      }
+    }
+  }
+
+  @ParameterizedTest
+  @CsvSource({"8, 5, 15, 17", "20, 15, 60, 125"})
+  void compactNeedsFewerKeysThanThePaper(int clients, int survivors, int compact, int paper) {
+    assertThat(Plan.of(Design.COMPACT, clients, survivors, 0).keys()).isEqualTo(compact);
+    assertThat(Plan.of(Design.PAPER, clients, survivors, 0).keys()).isEqualTo(paper);
+  }
+
+  @Test
+  void keyCountIsTheNumberOfDistinctGroups() {
+    for (int survivors = 3; survivors <= 9; survivors++) {
+      for (int colluders = 0; colluders < 3; colluders++) {
+        Plan plan = Plan.of(Design.COMPACT, 10, survivors, colluders);
+        assertThat(plan.keys())
+            .isEqualTo(plan.subKeys().map(Plan.SubKey::group).distinct().count());
+      }
+    }
+  }
+
+  @Test
+  void aSettingPastTheCostLimitNamesOnesThatWork() {
+    Matcher advice =
+        Pattern.compile("(\\d+) colluders, or (\\d+) survivors")
+            .matcher(catchThrowable(() -> Plan.of(Design.COMPACT, 100, 60, 20)).getMessage());
+    assertThat(advice.find()).isTrue();
+    assertThat(Plan.of(Design.COMPACT, 100, 60, Integer.parseInt(advice.group(1))).pieces())
+        .isPositive();
+    assertThat(Plan.of(Design.COMPACT, 100, Integer.parseInt(advice.group(2)), 20).pieces())
+        .isPositive();
+    assertThatThrownBy(() -> Plan.of(Design.PAPER, 21, 15, 0))
+        .hasMessageContaining("at most 20 clients");
+    assertThatThrownBy(() -> Plan.of(Design.PAPER, 8, 5, 1)).hasMessageContaining("no colluder");
+  }
+}

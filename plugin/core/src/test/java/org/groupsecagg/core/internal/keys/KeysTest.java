@@ -1,0 +1,77 @@
+package org.groupsecagg.core.internal.keys;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.groupsecagg.core.internal.keys.Vectors.bytes;
+import static org.groupsecagg.core.internal.keys.Vectors.ints;
+
+import com.google.gson.JsonObject;
+import java.io.IOException;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.stream.Stream;
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.scheme.Engine;
+import org.groupsecagg.core.internal.scheme.Scheme;
+import org.groupsecagg.core.internal.scheme.Schemes;
+import org.junit.jupiter.api.Test;
+
+class KeysTest {
+  @Test
+  void streamMatchesTheVectorsAndRedrawsAWordEqualToQ() throws IOException {
+    JsonObject vector = Vectors.section("stream");
+    Seed seed = new Seed(new Secret(bytes(vector, "seed")), 0);
+    assertThat(seed.symbols(7)).isEqualTo(ints(vector.get("symbols")));
+    long index = vector.get("redrawnIndex").getAsLong();
+    long[] block = new long[3];
+    seed.open((int) (index / 2) - 1, null).next(block, 3);
+    assertThat((int) (block[1] >>> (index % 2 * 32)))
+        .isEqualTo(vector.get("redrawnSymbol").getAsInt());
+  }
+
+  @Test
+  void boxMatchesTheVectorsAndSealsOnce() throws IOException {
+    JsonObject vector = Vectors.section("box");
+    BoxKey owner = new BoxKey(new Secret(bytes(vector, "ownerPrivateKey")));
+    BoxKey holder = new BoxKey(new Secret(bytes(vector, "holderPrivateKey")));
+    Secret link = new Secret(bytes(vector, "link"));
+    BoxKey.Channel out = owner.channel(1, 2, holder.publicKey(), link, bytes(vector, "transcript"));
+    assertThat(out.seal(new Secret(bytes(vector, "share")))).isEqualTo(bytes(vector, "box"));
+    assertThat(
+            holder
+                .channel(2, 1, owner.publicKey(), link, bytes(vector, "transcript"))
+                .open(bytes(vector, "box"))
+                .bytes)
+        .isEqualTo(bytes(vector, "share"));
+    assertThatThrownBy(() -> out.seal(Secret.none())).hasMessageContaining("seals once");
+  }
+
+  @Test
+  void sharesMasksAndAnswersMatchTheVectors() throws IOException {
+    JsonObject vector = Vectors.section("compact");
+    Scheme scheme = Schemes.of(Design.COMPACT, 5, 3, 1);
+    SeedKeys owner = new SeedKeys(scheme, 1, new Secret(bytes(vector, "coreSeeds")));
+    Symbols mask = Symbols.zeros(4);
+    Engine.mask(scheme, 1, owner.own(), mask, Workers.CALLER);
+    assertThat(mask.toArray()).isEqualTo(ints(vector.get("mask")));
+    for (int holder = 0; holder < 5; holder++) {
+      Secret share = owner.shareFor(holder);
+      assertThat(HexFormat.of().formatHex(share.bytes))
+          .isEqualTo(vector.getAsJsonArray("shares").get(holder).getAsString());
+      List<Seed> held = new SeedKeys(scheme, holder).held(1, share);
+      assertThat(
+              Engine.answer(scheme, holder, new int[] {1}, k -> held, 2, Workers.CALLER).toArray())
+          .isEqualTo(ints(vector.getAsJsonArray("answers").get(holder)));
+    }
+  }
+
+  @Test
+  void secretsDoNotPrint() {
+    assertThat(
+            Stream.of(Secret.random(32), Seed.random(), SigningKey.generate())
+                .map(Object::toString))
+        .containsOnly("<secret>");
+  }
+}

@@ -1,0 +1,136 @@
+"""The Java child process, and the calls that it makes on Flower's Grid."""
+
+import hmac
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import threading
+import time
+import weakref
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import IO
+
+from flwr.serverapp import Grid
+
+from ._frame import Frame
+from ._grid import serve
+from ._java import JavaError, java_command
+
+# The child says that it is alive every second, however long its work takes.
+SILENCE_SECONDS = 120.0
+
+
+class Child:
+    """One Java process. It ends with close(), with this object, or with the parent."""
+
+    def __init__(self, classpath: Sequence[str | os.PathLike[str]] = ()) -> None:
+        self._process = subprocess.Popen(
+            java_command("org.groupsecagg.cli.internal.Bridge", classpath),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        )
+        self._last_lines: deque[str] = deque(maxlen=5)
+        self._echo = threading.Thread(
+            target=_echo, args=(self._process.stdout, self._last_lines), daemon=True
+        )
+        self._echo.start()
+        self._stop = weakref.finalize(self, _stop, self._process)
+        try:
+            self._socket = self._connect()
+        except OSError as error:
+            raise self._died(error) from None
+        self._stream = self._socket.makefile("rb")
+
+    def call(self, request: Frame, grid: Grid | None = None) -> Frame:
+        """Send a request, and serve the child's calls on the grid until it has the answer."""
+        if not self._stop.alive:
+            raise JavaError("the Java process was closed or has failed; make a new strategy")
+        answer = self._exchange(request)
+        try:
+            while answer.header["op"] not in ("done", "invalid", "failed"):
+                assert grid is not None
+                answer = self._exchange(serve(answer, grid))
+        except BaseException:
+            self.close()
+            raise
+        if answer.header["op"] == "invalid":
+            raise ValueError(answer.header["reason"])
+        if answer.header["op"] == "failed":
+            raise JavaError(f"the Java side failed: {answer.header['reason']}; see its log")
+        return answer
+
+    def close(self) -> None:
+        """End the process."""
+        self._stop()
+        self._echo.join(5)
+        self._stream.close()
+        self._socket.close()
+
+    def _connect(self) -> socket.socket:
+        """Wait for the child. Only it knows the token, so no other local process can join."""
+        token = secrets.token_hex(32)
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            print(server.getsockname()[1], token, sep="\n", file=self._process.stdin, flush=True)
+            server.settimeout(0.2)
+            deadline = time.monotonic() + SILENCE_SECONDS
+            while self._process.poll() is None and time.monotonic() < deadline:
+                try:
+                    peer, _ = server.accept()
+                except TimeoutError:
+                    continue
+                peer.settimeout(SILENCE_SECONDS)
+                if hmac.compare_digest(peer.recv(len(token), socket.MSG_WAITALL), token.encode()):
+                    peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    return peer
+                peer.close()
+        raise TimeoutError if self._process.poll() is None else ConnectionError
+
+    def _exchange(self, frame: Frame) -> Frame:
+        try:
+            for part in frame.parts():
+                self._socket.sendall(part)
+            while (answer := Frame.read(self._stream)).header["op"] == "alive":
+                pass
+            return answer
+        except (OSError, EOFError) as error:
+            failure = self._died(error)
+            self.close()
+            raise failure from None
+
+    def _died(self, error: Exception) -> JavaError:
+        self._stop()
+        self._echo.join(5)
+        fate = (
+            f"was silent for {SILENCE_SECONDS:.0f} s and was stopped"
+            if isinstance(error, TimeoutError)
+            else f"ended with code {self._process.returncode}"
+        )
+        return JavaError(
+            f"the Java process {fate}; if it ran out of memory, raise its heap, as in "
+            f"JAVA_OPTS=-Xmx8g. Its last output: {' | '.join(self._last_lines) or 'none'}"
+        )
+
+
+def _echo(output: IO[str], last_lines: deque[str]) -> None:
+    """Pass the child's output through Python's, which is what `flwr run --stream` shows."""
+    with output:
+        for line in output:
+            last_lines.append(line.strip())
+            print(line, end="", file=sys.stderr, flush=True)
+
+
+def _stop(process: "subprocess.Popen[str]") -> None:
+    with suppress(OSError):
+        assert process.stdin is not None
+        process.stdin.close()
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(2)
+    process.kill()
+    process.wait()

@@ -1,0 +1,146 @@
+"""Flower's messages as they cross to Java. The format is described in Frame.java."""
+
+import io
+import json
+import struct
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from flwr.app import Array, ArrayRecord, ConfigRecord, Message, MetricRecord, RecordDict
+
+_KINDS: dict[str, Any] = {k.__name__: k for k in (ArrayRecord, ConfigRecord, MetricRecord)}
+
+
+class Frame:
+    """A JSON header, and blobs that it names by index."""
+
+    def __init__(self, **header: Any) -> None:
+        self.header = header
+        self._blobs: list[bytes] = []
+        self._sent: dict[int, int] = {}
+
+    @classmethod
+    def read(cls, stream: io.BufferedReader) -> "Frame":
+        """Read a frame, or raise EOFError."""
+
+        def take(size: int) -> bytes:
+            data = stream.read(size)
+            if len(data) < size:
+                raise EOFError
+            return data
+
+        def number() -> int:
+            return int.from_bytes(take(4), "big")
+
+        frame = cls(**json.loads(take(number())))
+        frame._blobs = [take(number()) for _ in range(number())]
+        return frame
+
+    def parts(self) -> Iterable[bytes]:
+        """Return the frame's bytes, without joining large blobs."""
+        header = json.dumps(self.header).encode()
+        yield struct.pack(">I", len(header)) + header + struct.pack(">I", len(self._blobs))
+        for blob in self._blobs:
+            yield struct.pack(">I", len(blob))
+            yield blob
+
+    def with_messages(self, messages: Iterable[Message]) -> "Frame":
+        """Add messages to the frame."""
+        self.header["messages"] = [self._encode_message(message) for message in messages]
+        return self
+
+    def with_values(self, key: str, values: Mapping[str, Any]) -> "Frame":
+        """Add the entries of a record to the frame."""
+        self.header[key] = self._encode_values(values)
+        return self
+
+    def values(self, entries: Mapping[str, Any]) -> dict[str, Any]:
+        """Decode the entries of a record in this frame."""
+        return {name: self._decode(value) for name, value in entries.items()}
+
+    def content(self, message: Mapping[str, Any]) -> RecordDict:
+        """Decode the content of a message in this frame."""
+        return RecordDict(
+            {
+                name: _KINDS[record["kind"]](self.values(record["entries"]))
+                for name, record in message["content"].items()
+            }
+        )
+
+    def requests(self) -> list[Message]:
+        """Decode the frame's messages as requests to nodes."""
+        return [
+            Message(self.content(message), int(message["dst"]), message["type"], group_id=message["group"])
+            for message in self.header["messages"]
+        ]
+
+    def _encode_message(self, message: Message) -> dict[str, Any]:
+        metadata = message.metadata
+        fields = {
+            "src": str(metadata.src_node_id),
+            "dst": str(metadata.dst_node_id),
+            "replyTo": metadata.reply_to_message_id,
+            "group": metadata.group_id,
+            "type": metadata.message_type,
+        }
+        if message.has_error():
+            return {**fields, "code": message.error.code, "reason": message.error.reason or ""}
+        content = {
+            name: {
+                "kind": next(key for key, kind in _KINDS.items() if isinstance(record, kind)),
+                "entries": self._encode_values(record),
+            }
+            for name, record in message.content.items()
+        }
+        return {**fields, "content": content}
+
+    def _encode_values(self, values: Mapping[str, Any] | Any) -> dict[str, Any]:
+        return {name: self._encode(value) for name, value in values.items()}
+
+    def _encode(self, value: Any) -> Any:
+        match value:
+            case list():
+                return [self._encode(item) for item in value]
+            case Array():
+                if id(value.data) not in self._sent:
+                    self._sent[id(value.data)] = self._add(value.data)
+                return f"a{self._sent[id(value.data)]}"
+            case bytes():
+                return f"x{self._add(value)}"
+            case bool():
+                return f"b{value}"
+            case int():
+                return f"i{value}"
+            case float():
+                return f"f{json.dumps(float(value))}"
+        return f"s{value}"
+
+    def _add(self, blob: bytes) -> int:
+        self._blobs.append(blob)
+        return len(self._blobs) - 1
+
+    def _decode(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self._decode(item) for item in value]
+        text = value[1:]
+        match value[0]:
+            case "a":
+                return _array(self._blobs[int(text)])
+            case "x":
+                return self._blobs[int(text)]
+            case "b":
+                return text == "true"
+            case "i":
+                return int(text)
+            case "f":
+                return float(text)
+        return text
+
+
+def _array(npy: bytes) -> Array:
+    """Wrap an npy file that Java wrote, without copying its data."""
+    stream = io.BytesIO(npy)
+    np.lib.format.read_magic(stream)
+    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    return Array(str(dtype), shape, "numpy.ndarray", npy)

@@ -1,0 +1,141 @@
+package org.groupsecagg.strategy;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.io.IOException;
+import java.nio.charset.Charset;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.IntFunction;
+import org.groupsecagg.flower.Mod;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
+
+class FederationTest {
+  private static final String POLICY =
+      "{\"minSurvivors\": 4, \"minColluders\": 2, \"confirmSurvivors\": true}";
+
+  @TempDir Path folder;
+  private final Rig rig = new Rig(5, 20);
+
+  /** Gives the rig's server and clients a federation, and returns its file. */
+  static Path federate(Rig rig, Path folder, String policy) throws IOException {
+    List<Identity> identities = new ArrayList<>();
+    List<String> members = new ArrayList<>();
+    for (int k = 0; k < rig.models.size(); k++) {
+      identities.add(Identity.create(folder.resolve(k + ".key")));
+      members.add(
+          "{\"name\": \"Zürich %d\", \"publicKey\": \"%s\"}"
+              .formatted(k, identities.get(k).publicKey()));
+    }
+    Path file =
+        Files.writeString(
+            folder.resolve("federation.json"),
+            "{\"version\": 1,\n\"members\": [%s],\n\"policy\": %s}\n"
+                .formatted(String.join(",\n", members), policy));
+    Federation federation = Federation.load(file);
+    rig.builder.federation(federation);
+    rig.mods =
+        k -> SecureAggregationMod.builder().federation(federation, identities.get(k)).build();
+    return file;
+  }
+
+  @Test
+  void survivorsAreConfirmedByDefault() throws IOException {
+    federate(rig, folder, "{}");
+    rig.drops.put(3L, Exchange.CONFIRM);
+    rig.assertAverageWithout();
+    assertThat(rig.sent(Exchange.CONFIRM)).hasSize(4);
+  }
+
+  @Test
+  void aStrangerIsLeftOut() throws IOException {
+    federate(rig, folder, "{}");
+    IntFunction<Mod> members = rig.mods;
+    rig.mods = k -> k == 0 ? SecureAggregationMod.create() : members.apply(k);
+    rig.assertAverageWithout(0);
+    assertThat(rig.reason(0)).contains("not a member");
+    Federation federation = Federation.load(folder.resolve("federation.json"));
+    assertThatThrownBy(
+            () ->
+                SecureAggregationMod.builder()
+                    .federation(federation, Identity.create(folder.resolve("new.key"))))
+        .hasMessageContaining("not a member");
+  }
+
+  @Test
+  void aServerWithAWeakerFileGetsNoUpdate() throws IOException {
+    Path file = federate(rig, folder, POLICY);
+    rig.builder.federation(
+        Federation.load(
+            Files.writeString(
+                file,
+                Files.readString(file).replace("\"minColluders\": 2", "\"minColluders\": 0"))));
+    rig.assertSkipped("demands at least 4 survivors and 2 colluders");
+    assertThat(rig.sent(Exchange.MASK)).isEmpty();
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"UTF-8", "UTF-16LE", "UTF-16BE", "UTF-32LE", "UTF-32BE"})
+  void theFileSurvivesEditors(String charset) throws IOException {
+    Path file = federate(rig, folder, POLICY);
+    Federation expected = Federation.load(file);
+    String edited =
+        Files.readString(file)
+            .replace("\n", " \t\r\n")
+            .replace(": \"", ":\u00a0\" ")
+            .replace("\"minColluders\"", "\"minColluders \"");
+    for (String mark : List.of("", "\ufeff")) {
+      Federation loaded =
+          Federation.load(Files.write(file, (mark + edited).getBytes(Charset.forName(charset))));
+      assertThat(loaded.policy()).isEqualTo(expected.policy());
+      assertThat(loaded.members()).isEqualTo(expected.members());
+    }
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      textBlock =
+          """
+          minColluders | minColuders | unknown key "minColuders"
+          "policy" | "Policy" | unknown key "Policy"
+          true | "true" | true or false
+          true | null | null is not allowed
+          true | true, "confirmSurvivors": false | occurs twice
+          true | true, | not valid JSON at line
+          : 4, | : 4.5, | whole number
+          : 4, | : 2, | minSurvivors must be 3 to 5
+          "version": 1 | "version": 2 | newer release
+          "publicKey": " | "publicKey": "A | 44 characters
+          Zürich 1 | Zürich 0 | occurs twice
+          true | [[[[[[[[[[[[1]]]]]]]]]]]] | not valid JSON
+          """)
+  void aMistakeIsAnErrorNotAWeakerPolicy(String right, String wrong, String error)
+      throws IOException {
+    Path file = federate(rig, folder, POLICY);
+    Files.writeString(file, Files.readString(file).replace(right, wrong));
+    assertThatThrownBy(() -> Federation.load(file))
+        .isInstanceOf(IOException.class)
+        .hasMessageContainingAll("federation.json", error);
+  }
+
+  @Test
+  void anIdentityIsPrivateAndNeverOverwritten() throws IOException {
+    Path file = folder.resolve("me.key");
+    String publicKey = Identity.create(file).publicKey();
+    assertThatThrownBy(() -> Identity.create(file)).hasMessageContaining("never overwritten");
+    assertThat(Identity.load(file).publicKey()).isEqualTo(publicKey);
+    assertThat(PosixFilePermissions.toString(Files.getPosixFilePermissions(file)))
+        .isEqualTo("rw-------");
+    Files.setPosixFilePermissions(file, PosixFilePermissions.fromString("rw-r--r--"));
+    assertThatThrownBy(() -> Identity.load(file)).hasMessageContaining("chmod 600");
+  }
+}

@@ -1,0 +1,271 @@
+package org.groupsecagg.strategy;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.UUID;
+import java.util.function.IntFunction;
+import java.util.zip.CRC32C;
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.RoundKeys;
+import org.groupsecagg.core.internal.protocol.ClientParty;
+import org.groupsecagg.core.internal.protocol.ClientSettings;
+import org.groupsecagg.core.internal.protocol.Enrolment;
+import org.groupsecagg.core.internal.protocol.Packet;
+import org.groupsecagg.core.internal.protocol.PadStore;
+import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.protocol.RoundId;
+import org.groupsecagg.core.internal.protocol.ServerSettings;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.ClientApp;
+import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.Context;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.Mod;
+import org.groupsecagg.flower.RecordDict;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
+
+class PadsTest {
+  private static final int CLIENTS = 5;
+
+  @TempDir Path root;
+  private final Rig rig = new Rig(CLIENTS, 100);
+
+  private Path folder(int client) {
+    return root.resolve("client" + client);
+  }
+
+  private static Pads open(Path folder) {
+    try {
+      return Pads.open(folder);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e.getMessage(), e);
+    }
+  }
+
+  private static Pads.Maker maker(int rounds) {
+    return Pads.maker(CLIENTS, rounds, 100).tensors(1).survivors(3);
+  }
+
+  private void exchange(Pads.Maker maker) throws IOException {
+    for (int k = 0; k < CLIENTS; k++) {
+      for (Path file : maker.make(k, folder(k))) {
+        assertThat(PosixFilePermissions.toString(Files.getPosixFilePermissions(file)))
+            .isEqualTo("rw-------");
+        String name = file.getFileName().toString();
+        Files.move(file, Files.createDirectories(folder(name.charAt(5) - '0')).resolve(name));
+      }
+    }
+    rig.mods = k -> SecureAggregationMod.builder().pads(open(folder(k))).build();
+  }
+
+  @ParameterizedTest
+  @EnumSource
+  void anAbsentClientIsADropoutAndCatchesUp(Design design) throws IOException {
+    exchange(maker(9).design(design));
+    rig.drops.putAll(Map.of(1L, Exchange.TRAIN, 4L, Exchange.UNMASK));
+    rig.assertAverageWithout(1);
+    assertThat(open(folder(1)).roundsLeft()).isEqualTo(9);
+    rig.drops.clear();
+    rig.assertAverageWithout();
+    assertThat(open(folder(1)).roundsLeft()).isEqualTo(7);
+    rig.drops.putAll(Map.of(0L, Exchange.TRAIN, 1L, Exchange.TRAIN, 2L, Exchange.TRAIN));
+    rig.assertSkipped("too few survivors");
+    assertThat(open(folder(4)).roundsLeft()).isEqualTo(7);
+  }
+
+  @Test
+  void aRepeatedRoundNumberTakesAFreshPadAndRunningOutIsAnnounced() throws IOException {
+    exchange(maker(5));
+    rig.models.replaceAll(model -> rig.global);
+    for (int left = 4; left >= 0; left--) {
+      rig.assertAverageWithout();
+      assertThat(rig.report().warnings())
+          .isEqualTo(left == 4 ? List.of() : List.of(Pads.runningOut(left)));
+    }
+    assertThat(
+            rig.sent(Exchange.MASK).stream()
+                .map(reply -> reply.content().arrays().get("symbols").toDoubles()[0]))
+        .hasSize(25)
+        .doesNotHaveDuplicates();
+    rig.assertSkipped("all 5 pads are spent", "groupsecagg pads make");
+  }
+
+  /** A client in a process of its own. It masks with pad 0, says so, and waits to be killed. */
+  static final class Victim {
+    public static void main(String[] args) throws Exception {
+      Mod mod = SecureAggregationMod.builder().pads(Pads.open(Path.of(args[0]))).build();
+      Rig rig = new Rig(CLIENTS, 100);
+      // Its peers claim that pad 0 is next, as a server that wants it twice would.
+      PadStore.State state = Pads.open(Path.of(args[0])).store().offer(1);
+
+      Context context = new Context(1, 0, ConfigRecord.empty());
+      ClientApp app =
+          ClientApp.create().onTrain((message, c) -> message.reply(rig.replies.apply(0))).with(mod);
+      System.out.println(maskWithFirstPad(app, context, state, rig.global));
+      System.in.read();
+    }
+
+    private static String maskWithFirstPad(
+        ClientApp app, Context context, PadStore.State own, ArrayRecord model) {
+      RoundId round = new RoundId(UUID.randomUUID(), 1);
+      Enrolment enrolment =
+          new Enrolment(
+              new ServerSettings(null, null, null, Policy.open(false), 1, Workers.CALLER), round);
+      RecordDict invite =
+          RecordDict.of("arrays", model)
+              .with(
+                  Carrier.HEADER,
+                  Carrier.header(enrolment.invite()).with(Carrier.INNER_TYPE, "train"));
+      Packet hello =
+          Carrier.unpack(
+              app.call(Message.to(0, Exchange.TRAIN.messageType, 1, invite), context).content());
+      byte[] header = hello.header();
+      ByteBuffer fields =
+          ByteBuffer.wrap(header).order(LITTLE_ENDIAN).putInt(header.length - 12, 0);
+      CRC32C crc = new CRC32C();
+      crc.update(header, 0, header.length - 4);
+      fields.putInt(header.length - 4, (int) crc.getValue());
+      enrolment.admit(0, hello, 100);
+      GlobalModel global = new GlobalModel(model, Workers.CALLER);
+      for (int peer = 1; peer < CLIENTS; peer++) {
+        PadStore.State state = new PadStore.State(own.set(), own.terms(), peer, 0, own.rounds());
+        PadStore claim =
+            new PadStore() {
+              @Override
+              public State offer(int symbols) {
+                return state;
+              }
+
+              @Override
+              public RoundKeys spend(int pad) {
+                throw new UnsupportedOperationException();
+              }
+            };
+        enrolment.admit(
+            peer,
+            new ClientParty(new ClientSettings(Policy.open(false), null, claim, Workers.CALLER))
+                .hello(round, global.layout(), new byte[32], global.updateTo(model), 1),
+            1);
+      }
+      Packet request =
+          enrolment
+              .close(global.layout(), global.digest(Map.of()), List.of(8.0), (node, reason) -> {})
+              .maskRequest();
+      Message reply =
+          app.call(Message.to(0, Exchange.MASK.messageType, 1, Carrier.pack(request)), context);
+      return reply.hasError() ? reply.error().reason() : "sent";
+    }
+  }
+
+  private List<String> runAndKill(int processes) throws Exception {
+    List<Process> victims = new ArrayList<>();
+    for (int i = 0; i < processes; i++) {
+      victims.add(
+          new ProcessBuilder(
+                  Path.of(System.getProperty("java.home"), "bin", "java").toString(),
+                  "-cp",
+                  System.getProperty("java.class.path"),
+                  Victim.class.getName(),
+                  folder(0).toString())
+              .redirectError(ProcessBuilder.Redirect.DISCARD)
+              .start());
+    }
+    List<String> said = new ArrayList<>();
+    for (Process victim : victims) {
+      said.add(victim.inputReader(UTF_8).readLine());
+      victim.destroyForcibly().waitFor();
+    }
+    return said;
+  }
+
+  @Test
+  void aClientKilledAfterSendingRefusesThatPadWhenRestarted() throws Exception {
+    exchange(maker(9));
+    assertThat(runAndKill(1)).containsExactly("sent");
+    assertThat(runAndKill(1).get(0)).contains("pad 0 is already spent");
+    rig.assertAverageWithout();
+    assertThat(open(folder(3)).roundsLeft()).isEqualTo(7);
+  }
+
+  @Test
+  void ofThreeProcessesOnOneFolderOneGetsThePad() throws Exception {
+    exchange(maker(9));
+    assertThat(runAndKill(3))
+        .containsOnlyOnce("sent")
+        .filteredOn(said -> said.contains("already spent"))
+        .hasSize(2);
+  }
+
+  @Test
+  void restoringTheOwnFileDoesNotBringAPadBack() throws IOException {
+    exchange(maker(9));
+    byte[] backup = Files.readAllBytes(folder(0).resolve("own.pad"));
+    open(folder(0)).store().spend(0);
+    Files.write(folder(0).resolve("own.pad"), backup);
+    assertThatThrownBy(() -> open(folder(0)).store().spend(0))
+        .hasMessageContaining("spent and erased");
+  }
+
+  @Test
+  void damagedMisplacedAndExposedFilesAreNamed() throws IOException {
+    exchange(maker(2));
+    Path file = folder(0).resolve("3-to-0.pad");
+    byte[] whole = Files.readAllBytes(file);
+    Files.write(file, Arrays.copyOf(whole, whole.length - 1));
+    assertThatThrownBy(() -> open(folder(0))).hasMessageContainingAll("3-to-0.pad", "cut off");
+    Files.write(file, Files.readAllBytes(folder(1).resolve("3-to-1.pad")));
+    assertThatThrownBy(() -> open(folder(0))).hasMessageContaining("for client 1");
+    whole[whole.length - 20] ^= 1;
+    Files.write(file, whole);
+    assertThatThrownBy(() -> open(folder(0)).verify())
+        .hasMessageContainingAll("3-to-0.pad", "checksum");
+    Files.setPosixFilePermissions(file, PosixFilePermissions.fromString("rw-r-----"));
+    assertThatThrownBy(() -> open(folder(0))).hasMessageContaining("chmod 600");
+    Files.delete(file);
+    assertThatThrownBy(() -> open(folder(0))).hasMessageContaining("get it from client 3");
+    assertThatThrownBy(() -> maker(2).make(0, folder(0))).hasMessageContaining("never overwritten");
+    assertThat(folder(0).resolve("own.pad")).exists();
+  }
+
+  @Test
+  void padsAreNeverMixedWithSeedsOrStretched() throws IOException {
+    exchange(maker(9));
+    IntFunction<Mod> onPads = rig.mods;
+    rig.mods = k -> k == 0 ? onPads.apply(k) : SecureAggregationMod.create();
+    rig.assertAverageWithout(0);
+    assertThat(rig.reason(0)).contains("do not fit");
+    Rig larger = new Rig(CLIENTS, 200);
+    larger.mods = onPads;
+    larger.assertSkipped("make new pads with more parameters");
+  }
+
+  @Test
+  void entropyComesFromADeviceThatLooksRandom() throws IOException {
+    Path stored = Files.write(root.resolve("stored"), new byte[1]);
+    assertThatThrownBy(() -> maker(1).entropy(stored).make(0, folder(0)))
+        .hasMessageContaining("not a device");
+    assertThatThrownBy(() -> maker(1).entropy(Path.of("/dev/zero")).make(0, folder(0)))
+        .hasMessageContaining("not random");
+    assertThatThrownBy(() -> maker(1).entropy(Path.of("/dev/null")).make(0, folder(0)))
+        .hasMessageContaining("ran dry");
+    exchange(maker(1).entropy(Path.of("/dev/urandom")));
+    rig.assertAverageWithout();
+  }
+}

@@ -1,0 +1,148 @@
+package org.groupsecagg.strategy;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Random;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.Function;
+import java.util.function.IntFunction;
+import java.util.function.UnaryOperator;
+import java.util.stream.IntStream;
+import java.util.stream.LongStream;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.ClientApp;
+import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.Fault;
+import org.groupsecagg.flower.FedAvg;
+import org.groupsecagg.flower.InProcessGrid;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.Mod;
+import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.flower.Result;
+import org.groupsecagg.flower.RunOptions;
+
+/** Fixed models as clients of the real strategy and mod, on the in-process grid. */
+final class Rig {
+  final List<ArrayRecord> models = new ArrayList<>();
+  final List<Long> examples = new ArrayList<>();
+  final List<RoundReport> reports = new ArrayList<>();
+  final List<InProcessGrid.Traffic> traffic = new CopyOnWriteArrayList<>();
+  final Map<Long, Exchange> drops = new HashMap<>();
+  final SecureAggregation.Builder builder =
+      SecureAggregation.builder(FedAvg.builder().fractionEvaluate(0).build())
+          .listener(reports::add);
+  ArrayRecord global;
+  IntFunction<Mod> mods = client -> SecureAggregationMod.create();
+  IntFunction<RecordDict> replies =
+      client -> RecordDict.trained(models.get(client), examples.get(client));
+  Function<Message, Fault> faults =
+      request ->
+          Exchange.of(request)
+                  .equals(Optional.ofNullable(drops.get(request.metadata().dstNodeId())))
+              ? Fault.DROP
+              : Fault.NONE;
+
+  /** Clients with 100 examples each, and float64 values from -1 to 1, so that no rounding hides. */
+  Rig(int clients, int length) {
+    Random random = new Random(clients);
+    global = model(new double[length]);
+    for (int k = 0; k < clients; k++) {
+      models.add(model(random.doubles(length, -1, 1).toArray()));
+      examples.add(100L);
+    }
+  }
+
+  static ArrayRecord model(double... values) {
+    return ArrayRecord.of("w", Array.of(DType.FLOAT64, values));
+  }
+
+  /** Puts a mod outside one client's secure mod, to change what it sends. */
+  void tamper(int client, Exchange exchange, UnaryOperator<RecordDict> change) {
+    IntFunction<Mod> before = mods;
+    mods =
+        k -> {
+          Mod secure = before.apply(k);
+          return (message, context, next) -> {
+            Message reply = secure.apply(message, context, next);
+            return k == client && Exchange.of(message).equals(Optional.of(exchange))
+                ? message.reply(change.apply(reply.content()))
+                : reply;
+          };
+        };
+  }
+
+  List<ClientApp> clients() {
+    return IntStream.range(0, models.size())
+        .mapToObj(
+            k ->
+                ClientApp.create()
+                    .onTrain((message, context) -> message.reply(replies.apply(k)))
+                    .with(mods.apply(k)))
+        .toList();
+  }
+
+  Result run(int rounds) {
+    return run(RunOptions.builder(rounds).build());
+  }
+
+  Result run(RunOptions options) {
+    try (InProcessGrid grid =
+        InProcessGrid.builder(clients()).faults(faults).observer(traffic::add).build()) {
+      return builder.build().start(grid, global, options);
+    }
+  }
+
+  RoundReport report() {
+    return reports.get(reports.size() - 1);
+  }
+
+  /** Runs a round, and checks that it gives the average of all the clients but these. */
+  Result assertAverageWithout(long... absent) {
+    Result result = run(1);
+    assertThat(report().failure()).isEmpty();
+    assertThat(report().survivors())
+        .containsExactlyElementsOf(
+            LongStream.range(0, models.size())
+                .filter(k -> Arrays.stream(absent).noneMatch(a -> a == k))
+                .boxed()
+                .toList());
+    assertThat(error(result.arrays(), "w"))
+        .isLessThanOrEqualTo(Math.min(report().errorBound(), 1e-6));
+    return result;
+  }
+
+  /** Runs a round, and checks that it is skipped for this reason and leaves the model alone. */
+  void assertSkipped(String... reason) {
+    Result result = run(1);
+    assertThat(result.skippedRounds().get(1)).contains(reason);
+    assertThat(result.arrays()).isEqualTo(global);
+  }
+
+  double error(ArrayRecord average, String tensor) {
+    double total = report().survivors().stream().mapToDouble(k -> examples.get(k.intValue())).sum();
+    double[] difference = average.get(tensor).toDoubles();
+    for (long k : report().survivors()) {
+      double[] values = models.get((int) k).get(tensor).toDoubles();
+      Arrays.setAll(difference, i -> difference[i] - values[i] * examples.get((int) k) / total);
+    }
+    return Arrays.stream(difference).map(Math::abs).max().orElse(0);
+  }
+
+  String reason(long client) {
+    return report().dropouts().get(client).reason();
+  }
+
+  List<Message> sent(Exchange exchange) {
+    return traffic.stream()
+        .map(InProcessGrid.Traffic::reply)
+        .filter(reply -> !reply.hasError() && Exchange.of(reply).equals(Optional.of(exchange)))
+        .toList();
+  }
+}
