@@ -23,6 +23,8 @@
     <module>plugin/dl4j</module>
     <module>plugin/cli</module>
     <module>mnist-demo</module>
+    <module>plugin/benchmarks</module>
+    <module>examples</module>
   </modules>
 
   <properties>

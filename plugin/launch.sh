@@ -26,17 +26,25 @@ build() {
   classpath=$root/$1/target/classes:$(cat "$stamp")
 }
 
-# venv REQUIREMENTS...: makes the shared Python environment, and puts it first on the PATH.
+# find_python: prints a Python that Flower runs on.
+find_python() {
+  local python
+  for python in ${PYTHON:-python3 python3.13 python3.12 python3.11}; do
+    if "$python" -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+      echo "$python"
+      return
+    fi
+  done
+  fail "Python 3.11 or later with venv is missing; install it, or set PYTHON"
+}
+
+# venv REQUIREMENTS...: makes the environment in target/venv, and puts it first on the PATH.
 venv() {
-  local home=$root/target/venv python
+  local home=$root/target/venv python file
   if ! "$home/bin/pip" --version >/dev/null 2>&1; then
-    for python in ${PYTHON:-python3 python3.13 python3.12 python3.11} ""; do
-      [ -n "$python" ] || fail "Python 3.11 or later is missing; install it, or set PYTHON"
-      "$python" -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
-    done
+    python=$(find_python)
     "$python" -m venv --clear "$home"
   fi
-  local file
   for file in "$@"; do
     if ! cmp -s "$root/$file" "$home/${file//\//-}"; then
       echo "Installing $file." >&2
@@ -45,6 +53,20 @@ venv() {
     fi
   done
   export PATH=$home/bin:$PATH
+}
+
+# flower: makes the environment with the pinned Flower, and this checkout's package in it.
+flower() {
+  local stamp=$root/target/venv/package-installed
+  venv examples/flower/requirements.txt
+  if [ ! -e "$stamp" ] || [ -n "$(
+    find "$root/plugin/python" "$root/plugin/cli/target/groupsecagg.jar" -type f \
+      -not -name '*.pyc' -newer "$stamp" -print -quit
+  )" ]; then
+    pip install -q --disable-pip-version-check --no-build-isolation --no-deps --force-reinstall \
+      "$root/plugin/python" >&2
+    touch "$stamp"
+  fi
 }
 
 # Small networks train fastest on one OpenMP thread each.

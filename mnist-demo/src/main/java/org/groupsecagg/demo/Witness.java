@@ -2,6 +2,7 @@ package org.groupsecagg.demo;
 
 import static java.util.Objects.requireNonNull;
 
+import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -66,11 +67,13 @@ final class Witness {
           requireNonNull(trained.get(node)).arrays().get(Network.FIRST_WEIGHTS).toDoubles();
       double[] before = global.get(Network.FIRST_WEIGHTS).toDoubles();
       Arrays.setAll(update, i -> update[i] - before[i]);
-      double[] masked = reply.content().arrays().get("symbols").toDoubles();
+      ByteBuffer masked =
+          ByteBuffer.wrap(
+              reply.content().config().getBytes("symbols"), 0, update.length * Integer.BYTES);
       sample =
           new Outcome.Sample(
               Array.of(DType.FLOAT64, update),
-              Array.of(DType.INT32, Arrays.copyOf(masked, update.length)));
+              Array.wrap(DType.INT32, List.of(update.length), masked));
     }
   }
 

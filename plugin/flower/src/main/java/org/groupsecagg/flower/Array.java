@@ -80,6 +80,10 @@ public final class Array {
   public float[] toFloats() {
     ByteBuffer bytes = data();
     float[] values = new float[size()];
+    if (dtype == DType.FLOAT32) {
+      bytes.asFloatBuffer().get(values);
+      return values;
+    }
     for (int i = 0; i < values.length; i++) {
       values[i] = (float) Elements.get(dtype, bytes, i);
     }

@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy;
 
+import java.nio.ByteBuffer;
 import java.util.List;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
@@ -12,7 +13,9 @@ import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
 
-/** Puts protocol packets into Flower's records. Payloads go in an array, which Flower chunks. */
+/**
+ * Puts protocol packets into Flower's records. Large payloads go in an array, which Flower chunks.
+ */
 final class Carrier {
   static final String HEADER = "groupsecagg";
 
@@ -26,17 +29,20 @@ final class Carrier {
   private static final String PAYLOAD = "groupsecagg.payload";
   private static final String SYMBOLS = "symbols";
 
+  /** An array is three more objects for Flower, each a call on both sides: too many for 1 MiB. */
+  private static final int MOST_INLINE_SYMBOLS = 1 << 18;
+
   private Carrier() {}
 
   static RecordDict pack(Packet packet) {
-    RecordDict content = RecordDict.of(HEADER, header(packet));
     Symbols payload = packet.payload();
-    return payload.size() == 0
-        ? content
-        : content.with(
-            PAYLOAD,
-            ArrayRecord.of(
-                SYMBOLS, Array.wrap(DType.INT32, List.of(payload.size()), payload.bytes())));
+    if (payload.size() <= MOST_INLINE_SYMBOLS) {
+      ConfigRecord header = header(packet);
+      return RecordDict.of(
+          HEADER, payload.size() == 0 ? header : header.with(SYMBOLS, payload.bytes()));
+    }
+    Array symbols = Array.wrap(DType.INT32, List.of(payload.size()), payload.bytes());
+    return RecordDict.of(HEADER, header(packet)).with(PAYLOAD, ArrayRecord.of(SYMBOLS, symbols));
   }
 
   static ConfigRecord header(Packet packet) {
@@ -55,10 +61,15 @@ final class Carrier {
   }
 
   static Packet unpack(RecordDict content) {
-    ArrayRecord payload = content.arrayRecords().get(PAYLOAD);
-    return new Packet(
-        header(content).getBytes(PACKET),
-        payload == null ? Symbols.EMPTY : Symbols.wrap(payload.get(SYMBOLS).data()));
+    ConfigRecord header = header(content);
+    ArrayRecord large = content.arrayRecords().get(PAYLOAD);
+    Symbols payload =
+        large != null
+            ? Symbols.wrap(large.get(SYMBOLS).data())
+            : header.has(SYMBOLS)
+                ? Symbols.wrap(ByteBuffer.wrap(header.getBytes(SYMBOLS)))
+                : Symbols.EMPTY;
+    return new Packet(header.getBytes(PACKET), payload);
   }
 
   /** Returns a reply's example count, which may be 0. */

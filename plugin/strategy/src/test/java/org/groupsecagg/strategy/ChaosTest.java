@@ -154,8 +154,8 @@ class ChaosTest {
     }
     if (content.arrayRecords().isEmpty() || random.nextBoolean()) {
       ConfigRecord header = Carrier.header(content);
-      return content.with(
-          Carrier.HEADER, header.with("packet", damage(header.getBytes("packet"), 1)));
+      String key = header.has("symbols") && random.nextBoolean() ? "symbols" : "packet";
+      return content.with(Carrier.HEADER, header.with(key, damage(header.getBytes(key), 1)));
     }
     Map.Entry<String, Array> entry = content.arrays().asMap().entrySet().iterator().next();
     Array array = entry.getValue();

@@ -99,9 +99,7 @@ class PadsTest {
       assertThat(rig.report().warnings())
           .isEqualTo(left == 4 ? List.of() : List.of(Pads.runningOut(left)));
     }
-    assertThat(
-            rig.sent(Exchange.MASK).stream()
-                .map(reply -> reply.content().arrays().get("symbols").toDoubles()[0]))
+    assertThat(rig.sent(Exchange.MASK).stream().map(reply -> Rig.symbols(reply)[0]))
         .hasSize(25)
         .doesNotHaveDuplicates();
     rig.assertSkipped("all 5 pads are spent", "groupsecagg pads make");

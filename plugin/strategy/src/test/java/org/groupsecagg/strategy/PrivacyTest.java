@@ -8,7 +8,6 @@ import java.util.List;
 import java.util.function.IntFunction;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.field.Field;
-import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Context;
@@ -30,24 +29,23 @@ class PrivacyTest {
       RecordDict content = seen.reply().content();
       assertThat(content.asMap().keySet())
           .isSubsetOf("metrics", "groupsecagg", "groupsecagg.payload");
-      long payload =
-          content.arrayRecords().values().stream().mapToLong(ArrayRecord::parameters).sum();
+      long payload = Rig.symbols(seen.reply()).length;
       assertThat(seen.replyBytes() - 4 * payload).as("no room beside the payload").isLessThan(2000);
     }
     assertThat(rig.sent(Exchange.TRAIN))
         .hasSize(5)
-        .allMatch(reply -> reply.content().arrayRecords().isEmpty());
+        .allMatch(reply -> Rig.symbols(reply).length == 0);
     for (Message reply :
         Stream.concat(rig.sent(Exchange.MASK).stream(), rig.sent(Exchange.UNMASK).stream())
             .toList()) {
-      double[] symbols = reply.content().arrays().get("symbols").toDoubles();
+      int[] symbols = Rig.symbols(reply);
       double[] update = rig.models.get((int) reply.metadata().srcNodeId()).get("w").toDoubles();
       int length = Math.min(symbols.length, update.length);
       int[] bins = new int[16];
       double correlation = 0;
       for (int i = 0; i < length; i++) {
-        bins[(int) symbols[i] >> 27]++;
-        correlation += 3 * update[i] * Field.signed((int) symbols[i]) / 0x1p30 / length;
+        bins[symbols[i] >> 27]++;
+        correlation += 3 * update[i] * Field.signed(symbols[i]) / 0x1p30 / length;
       }
       // Both bounds are passed by chance less than once in a billion runs.
       assertThat(Math.abs(correlation) * Math.sqrt(length)).isLessThan(7);
@@ -64,10 +62,9 @@ class PrivacyTest {
     rig.models.replaceAll(model -> rig.global); // Zeros are not dithered, so only masks can differ.
     rig.run(1);
     rig.run(2);
-    List<Double> symbols =
+    List<Integer> symbols =
         rig.sent(Exchange.MASK).stream()
-            .flatMap(
-                reply -> Arrays.stream(reply.content().arrays().get("symbols").toDoubles()).boxed())
+            .flatMap(reply -> Arrays.stream(Rig.symbols(reply)).boxed())
             .toList();
     assertThat(symbols).hasSizeGreaterThan(15 * 20_000);
     assertThat(symbols.size() - new HashSet<>(symbols).size())

@@ -139,6 +139,10 @@ final class Rig {
     return report().dropouts().get(client).reason();
   }
 
+  static int[] symbols(Message reply) {
+    return Carrier.unpack(reply.content()).payload().toArray();
+  }
+
   List<Message> sent(Exchange exchange) {
     return traffic.stream()
         .map(InProcessGrid.Traffic::reply)

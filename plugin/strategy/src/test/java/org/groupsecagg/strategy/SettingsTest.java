@@ -78,11 +78,10 @@ class SettingsTest {
     rig.builder.design(design).survivors(survivors).colluders(colluders);
     rig.drops.put(1L, Exchange.MASK);
     rig.assertAverageWithout(1);
-    assertThat(rig.sent(Exchange.MASK).stream().map(reply -> reply.content().arrays().parameters()))
-        .containsOnly(1200L * pieces);
-    assertThat(
-            rig.sent(Exchange.UNMASK).stream().map(reply -> reply.content().arrays().parameters()))
-        .containsOnly(1200L);
+    assertThat(rig.sent(Exchange.MASK).stream().map(reply -> Rig.symbols(reply).length))
+        .containsOnly(1200 * pieces);
+    assertThat(rig.sent(Exchange.UNMASK).stream().map(reply -> Rig.symbols(reply).length))
+        .containsOnly(1200);
     assertThat(rig.builder.build().plan(clients).uploadBytes(1200 * pieces - 2))
         .isEqualTo(4L * 1200 * (pieces + 1));
   }

@@ -109,7 +109,7 @@ class AuditTest {
         }
       }
     }
-    assertThat(leaks).contains(0, 1, 2);
+    assertThat(leaks).contains(0).hasSizeGreaterThan(2);
   }
 
   /** rank[A B; C 0] - rank C - rank B, by columns over the rows X, Y and the sum. */

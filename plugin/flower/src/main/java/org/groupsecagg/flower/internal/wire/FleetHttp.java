@@ -154,6 +154,10 @@ public final class FleetHttp {
             .post(RequestBody.create(body.toByteArray(), PROTOBUF))
             .build();
     try (Response response = client.newCall(request).execute()) {
+      LOG.trace(
+          "{} took {} ms",
+          call,
+          response.receivedResponseAtMillis() - response.sentRequestAtMillis());
       if (response.body().source().request(MOST_RESPONSE_BYTES + 1)) {
         throw new Refusal(
             call,

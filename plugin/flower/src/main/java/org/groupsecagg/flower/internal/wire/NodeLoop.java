@@ -70,9 +70,12 @@ public final class NodeLoop {
   private void serve(ClientApp app, FlowerProto.Node node) throws IOException {
     long lastMessage = System.nanoTime();
     while (true) {
+      long answerMillis = 0;
       try {
+        long asked = System.nanoTime();
         byte[] inbox =
             http.call("pull-messages", FlowerProto.Poll.newBuilder().setNode(node).build());
+        answerMillis = TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - asked);
         for (FlowerProto.Envelope envelope :
             FlowerProto.Inbox.parseFrom(inbox).getEnvelopesList()) {
           answer(app, node, envelope.getHeader());
@@ -87,9 +90,11 @@ public final class NodeLoop {
         LOG.warn("A message was lost: {}", e.getMessage());
         http.pause(1000);
       }
-      // Polling adds a tenth to the time since the last message, within these bounds.
+      // Polling adds a tenth to the time since the last message. A SuperLink serves one call at a
+      // time, so a node also waits longer when answers are slow, and leaves it to the busy nodes.
       long idleMillis = TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - lastMessage);
-      http.pause(Math.max(FASTEST_POLL_MILLIS, Math.min(SLOWEST_POLL_MILLIS, idleMillis / 10)));
+      long pause = Math.max(idleMillis / 10, 10 * answerMillis);
+      http.pause(Math.max(FASTEST_POLL_MILLIS, Math.min(SLOWEST_POLL_MILLIS, pause)));
     }
   }
 

@@ -1,0 +1,73 @@
+"""The Python package's refusals and failures."""
+
+import signal
+
+import pytest
+from flwr.app import ArrayRecord, Context, MetricRecord, RecordDict
+from flwr.serverapp import strategy as stock
+from groupsecagg import JavaError, SecureAggregation, _strategy, java_server_app
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [
+        stock.Bulyan(),
+        stock.Krum(),
+        stock.MultiKrum(),
+        stock.FedMedian(),
+        stock.FedTrimmedAvg(),
+        stock.QFedAvg(0.1),
+        stock.FedXgbBagging(),
+        stock.FedXgbCyclic(),
+        stock.DifferentialPrivacyServerSideFixedClipping(stock.FedAvg(), 1, 1, 3),
+        stock.DifferentialPrivacyServerSideAdaptiveClipping(stock.FedAvg(), 0.1, 100),
+        stock.DifferentialPrivacyClientSideFixedClipping(stock.Krum(), 1, 1, 3),
+    ],
+)
+def test_strategies_that_need_single_updates_are_refused(strategy):
+    with pytest.raises(ValueError, match="needs the single updates"):
+        SecureAggregation(strategy)
+
+
+def test_impossible_settings_fail_when_configured(tmp_path):
+    with pytest.raises(ValueError, match="num-examples"):
+        SecureAggregation(stock.FedAvg(weighted_by_key="rows"))
+    with pytest.raises(ValueError, match="colluders must be 0 to 2"):
+        SecureAggregation(stock.FedAvg(), survivors=4, colluders=3, range=2, timeout=1.5, strict=True)
+    with pytest.raises(ValueError, match="is not a file"):
+        SecureAggregation(stock.FedAvg(), federation=tmp_path / "federation.json")
+
+
+def test_missing_java_is_named(monkeypatch, tmp_path):
+    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
+    with pytest.raises(JavaError, match="install Java 17"):
+        SecureAggregation(stock.FedAvg())
+
+
+def test_a_child_that_cannot_start_is_quoted(monkeypatch):
+    monkeypatch.setenv("JAVA_OPTS", "-Xmx1k")
+    with pytest.raises(JavaError, match="heap"):
+        SecureAggregation(stock.FedAvg())
+
+
+@pytest.mark.parametrize(("fate", "message"), [(signal.SIGKILL, "code -9"), (signal.SIGSTOP, "silent")])
+def test_a_dead_or_frozen_child_is_an_error_not_a_hang(fate, message):
+    with SecureAggregation(stock.FedAvg(fraction_train=0.0)) as strategy:
+        strategy._child._socket.settimeout(3)
+        strategy._child._process.send_signal(fate)
+        with pytest.raises(JavaError, match=message):
+            strategy.configure_train(1, ArrayRecord(), {}, None)
+
+
+def test_a_missing_server_class_is_named():
+    with pytest.raises(ValueError, match=r"com\.example\.Absent was not found"):
+        java_server_app("com.example.Absent")(None, Context(1, 1, {}, RecordDict(), {}))
+
+
+def test_one_odd_reply_cannot_make_a_stock_strategy_raise():
+    def content(name, **metrics):
+        return RecordDict({name: ArrayRecord(), f"{name}-metrics": MetricRecord({"num-examples": 1, **metrics})})
+
+    contents = [content("odd", loss=[1.0], mine=1), content("a", loss=1.0), content("a", loss=2.0)]
+    _strategy._make_consistent(contents)
+    assert [dict(c) for c in contents] == [dict(content("a"))] * 3
