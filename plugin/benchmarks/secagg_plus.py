@@ -17,7 +17,7 @@ from typing import Any
 import flwr
 import numpy as np
 from flwr.app import ConfigRecord, Context, Error, Message, RecordDict
-from flwr.client import NumPyClient
+from flwr.client import Client, NumPyClient
 from flwr.client.mod import secaggplus_mod
 from flwr.clientapp import ClientApp
 from flwr.common import ndarrays_to_parameters
@@ -47,10 +47,10 @@ class DirectGrid:
     """Calls each client in turn, with no sleeps, and keeps its time apart from the server's."""
 
     def __init__(self, models: list[Any], dropped: set[int]) -> None:
-        self.apps = [
-            ClientApp(lambda context, m=model: Fixed(m).to_client(), [secaggplus_mod])
-            for model in models
-        ]
+        def client_fn(context: Context) -> Client:
+            return Fixed(models[context.node_id]).to_client()
+
+        self.app = ClientApp(client_fn, [secaggplus_mod])
         self.contexts = [Context(1, node, {}, RecordDict(), {}) for node in range(len(models))]
         self.dropped = dropped
         self.seconds: Counter[int] = Counter()
@@ -71,7 +71,7 @@ class DirectGrid:
             return Message(Error(5, "dropped"), reply_to=request)
         request.content = copy.deepcopy(request.content)  # The mod changes what it is given.
         start = time.perf_counter()
-        reply = self.apps[node](request, self.contexts[node])
+        reply = self.app(request, self.contexts[node])
         self.seconds[node] += time.perf_counter() - start  # type: ignore[assignment]
         self.uploads[node] += sum(len(o.deflate()) for o in get_all_nested_objects(reply).values())
         return reply

@@ -198,7 +198,7 @@ public final class Benchmarks implements Callable<Integer> {
             15, new Workload(20, 16, 1, 0, small, 1), new Workload(20, 16, 1, 4, small, 1));
     List<Timing> sizes =
         Workload.medians(
-            7,
+            5,
             Workload.headline(1, small),
             Workload.headline(1, large),
             new Workload(20, 16, 1, 2, large, 2));

@@ -17,6 +17,7 @@ import java.util.zip.CRC32C;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.PadKeys;
 import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.keys.Secret;
@@ -208,7 +209,7 @@ final class PadFolder implements PadStore {
       keys.add(Symbols.wrap(bytes));
     }
     if (PadHeader.read(file, at, Integer.BYTES).getInt() != (int) crc.getValue()
-        || !keys.stream().allMatch(Symbols::isValid)) {
+        || !keys.stream().allMatch(key -> key.isValid(Workers.CALLER))) {
       throw new IOException(
           "pad "
               + pad

@@ -2,6 +2,7 @@ package org.groupsecagg.flower.internal;
 
 import java.nio.ByteBuffer;
 import java.nio.IntBuffer;
+import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -90,21 +91,21 @@ public final class Models {
     // Without their signs, floats are ordered as their bits are, with NaN above all.
     IntBuffer bits = data.asIntBuffer();
     int[] block = new int[Math.min(BLOCK, to - from)];
-    int largest = 0;
+    int[] largest = new int[block.length];
     for (int at = from; at < to; at += BLOCK) {
       int count = Math.min(BLOCK, to - at);
       bits.get(at, block, 0, count);
-      largest = Math.max(largest, largestBits(block, count));
+      keepLarger(largest, block, count);
     }
-    return Float.intBitsToFloat(largest);
+    return Float.intBitsToFloat(Arrays.stream(largest).max().orElse(0));
   }
 
-  private static int largestBits(int[] block, int count) {
-    int largest = 0;
+  /** A maximum for each position, with no branch, which the JIT vectorises. */
+  private static void keepLarger(int[] largest, int[] block, int count) {
     for (int i = 0; i < count; i++) {
-      largest = Math.max(largest, block[i] & Integer.MAX_VALUE);
+      int gain = (block[i] & Integer.MAX_VALUE) - largest[i];
+      largest[i] += gain & ~(gain >> 31);
     }
-    return largest;
   }
 
   /** Joins records into one, each under its prefix. */

@@ -6,6 +6,7 @@ import java.nio.ByteBuffer;
 import java.nio.IntBuffer;
 import java.nio.LongBuffer;
 import java.util.Arrays;
+import java.util.concurrent.atomic.AtomicBoolean;
 import org.groupsecagg.core.internal.Checks;
 import org.jspecify.annotations.Nullable;
 
@@ -87,16 +88,22 @@ public final class Symbols implements SymbolSource {
   }
 
   /** Returns whether every value is below Q. */
-  public boolean isValid() {
-    long[] block = new long[Words.BLOCK];
-    for (int at = 0; at < words(); at += Words.BLOCK) {
-      int count = Math.min(Words.BLOCK, words() - at);
-      load(at, block, count);
-      if (!Words.areSymbols(block, count)) {
-        return false;
-      }
-    }
-    return true;
+  public boolean isValid(Workers workers) {
+    AtomicBoolean valid = new AtomicBoolean(true);
+    workers.split(
+        words(),
+        (from, to) -> {
+          long[] block = new long[Words.BLOCK];
+          long[] scratch = new long[Words.BLOCK];
+          for (int at = from; at < to; at += Words.BLOCK) {
+            int count = Math.min(Words.BLOCK, to - at);
+            load(at, block, count);
+            if (!Words.areSymbols(block, scratch, count)) {
+              valid.set(false);
+            }
+          }
+        });
+    return valid.get();
   }
 
   /** Adds a valid vector of the same size to this one. */

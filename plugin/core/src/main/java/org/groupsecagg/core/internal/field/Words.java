@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.field;
 
+import java.util.Arrays;
+
 /**
  * Kernels on <em>words</em>: longs that hold two symbols, the earlier in the low half.
  *
@@ -12,6 +14,8 @@ public final class Words {
 
   private static final long BOTH_Q = 0x7fffffff_7fffffffL;
   private static final long BOTH_ONE = 0x00000001_00000001L;
+
+  private static final long[] ZEROS = new long[BLOCK];
 
   private Words() {}
 
@@ -29,13 +33,19 @@ public final class Words {
     }
   }
 
-  /** Returns whether every half is below Q. */
-  public static boolean areSymbols(long[] block, int words) {
-    long seen = 0;
+  /**
+   * Returns whether every half is below Q. The JIT vectorises a store and a comparison of arrays,
+   * but not a running OR, so this takes a block of scratch space.
+   */
+  public static boolean areSymbols(long[] block, long[] scratch, int words) {
+    markTooLarge(block, scratch, words);
+    return Arrays.equals(scratch, 0, words, ZEROS, 0, words);
+  }
+
+  private static void markTooLarge(long[] block, long[] marks, int words) {
     for (int i = 0; i < words; i++) {
-      seen |= block[i] | ((block[i] & BOTH_Q) + BOTH_ONE);
+      marks[i] = (block[i] | (block[i] + BOTH_ONE)) & ~BOTH_Q;
     }
-    return (seen & ~BOTH_Q) == 0;
   }
 
   /** Reduces two halves that are each below 2Q. */

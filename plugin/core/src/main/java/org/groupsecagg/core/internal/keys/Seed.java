@@ -82,6 +82,7 @@ public final class Seed implements SymbolSource {
     private final Cipher cipher;
     private final byte[] bytes = new byte[ZEROS.length];
     private final LongBuffer view = ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN).asLongBuffer();
+    private final long[] scratch = new long[Words.BLOCK];
     private @Nullable Seed seed;
     private long word;
 
@@ -115,7 +116,7 @@ public final class Seed implements SymbolSource {
       encrypt(ZEROS, words * Long.BYTES, bytes);
       view.get(0, block, 0, words);
       Words.keep31Bits(block, words);
-      if (!Words.areSymbols(block, words)) {
+      if (!Words.areSymbols(block, scratch, words)) {
         for (int i = 0; i < words; i++) {
           block[i] = redraw(block[i], word + i, 0) | redraw(block[i], word + i, Integer.SIZE);
         }

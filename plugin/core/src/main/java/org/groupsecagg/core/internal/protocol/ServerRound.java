@@ -225,13 +225,14 @@ public final class ServerRound {
         needed);
   }
 
-  private static void checkPayload(Symbols payload, int size) {
+  private void checkPayload(Symbols payload, int size) {
     Checks.require(
         payload.size() == size,
         "it sent %d symbols instead of %d; check its version",
         payload.size(),
         size);
-    Checks.require(payload.isValid(), "it sent values outside the field; check its version");
+    Checks.require(
+        payload.isValid(settings.workers()), "it sent values outside the field; check its version");
   }
 
   private int index(long node) {

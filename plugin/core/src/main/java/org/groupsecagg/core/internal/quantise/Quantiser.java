@@ -1,12 +1,13 @@
 package org.groupsecagg.core.internal.quantise;
 
-import java.security.SecureRandom;
+import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLongArray;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.Seed;
 
 /**
  * Fixed-point coding of weighted updates. With N examples in the cohort and a tensor clipped to ±c,
@@ -23,15 +24,11 @@ public final class Quantiser {
   public static final double SMALLEST_RANGE = 1e-100;
   public static final double LARGEST_RANGE = 1e200;
 
-  private static final int FRACTION_BITS = 30;
-
-  /** 2^64 divided by the golden ratio. */
-  private static final long DITHER_STEP = 0x9e3779b97f4a7c15L;
+  /** Adding this rounds a double to a whole number, and leaves that in its low bits. */
+  private static final double ROUNDER = 0x1.8p52;
 
   /** By Hoeffding's inequality, n roundings exceed 3.5·√n steps with probability below 1e-10. */
   private static final double HOEFFDING = 3.5;
-
-  private static final SecureRandom RANDOM = new SecureRandom();
 
   private final Layout layout;
   private final List<Double> ranges;
@@ -59,11 +56,12 @@ public final class Quantiser {
   public void encode(Update update, long examples, Symbols vector, Workers workers) {
     List<Layout.Chunk> chunks = layout.chunks();
     AtomicLongArray clipped = new AtomicLongArray(ranges.size());
+    double[] dither = dither();
     workers.each(
         chunks.size(),
         i ->
             clipped.addAndGet(
-                chunks.get(i).tensor(), encode(update, chunks.get(i), examples, vector)));
+                chunks.get(i).tensor(), encode(update, chunks.get(i), examples, dither, vector)));
     for (int tensor = 0; tensor < ranges.size(); tensor++) {
       // Capped, so that the summed counts cannot wrap round to zero.
       vector.put(
@@ -72,45 +70,63 @@ public final class Quantiser {
     }
   }
 
-  private int encode(Update update, Layout.Chunk chunk, long examples, Symbols vector) {
+  /**
+   * Returns a block of fractions within ±1/2. Every block uses them: that each is uniform, and
+   * independent of other clients', is all that the error bound needs.
+   */
+  private static double[] dither() {
+    return Arrays.stream(Seed.random().symbols(Update.BLOCK))
+        .mapToDouble(symbol -> (symbol + 0.5) / Field.Q - 0.5)
+        .toArray();
+  }
+
+  private int encode(
+      Update update, Layout.Chunk chunk, long examples, double[] dither, Symbols vector) {
     double range = ranges.get(chunk.tensor());
-    double scale = Math.scalb(scale(chunk.tensor()) * examples, FRACTION_BITS);
+    double scale = scale(chunk.tensor()) * examples;
     Update.Reader reader = update.open(chunk.tensor(), chunk.from());
     double[] values = new double[Update.BLOCK];
     int[] symbols = new int[Update.BLOCK];
-    long dither = RANDOM.nextLong();
     int clipped = 0;
     for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
       int count = Math.min(Update.BLOCK, chunk.to() - at);
       reader.next(values, count);
-      clipped += round(values, count, range, scale, dither + at * DITHER_STEP, symbols);
+      clipped += clip(values, count, range);
+      scale(values, count, scale, dither);
+      lowBits(values, count, symbols);
+      wrapNegatives(symbols, count);
       vector.put(layout.offset(chunk.tensor()) + at, symbols, count);
     }
     return clipped;
   }
 
-  /**
-   * Adds a uniform fraction and rounds down. The fractions step from a random start, so each is
-   * uniform, and independent of other clients', which is all that the error bound needs.
-   */
-  private static int round(
-      double[] values, int count, double range, double scale, long start, int[] symbols) {
+  private static int clip(double[] values, int count, double range) {
     int clipped = 0;
-    long dither = start;
     for (int i = 0; i < count; i++) {
-      double value = values[i];
-      if (Math.abs(value) > range) {
-        value = Math.copySign(range, value);
+      if (Math.abs(values[i]) > range) {
+        values[i] = Math.copySign(range, values[i]);
         clipped++;
       }
-      dither += DITHER_STEP;
-      int rounded =
-          (int)
-              (((long) (value * scale) + (dither >>> (Long.SIZE - FRACTION_BITS)))
-                  >> FRACTION_BITS);
-      symbols[i] = rounded + (Field.Q & (rounded >> 31));
     }
     return clipped;
+  }
+
+  private static void scale(double[] values, int count, double scale, double[] dither) {
+    for (int i = 0; i < count; i++) {
+      values[i] = values[i] * scale + dither[i] + ROUNDER;
+    }
+  }
+
+  private static void lowBits(double[] values, int count, int[] numbers) {
+    for (int i = 0; i < count; i++) {
+      numbers[i] = (int) Double.doubleToRawLongBits(values[i]);
+    }
+  }
+
+  private static void wrapNegatives(int[] numbers, int count) {
+    for (int i = 0; i < count; i++) {
+      numbers[i] += Field.Q & (numbers[i] >> 31);
+    }
   }
 
   /** Views an unmasked sum as the survivors' weighted mean update. */

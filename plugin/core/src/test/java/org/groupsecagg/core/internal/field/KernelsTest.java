@@ -101,9 +101,9 @@ class KernelsTest {
   void valuesOutsideTheFieldAreFoundAnywhere(int bad) {
     for (int at : new int[] {0, 1, 1023, 1024, 2999}) {
       Symbols symbols = Symbols.of(EDGES, 3000);
-      assertThat(symbols.isValid()).isTrue();
+      assertThat(symbols.isValid(Workers.CALLER)).isTrue();
       symbols.put(at, bad);
-      assertThat(symbols.isValid()).isFalse();
+      assertThat(symbols.isValid(Workers.CALLER)).isFalse();
     }
   }
 

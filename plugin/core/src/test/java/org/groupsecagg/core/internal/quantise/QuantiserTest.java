@@ -46,12 +46,15 @@ class QuantiserTest {
   @ParameterizedTest
   @ValueSource(doubles = {0.3, -0.3, 0.01, -2.75})
   void roundingHasNoBias(double steps) {
-    Symbols vector = Symbols.zeros(LAYOUT.symbols());
-    new Quantiser(LAYOUT, List.of(8.0), 1, 1)
-        .encode(constant(steps * 8 / (Field.Q / 2 - 1)), 1, vector, Workers.CALLER);
-    assertThat(
-            IntStream.range(0, SIZE).map(i -> Field.signed(vector.get(i))).average().orElseThrow())
-        .isCloseTo(steps, within(1e-3));
+    Layout block = new Layout(List.of(new Layout.Tensor("w", 1000, false)));
+    Symbols vector = Symbols.zeros(block.symbols());
+    long sum = 0;
+    for (int client = 0; client < 10_000; client++) {
+      new Quantiser(block, List.of(8.0), 1, 1)
+          .encode(constant(steps * 8 / (Field.Q / 2 - 1)), 1, vector, Workers.CALLER);
+      sum += IntStream.range(0, 1000).map(i -> Field.signed(vector.get(i))).sum();
+    }
+    assertThat(sum / 1e7).isCloseTo(steps, within(1e-3));
   }
 
   @Test
