@@ -53,14 +53,18 @@ class Process:
         if not condition():
             raise RuntimeError(f"{self.log.stem} ended before {what}:\n{self.output()[-2000:]}")
 
-    def kill(self) -> None:
-        """Kill it without warning, with all that it started."""
-        table = subprocess.check_output(["ps", "-A", "-o", "pid=,ppid="], text=True)
-        parents = {int(pid): int(parent) for pid, parent in map(str.split, table.splitlines())}
+    def family(self) -> dict[int, str]:
+        """Return the command line of this process and of all that it started, by process id."""
+        table = subprocess.check_output(["ps", "-Aww", "-o", "pid=,ppid=,args="], text=True)
+        rows = [row for line in table.splitlines() if len(row := line.split(maxsplit=2)) == 3]
         family = [self.popen.pid] if self.popen.poll() is None else []
         for member in family:
-            family.extend(pid for pid, parent in parents.items() if parent == member)
-        for pid in family:
+            family.extend(int(pid) for pid, parent, _ in rows if int(parent) == member)
+        return {int(pid): command for pid, _, command in rows if int(pid) in family}
+
+    def kill(self) -> None:
+        """Kill it without warning, with all that it started."""
+        for pid in self.family():
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
         self.popen.wait()
@@ -82,7 +86,9 @@ class Loopback:
             "PYTHONUNBUFFERED": "1",
             "no_proxy": "127.0.0.1",
         }
-        trust = f"root-certificates = '{root_certificate}'" if root_certificate else "insecure = true"
+        trust = (
+            f"root-certificates = '{root_certificate}'" if root_certificate else "insecure = true"
+        )
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "config.toml").write_text(
             f"[superlink]\ndefault = 'loopback'\n\n"
@@ -118,7 +124,9 @@ class Loopback:
 
     def flwr_run(self, app: Path, **config: object) -> Process:
         """Start `flwr run`, with these entries of the app's config changed."""
-        lines = [f"{k} = {json.dumps(v, default=str, ensure_ascii=False)}\n" for k, v in config.items()]
+        lines = [
+            f"{k} = {json.dumps(v, default=str, ensure_ascii=False)}\n" for k, v in config.items()
+        ]
         file = self.folder / f"{len(self._processes)}-config.toml"
         file.write_text("".join(lines))
         return self.start("run", "flwr", "run", app, "loopback", "--stream", "--run-config", file)

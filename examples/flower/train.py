@@ -23,7 +23,12 @@ def train(folder: Path, rounds: int, secure: bool, fatal_round: int) -> dict[str
         loopback.superlink()
         nodes = [
             loopback.java(
-                "org.groupsecagg.examples.flower.MnistNode", index, NODES, secure, fatal_round, folder
+                "org.groupsecagg.examples.flower.MnistNode",
+                index,
+                NODES,
+                secure,
+                fatal_round,
+                folder,
             )
             for index in range(NODES)
         ]

@@ -4,7 +4,6 @@ import itertools
 import os
 import random
 import signal
-import subprocess
 import time
 from collections import Counter
 
@@ -23,7 +22,9 @@ def test_every_round_is_a_true_average_or_is_skipped(tmp_path):
         out, run = prepare(loopback, "java"), None
         while not (out / "Secure.npz").exists():
             if run is None or run.popen.poll() is not None:
-                run = loopback.flwr_run(out / "app", out=out, strategies="Secure", rounds=ROUNDS, timeout=6)
+                run = loopback.flwr_run(
+                    out / "app", out=out, strategies="Secure", rounds=ROUNDS, timeout=6
+                )
             time.sleep(chance.uniform(4, 16))
             victim = chance.choices(["node", "server", "superlink"], [5, 1, 1])[0]
             if victim == "node":
@@ -32,9 +33,8 @@ def test_every_round_is_a_true_average_or_is_skipped(tmp_path):
                     nodes[index] = loopback.java(NODES, index, 1)
                     tally["nodes killed"] += 1
             elif victim == "server":
-                search = ["pgrep", "-s", str(superlink.popen.pid), "-f", "internal.Bridge"]
-                for pid in subprocess.run(search, capture_output=True).stdout.split():
-                    os.kill(int(pid), signal.SIGKILL)
+                for pid in [p for p, command in superlink.family().items() if "Bridge" in command]:
+                    os.kill(pid, signal.SIGKILL)
                     tally["servers killed"] += 1
             else:
                 superlink.kill()

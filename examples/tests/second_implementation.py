@@ -139,7 +139,10 @@ def packets():
         "confirmationSignature": signature,
         "unmaskRequest": packet(6, survivors + boxes + items([blob(signature), blob(b"")])),
         "answerHeader": packet(7, payload=u32(5, 6)),
-        "checksumOfCount": sum(i * weights[i % 1024] * weights[1024 + i // 1024] for i in range(2999)) % Q,
+        "checksumOfCount": sum(
+            i * weights[i % 1024] * weights[1024 + i // 1024] for i in range(2999)
+        )
+        % Q,
     }
 
 

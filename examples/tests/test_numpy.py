@@ -20,12 +20,28 @@ def test_every_type_order_and_endianness_is_averaged_and_kept(tmp_path):
     def model(k):
         arrays = {t: (np.arange(24).reshape(2, 3, 4) + 3 * k * (t != "?")).astype(t) for t in TYPES}
         halves = np.arange(0x7C00, dtype="u2").view("f2")[::-1]
-        return arrays | {"scalar": np.float32(k), "empty": np.zeros((2, 0)), "é/x.npy": halves[halves > 1e-2]}
+        return arrays | {
+            "scalar": np.float32(k),
+            "empty": np.zeros((2, 0)),
+            "é/x.npy": halves[halves > 1e-2],
+        }
 
     np.savez(tmp_path / "0.npz", **model(0))
-    np.savez_compressed(tmp_path / "1.npz", **{k: np.array(v, order="F") for k, v in reversed(model(1).items())})
-    np.savez(tmp_path / "2.npz", **{k: np.array(v, v.dtype.newbyteorder(">")) for k, v in model(2).items()})
-    done = groupsecagg("simulate", *sorted(tmp_path.iterdir()), "--global", tmp_path / "0.npz", "--out", tmp_path / "mean.npz")
+    np.savez_compressed(
+        tmp_path / "1.npz", **{k: np.array(v, order="F") for k, v in reversed(model(1).items())}
+    )
+    np.savez(
+        tmp_path / "2.npz",
+        **{k: np.array(v, v.dtype.newbyteorder(">")) for k, v in model(2).items()},
+    )
+    done = groupsecagg(
+        "simulate",
+        *sorted(tmp_path.iterdir()),
+        "--global",
+        tmp_path / "0.npz",
+        "--out",
+        tmp_path / "mean.npz",
+    )
     assert done.returncode == 0, done.stderr
     mean = np.load(tmp_path / "mean.npz")
     assert list(mean) == list(model(1))
@@ -57,7 +73,10 @@ def rank(rows, q):
     while rows := [row for row in rows if any(row)]:
         pivot = rows.pop()
         at = next(i for i, value in enumerate(pivot) if value)
-        rows = [[(a * pivot[at] - b * row[at]) % q for a, b in zip(row, pivot, strict=True)] for row in rows]
+        rows = [
+            [(a * pivot[at] - b * row[at]) % q for a, b in zip(row, pivot, strict=True)]
+            for row in rows
+        ]
         found += 1
     return found
 
@@ -79,7 +98,11 @@ def test_exported_coefficients_pass_an_audit_of_our_own(tmp_path, design, collud
         assert users | {key["owner"]} <= set(key["group"]) and len(key["group"]) == 4
     for known in map(set, itertools.combinations(range(8), colluders)):
         for owner in set(range(8)) - known:
-            hidden = [k["column"] for k in table["subKeys"] if k["owner"] == owner and not known & set(k["group"])]
+            hidden = [
+                k["column"]
+                for k in table["subKeys"]
+                if k["owner"] == owner and not known & set(k["group"])
+            ]
             assert rank(hidden, q) == rank([times(pieces, c) for c in hidden], q) == 5 - colluders
 
 

@@ -33,7 +33,9 @@ def test_impossible_settings_fail_when_configured(tmp_path):
     with pytest.raises(ValueError, match="num-examples"):
         SecureAggregation(stock.FedAvg(weighted_by_key="rows"))
     with pytest.raises(ValueError, match="colluders must be 0 to 2"):
-        SecureAggregation(stock.FedAvg(), survivors=4, colluders=3, range=2, timeout=1.5, strict=True)
+        SecureAggregation(
+            stock.FedAvg(), survivors=4, colluders=3, range=2, timeout=1.5, strict=True
+        )
     with pytest.raises(ValueError, match="is not a file"):
         SecureAggregation(stock.FedAvg(), federation=tmp_path / "federation.json")
 
@@ -50,7 +52,9 @@ def test_a_child_that_cannot_start_is_quoted(monkeypatch):
         SecureAggregation(stock.FedAvg())
 
 
-@pytest.mark.parametrize(("fate", "message"), [(signal.SIGKILL, "code -9"), (signal.SIGSTOP, "silent")])
+@pytest.mark.parametrize(
+    ("fate", "message"), [(signal.SIGKILL, "code -9"), (signal.SIGSTOP, "silent")]
+)
 def test_a_dead_or_frozen_child_is_an_error_not_a_hang(fate, message):
     with SecureAggregation(stock.FedAvg(fraction_train=0.0)) as strategy:
         strategy._child._socket.settimeout(3)
@@ -66,7 +70,9 @@ def test_a_missing_server_class_is_named():
 
 def test_one_odd_reply_cannot_make_a_stock_strategy_raise():
     def content(name, **metrics):
-        return RecordDict({name: ArrayRecord(), f"{name}-metrics": MetricRecord({"num-examples": 1, **metrics})})
+        return RecordDict(
+            {name: ArrayRecord(), f"{name}-metrics": MetricRecord({"num-examples": 1, **metrics})}
+        )
 
     contents = [content("odd", loss=[1.0], mine=1), content("a", loss=1.0), content("a", loss=2.0)]
     _strategy._make_consistent(contents)

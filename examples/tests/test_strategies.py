@@ -52,4 +52,6 @@ def test_60_megabytes_cross_intact_while_a_slow_node_stays_online(loopback):
 
 def test_60_megabytes_are_averaged_securely(loopback):
     model = {"large": np.random.default_rng(3).random(15_000_000, "f4")}
-    assert_close(run(loopback, "java", "Secure", model, rounds=1)["Secure"], averaged(model, range(3)))
+    assert_close(
+        run(loopback, "java", "Secure", model, rounds=1)["Secure"], averaged(model, range(3))
+    )

@@ -23,13 +23,27 @@ def certificates(folder, name):
         (files[0], issuer, root_key, [x509.BasicConstraints(True, None), signs]),
         (files[1], x509.Name.from_rfc4514_string("CN=superlink"), key, [host]),
     ]:
-        builder = x509.CertificateBuilder(issuer, subject, holder.public_key(), x509.random_serial_number(), now - day, now + day)
+        builder = x509.CertificateBuilder(
+            issuer, subject, holder.public_key(), x509.random_serial_number(), now - day, now + day
+        )
         for extension in extensions:
             builder = builder.add_extension(extension, critical=extension is not host)
-        builder = builder.add_extension(x509.SubjectKeyIdentifier.from_public_key(holder.public_key()), False)
-        builder = builder.add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(root_key.public_key()), False)
-        file.write_bytes(builder.sign(root_key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM))
-    files[2].write_bytes(key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))
+        builder = builder.add_extension(
+            x509.SubjectKeyIdentifier.from_public_key(holder.public_key()), False
+        )
+        builder = builder.add_extension(
+            x509.AuthorityKeyIdentifier.from_issuer_public_key(root_key.public_key()), False
+        )
+        file.write_bytes(
+            builder.sign(root_key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM)
+        )
+    files[2].write_bytes(
+        key.private_bytes(
+            serialization.Encoding.PEM,
+            serialization.PrivateFormat.PKCS8,
+            serialization.NoEncryption(),
+        )
+    )
     return files
 
 
@@ -37,10 +51,23 @@ def test_tls_with_node_authentication(tmp_path):
     root, certificate, key = certificates(tmp_path, "right")
     wrong_root = certificates(tmp_path, "wrong")[0]
     for name in ("member", "stranger"):
-        subprocess.run(["ssh-keygen", "-q", "-t", "ecdsa", "-b", "384", "-N", "", "-f", tmp_path / name], check=True)
+        subprocess.run(
+            ["ssh-keygen", "-q", "-t", "ecdsa", "-b", "384", "-N", "", "-f", tmp_path / name],
+            check=True,
+        )
     with Loopback(tmp_path, root) as loopback:
-        loopback.superlink("--ssl-ca-certfile", root, "--ssl-certfile", certificate, "--ssl-keyfile", key, "--enable-supernode-auth")
-        register = loopback.start("register", "flwr", "supernode", "register", tmp_path / "member.pub", "loopback")
+        loopback.superlink(
+            "--ssl-ca-certfile",
+            root,
+            "--ssl-certfile",
+            certificate,
+            "--ssl-keyfile",
+            key,
+            "--enable-supernode-auth",
+        )
+        register = loopback.start(
+            "register", "flwr", "supernode", "register", tmp_path / "member.pub", "loopback"
+        )
         assert register.popen.wait(60) == 0, register.output()
         for arguments, message in [
             ((root, tmp_path / "stranger"), "key is not registered"),
@@ -73,6 +100,18 @@ def test_java_fedavg_drives_stock_python_nodes(tmp_path):
     with Loopback(tmp_path) as loopback:
         loopback.superlink()
         for number in (1, 3):
-            loopback.start("supernode", "flower-supernode", "--insecure", "--superlink", f"127.0.0.1:{loopback.port}", "--host", "127.0.0.1", "--port", free_port(), "--node-config", f"number={number}")
+            loopback.start(
+                "supernode",
+                "flower-supernode",
+                "--insecure",
+                "--superlink",
+                f"127.0.0.1:{loopback.port}",
+                "--host",
+                "127.0.0.1",
+                "--port",
+                free_port(),
+                "--node-config",
+                f"number={number}",
+            )
         result = run(loopback, "java", "FedAvg", nodes=2, rounds=1)
     assert_close(result["FedAvg"], {name: 2 * array + 2.5 for name, array in MODEL.items()})

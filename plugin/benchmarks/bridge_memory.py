@@ -43,12 +43,11 @@ def peaks(clients: int, parameters: int) -> dict[str, float]:
         run = loopback.flwr_run(app, clients=clients, parameters=parameters)
 
         def ended() -> bool:
-            for process in Path("/proc").glob("[0-9]*"):
+            for pid, command in superlink.family().items():
                 with suppress(OSError):
-                    command = (process / "cmdline").read_text()
-                    peak = re.search(r"VmHWM:\s*(\d+)", (process / "status").read_text())
-                    if peak and os.getsid(int(process.name)) == superlink.popen.pid:
-                        for name in (name for name, mark in PROCESSES.items() if mark in command):
+                    peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+                    for name, mark in PROCESSES.items():
+                        if peak and mark in command:
                             found[name] = max(found.get(name, 0), int(peak[1]) * 1024 / 1e6)
             return run.popen.poll() is not None
 

@@ -1,7 +1,6 @@
-"""Times the installed Flower's own SecAgg+ mod and workflow, in process. Prints JSON.
-
-Arguments: an npz file with each client's model, the shares, the threshold, the clients that drop
-before sending their masked vector, and the rounds to time.
+"""Times the installed Flower's own SecAgg+ mod and workflow, in process. It takes an npz file
+with each client's model. Each line of input asks for one round, with the shares, the threshold and
+how many clients drop before they mask, and gets a line of JSON.
 """
 
 import copy
@@ -14,7 +13,6 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-import flwr
 import numpy as np
 from flwr.app import ConfigRecord, Context, Error, Message, RecordDict
 from flwr.client import Client, NumPyClient
@@ -77,7 +75,9 @@ class DirectGrid:
         return reply
 
 
-def one_round(models: list[Any], shares: int, threshold: int, dropped: set[int]) -> dict[str, float]:
+def one_round(
+    models: list[Any], shares: int, threshold: int, dropped: set[int]
+) -> dict[str, float]:
     """Return a finishing client's mean time, the server's, the upload and the error."""
     grid: Any = DirectGrid(models, dropped)
     context = LegacyContext(Context(1, 1, {}, RecordDict(), {}), strategy=FedAvg())
@@ -87,7 +87,9 @@ def one_round(models: list[Any], shares: int, threshold: int, dropped: set[int])
     zeros = np.zeros_like(models[0])
 
     start = time.perf_counter()
-    context.state[MAIN_PARAMS_RECORD] = parameters_to_arrayrecord(ndarrays_to_parameters([zeros]), True)
+    context.state[MAIN_PARAMS_RECORD] = parameters_to_arrayrecord(
+        ndarrays_to_parameters([zeros]), True
+    )
     SecAggPlusWorkflow(shares, threshold)(grid, context)
     average = context.state.array_records[MAIN_PARAMS_RECORD].to_numpy_ndarrays()[0]
     server = time.perf_counter() - start - grid.away
@@ -98,21 +100,22 @@ def one_round(models: list[Any], shares: int, threshold: int, dropped: set[int])
         sys.exit(f"Flower's round gave a wrong average: error {error}")
     return {
         "clientMillis": 1e3 * statistics.mean(grid.seconds[node] for node in finished),
+        "slowestClientMillis": 1e3 * max(grid.seconds.values()),
         "serverMillis": 1e3 * server,
-        "uploadBytesPerParameter": statistics.mean(grid.uploads[node] for node in finished) / zeros.size,
+        "uploadBytesPerParameter": statistics.mean(grid.uploads[node] for node in finished)
+        / zeros.size,
         "error": error,
     }
 
 
 def main() -> None:
-    """Print the medians, after one round to warm up."""
+    """Run rounds until the input ends."""
     logging.getLogger("flwr").setLevel(logging.ERROR)
     TaskIdentity.run_id = TaskIdentity.node_id = TaskIdentity.task_id = 1
     models = list(np.load(sys.argv[1]).values())
-    shares, threshold, dropped, repeats = map(int, sys.argv[2:])
-    rounds = [one_round(models, shares, threshold, set(range(dropped))) for _ in range(1 + repeats)]
-    medians = {key: statistics.median(r[key] for r in rounds[1:]) for key in rounds[0]}
-    print(json.dumps({"version": flwr.__version__, "shares": shares, "threshold": threshold} | medians))
+    for line in sys.stdin:
+        shares, threshold, dropped = map(int, line.split())
+        print(json.dumps(one_round(models, shares, threshold, set(range(dropped)))), flush=True)
 
 
 if __name__ == "__main__":

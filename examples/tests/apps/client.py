@@ -11,4 +11,6 @@ def train(message, context):
     number = context.node_config["number"]
     arrays = {k: Array(2 * v.numpy() + number) for k, v in message.content["arrays"].items()}
     metrics = MetricRecord({"num-examples": number})
-    return Message(RecordDict({"arrays": ArrayRecord(arrays), "metrics": metrics}), reply_to=message)
+    return Message(
+        RecordDict({"arrays": ArrayRecord(arrays), "metrics": metrics}), reply_to=message
+    )

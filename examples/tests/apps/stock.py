@@ -13,7 +13,11 @@ app = ServerApp()
 def train(grid, context, wrap):
     config = context.run_config
     out = Path(config["out"])
-    sampling = {"fraction_evaluate": 0.0, "min_train_nodes": config["nodes"], "min_available_nodes": config["nodes"]}
+    sampling = {
+        "fraction_evaluate": 0.0,
+        "min_train_nodes": config["nodes"],
+        "min_available_nodes": config["nodes"],
+    }
     strategies = {
         "FedAvg": FedAvg(**sampling),
         "FedAdam": FedAdam(**sampling),
@@ -21,7 +25,9 @@ def train(grid, context, wrap):
     }
     for name in config["strategies"].split(","):
         initial = ArrayRecord({k: Array(v) for k, v in np.load(out / "initial.npz").items()})
-        result = wrap(strategies[name]).start(grid, initial, num_rounds=config["rounds"], timeout=config["timeout"])
+        result = wrap(strategies[name]).start(
+            grid, initial, num_rounds=config["rounds"], timeout=config["timeout"]
+        )
         np.savez(out / f"{name}.npz", **{k: v.numpy() for k, v in result.arrays.items()})
 
 
@@ -31,7 +37,11 @@ def query(grid, context):
     values = {"i": -(2**63), "f": 0.1, "b": True, "s": "é", "x": b"\0\xff", "l": ["a"], "e": []}
     content = RecordDict({"a": arrays, "c": ConfigRecord(values), "m": MetricRecord({"l": [1, 2]})})
     nodes = list(grid.get_node_ids())
-    requests = [Message(content, nodes[0], "query.echo"), Message(RecordDict(), nodes[1], "query.fail"), Message(RecordDict(), nodes[2], "query.slow")]
+    requests = [
+        Message(content, nodes[0], "query.echo"),
+        Message(RecordDict(), nodes[1], "query.fail"),
+        Message(RecordDict(), nodes[2], "query.slow"),
+    ]
     replies = {r.metadata.src_node_id: r for r in grid.send_and_receive(requests, timeout=120)}
     echo = replies[nodes[0]].content
     assert dict(echo["c"]) == values and dict(echo["m"]) == {"l": [1, 2]}

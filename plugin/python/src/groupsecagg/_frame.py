@@ -71,7 +71,12 @@ class Frame:
     def requests(self) -> list[Message]:
         """Decode the frame's messages as requests to nodes."""
         return [
-            Message(self.content(message), int(message["dst"]), message["type"], group_id=message["group"])
+            Message(
+                self.content(message),
+                int(message["dst"]),
+                message["type"],
+                group_id=message["group"],
+            )
             for message in self.header["messages"]
         ]
 

@@ -158,7 +158,9 @@ class SecureAggregation(Strategy):
                 error = Error(reply["code"], reply["reason"])
                 failures.append(Message(error, reply_to=self._requests[node]))
         _make_consistent(list(contents.values()))
-        return [Message(c, reply_to=self._requests[node]) for node, c in contents.items()] + failures
+        return [
+            Message(c, reply_to=self._requests[node]) for node, c in contents.items()
+        ] + failures
 
 
 def _check(strategy: object) -> None:

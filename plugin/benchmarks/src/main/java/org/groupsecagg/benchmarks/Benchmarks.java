@@ -8,6 +8,7 @@ import com.google.gson.GsonBuilder;
 import com.google.gson.JsonObject;
 import com.google.gson.JsonParser;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.lang.ProcessBuilder.Redirect;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -123,7 +124,7 @@ public final class Benchmarks implements Callable<Integer> {
           new TreeMap<>(
               Map.of(
                   "server",
-                  smallHeap("953m", 100, 10 * MILLION, true),
+                  smallHeap("952m", 100, 10 * MILLION, true),
                   "client",
                   smallHeap("2384m", 20, 100 * MILLION, false)));
       case BRIDGE ->
@@ -135,35 +136,51 @@ public final class Benchmarks implements Callable<Integer> {
     };
   }
 
-  private Map<String, Object> headline() throws IOException, InterruptedException {
+  private Map<String, Object> headline() throws IOException {
     List<float[]> models = Workload.models(20, MILLION);
     Map<String, Array> arrays = new LinkedHashMap<>();
     models.forEach(model -> arrays.put("client" + arrays.size(), Array.of(model)));
     Path file = Files.createTempFile("groupsecagg-updates", ".npz");
-    Map<String, Object> results = new LinkedHashMap<>();
+    ArrayRecord.of(arrays).save(file);
+    Process python = start("python", scripts.resolve("secagg_plus.py"), file);
     try {
-      ArrayRecord.of(arrays).save(file);
       // Any 4 may drop and 2 shares must remain, so 6; Flower's neighbourhoods are odd, so 7.
-      JsonObject cheapest = child("python", scripts.resolve("secagg_plus.py"), file, 7, 2, 2, 5);
-      List<Timing> ours =
-          Workload.medians(15, Workload.headline(0, models), Workload.headline(1, models));
-      for (int colluders = 0; colluders < ours.size(); colluders++) {
-        JsonObject json = GSON.toJsonTree(ours.get(colluders)).getAsJsonObject();
-        json.addProperty(
-            "clientSpeedup",
-            cheapest.get("clientMillis").getAsDouble() / ours.get(colluders).clientMillis());
-        json.addProperty(
-            "serverSpeedup",
-            cheapest.get("serverMillis").getAsDouble() / ours.get(colluders).serverMillis());
+      List<Timing> timings =
+          Workload.medians(
+              11,
+              Workload.headline(0, models),
+              Workload.headline(1, models),
+              flower(python, 7, 2),
+              flower(python, 20, 16));
+      Timing cheapest = timings.get(2);
+      Map<String, Object> results = new LinkedHashMap<>();
+      for (int colluders = 0; colluders < 2; colluders++) {
+        Timing ours = timings.get(colluders);
+        JsonObject json = GSON.toJsonTree(ours).getAsJsonObject();
+        json.addProperty("clientSpeedup", cheapest.clientMillis() / ours.clientMillis());
+        json.addProperty("serverSpeedup", cheapest.serverMillis() / ours.serverMillis());
         results.put("t" + colluders, json);
       }
-      results.put("flowerSecAggPlus", cheapest);
-      results.put(
-          "flowerSecAgg", child("python", scripts.resolve("secagg_plus.py"), file, 20, 16, 2, 3));
+      results.put("flowerSecAggPlus7SharesThreshold2", cheapest);
+      results.put("flowerSecAgg20SharesThreshold16", timings.get(3));
+      return results;
     } finally {
+      python.destroy();
       Files.delete(file);
     }
-    return results;
+  }
+
+  private static Contender flower(Process python, int shares, int threshold) {
+    return countBytes -> {
+      try {
+        python.outputWriter(UTF_8).append(shares + " " + threshold + " 2\n").flush();
+        return GSON.fromJson(
+            requireNonNull(python.inputReader(UTF_8).readLine(), "Flower's round failed"),
+            Timing.class);
+      } catch (IOException e) {
+        throw new UncheckedIOException(e);
+      }
+    };
   }
 
   private static Map<String, Double> kernels() throws RunnerException {
@@ -265,16 +282,20 @@ public final class Benchmarks implements Callable<Integer> {
         asBytes);
   }
 
-  private JsonObject child(Object... command) throws IOException, InterruptedException {
+  private Process start(Object... command) throws IOException {
     ProcessBuilder builder =
         new ProcessBuilder(Stream.of(command).map(Object::toString).toList())
             .redirectError(Redirect.INHERIT);
     builder.environment().put("CLASSPATH", System.getProperty("java.class.path"));
     builder.environment().put("PYTHONPATH", scripts.resolve("../../examples/flower").toString());
-    Process process = builder.start();
+    return builder.start();
+  }
+
+  private JsonObject child(Object... command) throws IOException, InterruptedException {
+    Process process = start(command);
     String output = new String(process.getInputStream().readAllBytes(), UTF_8);
     if (process.waitFor() != 0) {
-      throw new IOException(builder.command() + " failed");
+      throw new IOException(List.of(command) + " failed");
     }
     return JsonParser.parseString(output).getAsJsonObject();
   }

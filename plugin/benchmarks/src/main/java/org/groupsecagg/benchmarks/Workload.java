@@ -24,7 +24,8 @@ import org.groupsecagg.strategy.SecureAggregationMod;
 
 /** Whole rounds of the real strategy and mod, from float arrays to bytes and back, each checked. */
 record Workload(
-    int clients, int survivors, int colluders, int dropped, List<float[]> models, int threads) {
+    int clients, int survivors, int colluders, int dropped, List<float[]> models, int threads)
+    implements Contender {
   static final int EXAMPLES = 600;
   private static final Executor POOL = ForkJoinPool.commonPool();
 
@@ -57,17 +58,16 @@ record Workload(
     return ArrayRecord.of("w", Array.of(values));
   }
 
-  /** Times the workloads in turn, so that the machine's drift hits all alike. Returns medians. */
-  static List<Timing> medians(int repeats, Workload... workloads) {
-    double[] uploads =
-        Stream.of(workloads)
-            .mapToDouble(workload -> workload.round(true).uploadBytesPerParameter())
-            .toArray();
+  /**
+   * Runs the contenders in turn, so that the machine's drift hits all alike. Returns each one's
+   * medians, after half as many rounds again to warm up. Bytes are counted in the first round.
+   */
+  static List<Timing> medians(int repeats, Contender... contenders) {
     List<List<Timing>> runs =
-        Stream.generate(() -> Stream.of(workloads).map(workload -> workload.round(false)).toList())
-            .limit(repeats + repeats / 2)
+        IntStream.range(0, repeats + repeats / 2)
+            .mapToObj(i -> Stream.of(contenders).map(contender -> contender.round(i == 0)).toList())
             .toList();
-    return IntStream.range(0, workloads.length)
+    return IntStream.range(0, contenders.length)
         .mapToObj(
             i -> {
               List<Timing> warm = runs.stream().skip(repeats / 2).map(run -> run.get(i)).toList();
@@ -75,7 +75,7 @@ record Workload(
                   median(warm, Timing::clientMillis),
                   median(warm, Timing::slowestClientMillis),
                   median(warm, Timing::serverMillis),
-                  uploads[i],
+                  runs.get(0).get(i).uploadBytesPerParameter(),
                   median(warm, Timing::error));
             })
         .toList();
@@ -85,7 +85,8 @@ record Workload(
     return items.stream().mapToDouble(value).sorted().toArray()[items.size() / 2];
   }
 
-  Timing round(boolean countBytes) {
+  @Override
+  public Timing round(boolean countBytes) {
     Mod mod = SecureAggregationMod.builder().executor(POOL, threads).build();
     List<ClientApp> apps =
         IntStream.range(0, clients)

@@ -13,6 +13,7 @@ import java.util.Set;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.quantise.Quantiser;
 import org.groupsecagg.flower.internal.Text;
 
 /**
@@ -24,7 +25,7 @@ import org.groupsecagg.flower.internal.Text;
  * {
  *   "version": 1,
  *   "members": [{"name": "north", "publicKey": "..."}, ...],
- *   "policy": {"minSurvivors": 3, "minColluders": 1, "confirmSurvivors": true}
+ *   "policy": {"minSurvivors": 3, "minColluders": 1, "minRange": 1, "confirmSurvivors": true}
  * }
  * }</pre>
  *
@@ -54,7 +55,8 @@ public final class Federation {
     }
     Checks.argument(keys.size() >= 3, "a federation needs at least 3 members, got %d", keys.size());
     JsonFile rules =
-        json.object("policy", List.of("minSurvivors", "minColluders", "confirmSurvivors"));
+        json.object(
+            "policy", List.of("minSurvivors", "minColluders", "minRange", "confirmSurvivors"));
     int survivors = rules.number("minSurvivors", 3);
     int colluders = rules.number("minColluders", 1);
     Checks.argument(
@@ -69,8 +71,12 @@ public final class Federation {
         keys.size() - 2,
         keys.size(),
         colluders);
+    double range = rules.real("minRange", 1);
+    Checks.argument(
+        range >= 0 && range <= Quantiser.DEFAULT_RANGE, "minRange must be 0 to 8, got %s", range);
     policy =
-        new Policy(survivors, colluders, rules.flag("confirmSurvivors", true), Set.copyOf(keys));
+        new Policy(
+            survivors, colluders, rules.flag("confirmSurvivors", true), range, Set.copyOf(keys));
   }
 
   /** Reads a federation file. A misspelt or repeated key is an error, never a weaker policy. */
@@ -91,7 +97,11 @@ public final class Federation {
   @Override
   public String toString() {
     return Checks.text(
-        "members %s, minSurvivors %d, minColluders %d, confirmSurvivors %s",
-        members.keySet(), policy.minSurvivors(), policy.minColluders(), policy.confirmSurvivors());
+        "members %s, minSurvivors %d, minColluders %d, confirmSurvivors %s, minRange %s",
+        members.keySet(),
+        policy.minSurvivors(),
+        policy.minColluders(),
+        policy.confirmSurvivors(),
+        policy.minRange());
   }
 }

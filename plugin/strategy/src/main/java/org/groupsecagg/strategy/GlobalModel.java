@@ -12,13 +12,15 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Sha256;
+import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.core.internal.quantise.Layout;
 import org.groupsecagg.core.internal.quantise.Update;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
-import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.internal.Deltas;
 import org.groupsecagg.flower.internal.Elements;
 import org.groupsecagg.flower.internal.Models;
@@ -75,8 +77,30 @@ final class GlobalModel {
     return largest;
   }
 
-  /** Hashes the layout, the values chunk by chunk, and the given configuration. */
-  byte[] digest(Map<String, ConfigRecord> configuration) {
+  /**
+   * Returns all else in a train request that could steer the app. A federation binds it, so that a
+   * server that tells all but one client not to learn gets no answer.
+   */
+  static List<ByteBuffer> instructions(Message request, Policy policy) {
+    if (!policy.pinned()) {
+      return List.of();
+    }
+    List<byte[]> fields = new ArrayList<>();
+    fields.add(request.metadata().messageType().getBytes(UTF_8));
+    fields.add(request.metadata().groupId().getBytes(UTF_8));
+    new TreeMap<>(request.content().asMap())
+        .forEach(
+            (name, record) -> {
+              fields.add((record.getClass().getSimpleName() + " " + name).getBytes(UTF_8));
+              fields.add(
+                  Values.encode(
+                      record instanceof ArrayRecord ? Map.of() : new TreeMap<>(record.asMap())));
+            });
+    return fields.stream().map(ByteBuffer::wrap).toList();
+  }
+
+  /** Hashes the layout, the values chunk by chunk, and the request's instructions. */
+  byte[] digest(List<ByteBuffer> instructions) {
     byte[][] hashes = new byte[chunks.size()][];
     workers.each(
         chunks.size(),
@@ -104,18 +128,16 @@ final class GlobalModel {
                       .getBytes(UTF_8));
             });
     fields.addAll(Arrays.asList(hashes));
-    new TreeMap<>(configuration)
-        .forEach(
-            (name, config) -> {
-              fields.add(name.getBytes(UTF_8));
-              fields.add(Values.encode(new TreeMap<>(config.asMap())));
-            });
     MessageDigest digest = Sha256.start();
-    for (byte[] field : fields) {
-      digest.update(
-          ByteBuffer.allocate(Integer.BYTES).order(LITTLE_ENDIAN).putInt(field.length).array());
-      digest.update(field);
-    }
+    Stream.concat(fields.stream().map(ByteBuffer::wrap), instructions.stream())
+        .forEach(
+            field -> {
+              digest.update(
+                  ByteBuffer.allocate(Integer.BYTES)
+                      .order(LITTLE_ENDIAN)
+                      .putInt(0, field.remaining()));
+              digest.update(field.duplicate());
+            });
     return digest.digest();
   }
 

@@ -155,16 +155,20 @@ final class JsonFile {
   }
 
   int number(String key, int byDefault) {
+    double value = real(key, byDefault);
+    Checks.argument(value == (int) value, "\"%s\" must be a whole number, got %s", key, value);
+    return (int) value;
+  }
+
+  double real(String key, double byDefault) {
     if (!object.has(key)) {
       return byDefault;
     }
     Checks.argument(
-        object.get(key) instanceof JsonPrimitive value
-            && value.isNumber()
-            && value.getAsDouble() == value.getAsInt(),
-        "\"%s\" must be a whole number without quotes",
+        object.get(key) instanceof JsonPrimitive value && value.isNumber(),
+        "\"%s\" must be a number without quotes",
         key);
-    return object.get(key).getAsInt();
+    return object.get(key).getAsDouble();
   }
 
   boolean flag(String key, boolean byDefault) {

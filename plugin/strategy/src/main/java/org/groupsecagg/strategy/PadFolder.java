@@ -76,6 +76,7 @@ final class PadFolder implements PadStore {
       batches.update(header.batch());
     }
     set = HexFormat.of().formatHex(batches.digest());
+    locked(this::eraseSpent);
   }
 
   static Path file(Path folder, int owner, int holder) {
@@ -164,17 +165,14 @@ final class PadFolder implements PadStore {
             Arrays.fill(marks, (byte) 0xff);
             PadHeader.write(ownFile, (long) own.bytes() + next, ByteBuffer.wrap(marks));
             ownFile.force(true);
-            RoundKeys keys = read(ownFile, pad);
-            for (PadHeader header : headers) {
-              withFile(
-                  ownFile,
-                  header,
-                  file -> erase(file, header.roundOffset(next), header.roundOffset(pad + 1)));
-            }
             if (own.rounds() - pad - 1 <= Pads.WARN_AT) {
               LOG.warn("{}", Pads.runningOut(own.rounds() - pad - 1));
             }
-            return keys;
+            try {
+              return read(ownFile, pad);
+            } finally {
+              eraseSpent(ownFile);
+            }
           });
     } catch (IOException e) {
       throw unusable(e);
@@ -220,9 +218,26 @@ final class PadFolder implements PadStore {
     return keys;
   }
 
-  private static boolean erase(FileChannel file, long from, long to) throws IOException {
-    for (long at = from; at < to; at += ERASE_BYTES) {
-      PadHeader.write(file, at, ByteBuffer.allocate((int) Math.min(ERASE_BYTES, to - at)));
+  /** Overwrites every spent pad that still has its checksum, as one may after a crash. */
+  private boolean eraseSpent(FileChannel ownFile) throws IOException {
+    int next = next(ownFile);
+    for (PadHeader header : headers) {
+      withFile(ownFile, header, file -> eraseBefore(next, file, header));
+    }
+    return true;
+  }
+
+  private static boolean eraseBefore(int next, FileChannel file, PadHeader header)
+      throws IOException {
+    int first = next;
+    while (first > 0
+        && PadHeader.read(file, header.roundOffset(first) - Integer.BYTES, Integer.BYTES).getInt()
+            != 0) {
+      first--;
+    }
+    long end = header.roundOffset(next);
+    for (long at = header.roundOffset(first); at < end; at += ERASE_BYTES) {
+      PadHeader.write(file, at, ByteBuffer.allocate((int) Math.min(ERASE_BYTES, end - at)));
     }
     file.force(false);
     return true;

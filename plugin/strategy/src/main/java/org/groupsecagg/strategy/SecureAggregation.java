@@ -69,6 +69,10 @@ public final class SecureAggregation implements Strategy {
         builder.federation == null
             ? Policy.open(builder.allowTwoClients)
             : builder.federation.policy();
+    Checks.argument(
+        builder.range == null || builder.range >= policy.minRange(),
+        "range must be at least the federation's minRange of %s",
+        policy.minRange());
     ServerSettings settings =
         new ServerSettings(
             builder.design,

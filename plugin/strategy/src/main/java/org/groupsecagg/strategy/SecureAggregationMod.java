@@ -107,12 +107,11 @@ public final class SecureAggregationMod implements Mod {
     Checks.require(
         type.split("\\.", 2)[0].equals(MessageType.TRAIN),
         "the request is not for training; check the server");
-    RecordDict request = message.content().without(Carrier.HEADER);
-    GlobalModel global = new GlobalModel(request.arrays(), settings.workers());
-    // With a federation, a server that tells all but one client not to learn gets no answer.
-    byte[] digest = global.digest(settings.policy().pinned() ? request.configRecords() : Map.of());
+    Message request = message.with(type, message.content().without(Carrier.HEADER));
+    GlobalModel global = new GlobalModel(request.content().arrays(), settings.workers());
+    byte[] digest = global.digest(GlobalModel.instructions(request, settings.policy()));
 
-    RecordDict trained = runApp(next, message.with(type, request), context);
+    RecordDict trained = runApp(next, request, context);
     long examples = Carrier.examples(trained);
     Checks.require(examples > 0, "it has no examples, so it sits this round out");
     Update update = global.updateTo(trained.arrays());
@@ -128,7 +127,7 @@ public final class SecureAggregationMod implements Mod {
     Message reply;
     try {
       reply = app.handle(request, context);
-    } catch (Exception | AssertionError e) {
+    } catch (Exception | AssertionError | LinkageError | StackOverflowError | OutOfMemoryError e) {
       if (e instanceof InterruptedException) {
         Thread.currentThread().interrupt();
       }

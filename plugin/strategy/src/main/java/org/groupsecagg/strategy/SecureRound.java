@@ -2,6 +2,7 @@ package org.groupsecagg.strategy;
 
 import static java.util.Objects.requireNonNull;
 
+import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -36,6 +37,9 @@ import org.groupsecagg.flower.internal.Text;
 /** Drives one round's exchanges over a grid, and keeps the record of what happened. */
 final class SecureRound {
   private static final double DOMINANT_SHARE = 0.9;
+
+  /** An error bound of this many times the tolerance is warned of. */
+  private static final double COARSE = 100;
 
   private final Options options;
   private final Ranges ranges;
@@ -78,11 +82,11 @@ final class SecureRound {
           "the inner strategy sends one node two train messages; secure aggregation needs one"
               + " each");
       Checks.argument(
-          message.content().arrays().equals(first().arrays()),
+          message.content().arrays().equals(first().content().arrays()),
           "the inner strategy sends clients different models; secure aggregation needs one global"
               + " model");
       Checks.argument(
-          boundConfiguration(message.content()).equals(boundConfiguration(first())),
+          instructions(message).equals(instructions(first())),
           "the inner strategy sends clients different configurations, which a federation forbids;"
               + " send all the same");
       ConfigRecord header = invite.with(Carrier.INNER_TYPE, message.metadata().messageType());
@@ -104,7 +108,7 @@ final class SecureRound {
     trainReplies.forEach(reply -> receive(Exchange.TRAIN, silent, reply, this::admit));
     silent.forEach(node -> drop(node, Exchange.TRAIN, "no reply in time"));
 
-    GlobalModel global = new GlobalModel(first().arrays(), options.settings().workers());
+    GlobalModel global = new GlobalModel(first().content().arrays(), options.settings().workers());
     List<Double> tensorRanges;
     try {
       tensorRanges = ranges.of(global);
@@ -114,7 +118,7 @@ final class SecureRound {
     ServerRound round =
         enrolment.close(
             global.layout(),
-            global.digest(boundConfiguration(first())),
+            global.digest(instructions(first())),
             tensorRanges,
             (node, reason) -> drop(node, Exchange.TRAIN, reason));
     cohort = round.cohort();
@@ -125,7 +129,7 @@ final class SecureRound {
     RecordDict mask = Carrier.pack(round.maskRequest());
     exchange(Exchange.MASK, cohort, node -> mask, round::addMasked, () -> false);
     survivors = round.fixSurvivors();
-    errorBound = round.errorBound();
+    notePrecision(round, global.layout());
     warnOfDominance(round);
     if (round.needsConfirmation()) {
       RecordDict confirm = Carrier.pack(round.confirmRequest());
@@ -155,12 +159,12 @@ final class SecureRound {
         failure);
   }
 
-  private RecordDict first() {
-    return requests.values().iterator().next().content();
+  private Message first() {
+    return requests.values().iterator().next();
   }
 
-  private Map<String, ConfigRecord> boundConfiguration(RecordDict request) {
-    return options.settings().policy().pinned() ? request.configRecords() : Map.of();
+  private List<ByteBuffer> instructions(Message request) {
+    return GlobalModel.instructions(request, options.settings().policy());
   }
 
   private void admit(long node, RecordDict content) {
@@ -217,6 +221,22 @@ final class SecureRound {
 
   private void drop(long node, Exchange exchange, String reason) {
     dropouts.put(node, new RoundReport.Dropout(exchange, reason));
+  }
+
+  /** A wide range is precise for a tensor's large values, but may swamp its small ones. */
+  private void notePrecision(ServerRound round, Layout layout) {
+    for (int i = 0; i < layout.tensors().size(); i++) {
+      Layout.Tensor tensor = layout.tensors().get(i);
+      double bound = round.errorBound(i);
+      errorBound = tensor.integral() ? errorBound : Math.max(errorBound, bound);
+      if (bound > (tensor.integral() ? 0.5 : COARSE * options.settings().tolerance())) {
+        warnings.add(
+            Checks.text(
+                "tensor '%s' has so wide a range that rounding error may reach %.2g; set a narrower"
+                    + " range, or keep very large values in a tensor of their own",
+                Text.printable(tensor.name()), bound));
+      }
+    }
   }
 
   private void warnOfDominance(ServerRound round) {

@@ -11,7 +11,11 @@ import java.nio.file.attribute.PosixFilePermissions;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.IntFunction;
+import java.util.function.UnaryOperator;
+import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Mod;
+import org.groupsecagg.flower.RecordDict;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -53,6 +57,36 @@ class FederationTest {
     rig.drops.put(3L, Exchange.CONFIRM);
     rig.assertAverageWithout();
     assertThat(rig.sent(Exchange.CONFIRM)).hasSize(4);
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"config", "metrics", "type"})
+  void aClientThatIsToldSomethingElseDoesNotMask(String what) throws IOException {
+    federate(rig, folder, "{}");
+    Mod secure = rig.mods.apply(0);
+    IntFunction<Mod> others = rig.mods;
+    UnaryOperator<RecordDict> lie =
+        content ->
+            switch (what) {
+              case "config" -> content.with("config", ConfigRecord.of("lr", 0.0));
+              case "metrics" -> content.with("more", MetricRecord.of("lr", 0.0));
+              default ->
+                  content.with(
+                      Carrier.HEADER,
+                      Carrier.header(content).with(Carrier.INNER_TYPE, "train.default"));
+            };
+    rig.mods =
+        k ->
+            k > 0
+                ? others.apply(k)
+                : (message, context, next) ->
+                    secure.apply(
+                        message.with(
+                            message.metadata().messageType(), lie.apply(message.content())),
+                        context,
+                        next);
+    rig.assertAverageWithout(0);
+    assertThat(rig.reason(0)).contains("different global model or configuration");
   }
 
   @Test

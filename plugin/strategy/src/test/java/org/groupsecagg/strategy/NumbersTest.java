@@ -104,6 +104,17 @@ class NumbersTest {
   }
 
   @Test
+  void aHugeValueThatSwampsItsTensorIsWarnedOf() {
+    rig.global = rig.global.with("mask", Array.of(-1e9f, 0));
+    rig.models.replaceAll(model -> model.with("mask", Array.of(-1e9f, 0.5f)));
+    rig.run(1);
+    assertThat(rig.report().warnings())
+        .singleElement()
+        .asString()
+        .contains("'mask'", "rounding error");
+  }
+
+  @Test
   void strictModeDiscardsAClippedRound() {
     rig.builder.range(0.5).strict();
     rig.assertSkipped("[w]", "strict");

@@ -164,7 +164,7 @@ class PadsTest {
       }
       Packet request =
           enrolment
-              .close(global.layout(), global.digest(Map.of()), List.of(8.0), (node, reason) -> {})
+              .close(global.layout(), global.digest(List.of()), List.of(8.0), (node, reason) -> {})
               .maskRequest();
       Message reply =
           app.call(Message.to(0, Exchange.MASK.messageType, 1, Carrier.pack(request)), context);
@@ -209,6 +209,18 @@ class PadsTest {
         .containsOnlyOnce("sent")
         .filteredOn(said -> said.contains("already spent"))
         .hasSize(2);
+  }
+
+  @Test
+  void aPadThatACrashLeftMarkedIsErasedOnOpening() throws IOException {
+    exchange(maker(9));
+    Path file = folder(0).resolve("1-to-0.pad");
+    byte[] unspent = Files.readAllBytes(file);
+    open(folder(0)).store().spend(2);
+    byte[] erased = Files.readAllBytes(file);
+    Files.write(file, unspent);
+    open(folder(0)).verify();
+    assertThat(Files.readAllBytes(file)).isEqualTo(erased).isNotEqualTo(unspent);
   }
 
   @Test

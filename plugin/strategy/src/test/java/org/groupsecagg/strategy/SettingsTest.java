@@ -11,7 +11,6 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.HexFormat;
 import java.util.List;
-import java.util.Map;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.internal.field.Workers;
@@ -90,7 +89,7 @@ class SettingsTest {
   void modelDigestMatchesTheTestVectors() throws IOException {
     byte[] digest =
         new GlobalModel(ArrayRecord.of("w", Array.of(1, -2).reshape(1, 2)), Workers.CALLER)
-            .digest(Map.of());
+            .digest(List.of());
     JsonObject vectors =
         JsonParser.parseString(Files.readString(Path.of("../../docs/test-vectors.json")))
             .getAsJsonObject();

@@ -6,6 +6,8 @@ import static java.nio.charset.StandardCharsets.US_ASCII;
 import java.nio.ByteBuffer;
 import java.security.GeneralSecurityException;
 import java.util.Arrays;
+import java.util.HexFormat;
+import java.util.Set;
 import javax.crypto.AEADBadTagException;
 import javax.crypto.Cipher;
 import javax.crypto.spec.GCMParameterSpec;
@@ -26,6 +28,17 @@ public final class BoxKey {
 
   private static final byte[] LABEL = "groupsecagg/1 box".getBytes(US_ASCII);
 
+  /** 0, 1, the two points of order 8, p-1, p and p+1: a server's quick check of each hello. */
+  static final Set<String> LOW_ORDER =
+      Set.of(
+          "00".repeat(32),
+          "01" + "00".repeat(31),
+          "e0eb7a7c3b41b8ae1656e3faf19fc46ada098deb9c32b1fd866205165f49b800",
+          "5f9c95bca3508c24b1d0b1559c83ef5b04445cc4581c8e86d8224eddd09f1157",
+          "ec" + "ff".repeat(30) + "7f",
+          "ed" + "ff".repeat(30) + "7f",
+          "ee" + "ff".repeat(30) + "7f");
+
   private final Secret secret;
   private final byte[] publicKey = new byte[PUBLIC_BYTES];
 
@@ -44,8 +57,9 @@ public final class BoxKey {
 
   /** Returns whether a public key has low order, so that anyone would know the shared secret. */
   public static boolean isWeak(byte[] publicKey) {
-    return !X25519.calculateAgreement(
-        new byte[X25519.SCALAR_SIZE], 0, publicKey, 0, new byte[PUBLIC_BYTES], 0);
+    byte[] point = publicKey.clone();
+    point[PUBLIC_BYTES - 1] &= 0x7f;
+    return LOW_ORDER.contains(HexFormat.of().formatHex(point));
   }
 
   /** Agrees on a key for each direction, good for one box under this transcript. */

@@ -116,6 +116,7 @@ final class ClientRound {
   private int check(MaskRequest request) {
     Terms terms = request.terms();
     settings.policy().check(terms, request.confirm());
+    request.ranges().forEach(settings.policy()::checkRange);
     Checks.require(
         !request.confirm() || settings.identity() != null,
         "the server confirms survivors, which needs an identity; give this client its identity and"
@@ -138,15 +139,17 @@ final class ClientRound {
           member.uniqueKeys().stream().allMatch(seen::add),
           "the cohort lists a client twice; check the server");
       settings.policy().check(member, id);
+      // In a colluder's place under its own name, a second instance of a client could sign twice.
       if (Arrays.equals(member.boxKey(), hello.member().boxKey())
+          && Arrays.equals(member.identity(), hello.member().identity())
           && member.examples() == hello.member().examples()) {
         self = entry.getKey();
       }
     }
     Checks.require(
         self >= 0,
-        "the cohort lacks this client's key and example count: they were swapped; check the"
-            + " server");
+        "the cohort lacks this client's key, identity and example count: they were swapped; check"
+            + " the server");
     PadStore.State pads = hello.pads();
     Checks.require(
         pads == null

@@ -8,17 +8,22 @@ import org.groupsecagg.core.internal.keys.SigningKey;
 /**
  * The weakest round that a party takes part in.
  *
+ * @param minRange the narrowest clipping range; one that clips most values reveals their signs
  * @param members the pinned identities, as hexadecimal public keys; empty without a federation
  */
 public record Policy(
-    int minSurvivors, int minColluders, boolean confirmSurvivors, Set<String> members) {
+    int minSurvivors,
+    int minColluders,
+    boolean confirmSurvivors,
+    double minRange,
+    Set<String> members) {
   public static final String TWO_CLIENTS =
       "in a sum of two, each client could compute the other's update from the average; use 3 or"
           + " more, or opt in with allowTwoClients() on the server and on each client";
 
   /** The policy of a party with no federation file. */
   public static Policy open(boolean allowTwoClients) {
-    return new Policy(allowTwoClients ? 2 : 3, 0, false, Set.of());
+    return new Policy(allowTwoClients ? 2 : 3, 0, false, 0, Set.of());
   }
 
   public boolean pinned() {
@@ -45,6 +50,16 @@ public record Policy(
             + " %s; raise survivors to %d",
         terms,
         (terms.clients() + terms.colluders()) / 2 + 1);
+  }
+
+  /** Refuses a range narrower than this policy's. */
+  void checkRange(double range) {
+    Checks.require(
+        !(range < minRange),
+        "the round clips to %s, but the federation demands a range of at least %s; set a wider"
+            + " range on the server",
+        range,
+        minRange);
   }
 
   /** Refuses a client that is no member, or whose key and count are not its own. */

@@ -44,6 +44,7 @@ public final class ServerRound {
   private final Map<Integer, byte[]> signatures = new HashMap<>();
   private final SortedMap<Integer, Symbols> answers = new TreeMap<>();
   private List<Integer> survivors = List.of();
+  private long survivorExamples;
 
   /**
    * The decoded result: the weighted mean update, and how many values of each tensor were clipped.
@@ -110,10 +111,10 @@ public final class ServerRound {
   public List<Long> fixSurvivors() {
     requireEnough(boxes.size(), request.terms().survivors(), "delivered a masked update");
     survivors = List.copyOf(boxes.keySet());
-    long examples = request.examples(survivors);
+    survivorExamples = request.examples(survivors);
     double growth = Math.max(1, scheme.clients() / 100.0);
     for (int tensor = 0; tensor < layout.tensors().size(); tensor++) {
-      double bound = quantiser.errorBound(tensor, survivors.size(), examples);
+      double bound = errorBound(tensor);
       double allowed =
           settings.tolerance()
               * growth
@@ -123,7 +124,7 @@ public final class ServerRound {
             "the survivors hold only %d of the cohort's %d examples, so rounding noise in their"
                 + " average could reach %.2g where %.2g is allowed; the round was abandoned before"
                 + " unmasking. Keep the dominant client online, or raise the tolerance",
-            examples, request.examples(places), bound, allowed);
+            survivorExamples, request.examples(places), bound, allowed);
       }
     }
     return nodes(boxes::containsKey);
@@ -131,17 +132,12 @@ public final class ServerRound {
 
   /** Returns a survivor's share of the survivors' examples. */
   public double weight(long node) {
-    return (double) request.member(index(node)).examples() / request.examples(survivors);
+    return (double) request.member(index(node)).examples() / survivorExamples;
   }
 
-  /** Returns the largest bound on rounding error among the float tensors. */
-  public double errorBound() {
-    long examples = request.examples(survivors);
-    return IntStream.range(0, layout.tensors().size())
-        .filter(tensor -> !layout.tensors().get(tensor).integral())
-        .mapToDouble(tensor -> quantiser.errorBound(tensor, survivors.size(), examples))
-        .max()
-        .orElse(0);
+  /** Returns a bound on the rounding error in a tensor's mean. */
+  public double errorBound(int tensor) {
+    return quantiser.errorBound(tensor, survivors.size(), survivorExamples);
   }
 
   public boolean needsConfirmation() {
@@ -209,7 +205,7 @@ public final class ServerRound {
         "the decoded sum fails its checksum, so a client computed a wrong message; check the"
             + " clients' versions and memory");
     return new Average(
-        quantiser.mean(sum, request.examples(survivors)),
+        quantiser.mean(sum, survivorExamples),
         IntStream.range(0, layout.tensors().size())
             .mapToObj(tensor -> quantiser.clipCount(sum, tensor))
             .toList());

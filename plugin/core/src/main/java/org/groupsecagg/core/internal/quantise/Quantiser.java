@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.quantise;
 
+import java.security.SecureRandom;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLongArray;
@@ -29,6 +30,8 @@ public final class Quantiser {
 
   /** By Hoeffding's inequality, n roundings exceed 3.5·√n steps with probability below 1e-10. */
   private static final double HOEFFDING = 3.5;
+
+  private static final SecureRandom RANDOM = new SecureRandom();
 
   private final Layout layout;
   private final List<Double> ranges;
@@ -71,11 +74,11 @@ public final class Quantiser {
   }
 
   /**
-   * Returns a block of fractions within ±1/2. Every block uses them: that each is uniform, and
-   * independent of other clients', is all that the error bound needs.
+   * Returns fractions within ±1/2, from which each block takes a run at a secret place. That each
+   * is uniform, and independent of other clients', is all that the error bound needs.
    */
   private static double[] dither() {
-    return Arrays.stream(Seed.random().symbols(Update.BLOCK))
+    return Arrays.stream(Seed.random().symbols(2 * Update.BLOCK))
         .mapToDouble(symbol -> (symbol + 0.5) / Field.Q - 0.5)
         .toArray();
   }
@@ -86,13 +89,15 @@ public final class Quantiser {
     double scale = scale(chunk.tensor()) * examples;
     Update.Reader reader = update.open(chunk.tensor(), chunk.from());
     double[] values = new double[Update.BLOCK];
+    double[] fractions = new double[Update.BLOCK];
     int[] symbols = new int[Update.BLOCK];
     int clipped = 0;
     for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
       int count = Math.min(Update.BLOCK, chunk.to() - at);
       reader.next(values, count);
       clipped += clip(values, count, range);
-      scale(values, count, scale, dither);
+      System.arraycopy(dither, RANDOM.nextInt(Update.BLOCK), fractions, 0, count);
+      scale(values, count, scale, fractions);
       lowBits(values, count, symbols);
       wrapNegatives(symbols, count);
       vector.put(layout.offset(chunk.tensor()) + at, symbols, count);

@@ -68,6 +68,18 @@ class KeysTest {
   }
 
   @Test
+  void everyListedPointReallyHasLowOrder() {
+    for (String hex : BoxKey.LOW_ORDER) {
+      byte[] point = HexFormat.of().parseHex(hex);
+      point[31] |= (byte) 0x80; // X25519 ignores this bit.
+      assertThat(BoxKey.isWeak(point)).isTrue();
+      assertThatThrownBy(() -> new BoxKey().channel(0, 1, point, Secret.none(), point))
+          .hasMessageContaining("low-order");
+    }
+    assertThat(BoxKey.isWeak(new BoxKey().publicKey())).isFalse();
+  }
+
+  @Test
   void secretsDoNotPrint() {
     assertThat(
             Stream.of(Secret.random(32), Seed.random(), SigningKey.generate())

@@ -15,6 +15,7 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.BoxKey;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
@@ -93,6 +94,25 @@ class LyingServerTest {
     pinned.all().forEach(client -> pinned.confirm(client, pinned.all()));
     refused(() -> pinned.confirm(0, range(0, 4)), "second");
     refused(() -> pinned.unmask(0, range(0, 4)), "not the one this client confirmed");
+  }
+
+  @Test
+  void aSecondInstanceOfAClientCannotSignFromAColludersPlace() {
+    pinned.clients.set(
+        4,
+        new ClientParty(
+            new ClientSettings(pinned.policy, pinned.keys.get(0), null, Workers.CALLER)));
+    pinned.nextRound();
+    pinned.members.put(
+        4, Member.of(pinned.round, pinned.members.get(4).boxKey(), 1, pinned.keys.get(4)));
+    pinned.mask(0);
+    refused(() -> pinned.mask(4), "lacks this client's key, identity");
+  }
+
+  @Test
+  void aRangeThatWouldRevealSignsIsRefused() {
+    pinned.range = 1e-9;
+    refused(() -> pinned.mask(0), "a range of at least 1.0");
   }
 
   @Test

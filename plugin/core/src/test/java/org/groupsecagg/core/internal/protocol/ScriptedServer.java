@@ -32,6 +32,8 @@ final class ScriptedServer {
   final SortedMap<Integer, Member> members = new TreeMap<>();
   final Map<Integer, Packet> masked = new HashMap<>();
   final Map<Integer, byte[]> signatures = new HashMap<>();
+  final List<SigningKey> keys;
+  final Policy policy;
   RoundId round = new RoundId(UUID.randomUUID(), 0);
   Terms terms;
   boolean confirm;
@@ -40,13 +42,14 @@ final class ScriptedServer {
 
   /** With {@code pinned}, the clients have a federation whose policy is exactly these terms. */
   ScriptedServer(int count, int survivors, int colluders, boolean pinned, boolean confirm) {
-    List<SigningKey> keys = Stream.generate(SigningKey::generate).limit(count).toList();
-    Policy policy =
+    keys = Stream.generate(SigningKey::generate).limit(count).toList();
+    policy =
         pinned
             ? new Policy(
                 survivors,
                 colluders,
                 confirm,
+                1,
                 keys.stream()
                     .map(key -> HexFormat.of().formatHex(key.publicKey()))
                     .collect(Collectors.toSet()))

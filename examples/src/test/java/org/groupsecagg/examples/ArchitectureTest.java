@@ -1,0 +1,108 @@
+package org.groupsecagg.examples;
+
+import static com.tngtech.archunit.core.domain.JavaClass.Predicates.resideInAPackage;
+import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.classes;
+import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.tngtech.archunit.core.domain.JavaClass;
+import com.tngtech.archunit.core.domain.JavaClasses;
+import com.tngtech.archunit.core.domain.JavaModifier;
+import com.tngtech.archunit.core.importer.ClassFileImporter;
+import com.tngtech.archunit.core.importer.ImportOption;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+class ArchitectureTest {
+  private static final JavaClasses CLASSES =
+      new ClassFileImporter()
+          .withImportOption(new ImportOption.DoNotIncludeTests())
+          .importPackages("org.groupsecagg");
+
+  @ParameterizedTest
+  @CsvSource({
+    "core, '', org.bouncycastle",
+    "flower, '', okhttp3 okio com.google.gson com.google.protobuf org.bouncycastle org.slf4j",
+    "strategy, core flower, com.google.gson org.slf4j",
+    "dl4j, flower, org.deeplearning4j org.nd4j",
+    "cli, core flower strategy, picocli com.google.gson org.slf4j"
+  })
+  void eachModuleUsesOnlyWhatItMay(String module, String modules, String libraries) {
+    Stream<String> own =
+        Stream.of((module + " " + modules).strip().split(" "))
+            .map(name -> "org.groupsecagg." + name);
+    String[] allowed =
+        Stream.concat(own, Stream.of((libraries + " java javax org.jspecify").split(" ")))
+            .map(name -> name + "..")
+            .toArray(String[]::new);
+    classes()
+        .that()
+        .resideInAPackage("org.groupsecagg." + module + "..")
+        .should()
+        .onlyDependOnClassesThat()
+        .resideInAnyPackage(allowed)
+        .check(CLASSES);
+  }
+
+  @Test
+  void coreDoesNoInputOrOutput() {
+    noClasses()
+        .that()
+        .resideInAPackage("org.groupsecagg.core..")
+        .should()
+        .dependOnClassesThat()
+        .resideInAnyPackage("java.nio.file..", "java.nio.channels..", "java.net..")
+        .check(CLASSES);
+  }
+
+  @Test
+  void keysNeverComeFromASeededGenerator() {
+    noClasses()
+        .that()
+        .resideInAnyPackage("..internal.keys", "..internal.protocol", "org.groupsecagg.strategy")
+        .should()
+        .dependOnClassesThat()
+        .haveNameMatching("java\\.util\\.(.*Random|random\\..*)")
+        .check(CLASSES);
+  }
+
+  @Test
+  void examplesAndPublicSignaturesNeedNothingInternal() {
+    noClasses()
+        .that()
+        .resideInAPackage("org.groupsecagg.examples..")
+        .should()
+        .dependOnClassesThat()
+        .resideInAPackage("org.groupsecagg..internal..")
+        .check(CLASSES);
+    Stream<JavaClass> exposed =
+        CLASSES.stream()
+            .filter(
+                type ->
+                    type.getPackageName().matches("org\\.groupsecagg\\.(core|flower|strategy|dl4j)")
+                        && type.getModifiers().contains(JavaModifier.PUBLIC))
+            .flatMap(type -> type.getMembers().stream())
+            .filter(member -> member.getModifiers().contains(JavaModifier.PUBLIC))
+            .flatMap(member -> member.getAllInvolvedRawTypes().stream());
+    assertThat(exposed).isNotEmpty().noneMatch(resideInAPackage("org.groupsecagg..internal.."));
+  }
+
+  @Test
+  void javaAndPythonHaveOneVersion() throws IOException {
+    Matcher version =
+        Pattern.compile("<version>(.*?)</version>")
+            .matcher(Files.readString(Path.of("../pom.xml")));
+    assertThat(version.find()).isTrue();
+    assertThat(Path.of("../plugin/python/pyproject.toml"))
+        .content()
+        .contains("\nversion = \"" + version.group(1) + '"');
+    assertThat(Path.of("../docs/getting-started.md")).content().contains(version.group());
+  }
+}

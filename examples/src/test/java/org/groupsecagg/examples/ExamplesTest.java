@@ -1,0 +1,39 @@
+package org.groupsecagg.examples;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.ByteArrayOutputStream;
+import java.io.PrintStream;
+import java.util.function.Consumer;
+import org.junit.jupiter.api.Test;
+
+class ExamplesTest {
+  private static String printed(Consumer<String[]> main) {
+    PrintStream before = System.out;
+    ByteArrayOutputStream out = new ByteArrayOutputStream();
+    System.setOut(new PrintStream(out, true, UTF_8));
+    try {
+      main.accept(new String[0]);
+    } finally {
+      System.setOut(before);
+    }
+    return out.toString(UTF_8).strip();
+  }
+
+  @Test
+  void secureSumGivesTheExactTotals() {
+    assertThat(printed(SecureSum::main)).isEqualTo("totals [438, 145, 29]");
+  }
+
+  @Test
+  void secureDl4jLearns() {
+    assertThat(Double.parseDouble(printed(SecureDl4j::main).replace("accuracy ", "")))
+        .isGreaterThan(0.9);
+  }
+
+  @Test
+  void ownStrategyHalvesTheDistanceEachRound() {
+    assertThat(printed(OwnStrategy::main)).isEqualTo("x = 3.5000");
+  }
+}

@@ -1,0 +1,205 @@
+package org.groupsecagg.examples;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
+
+import com.google.gson.Gson;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.UUID;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.UnaryOperator;
+import java.util.zip.CRC32C;
+import java.util.zip.GZIPOutputStream;
+import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.protocol.ClientParty;
+import org.groupsecagg.core.internal.protocol.ClientSettings;
+import org.groupsecagg.core.internal.protocol.Enrolment;
+import org.groupsecagg.core.internal.protocol.Kind;
+import org.groupsecagg.core.internal.protocol.Packet;
+import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.protocol.RoundId;
+import org.groupsecagg.core.internal.protocol.ServerRound;
+import org.groupsecagg.core.internal.protocol.ServerSettings;
+import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.demo.Mnist;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.strategy.Federation;
+import org.groupsecagg.strategy.Identity;
+import org.groupsecagg.strategy.Pads;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+class FuzzTest {
+  @TempDir Path folder;
+
+  @ParameterizedTest
+  @ValueSource(strings = {"model.npy", "model.npz"})
+  void numpyFiles(String name) throws IOException {
+    Path file = folder.resolve(name);
+    ArrayRecord model = ArrayRecord.of("arr_0", Array.of(1, 2, 3, 4, 5, 6).reshape(2, 3));
+    model.save(file);
+    byte[] valid = Files.readAllBytes(file);
+    Fuzz.run(
+        IOException.class,
+        (mutate, random) -> {
+          ArrayRecord read = ArrayRecord.load(Files.write(file, mutate.apply(valid)));
+          if (name.endsWith("z")) { // An archive has checksums, so its values are right or refused.
+            assertThat(read.asMap().values()).isSubsetOf(model.asMap().values());
+          }
+        });
+  }
+
+  @Test
+  void idxFiles() throws IOException {
+    byte[] images =
+        ByteBuffer.allocate(16 + 2 * 784).putInt(0x803).putInt(2).putInt(28).putInt(28).array();
+    ByteArrayOutputStream labels = new ByteArrayOutputStream();
+    try (OutputStream gzip = new GZIPOutputStream(labels)) {
+      gzip.write(ByteBuffer.allocate(10).putInt(0x801).putInt(2).array());
+    }
+    Files.write(folder.resolve("t10k-images"), images);
+    Files.write(folder.resolve("t10k-labels"), labels.toByteArray());
+    Fuzz.run(
+        IOException.class,
+        (mutate, random) -> {
+          boolean first = random.nextBoolean();
+          Files.write(folder.resolve("train-images"), first ? mutate.apply(images) : images);
+          Files.write(
+              folder.resolve("train-labels"),
+              first ? labels.toByteArray() : mutate.apply(labels.toByteArray()));
+          assertThat(Mnist.read(folder).train().size()).isEqualTo(2);
+        });
+  }
+
+  @Test
+  void padFiles() throws IOException {
+    Path own = folder.resolve("0");
+    Pads.Maker maker = Pads.maker(3, 2, 4).tensors(1);
+    maker.make(0, own);
+    for (int peer = 1; peer < 3; peer++) {
+      Files.move(
+          maker.make(peer, folder.resolve("" + peer)).get(0), own.resolve(peer + "-to-0.pad"));
+    }
+    Map<Path, byte[]> valid = new HashMap<>();
+    for (String name : List.of("own.pad", "1-to-0.pad", "2-to-0.pad")) {
+      valid.put(own.resolve(name), Files.readAllBytes(own.resolve(name)));
+    }
+    Fuzz.run(
+        IOException.class,
+        (mutate, random) -> {
+          for (Map.Entry<Path, byte[]> whole : valid.entrySet()) {
+            Files.write(whole.getKey(), whole.getValue());
+          }
+          Path file = own.resolve(random.nextBoolean() ? "own.pad" : "1-to-0.pad");
+          byte[] changed = mutate.apply(valid.get(file));
+          Files.write(file, changed);
+          Pads pads = Pads.open(own);
+          pads.verify();
+          // Damage may go unseen only by marking pads as spent.
+          assertThat(Arrays.equals(valid.get(file), changed) || pads.roundsLeft() < 2).isTrue();
+        });
+  }
+
+  @Test
+  void federationFiles() throws IOException {
+    List<Map<String, String>> members = new ArrayList<>();
+    for (String name : List.of("a", "b", "c")) {
+      members.add(
+          Map.of("name", name, "publicKey", Identity.create(folder.resolve(name)).publicKey()));
+    }
+    byte[] valid =
+        ("{\"version\":1,\"policy\":{\"minColluders\":1},\"members\":"
+                + new Gson().toJson(members)
+                + "}")
+            .getBytes(UTF_8);
+    Fuzz.run(
+        IOException.class,
+        (mutate, random) -> Federation.load(Files.write(folder.resolve("f"), mutate.apply(valid))));
+  }
+
+  /** One packet of a round is mutated and given a right CRC, so that it reaches the parser. */
+  @Test
+  void protocolMessages() {
+    Layout layout = new Layout(List.of(new Layout.Tensor("w", 3, false)));
+    Fuzz.run(
+        SecureAggregationException.class,
+        (mutate, random) -> {
+          AtomicInteger countdown = new AtomicInteger(random.nextInt(18));
+          UnaryOperator<Packet> link =
+              packet -> {
+                if (countdown.getAndDecrement() != 0) {
+                  return packet;
+                }
+                byte[] fields =
+                    mutate.apply(Arrays.copyOf(packet.header(), packet.header().length - 4));
+                CRC32C crc = new CRC32C();
+                crc.update(fields);
+                crc.update(packet.payload().bytes());
+                return new Packet(
+                    ByteBuffer.allocate(fields.length + 4)
+                        .order(LITTLE_ENDIAN)
+                        .put(fields)
+                        .putInt((int) crc.getValue())
+                        .array(),
+                    packet.payload());
+              };
+          Enrolment enrolment =
+              new Enrolment(
+                  new ServerSettings(null, null, null, Policy.open(false), 1, Workers.CALLER),
+                  new RoundId(new UUID(1, 2), 1));
+          Map<Long, ClientParty> clients = new TreeMap<>();
+          for (long node = 0; node < 3; node++) {
+            ClientParty client =
+                new ClientParty(new ClientSettings(Policy.open(false), null, null, Workers.CALLER));
+            clients.put(node, client);
+            RoundId id = client.accept(link.apply(enrolment.invite()));
+            enrolment.admit(
+                node,
+                link.apply(
+                    client.hello(
+                        id,
+                        layout,
+                        new byte[32],
+                        (tensor, from) -> (block, count) -> Arrays.fill(block, 1),
+                        1)),
+                1);
+          }
+          ServerRound round =
+              enrolment.close(layout, new byte[32], List.of(8.0), (node, reason) -> {});
+          clients.forEach(
+              (node, client) ->
+                  round.addMasked(
+                      node,
+                      link.apply(
+                          client.respond(Kind.MASK_REQUEST, link.apply(round.maskRequest())))));
+          round.fixSurvivors();
+          clients.forEach(
+              (node, client) ->
+                  round.addAnswer(
+                      node,
+                      link.apply(
+                          client.respond(
+                              Kind.UNMASK_REQUEST, link.apply(round.unmaskRequest(node))))));
+          double[] mean = new double[3];
+          round.decode().mean().open(0, 0).next(mean, 3);
+          assertThat(mean).containsExactly(new double[] {1, 1, 1}, within(1e-6));
+        });
+  }
+}
