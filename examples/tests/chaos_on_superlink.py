@@ -1,4 +1,4 @@
-"""Kills nodes, the server and the SuperLink at random. By hand: tests/run -s chaos_on_superlink.py"""
+"""Kills nodes, the server and the SuperLink at random. It is run by hand, with -s."""
 
 import itertools
 import os

@@ -1,4 +1,4 @@
-"""docs/wire-format.md in Python, sharing no code with the product. Prints docs/test-vectors.json."""
+"""docs/wire-format.md in Python, sharing no code with the product. Prints the test vectors."""
 
 import hashlib
 import itertools
@@ -101,7 +101,7 @@ def compact():
         return [sum(interpolate(p[i], x) for p in polynomials) % Q for i in range(2)]
 
     return {
-        "about": "client 1 at K = 5, U = 3, T = 1, with pieces of 2 symbols: its part of each answer",
+        "about": "client 1 at K = 5, U = 3, T = 1, pieces of 2 symbols: its part of each answer",
         "coreSeeds": b"".join(core_seeds),
         "shares": shares,
         "mask": f(6) + f(7),
@@ -130,7 +130,7 @@ def packets():
     weights = [symbol(sha256(b"groupsecagg/1 checksum" + sha256(request)), i) for i in range(1027)]
     boxes = items([blob(b""), blob(b"\1\2")])
     return {
-        "about": "run (1, 2), round 3; the answer's payload is 5, 6; the checksum is of 0, 1 ... 2998",
+        "about": "run (1, 2), round 3; the payload is 5, 6; the checksum is of 0, 1 ... 2998",
         "identityPrivateKey": SEED,
         "boxKey": box_key,
         "invite": packet(0),

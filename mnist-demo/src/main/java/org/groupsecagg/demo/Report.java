@@ -149,8 +149,8 @@ final class Report {
     body.append(
         section(
             "Accuracy",
-            "Masks cancel exactly, so the secure average differs from the plain one by rounding"
-                + " alone.",
+            "Masks cancel exactly, so the secure average differs from the plain one only by"
+                + " rounding, and by any round that had to be skipped.",
             Figures.accuracy(runs)));
     if (secure.sample().isPresent()) {
       body.append(

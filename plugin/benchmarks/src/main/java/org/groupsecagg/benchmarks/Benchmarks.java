@@ -20,7 +20,6 @@ import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.Callable;
 import java.util.stream.Collectors;
-import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import javax.imageio.ImageIO;
 import org.groupsecagg.benchmarks.Workload.Timing;
@@ -131,8 +130,7 @@ public final class Benchmarks implements Callable<Integer> {
           Files.isDirectory(Path.of("/proc"))
               ? child("python", scripts.resolve("bridge_memory.py"), 10, 10 * MILLION)
               : "needs Linux";
-      case THOUSAND ->
-          new Workload(1000, 900, 1, 100, Workload.models(1000, 100_000), 1).round(false);
+      case THOUSAND -> thousand();
     };
   }
 
@@ -233,10 +231,28 @@ public final class Benchmarks implements Callable<Integer> {
             sizes.get(2)));
   }
 
+  private static Timing thousand() {
+    List<float[]> models = Workload.models(1000, 100_000);
+    new Workload(200, 180, 1, 20, models, 1).round(false); // Warms up.
+    return new Workload(1000, 900, 1, 100, models, 1).round(true);
+  }
+
   private Map<Integer, Double> growth() throws IOException {
     Map<Integer, Double> millis = new TreeMap<>();
-    IntStream.of(1000, 500, 200, 100, 50, 20, 10)
-        .forEach(clients -> millis.put(clients, Growth.clientMillis(clients)));
+    List<Map<Integer, Double>> sweeps =
+        Stream.generate(
+                () ->
+                    Stream.of(10, 20, 50, 100, 200, 500, 1000)
+                        .collect(Collectors.toMap(clients -> clients, Growth::clientMillis)))
+            .limit(9)
+            .toList();
+    sweeps
+        .get(0)
+        .keySet()
+        .forEach(
+            clients ->
+                millis.put(
+                    clients, Workload.median(sweeps, sweep -> requireNonNull(sweep.get(clients)))));
     save(
         "growth.png",
         new Chart("A client's arithmetic for a million parameters", "clients", "ms")

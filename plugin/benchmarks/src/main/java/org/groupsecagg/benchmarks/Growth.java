@@ -22,24 +22,16 @@ final class Growth {
     int[] everyone = IntStream.range(0, clients).toArray();
     int piece = scheme.pieceSize(1_000_000);
     List<Seed> seeds = Stream.generate(Seed::random).limit(scheme.subKeys(0)).toList();
-    List<Double> times =
-        Stream.generate(
-                () -> {
-                  long start = System.nanoTime();
-                  Engine.mask(
-                      scheme, 0, seeds, Symbols.zeros(piece * scheme.pieces()), Workers.CALLER);
-                  Engine.answer(
-                      scheme,
-                      0,
-                      everyone,
-                      owner -> seeds.subList(0, scheme.held(owner, 0).length),
-                      piece,
-                      Workers.CALLER);
-                  return (System.nanoTime() - start) / 1e6;
-                })
-            .limit(7)
-            .toList();
-    return Workload.median(times, time -> time);
+    long start = System.nanoTime();
+    Engine.mask(scheme, 0, seeds, Symbols.zeros(piece * scheme.pieces()), Workers.CALLER);
+    Engine.answer(
+        scheme,
+        0,
+        everyone,
+        owner -> seeds.subList(0, scheme.held(owner, 0).length),
+        piece,
+        Workers.CALLER);
+    return (System.nanoTime() - start) / 1e6;
   }
 
   /** Returns the key symbols that a finishing client reads for each parameter, on average. */

@@ -1,5 +1,6 @@
 package org.groupsecagg.benchmarks;
 
+import java.security.MessageDigest;
 import java.util.List;
 import java.util.Random;
 import java.util.concurrent.TimeUnit;
@@ -8,7 +9,10 @@ import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Words;
 import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.BoxKey;
+import org.groupsecagg.core.internal.keys.Secret;
 import org.groupsecagg.core.internal.keys.Seed;
+import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.quantise.Layout;
 import org.groupsecagg.core.internal.quantise.Quantiser;
 import org.groupsecagg.core.internal.quantise.Update;
@@ -69,6 +73,24 @@ public class Kernels {
   public Symbols add() {
     vector.add(other, Workers.CALLER);
     return vector;
+  }
+
+  /** SHA-256 of as many floats: each party hashes the global model. */
+  @Benchmark
+  public byte[] hash() {
+    MessageDigest digest = Sha256.start();
+    digest.update(other.bytes());
+    return digest.digest();
+  }
+
+  /** A fresh key and its agreements with 19 peers, spread over the same number of symbols. */
+  @Benchmark
+  public BoxKey keyAgreement() {
+    BoxKey key = new BoxKey();
+    for (int peer = 1; peer < 20; peer++) {
+      key.channel(0, peer, key.publicKey(), Secret.adopt(new byte[0]), key.publicKey()).erase();
+    }
+    return key;
   }
 
   /** Clipping, scaling and rounding. */

@@ -14,6 +14,7 @@ import java.util.TreeMap;
 import org.groupsecagg.core.Audit;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.scheme.Subsets;
 import org.groupsecagg.flower.internal.AtomicFile;
 import org.jspecify.annotations.Nullable;
@@ -66,7 +67,11 @@ final class PlanCommand extends Subcommand {
 
   @Override
   void run() throws IOException {
-    Checks.argument(parameters >= 1, "parameters must be at least 1, got %d", parameters);
+    Checks.argument(
+        parameters >= 1 && parameters <= Limits.PARAMETERS,
+        "parameters must be 1 to %d, got %d",
+        Limits.PARAMETERS,
+        parameters);
     Plan plan = scheme.plan(clients);
     checkGroupSize(plan);
     Map<String, Object> facts = json ? facts(plan) : new HashMap<>();

@@ -16,6 +16,7 @@ import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.flower.internal.proto.FlowerProto;
 import org.junit.jupiter.api.Test;
 
 class ObjectsFuzzTest {
