@@ -52,13 +52,18 @@ def start(kind):
     return b"GSAG" + u32(1, kind) + struct.pack("<QQI", 1, 2, 3)
 
 
-def packet(kind, fields=b"", payload=b""):
+def crc32c(data):
     crc = 0xFFFFFFFF
-    for byte in start(kind) + fields + payload:
+    for byte in data:
         crc ^= byte
         for _ in range(8):
             crc = crc >> 1 ^ 0x82F63B78 * (crc & 1)
-    return start(kind) + fields + u32(crc ^ 0xFFFFFFFF)
+    return u32(crc ^ 0xFFFFFFFF)
+
+
+def packet(kind, fields=b"", payload=b""):
+    parts = b"".join(crc32c(payload[at : at + 2**18]) for at in range(0, len(payload), 2**18))
+    return start(kind) + fields + crc32c(start(kind) + fields + parts)
 
 
 def box():
@@ -130,7 +135,7 @@ def packets():
     weights = [symbol(sha256(b"groupsecagg/1 checksum" + sha256(request)), i) for i in range(1027)]
     boxes = items([blob(b""), blob(b"\1\2")])
     return {
-        "about": "run (1, 2), round 3; the payload is 5, 6; the checksum is of 0, 1 ... 2998",
+        "about": "run (1, 2), round 3; the payload is 0, 1 ... 69999; the checksum, of 0 ... 2998",
         "identityPrivateKey": SEED,
         "boxKey": box_key,
         "invite": packet(0),
@@ -138,7 +143,7 @@ def packets():
         "maskRequest": request,
         "confirmationSignature": signature,
         "unmaskRequest": packet(6, survivors + boxes + items([blob(signature), blob(b"")])),
-        "answerHeader": packet(7, payload=u32(5, 6)),
+        "answerHeader": packet(7, payload=u32(*range(70_000))),
         "checksumOfCount": sum(
             i * weights[i % 1024] * weights[1024 + i // 1024] for i in range(2999)
         )

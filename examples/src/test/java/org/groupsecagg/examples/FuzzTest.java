@@ -1,6 +1,5 @@
 package org.groupsecagg.examples;
 
-import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
@@ -21,7 +20,6 @@ import java.util.TreeMap;
 import java.util.UUID;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.UnaryOperator;
-import java.util.zip.CRC32C;
 import java.util.zip.GZIPOutputStream;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.field.Workers;
@@ -149,16 +147,7 @@ class FuzzTest {
                 }
                 byte[] fields =
                     mutate.apply(Arrays.copyOf(packet.header(), packet.header().length - 4));
-                CRC32C crc = new CRC32C();
-                crc.update(fields);
-                crc.update(packet.payload().bytes());
-                return new Packet(
-                    ByteBuffer.allocate(fields.length + 4)
-                        .order(LITTLE_ENDIAN)
-                        .put(fields)
-                        .putInt((int) crc.getValue())
-                        .array(),
-                    packet.payload());
+                return Packet.of(ByteBuffer.wrap(fields), packet.payload(), Workers.CALLER);
               };
           Enrolment enrolment =
               new Enrolment(

@@ -1,17 +1,15 @@
 package org.groupsecagg.strategy;
 
-import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.UnaryOperator;
-import java.util.zip.CRC32C;
 import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
@@ -119,12 +117,7 @@ class FaultsTest {
           Packet packet = Carrier.unpack(content);
           Symbols wrong = Symbols.of(packet.payload().toArray(), packet.payload().size());
           wrong.put(3, symbol);
-          CRC32C crc = new CRC32C();
-          int end = packet.header().length - 4;
-          crc.update(packet.header(), 0, end);
-          crc.update(wrong.bytes());
-          ByteBuffer.wrap(packet.header()).order(LITTLE_ENDIAN).putInt(end, (int) crc.getValue());
-          return Carrier.pack(new Packet(packet.header(), wrong));
+          return Carrier.pack(Packet.of(packet.fields(), wrong, Workers.CALLER));
         });
     rig.assertSkipped(symbol < 0 ? "outside the field" : "fails its checksum");
   }

@@ -89,6 +89,43 @@ public final class Symbols implements SymbolSource {
 
   /** Returns whether every value is below Q. */
   public boolean isValid(Workers workers) {
+    return forValidBlocks(workers, (at, block, scratch, count) -> {});
+  }
+
+  /** Adds a valid vector of the same size to this one. */
+  public void add(Symbols term, Workers workers) {
+    Checks.argument(addIfValid(term, workers), "the term has values outside the field");
+  }
+
+  /**
+   * Adds a vector of the same size, or returns false and leaves this one as it was if the vector is
+   * not valid. The term is read once: a bad one is rare, and is taken out again.
+   */
+  public boolean addIfValid(Symbols term, Workers workers) {
+    if (term.forValidBlocks(workers, this::addBlock)) {
+      return true;
+    }
+    term.forValidBlocks(
+        workers,
+        (at, block, scratch, count) -> {
+          Words.negate(block, count);
+          addBlock(at, block, scratch, count);
+        });
+    return false;
+  }
+
+  private void addBlock(int at, long[] block, long[] scratch, int count) {
+    load(at, scratch, count);
+    Words.add(scratch, block, count);
+    store(at, scratch, count);
+  }
+
+  private interface BlockAction {
+    void run(int at, long[] block, long[] scratch, int count);
+  }
+
+  /** Acts on a copy of each block that is all below Q, and returns whether every block was. */
+  private boolean forValidBlocks(Workers workers, BlockAction action) {
     AtomicBoolean valid = new AtomicBoolean(true);
     workers.split(
         words(),
@@ -98,29 +135,14 @@ public final class Symbols implements SymbolSource {
           for (int at = from; at < to; at += Words.BLOCK) {
             int count = Math.min(Words.BLOCK, to - at);
             load(at, block, count);
-            if (!Words.areSymbols(block, scratch, count)) {
+            if (Words.areSymbols(block, scratch, count)) {
+              action.run(at, block, scratch, count);
+            } else {
               valid.set(false);
             }
           }
         });
     return valid.get();
-  }
-
-  /** Adds a valid vector of the same size to this one. */
-  public void add(Symbols term, Workers workers) {
-    workers.split(
-        words(),
-        (from, to) -> {
-          long[] sum = new long[Words.BLOCK];
-          long[] block = new long[Words.BLOCK];
-          for (int at = from; at < to; at += Words.BLOCK) {
-            int count = Math.min(Words.BLOCK, to - at);
-            load(at, sum, count);
-            term.load(at, block, count);
-            Words.add(sum, block, count);
-            store(at, sum, count);
-          }
-        });
   }
 
   /** Overwrites the vector with zeros. */

@@ -26,6 +26,13 @@ public final class Words {
     }
   }
 
+  /** Negates each symbol. */
+  static void negate(long[] block, int words) {
+    for (int i = 0; i < words; i++) {
+      block[i] = reduce(BOTH_Q - block[i]);
+    }
+  }
+
   /** Clears each half's top bit, leaving two values from 0 to Q. */
   public static void keep31Bits(long[] block, int words) {
     for (int i = 0; i < words; i++) {

@@ -109,7 +109,9 @@ final class ClientRound {
     update = null;
     Checksum.append(vector, transcript, settings.workers());
     Engine.mask(scheme, self, keys.own(), vector, settings.workers());
-    return new PacketWriter(Kind.MASKED, id).list(boxes, PacketWriter::bytes).finish(vector);
+    return new PacketWriter(Kind.MASKED, id)
+        .list(boxes, PacketWriter::bytes)
+        .finish(vector, settings.workers());
   }
 
   /** Checks the request against what this client knows, and returns its index in the cohort. */
@@ -195,7 +197,7 @@ final class ClientRound {
             held,
             state.scheme().pieceSize(layout.symbols()),
             settings.workers());
-    return new PacketWriter(Kind.ANSWER, id).finish(answer);
+    return new PacketWriter(Kind.ANSWER, id).finish(answer, settings.workers());
   }
 
   private static void checkList(Masked state, List<Integer> survivors) {

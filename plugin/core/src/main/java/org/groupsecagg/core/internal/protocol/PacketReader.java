@@ -1,13 +1,13 @@
 package org.groupsecagg.core.internal.protocol;
 
-import static java.nio.ByteOrder.LITTLE_ENDIAN;
-
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.UUID;
 import java.util.function.Function;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.field.Workers;
 
 /** Reads a message's fields. No length is trusted before it is checked against what has come. */
 final class PacketReader {
@@ -15,15 +15,13 @@ final class PacketReader {
   private final RoundId round;
 
   PacketReader(Packet packet, Kind kind) {
-    byte[] header = packet.header();
-    int length = header.length - Integer.BYTES;
-    check(length >= 0);
-    in = ByteBuffer.wrap(header).order(LITTLE_ENDIAN);
-    int stated = in.getInt(length);
-    in.limit(length);
-    check(
-        u32() == PacketWriter.MAGIC
-            && stated == PacketWriter.crc(header, length, packet.payload()));
+    this(packet, kind, Workers.CALLER);
+  }
+
+  private PacketReader(Packet packet, Kind kind, Workers workers) {
+    in = packet.fields();
+    check(Arrays.equals(packet.header(), Packet.of(in, packet.payload(), workers).header()));
+    check(u32() == PacketWriter.MAGIC);
     int version = u32();
     Checks.require(
         version == PacketWriter.VERSION,
@@ -38,7 +36,11 @@ final class PacketReader {
   }
 
   PacketReader(Packet packet, Kind kind, RoundId expected) {
-    this(packet, kind);
+    this(packet, kind, expected, Workers.CALLER);
+  }
+
+  PacketReader(Packet packet, Kind kind, RoundId expected, Workers workers) {
+    this(packet, kind, workers);
     Checks.require(
         round.equals(expected), "the message belongs to another round; it is stale or replayed");
   }

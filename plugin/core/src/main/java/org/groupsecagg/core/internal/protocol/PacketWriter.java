@@ -1,10 +1,11 @@
 package org.groupsecagg.core.internal.protocol;
 
 import java.io.ByteArrayOutputStream;
+import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.function.BiConsumer;
-import java.util.zip.CRC32C;
 import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
 
 /** Writes a message's fields, little-endian. */
 final class PacketWriter {
@@ -52,18 +53,10 @@ final class PacketWriter {
   }
 
   Packet finish() {
-    return finish(Symbols.EMPTY);
+    return finish(Symbols.EMPTY, Workers.CALLER);
   }
 
-  Packet finish(Symbols payload) {
-    u32(crc(fields(), out.size(), payload));
-    return new Packet(fields(), payload);
-  }
-
-  static int crc(byte[] header, int length, Symbols payload) {
-    CRC32C crc = new CRC32C();
-    crc.update(header, 0, length);
-    crc.update(payload.bytes());
-    return (int) crc.getValue();
+  Packet finish(Symbols payload, Workers workers) {
+    return Packet.of(ByteBuffer.wrap(fields()), payload, workers);
   }
 }

@@ -88,7 +88,7 @@ public final class ServerRound {
     int index = index(node);
     Checks.require(
         survivors.isEmpty() && !boxes.containsKey(index), "its masked update is late or repeated");
-    PacketReader in = new PacketReader(packet, Kind.MASKED, request.round());
+    PacketReader in = new PacketReader(packet, Kind.MASKED, request.round(), settings.workers());
     List<byte[]> theirBoxes = in.end(in.list(places.size(), PacketReader::bytes));
     List<Bundle> bundles = scheme.bundles(index);
     Checks.require(
@@ -96,8 +96,8 @@ public final class ServerRound {
             && IntStream.range(0, places.size())
                 .allMatch(i -> theirBoxes.get(i).length == boxBytes(index, bundles, places.get(i))),
         "its boxes do not fit the cohort; check its version");
-    checkPayload(packet.payload(), sum.size());
-    sum.add(packet.payload(), settings.workers());
+    checkSize(packet.payload(), sum.size());
+    requireInField(sum.addIfValid(packet.payload(), settings.workers()));
     boxes.put(index, theirBoxes);
   }
 
@@ -184,8 +184,9 @@ public final class ServerRound {
   public void addAnswer(long node, Packet packet) {
     int index = index(node);
     Checks.require(survivors.contains(index), "it answered without being a survivor");
-    new PacketReader(packet, Kind.ANSWER, request.round()).end(packet);
-    checkPayload(packet.payload(), sum.size() / scheme.pieces());
+    new PacketReader(packet, Kind.ANSWER, request.round(), settings.workers()).end(packet);
+    checkSize(packet.payload(), sum.size() / scheme.pieces());
+    requireInField(packet.payload().isValid(settings.workers()));
     if (!canDecode()) {
       answers.putIfAbsent(index, packet.payload());
     }
@@ -221,14 +222,16 @@ public final class ServerRound {
         needed);
   }
 
-  private void checkPayload(Symbols payload, int size) {
+  private static void checkSize(Symbols payload, int size) {
     Checks.require(
         payload.size() == size,
         "it sent %d symbols instead of %d; check its version",
         payload.size(),
         size);
-    Checks.require(
-        payload.isValid(settings.workers()), "it sent values outside the field; check its version");
+  }
+
+  private static void requireInField(boolean valid) {
+    Checks.require(valid, "it sent values outside the field; check its version");
   }
 
   private int index(long node) {

@@ -9,6 +9,7 @@ import java.util.Random;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.IntFunction;
 import java.util.function.IntSupplier;
+import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -105,6 +106,20 @@ class KernelsTest {
       symbols.put(at, bad);
       assertThat(symbols.isValid(Workers.CALLER)).isFalse();
     }
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {0, 1023, 1024, 40_000, 69_999})
+  void aTermOutsideTheFieldLeavesTheSumAsItWas(int at) {
+    Random random = new Random(at);
+    Supplier<int[]> edges = () -> random.ints(70_000, 0, EDGES.length).map(i -> EDGES[i]).toArray();
+    int[] before = edges.get();
+    Symbols sum = Symbols.of(before, before.length);
+    Symbols term = Symbols.of(edges.get(), before.length);
+    term.put(at, Field.Q);
+
+    assertThat(sum.addIfValid(term, new Workers(task -> new Thread(task).start(), 3))).isFalse();
+    assertThat(sum.toArray()).isEqualTo(before);
   }
 
   @Test

@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.protocol;
 
-import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.groupsecagg.core.internal.keys.Vectors.bytes;
@@ -62,8 +61,8 @@ class WireTest {
                 .encode(ROUND)
                 .header())
         .isEqualTo(bytes(vector, "unmaskRequest"));
-    assertThat(
-            new PacketWriter(Kind.ANSWER, ROUND).finish(Symbols.of(new int[] {5, 6}, 2)).header())
+    Symbols answer = Symbols.of(IntStream.range(0, 70_000).toArray(), 70_000);
+    assertThat(new PacketWriter(Kind.ANSWER, ROUND).finish(answer, Workers.CALLER).header())
         .isEqualTo(bytes(vector, "answerHeader"));
 
     Symbols counted = Symbols.of(IntStream.range(0, 2999).toArray(), 3000);
@@ -81,14 +80,9 @@ class WireTest {
 
   @Test
   void anotherProtocolVersionIsNamed() {
-    ByteBuffer header =
-        ByteBuffer.wrap(new PacketWriter(Kind.INVITE, ROUND).finish().header())
-            .order(LITTLE_ENDIAN)
-            .putInt(4, 2);
-    header.putInt(
-        header.limit() - 4, PacketWriter.crc(header.array(), header.limit() - 4, Symbols.EMPTY));
+    ByteBuffer fields = new PacketWriter(Kind.INVITE, ROUND).finish().fields().putInt(4, 2);
     assertThatThrownBy(
-            () -> new PacketReader(new Packet(header.array(), Symbols.EMPTY), Kind.INVITE))
+            () -> new PacketReader(Packet.of(fields, Symbols.EMPTY, Workers.CALLER), Kind.INVITE))
         .hasMessageContaining("protocol version 2");
   }
 }
