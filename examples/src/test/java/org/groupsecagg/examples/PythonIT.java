@@ -8,12 +8,21 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.parallel.Execution;
+import org.junit.jupiter.api.parallel.ExecutionMode;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
 /** Runs the tests in {@code examples/tests}, on a pinned Flower, NumPy and Jupyter. */
+@Execution(ExecutionMode.CONCURRENT)
 class PythonIT {
   private static final int NO_PYTHON = 77;
+
+  @BeforeAll
+  static void installOnceBeforeTheFilesRunSideBySide() throws Exception {
+    pytest("--version");
+  }
 
   static Stream<String> files() throws IOException {
     try (Stream<Path> files = Files.list(Path.of("tests"))) {
@@ -29,15 +38,19 @@ class PythonIT {
   @ParameterizedTest
   @MethodSource("files")
   void passes(String file) throws Exception {
-    Path log = Path.of("target", file + ".log");
+    System.out.println(file + ": " + pytest(file).lines().reduce("", (earlier, last) -> last));
+  }
+
+  private static String pytest(String argument) throws Exception {
+    Path log = Path.of("target", "pytest-" + argument + ".log");
     ProcessBuilder command =
-        new ProcessBuilder("bash", "tests/run", file)
+        new ProcessBuilder("bash", "tests/run", argument)
             .redirectErrorStream(true)
             .redirectOutput(log.toFile());
     command.environment().put("JAVA_HOME", System.getProperty("java.home"));
     Process pytest = command.start();
     try {
-      assertThat(pytest.waitFor(10, TimeUnit.MINUTES)).as("%s ends in time", file).isTrue();
+      assertThat(pytest.waitFor(10, TimeUnit.MINUTES)).as("%s ends in time", argument).isTrue();
     } finally {
       pytest.descendants().forEach(ProcessHandle::destroyForcibly);
       pytest.destroyForcibly();
@@ -45,6 +58,6 @@ class PythonIT {
     String output = Files.readString(log);
     assumeTrue(pytest.exitValue() != NO_PYTHON || "true".equals(System.getenv("CI")), output);
     assertThat(pytest.exitValue()).as("%s", output).isZero();
-    System.out.println(file + ": " + output.strip().lines().reduce("", (earlier, last) -> last));
+    return output.strip();
   }
 }

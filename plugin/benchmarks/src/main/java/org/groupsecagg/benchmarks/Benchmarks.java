@@ -145,11 +145,7 @@ public final class Benchmarks implements Callable<Integer> {
       // Any 4 may drop and 2 shares must remain, so 6; Flower's neighbourhoods are odd, so 7.
       List<Timing> timings =
           Workload.medians(
-              11,
-              Workload.headline(0, models),
-              Workload.headline(1, models),
-              flower(python, 7, 2),
-              flower(python, 20, 16));
+              11, Workload.headline(0, models), Workload.headline(1, models), flower(python, 7, 2));
       Timing cheapest = timings.get(2);
       Map<String, Object> results = new LinkedHashMap<>();
       for (int colluders = 0; colluders < 2; colluders++) {
@@ -160,7 +156,8 @@ public final class Benchmarks implements Callable<Integer> {
         results.put("t" + colluders, json);
       }
       results.put("flowerSecAggPlus7SharesThreshold2", cheapest);
-      results.put("flowerSecAgg20SharesThreshold16", timings.get(3));
+      results.put(
+          "flowerSecAgg20SharesThreshold16", Workload.medians(3, flower(python, 20, 16)).get(0));
       return results;
     } finally {
       python.destroy();
