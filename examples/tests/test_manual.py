@@ -1,11 +1,13 @@
 """Runs the manual's Python, and its groupsecagg commands."""
 
 import re
+import shutil
 import subprocess
 
 import numpy as np
 import pytest
 from flower_apps import ROOT
+from loopback import Loopback
 
 PAGES = [ROOT / "README.md", ROOT / "plugin/python/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -20,6 +22,15 @@ def test_python_makes_an_app_or_a_strategy(code):
     names = {}
     exec(code, names)
     assert names.keys() & {"app", "strategy"}
+
+
+@pytest.mark.parametrize("code", [b for b in blocks("python") if "app = " in b])
+def test_flower_accepts_the_example_app_with_each_server(code, tmp_path):
+    app = shutil.copytree(ROOT / "examples/flower/app", tmp_path / "app")
+    (app / "server_app.py").write_text(code)
+    with Loopback(tmp_path) as loopback:
+        build = loopback.start("build", "bash", "-c", 'cd "$0" && flwr build', app)
+        assert build.popen.wait(120) == 0, build.output()
 
 
 @pytest.mark.parametrize(

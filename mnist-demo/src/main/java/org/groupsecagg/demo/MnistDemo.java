@@ -26,6 +26,7 @@ import picocli.CommandLine.Option;
 @Command(
     name = "mnist-demo/run",
     sortOptions = false,
+    usageHelpWidth = 100,
     description = "Trains MNIST with secure FedAvg in one process, with simulated dropouts.")
 public final class MnistDemo implements Callable<Integer> {
   enum Keys {
@@ -130,6 +131,12 @@ public final class MnistDemo implements Callable<Integer> {
         .setOut(out)
         .setErr(err)
         .setCaseInsensitiveEnumValuesAllowed(true)
+        .setParameterExceptionHandler(
+            (e, given) -> {
+              err.println("error: " + e.getMessage());
+              err.println("See: mnist-demo/run --help");
+              return 2;
+            })
         .setExecutionExceptionHandler(
             (e, command, parsed) -> {
               if (!(e instanceof IOException || e instanceof IllegalArgumentException)) {
@@ -143,9 +150,12 @@ public final class MnistDemo implements Callable<Integer> {
 
   @Override
   public Integer call() throws IOException {
-    if (rounds < 1 || clients < 3 || (survivors != null && survivors < 3)) {
+    if (rounds < 1) {
+      throw new IllegalArgumentException("the demo needs at least 1 round, got " + rounds);
+    }
+    if (clients < 3 || (survivors != null && survivors < 3)) {
       throw new IllegalArgumentException(
-          "the demo needs at least 1 round, 3 clients and 3 survivors; in a sum of two, each client"
+          "the demo needs at least 3 clients and 3 survivors; in a sum of two, each client"
               + " could compute the other's update");
     }
     Dropouts dropouts = new Dropouts(dropout, seed);

@@ -82,6 +82,7 @@ class MnistDemoTest {
     "--dropout 1.5, 0 to 1",
     "--clients 2, other's update",
     "--design paper --colluders 1, no colluder",
+    "--design foo, See: mnist-demo/run --help",
     "--rounds 0, 1 round"
   })
   void impossibleSettingsFailBeforeTraining(String flags, String reason) {

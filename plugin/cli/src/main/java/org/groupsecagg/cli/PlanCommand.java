@@ -208,6 +208,9 @@ final class PlanCommand extends Subcommand {
         "relative cost",
         "%.1f operations a parameter on a client (a one-time pad takes 2)",
         plan.relativeCost());
+    if (plan.survivors() == clients) {
+      row("note", "all must deliver a masked update, and the scheme for one dropout runs");
+    }
     if (plan.survivors() < 3) {
       row("note", "training needs 3 survivors, or 2 with an explicit opt-in");
     }

@@ -16,6 +16,7 @@ import java.util.function.Consumer;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
+import org.groupsecagg.core.internal.quantise.Quantiser;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.internal.Text;
@@ -116,13 +117,20 @@ final class SimulateCommand extends Subcommand {
     }
     ArrayRecord mean;
     RoundReport report;
+    List<String> tooWide;
     do {
       mean = simulation.round(strategy, mod.build(), start).arrays();
       report = reports.get(reports.size() - 1);
-    } while (report.completed()
-        && reports.size() < MOST_ROUNDS
-        && report.clipped().keySet().stream()
-            .anyMatch(name -> range == null || !start.get(name).dtype().isFloat()));
+      tooWide =
+          report.clipped().keySet().stream()
+              .filter(name -> range == null || !start.get(name).dtype().isFloat())
+              .toList();
+    } while (report.completed() && !tooWide.isEmpty() && reports.size() < MOST_ROUNDS);
+    Checks.require(
+        !report.completed() || tooWide.isEmpty(),
+        "the changes in %s pass the widest range, %s; scale them down",
+        Text.printable(tooWide.toString()),
+        Quantiser.LARGEST_RANGE);
 
     report
         .dropouts()

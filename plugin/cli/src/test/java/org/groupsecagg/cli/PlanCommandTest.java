@@ -41,6 +41,11 @@ class PlanCommandTest {
         .isEqualTo(1.05);
   }
 
+  @Test
+  void anExportToAFolderIsRefused() {
+    Run.of("plan --clients 5 --export .").fails(1, "is a folder");
+  }
+
   @ParameterizedTest
   @CsvSource({
     "--clients 10 --survivors 11, survivors must be 1 to 10",

@@ -7,6 +7,7 @@ import java.io.IOException;
 import java.nio.file.Path;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.DType;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -50,6 +51,14 @@ class SimulateCommandTest {
     assertThat(mean()).isCloseTo(300, within(1e-4f));
     assertThat(simulate("--range 150", 100, 200, 600).err()).contains("tensor 'w': 2 values");
     assertThat(mean()).isCloseTo(400 / 3f, within(1e-4f));
+  }
+
+  @Test
+  void aChangePastTheWidestRangeIsRefused() throws IOException {
+    ArrayRecord.of("w", Array.of(DType.FLOAT64, 1.7e308)).save(root.resolve("a.npz"));
+    Run.of("simulate %1$s/a.npz %1$s/a.npz %1$s/a.npz --out %1$s/mean.npz", root)
+        .fails(1, "[w] pass the widest range");
+    assertThat(root.resolve("mean.npz")).doesNotExist();
   }
 
   @Test

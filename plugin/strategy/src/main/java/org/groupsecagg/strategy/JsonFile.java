@@ -62,7 +62,7 @@ final class JsonFile {
           VERSION);
       Checks.argument(
           new JsonPrimitive(VERSION).equals(version),
-          "\"version\" must be %d; a higher one needs a newer release",
+          "\"version\" must be %d, without quotes; a higher one needs a newer release",
           VERSION);
       return parse.apply(new JsonFile(root, "the file", keys));
     } catch (IllegalArgumentException e) {
@@ -139,7 +139,7 @@ final class JsonFile {
         object.get(key) instanceof JsonPrimitive value
             && value.isString()
             && !value.getAsString().isEmpty(),
-        "\"%s\" must be text in quotes",
+        "\"%s\" is missing or empty, or is not text in quotes",
         key);
     return object.get(key).getAsString();
   }

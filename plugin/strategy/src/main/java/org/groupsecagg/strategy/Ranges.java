@@ -47,8 +47,9 @@ final class Ranges {
 
   /** Returns the tensor's range for the next round. */
   double widen(String tensor, double range) {
-    widened.put(tensor, WIDENING * range);
-    return WIDENING * range;
+    double wider = Math.min(Quantiser.LARGEST_RANGE, WIDENING * range);
+    widened.put(tensor, wider);
+    return wider;
   }
 
   ArrayRecord state() {

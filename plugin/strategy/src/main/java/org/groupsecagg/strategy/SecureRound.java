@@ -255,14 +255,17 @@ final class SecureRound {
       if (counts.get(i) > 0) {
         String name = layout.tensors().get(i).name();
         clipped.put(name, counts.get(i));
+        double range = tensorRanges.get(i);
+        double wider = ranges.widen(name, range);
         warnings.add(
             Checks.text(
-                "tensor '%s': %d values of the update were clipped to the range %.4g; it widens to"
-                    + " %.4g next round, or set a wider range",
+                "tensor '%s': %d values of the update were clipped to the range %.4g; %s",
                 Text.printable(name),
                 counts.get(i),
-                tensorRanges.get(i),
-                ranges.widen(name, tensorRanges.get(i))));
+                range,
+                wider > range
+                    ? Checks.text("it widens to %.4g next round, or set a wider range", wider)
+                    : "no range is wider, so scale the tensor down"));
       }
     }
     Checks.require(

@@ -22,6 +22,9 @@ public final class AtomicFile {
   }
 
   public static void write(Path file, Content content) throws IOException {
+    if (Files.isDirectory(file)) {
+      throw new IOException(file + " is a folder; give a file name");
+    }
     Path folder = Files.createDirectories(requireNonNull(file.toAbsolutePath().getParent()));
     Path partial = folder.resolve("." + UUID.randomUUID() + ".partial");
     try {

@@ -19,7 +19,8 @@ public record Policy(
     Set<String> members) {
   public static final String TWO_CLIENTS =
       "in a sum of two, each client could compute the other's update from the average; use 3 or"
-          + " more, or opt in with allowTwoClients() on the server and on each client";
+          + " more, or opt in with allowTwoClients() on the server and on each client, or with"
+          + " --allow-two-clients";
 
   /** The policy of a party with no federation file. */
   public static Policy open(boolean allowTwoClients) {

@@ -71,8 +71,8 @@ public record ServerSettings(
         Policy.TWO_CLIENTS);
     Checks.argument(
         u <= clients,
-        "too few clients: %d can take part and %d must survive; add clients, or lower survivors or"
-            + " colluders",
+        "too few clients: %d can take part and %d must survive, which is at least colluders + 2;"
+            + " add clients, or lower survivors or colluders",
         clients,
         u);
     return new Terms(design == null ? Design.COMPACT : design, clients, u, t);

@@ -7,7 +7,7 @@ package org.groupsecagg.core.internal.scheme;
 public interface Bundle {
   int size();
 
-  /** Returns the sub-keys that a client holds: all, one or none. */
+  /** Returns the sub-keys that a client holds: all, one or none. Do not change the array. */
   int[] heldBy(int client);
 
   /** Returns the coefficients of the sub-keys in each piece's mask, one row a piece. */

@@ -18,12 +18,14 @@ final class CompactScheme implements Scheme {
   private final Cores cores;
   private final Lagrange lagrange;
   private final int[] piecePoints;
+  private final int[] allKeys;
 
   CompactScheme(int clients, int answers, int colluders) {
     this.clients = clients;
     this.answers = answers;
     this.cores = new Cores(clients, answers, colluders);
     this.lagrange = new Lagrange(clients);
+    this.allKeys = IntStream.range(0, answers).toArray();
     // A colluder at a piece's point would know that piece's mask. With none, clients' points are
     // safe, and they make most coefficients 0 or 1.
     int first = colluders == 0 ? clients - answers : clients;
@@ -86,9 +88,7 @@ final class CompactScheme implements Scheme {
     public int[] heldBy(int client) {
       int position = Arrays.binarySearch(core, client);
       int membersBefore = -position - 1;
-      return position >= 0
-          ? IntStream.range(0, answers).toArray()
-          : new int[] {client - membersBefore};
+      return position >= 0 ? allKeys : new int[] {client - membersBefore};
     }
 
     @Override

@@ -110,8 +110,9 @@ final class Cores {
     }
     return new IllegalArgumentException(
         Checks.text(
-            "%d colluders with %d survivors of %d clients need more than the limit of %d cores a"
-                + " client; the nearest settings that work are %d colluders, or %d survivors",
+            "%d colluders with %d survivors of %d clients need more than the limit of %d sets of"
+                + " keys a client; the nearest settings that work are %d colluders, or %d"
+                + " survivors",
             colluders, answers, clients, Limits.CORES, fewer, more));
   }
 }
