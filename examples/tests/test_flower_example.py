@@ -2,17 +2,22 @@
 
 import gzip
 import json
+import os
 import subprocess
+import time
 
 import numpy as np
+import psutil
 from flower_apps import ROOT
 
 
-def processes():
-    table = subprocess.check_output(["ps", "-A", "-ww", "-o", "pid=,args="], text=True)
-    names = ("flower-super", "flwr-serverapp", "MnistNode", "internal.Bridge")
-    alive = [line for line in table.splitlines() if "<defunct>" not in line]
-    return {line for line in alive if any(name in line for name in names)}
+def processes(mark):
+    """Return the command lines of all that inherited the mark, orphans included."""
+    return [
+        " ".join(process.info["cmdline"] or [])
+        for process in psutil.process_iter(["environ", "cmdline"])
+        if (process.info["environ"] or {}).get("TEST_MARK") == mark
+    ]
 
 
 def digits(name, header):
@@ -21,9 +26,16 @@ def digits(name, header):
 
 
 def test_the_example_trains_counts_the_killed_node_and_cleans_up(tmp_path):
-    before = processes()
-    subprocess.run([ROOT / "examples/flower/run", "--out", tmp_path], check=True, timeout=500)
-    assert processes() <= before
+    mark, seen = str(tmp_path), set()
+    command = [ROOT / "examples/flower/run", "--out", tmp_path]
+    run = subprocess.Popen(command, env=os.environ | {"TEST_MARK": mark})
+    while run.poll() is None:
+        seen.update(processes(mark))
+        time.sleep(1)
+    assert run.returncode == 0
+    for name in ("flower-superlink", "flwr-serverapp", "MnistNode", "internal.Bridge"):
+        assert any(name in line for line in seen), name
+    assert processes(mark) == []
 
     results = json.loads((tmp_path / "results.json").read_text())
     assert results["flowerVersion"] == "1.42.0"
