@@ -78,7 +78,7 @@ def test_a_fresh_project_trains_and_a_server_needs_no_nd4j(
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_python_package_runs_a_round(clone, tmp_path, monkeypatch, source):
-    package = f"groupsecagg @ git+file://{clone}#subdirectory=plugin/python"
+    package = f"git+file://{clone}#subdirectory=plugin/python"
     if source == "wheel":
         output(sys.executable, "-m", "build", "-o", tmp_path, "plugin/python", cwd=clone)
         package = next(tmp_path.glob("*.whl"))
