@@ -4,11 +4,11 @@ import gzip
 import json
 import os
 import subprocess
-import time
 
 import numpy as np
 import psutil
 from flower_apps import ROOT
+from loopback import wait_for
 
 
 def processes(mark):
@@ -29,9 +29,15 @@ def test_the_example_trains_counts_the_killed_node_and_cleans_up(tmp_path):
     mark, seen = str(tmp_path), set()
     command = [ROOT / "examples/flower/run", "--out", tmp_path]
     run = subprocess.Popen(command, env=os.environ | {"TEST_MARK": mark})
-    while run.poll() is None:
+
+    def ended():
         seen.update(processes(mark))
-        time.sleep(1)
+        return run.poll() is not None
+
+    try:
+        wait_for("the example to end", ended, seconds=500)
+    finally:
+        run.terminate()
     assert run.returncode == 0
     for name in ("flower-superlink", "flwr-serverapp", "MnistNode", "internal.Bridge"):
         assert any(name in line for line in seen), name
