@@ -5,7 +5,8 @@ import signal
 import pytest
 from flwr.app import ArrayRecord, Context, MetricRecord, RecordDict
 from flwr.serverapp import strategy as stock
-from groupsecagg import JavaError, SecureAggregation, _strategy, java_server_app
+from groupsecagg import JavaError, SecureAggregation, java_server_app
+from groupsecagg._strategy import secure_aggregation
 
 
 @pytest.mark.parametrize(
@@ -75,5 +76,5 @@ def test_one_odd_reply_cannot_make_a_stock_strategy_raise():
         )
 
     contents = [content("odd", loss=[1.0], mine=1), content("a", loss=1.0), content("a", loss=2.0)]
-    _strategy._make_consistent(contents)
+    secure_aggregation._make_consistent(contents)
     assert [dict(c) for c in contents] == [dict(content("a"))] * 3

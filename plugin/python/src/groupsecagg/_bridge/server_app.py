@@ -7,8 +7,8 @@ from contextlib import closing
 from flwr.app import Context
 from flwr.serverapp import Grid, ServerApp
 
-from ._child import Child
-from ._frame import Frame
+from .child import Child
+from .frame import Frame
 
 
 def java_server_app(class_name: str, classpath: Sequence[str | os.PathLike[str]] = ()) -> ServerApp:

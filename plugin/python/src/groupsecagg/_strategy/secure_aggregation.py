@@ -11,8 +11,8 @@ from flwr.serverapp import Grid
 from flwr.serverapp import strategy as stock
 from flwr.serverapp.strategy import Strategy
 
-from ._child import Child
-from ._frame import Frame
+from .._bridge.child import Child
+from .._bridge.frame import Frame
 
 _LOG = logging.getLogger("flwr")
 

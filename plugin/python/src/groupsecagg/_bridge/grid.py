@@ -4,7 +4,7 @@ import time
 
 from flwr.serverapp import Grid
 
-from ._frame import Frame
+from .frame import Frame
 
 # Replies in memory at once. Each may be as large as the model.
 _PULL_BATCH = 8

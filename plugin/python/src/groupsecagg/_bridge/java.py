@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-_JAR = Path(__file__).with_name("groupsecagg.jar")
+_JAR = Path(__file__).parents[1] / "groupsecagg.jar"
 _OLDEST_JAVA = 17
 
 

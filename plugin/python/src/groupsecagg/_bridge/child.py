@@ -16,9 +16,9 @@ from typing import IO
 
 from flwr.serverapp import Grid
 
-from ._frame import Frame
-from ._grid import serve
-from ._java import JavaError, java_command
+from .frame import Frame
+from .grid import serve
+from .java import JavaError, java_command
 
 # The child says that it is alive every second, however long its work takes.
 SILENCE_SECONDS = 120.0

@@ -1,0 +1,1 @@
+"""The Python half of the bridge to the Java server."""

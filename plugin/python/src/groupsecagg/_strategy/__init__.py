@@ -1,0 +1,1 @@
+"""The wrappers around a Flower strategy and a Flower client."""
