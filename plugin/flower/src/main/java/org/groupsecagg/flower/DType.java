@@ -15,7 +15,9 @@ public enum DType {
   UINT16(2),
   UINT32(4),
   UINT64(8),
-  BOOL(1);
+  BOOL(1),
+  /** The upper half of a float32. NumPy has it through the ml_dtypes package. */
+  BFLOAT16(2);
 
   private final int bytes;
 
@@ -30,7 +32,7 @@ public enum DType {
 
   /** Returns whether this is a floating-point type. */
   public boolean isFloat() {
-    return this == FLOAT16 || this == FLOAT32 || this == FLOAT64;
+    return this == FLOAT16 || this == BFLOAT16 || this == FLOAT32 || this == FLOAT64;
   }
 
   /** Returns NumPy's name for the type. */

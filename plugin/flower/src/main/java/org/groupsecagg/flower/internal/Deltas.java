@@ -25,21 +25,26 @@ public final class Deltas {
     this.after = new float[before.length];
   }
 
-  /** Writes {@code other - base}, for {@code count} elements from {@code at}, to the block. */
+  /**
+   * Writes {@code other - base}, for {@code count} elements from {@code at}, to the block. The
+   * other array may be of any type. Where both hold the same infinity, the difference is 0.
+   */
   public void to(Array other, int at, double[] block, int count) {
     ByteBuffer data = other.data();
-    if (dtype == DType.FLOAT32) {
+    DType type = other.dtype();
+    if (dtype == DType.FLOAT32 && type == DType.FLOAT32) {
       base.asFloatBuffer().get(at, before, 0, count);
       data.asFloatBuffer().get(at, after, 0, count);
       subtract(after, before, block, count);
       return;
     }
+    boolean integers = !dtype.isFloat() && !type.isFloat();
     for (int i = 0; i < count; i++) {
-      block[i] = Elements.get(dtype, data, at + i) - Elements.get(dtype, base, at + i);
-      if (!dtype.isFloat() && Math.abs(block[i]) < EXACT) {
+      block[i] = difference(Elements.get(type, data, at + i), Elements.get(dtype, base, at + i));
+      if (integers && Math.abs(block[i]) < EXACT) {
         block[i] =
             (double)
-                (Elements.getInteger(dtype, data, at + i)
+                (Elements.getInteger(type, data, at + i)
                     - Elements.getInteger(dtype, base, at + i));
       }
     }
@@ -49,27 +54,40 @@ public final class Deltas {
    * Writes {@code base + block}, rounded to the type, to {@code count} elements from {@code at}.
    */
   public void apply(double[] block, int count, ByteBuffer out, int at) {
-    if (dtype == DType.FLOAT32) {
+    apply(block, count, dtype, out, at);
+  }
+
+  /** The same, into elements of any type. A finite difference leaves an infinity as it is. */
+  public void apply(double[] block, int count, DType outType, ByteBuffer out, int at) {
+    if (dtype == DType.FLOAT32 && outType == DType.FLOAT32) {
       base.asFloatBuffer().get(at, before, 0, count);
       add(before, block, after, count);
       out.asFloatBuffer().put(at, after, 0, count);
       return;
     }
+    boolean integers = !dtype.isFloat() && !outType.isFloat();
     for (int i = 0; i < count; i++) {
       double value = Elements.get(dtype, base, at + i) + block[i];
-      if (dtype.isFloat() || Math.abs(block[i]) >= EXACT || (dtype == DType.UINT64 && value < 0)) {
-        Elements.put(dtype, out, at + i, value);
-      } else {
+      boolean fits = outType == DType.UINT64 ? value >= 0 : dtype == outType || value < 0x1p63;
+      if (integers && fits && Math.abs(block[i]) < EXACT) {
         Elements.putInteger(
-            dtype, out, at + i, Elements.getInteger(dtype, base, at + i) + Math.round(block[i]));
+            outType, out, at + i, Elements.getInteger(dtype, base, at + i) + Math.round(block[i]));
+      } else {
+        Elements.put(outType, out, at + i, value);
       }
     }
   }
 
   private static void subtract(float[] after, float[] before, double[] block, int count) {
     for (int i = 0; i < count; i++) {
-      block[i] = (double) after[i] - before[i];
+      block[i] = difference(after[i], before[i]);
     }
+  }
+
+  /** Tests for NaN first, since that branch is almost never taken. */
+  private static double difference(double after, double before) {
+    double difference = after - before;
+    return Double.isNaN(difference) && after == before ? 0 : difference;
   }
 
   private static void add(float[] before, double[] block, float[] after, int count) {

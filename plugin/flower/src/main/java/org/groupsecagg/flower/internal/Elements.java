@@ -7,8 +7,6 @@ import org.groupsecagg.flower.DType;
 
 /** Reads and writes single elements of any type in a little-endian buffer. */
 public final class Elements {
-  private static final int HALF_INFINITY = 0x7c00;
-
   private Elements() {}
 
   public static ByteBuffer allocate(DType dtype, int size) {
@@ -18,6 +16,7 @@ public final class Elements {
   public static double get(DType dtype, ByteBuffer data, int i) {
     return switch (dtype) {
       case FLOAT16 -> fromHalf(data.getShort(2 * i));
+      case BFLOAT16 -> Float.intBitsToFloat(data.getShort(2 * i) << 16);
       case FLOAT32 -> data.getFloat(4 * i);
       case FLOAT64 -> data.getDouble(8 * i);
       case UINT64 -> data.getLong(8 * i) + (data.getLong(8 * i) < 0 ? 0x1p64 : 0);
@@ -28,7 +27,8 @@ public final class Elements {
   /** Writes the nearest value that the type has. */
   public static void put(DType dtype, ByteBuffer data, int i, double value) {
     switch (dtype) {
-      case FLOAT16 -> data.putShort(2 * i, toHalf(value));
+      case FLOAT16 -> data.putShort(2 * i, toHalf(value, 10));
+      case BFLOAT16 -> data.putShort(2 * i, toHalf(value, 7));
       case FLOAT32 -> data.putFloat(4 * i, (float) value);
       case FLOAT64 -> data.putDouble(8 * i, value);
       case UINT64 ->
@@ -85,14 +85,20 @@ public final class Elements {
     return bits < 0 ? -size : size;
   }
 
-  /** Rounds to even. A significand that rounds up to 2048 carries into the exponent. */
-  private static short toHalf(double value) {
+  /**
+   * Rounds to even, to a 16-bit float with so many bits of fraction. A significand that rounds up
+   * to the next power of two carries into the exponent.
+   */
+  private static short toHalf(double value, int fractionBits) {
+    int bias = (1 << (14 - fractionBits)) - 1;
+    int infinity = (2 * bias + 1) << fractionBits;
     if (Double.isNaN(value)) {
-      return (short) (HALF_INFINITY | 0x200);
+      return (short) (infinity | 1 << (fractionBits - 1));
     }
-    int exponent = Math.min(16, Math.max(-14, Math.getExponent(value)));
-    double bits = (exponent + 14) * 1024 + Math.rint(Math.scalb(Math.abs(value), 10 - exponent));
-    return (short)
-        ((int) Math.min(bits, HALF_INFINITY) | (Math.copySign(1, value) < 0 ? 0x8000 : 0));
+    int exponent = Math.min(bias + 1, Math.max(1 - bias, Math.getExponent(value)));
+    double bits =
+        ((exponent + bias - 1) << fractionBits)
+            + Math.rint(Math.scalb(Math.abs(value), fractionBits - exponent));
+    return (short) ((int) Math.min(bits, infinity) | (Math.copySign(1, value) < 0 ? 0x8000 : 0));
   }
 }

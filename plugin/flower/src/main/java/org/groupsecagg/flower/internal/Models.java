@@ -100,6 +100,21 @@ public final class Models {
     return Float.intBitsToFloat(Arrays.stream(largest).max().orElse(0));
   }
 
+  /** Returns the largest magnitude in a range, infinities aside, or NaN if it holds one. */
+  public static double largestFinite(Array array, int from, int to) {
+    double largest = largest(array, from, to);
+    if (!Double.isInfinite(largest)) {
+      return largest;
+    }
+    ByteBuffer data = array.data();
+    largest = 0;
+    for (int i = from; i < to; i++) {
+      double size = Math.abs(Elements.get(array.dtype(), data, i));
+      largest = Double.isFinite(size) ? Math.max(largest, size) : largest;
+    }
+    return largest;
+  }
+
   /** A maximum for each position, with no branch, which the JIT vectorises. */
   private static void keepLarger(int[] largest, int[] block, int count) {
     for (int i = 0; i < count; i++) {

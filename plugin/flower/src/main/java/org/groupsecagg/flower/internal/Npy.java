@@ -158,11 +158,12 @@ public final class Npy {
                 + " numpy.savez"
             : "its dtype '"
                 + Text.printable(code)
-                + "' is not float16, float32, float64, an integer or bool; convert it");
+                + "' is not float16, bfloat16, float32, float64, an integer or bool; convert it");
   }
 
   private static String code(DType dtype) {
-    return dtype.toString().substring(0, 1) + dtype.bytes();
+    // NumPy has no code for bfloat16, so ml_dtypes writes it as two opaque bytes.
+    return (dtype == DType.BFLOAT16 ? "V" : dtype.toString().substring(0, 1)) + dtype.bytes();
   }
 
   private static void swapBytes(byte[] data, int width) {
