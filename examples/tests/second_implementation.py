@@ -70,7 +70,11 @@ def box():
     owner, holder, link, transcript = (bytes([n]) * 32 for n in (1, 2, 3, 4))
     public = X25519PrivateKey.from_private_bytes(holder).public_key()
     shared = X25519PrivateKey.from_private_bytes(owner).exchange(public)
-    key = HKDF(SHA256(), 32, transcript, b"groupsecagg/1 box" + u32(1, 2)).derive(shared + link)
+
+    def seal(secret):
+        key = HKDF(SHA256(), 32, transcript, b"groupsecagg/1 box" + u32(1, 2)).derive(secret)
+        return AESGCM(key).encrypt(bytes(12), SEED, transcript)
+
     return {
         "about": "a box from client 1 to client 2",
         "ownerPrivateKey": owner,
@@ -78,7 +82,8 @@ def box():
         "link": link,
         "transcript": transcript,
         "share": SEED,
-        "box": AESGCM(key).encrypt(bytes(12), SEED, transcript),
+        "box": seal(shared + link),
+        "boxWithoutLink": seal(shared),
     }
 
 
@@ -111,6 +116,37 @@ def compact():
         "shares": shares,
         "mask": f(6) + f(7),
         "answers": [f(j + 1) for j in range(5)],
+    }
+
+
+def sparse_mask(values, anchors, others):
+    """values[j] is the piece at client j, whose point is j + 1."""
+    return [
+        (values[p][i] - interpolate({a + 1: values[a][i] for a in anchors}, p + 1)) % Q
+        for p in others
+        for i in range(2)
+    ]
+
+
+def sparse():
+    section = compact()
+    return section | {
+        "about": "the same client and seeds in version 2: only the mask differs",
+        "mask": sparse_mask(section["answers"], [2], [3, 4]),
+    }
+
+
+def coded():
+    derived = key_stream(SEED, 32 * 4)
+    seeds = {j: derived[32 * (j - 2) : 32 * (j - 1)] for j in range(2, 6)}
+    polynomials = [{j + 1: symbol(s, i) for j, s in seeds.items()} for i in range(2)]
+    values = [[interpolate(p, j + 1) for p in polynomials] for j in range(6)]
+    return {
+        "about": "client 1 at K = 6, U = 4, T = 2, pieces of 2 symbols: its part of each answer",
+        "coreSeeds": SEED,
+        "shares": [seeds.get(j) or u32(*values[j]) for j in range(6)],
+        "mask": sparse_mask(values, [2, 3], [4, 5]),
+        "answers": values,
     }
 
 
@@ -164,6 +200,8 @@ def vectors():
         },
         "box": box(),
         "compact": compact(),
+        "sparse": sparse(),
+        "coded": coded(),
         "paper": {
             "about": "K = 5, U = 3: the column of the group {0, 1, 2}",
             "firstColumn": [symbol(sha256(b"groupsecagg/1 paper 5 3"), i) for i in range(3)],

@@ -1,0 +1,1 @@
+"""The protocol in NumPy: the twin of the Java core module."""
