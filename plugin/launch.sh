@@ -61,7 +61,7 @@ flower() {
   venv examples/flower/requirements.txt
   if [ ! -e "$stamp" ] || [ -n "$(
     find "$root/plugin/python" "$root/plugin/cli/target/groupsecagg.jar" -type f \
-      -not -name '*.pyc' -newer "$stamp" -print -quit
+      -not -name '*.pyc' -not -path "$root/plugin/python/tests/*" -newer "$stamp" -print -quit
   )" ]; then
     pip install -q --disable-pip-version-check --no-build-isolation --no-deps --force-reinstall \
       "$root/plugin/python" >&2

@@ -1,5 +1,10 @@
-"""Puts the jar into the package, and builds it first if it is out of date."""
+"""Puts the jar into the package, and builds it first if it is out of date.
 
+Where there is no Maven or no Java, a wheel is built without the jar. It serves clients and nodes,
+and the server's classes then say what is missing. A source archive always has the jar.
+"""
+
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -22,7 +27,10 @@ class JarHook(BuildHookInterface):  # type: ignore[type-arg]
         sources += [module / "pom.xml" for module in [*modules, plugin.parent]]
         if not jar.exists() or jar.stat().st_mtime < max(f.stat().st_mtime for f in sources):
             maven = shutil.which("mvn")
-            if maven is None:
+            if maven is None or not (os.environ.get("JAVA_HOME") or shutil.which("java")):
+                if self.target_name == "wheel":
+                    self.app.display_warning("No Maven or no Java: building for clients only.")
+                    return
                 raise RuntimeError("building from source needs Maven and JDK 17; install them")
             command = [maven, "-B", "-q", "-pl", "plugin/cli", "-am", "-Dmaven.test.skip"]
             subprocess.run([*command, "package"], cwd=plugin.parent, check=True)

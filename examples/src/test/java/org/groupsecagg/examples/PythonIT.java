@@ -14,10 +14,14 @@ import org.junit.jupiter.api.parallel.ExecutionMode;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** Runs the tests in {@code examples/tests}, on a pinned Flower, NumPy and Jupyter. */
+/**
+ * Runs the tests in {@code plugin/python/tests} and {@code examples/tests}, on a pinned Flower,
+ * NumPy and Jupyter.
+ */
 @Execution(ExecutionMode.CONCURRENT)
 class PythonIT {
   private static final int NO_PYTHON = 77;
+  private static final String PACKAGE_TESTS = "../../plugin/python/tests";
 
   @BeforeAll
   static void installOnceBeforeTheFilesRunSideBySide() throws Exception {
@@ -26,12 +30,10 @@ class PythonIT {
 
   static Stream<String> files() throws IOException {
     try (Stream<Path> files = Files.list(Path.of("tests"))) {
-      return files
-          .map(file -> file.getFileName().toString())
-          .filter(name -> name.startsWith("test_"))
-          .sorted()
-          .toList()
-          .stream();
+      Stream<String> names = files.map(file -> file.getFileName().toString());
+      return Stream.concat(
+          Stream.of(PACKAGE_TESTS),
+          names.filter(name -> name.startsWith("test_")).sorted().toList().stream());
     }
   }
 
@@ -42,7 +44,7 @@ class PythonIT {
   }
 
   private static String pytest(String argument) throws Exception {
-    Path log = Path.of("target", "pytest-" + argument + ".log");
+    Path log = Path.of("target", "pytest-" + Path.of(argument).getFileName() + ".log");
     ProcessBuilder command =
         new ProcessBuilder("bash", "tests/run", argument)
             .redirectErrorStream(true)
