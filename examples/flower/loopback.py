@@ -62,6 +62,10 @@ class Process:
             family.extend(int(pid) for pid, parent, _ in rows if int(parent) == member)
         return {int(pid): command for pid, _, command in rows if int(pid) in family}
 
+    def wait_to_print(self, text: str, times: int = 1) -> None:
+        """Wait until its output holds the text."""
+        self.wait_until(f"it printed {text!r}", lambda: self.output().count(text) >= times)
+
     def kill(self) -> None:
         """Kill it without warning, with all that it started."""
         for pid in self.family():
@@ -77,6 +81,7 @@ class Loopback:
         self.folder = folder
         self.port = free_port()
         self.url = f"{'https' if root_certificate else 'http'}://127.0.0.1:{self.port}"
+        self._root = root_certificate
         self._processes: list[Process] = []
         self._env = os.environ | {
             "FLWR_HOME": str(folder),
@@ -122,14 +127,31 @@ class Loopback:
         flags.append("-Dorg.slf4j.simpleLogger.log.org.groupsecagg=info")
         return self.start("node", java, *flags, main_class, self.url, *arguments)
 
+    def node(self, app: object, **config: object) -> Process:
+        """Start the long-lived Python node on an app's folder, or on MODULE:ATTRIBUTE."""
+        return self.start("node", "groupsecagg-node", app, *self._node_flags(config))
+
+    def supernode(self, **config: object) -> Process:
+        """Start a stock SuperNode, which runs the app that `flwr run` ships."""
+        own = ["--host", "127.0.0.1", "--port", free_port()]
+        return self.start("supernode", "flower-supernode", *own, *self._node_flags(config))
+
     def flwr_run(self, app: Path, **config: object) -> Process:
         """Start `flwr run`, with these entries of the app's config changed."""
+        changes = ["--run-config", self._toml(config)]
+        return self.start("run", "flwr", "run", app, "loopback", "--stream", *changes)
+
+    def _node_flags(self, config: dict[str, object]) -> list[object]:
+        trust = ["--root-certificates", self._root] if self._root else ["--insecure"]
+        return ["--superlink", f"127.0.0.1:{self.port}", *trust, "--node-config", self._toml(config)]
+
+    def _toml(self, config: dict[str, object]) -> Path:
         lines = [
             f"{k} = {json.dumps(v, default=str, ensure_ascii=False)}\n" for k, v in config.items()
         ]
         file = self.folder / f"{len(self._processes)}-config.toml"
         file.write_text("".join(lines))
-        return self.start("run", "flwr", "run", app, "loopback", "--stream", "--run-config", file)
+        return file
 
     def _listens(self) -> bool:
         with socket.socket() as probe:

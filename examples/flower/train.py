@@ -33,7 +33,7 @@ def train(folder: Path, rounds: int, secure: bool, fatal_round: int) -> dict[str
             for index in range(NODES)
         ]
         for node in nodes:
-            node.wait_until("it joined", lambda node=node: "Joined" in node.output())  # type: ignore[misc]
+            node.wait_to_print("Joined")
         print(f"{NODES} Java nodes have joined the SuperLink at {loopback.url}.")
         app = Path(__file__).with_name("app")
         run = loopback.flwr_run(app, rounds=rounds, nodes=NODES, secure=secure, out=folder)

@@ -44,7 +44,7 @@ def run(loopback, app, strategies, model=MODEL, **config):
 
 def join(loopback, first, count, *tls):
     process = loopback.java(NODES, first, count, *tls)
-    process.wait_until("they joined", lambda: process.output().count("Joined") == count)
+    process.wait_to_print("Joined", count)
     return process
 
 
