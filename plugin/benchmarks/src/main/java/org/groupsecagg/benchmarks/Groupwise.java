@@ -28,7 +28,7 @@ final class Groupwise extends Protocol {
 
   Groupwise(int clients, int survivors, int length, boolean pads) {
     super(clients, survivors, length);
-    this.scheme = Schemes.of(Design.PAPER, clients, survivors, 0);
+    this.scheme = Schemes.of(Design.PAPER, clients, survivors, 0, 2);
     this.pads = pads;
   }
 

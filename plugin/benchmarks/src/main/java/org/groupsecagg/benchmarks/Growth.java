@@ -18,7 +18,7 @@ final class Growth {
 
   /** Returns the time to mask and to answer, at the defaults, for a million parameters. */
   static double clientMillis(int clients) {
-    Scheme scheme = Schemes.of(Design.COMPACT, clients, clients * 4 / 5, 1);
+    Scheme scheme = Schemes.of(Design.COMPACT, clients, clients * 4 / 5, 1, 2);
     int[] everyone = IntStream.range(0, clients).toArray();
     int piece = scheme.pieceSize(1_000_000);
     List<Seed> seeds = Stream.generate(Seed::random).limit(scheme.subKeys(0)).toList();
@@ -37,7 +37,8 @@ final class Growth {
   /** Returns the key symbols that a finishing client reads for each parameter, on average. */
   static double keySymbols(Workload workload) {
     Scheme scheme =
-        Schemes.of(Design.COMPACT, workload.clients(), workload.survivors(), workload.colluders());
+        Schemes.of(
+            Design.COMPACT, workload.clients(), workload.survivors(), workload.colluders(), 2);
     int[] alive = IntStream.range(workload.dropped(), workload.clients()).toArray();
     return Arrays.stream(alive)
             .map(

@@ -50,7 +50,7 @@ public final class Plan {
    * @throws IllegalArgumentException if the design cannot serve them
    */
   public static Plan of(Design design, int clients, int survivors, int colluders) {
-    return new Plan(Schemes.of(design, clients, survivors, colluders), survivors);
+    return new Plan(Schemes.of(design, clients, survivors, colluders, 2), survivors);
   }
 
   /**

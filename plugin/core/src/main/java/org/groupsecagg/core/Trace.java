@@ -13,7 +13,7 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.keys.SeedKeys;
+import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.scheme.Scheme;
 
@@ -55,8 +55,10 @@ public record Trace(
         survivors);
 
     int pieceSize = scheme.pieceSize(inputs[0].length);
-    List<SeedKeys> keys =
-        IntStream.range(0, clients).mapToObj(k -> new SeedKeys(scheme, k)).toList();
+    List<RoundKeys> keys =
+        IntStream.range(0, clients)
+            .mapToObj(k -> RoundKeys.fresh(scheme, k, pieceSize, Workers.CALLER))
+            .toList();
     Symbols sum = Symbols.zeros(pieceSize * scheme.pieces());
     SortedMap<Integer, List<Integer>> masked = new TreeMap<>();
     for (int k : listed) {
@@ -73,7 +75,10 @@ public record Trace(
               scheme,
               k,
               listed,
-              owner -> keys.get(k).held(owner, keys.get(owner).shareFor(k)),
+              owner ->
+                  owner == k
+                      ? keys.get(k).kept()
+                      : keys.get(k).held(owner, keys.get(owner).shareFor(k)),
               pieceSize,
               Workers.CALLER);
       answers.put(k, list(answer));

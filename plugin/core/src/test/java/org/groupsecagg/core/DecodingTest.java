@@ -24,6 +24,7 @@ class DecodingTest {
                 Sums.checkEveryPattern(
                     Plan.of(Design.COMPACT, clients, survivors, colluders), clients))
             .isPositive();
+        Sums.checkEveryPattern(Plan.of(Design.CODED, clients, survivors, colluders), clients);
       }
       Sums.checkEveryPattern(Plan.of(Design.PAPER, clients, survivors, 0), clients);
     }

@@ -15,13 +15,24 @@ public final class Mixer {
    */
   public static void addProduct(
       int[][] matrix, List<? extends SymbolSource> sources, Symbols target, Workers workers) {
-    workers.split(
-        target.words() / matrix.length, (from, to) -> mix(matrix, sources, target, from, to));
+    addProduct(matrix, sources, target.cut(matrix.length), workers);
+  }
+
+  /** Adds to target i the sum over j of {@code matrix[i][j]} times source j. */
+  public static void addProduct(
+      int[][] matrix,
+      List<? extends SymbolSource> sources,
+      List<Symbols> targets,
+      Workers workers) {
+    workers.split(targets.get(0).words(), (from, to) -> mix(matrix, sources, targets, from, to));
   }
 
   private static void mix(
-      int[][] matrix, List<? extends SymbolSource> sources, Symbols target, int from, int to) {
-    int pieceWords = target.words() / matrix.length;
+      int[][] matrix,
+      List<? extends SymbolSource> sources,
+      List<Symbols> targets,
+      int from,
+      int to) {
     int block = Math.min(Words.BLOCK, to - from);
     SymbolSource.Reader[] readers = new SymbolSource.Reader[Math.min(BATCH, sources.size())];
     long[][] blocks = new long[readers.length][block];
@@ -39,13 +50,18 @@ public final class Mixer {
           readers[j].next(blocks[j], words);
         }
         for (int i = 0; i < matrix.length; i++) {
+          int used = 0;
           for (int j = 0; j < batch; j++) {
             sum.add(matrix[i][first + j], blocks[j], words);
+            used |= matrix[i][first + j];
+          }
+          if (used == 0) {
+            continue;
           }
           sum.drainTo(term, words);
-          target.load(i * pieceWords + at, piece, words);
+          targets.get(i).load(at, piece, words);
           Words.add(piece, term, words);
-          target.store(i * pieceWords + at, piece, words);
+          targets.get(i).store(at, piece, words);
         }
       }
     }

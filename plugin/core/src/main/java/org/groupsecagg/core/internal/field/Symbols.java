@@ -6,7 +6,9 @@ import java.nio.ByteBuffer;
 import java.nio.IntBuffer;
 import java.nio.LongBuffer;
 import java.util.Arrays;
+import java.util.List;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
 import org.jspecify.annotations.Nullable;
 
@@ -55,6 +57,14 @@ public final class Symbols implements SymbolSource {
   /** Returns a view of the same memory. */
   public ByteBuffer bytes() {
     return bytes.duplicate();
+  }
+
+  /** Returns views of so many equal pieces. */
+  public List<Symbols> cut(int pieces) {
+    int length = words() / pieces * Long.BYTES;
+    return IntStream.range(0, pieces)
+        .mapToObj(piece -> new Symbols(bytes.slice(piece * length, length)))
+        .toList();
   }
 
   public int get(int index) {

@@ -2,11 +2,32 @@ package org.groupsecagg.core.internal.keys;
 
 import java.util.List;
 import org.groupsecagg.core.internal.field.SymbolSource;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.scheme.Scheme;
 
 /** One client's sub-keys for one round. */
 public interface RoundKeys {
+  /** Draws fresh seeds, and computes the coded shares if the scheme has any. */
+  static RoundKeys fresh(Scheme scheme, int self, int pieceSize, Workers workers) {
+    return scheme.codedShares() == 0
+        ? new SeedKeys(scheme, self)
+        : new CodedKeys(scheme, self, pieceSize, Secret.random(Seed.BYTES), workers);
+  }
+
+  /** Returns the length of the share that fresh keys have for a holder. */
+  static int shareBytes(Scheme scheme, int owner, int holder, int pieceSize) {
+    return holder < scheme.codedShares()
+        ? Integer.BYTES * pieceSize
+        : Seed.BYTES * scheme.seeds(owner, holder);
+  }
+
   /** Returns the sub-keys that mask this client's update, in the scheme's order. */
   List<? extends SymbolSource> own();
+
+  /** Returns what this client's answer takes of its own sub-keys. */
+  default List<? extends SymbolSource> kept() {
+    return own();
+  }
 
   /** Returns what a holder must be sent to have its part of this client's sub-keys. */
   Secret shareFor(int holder);

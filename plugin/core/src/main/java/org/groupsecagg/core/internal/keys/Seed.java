@@ -8,6 +8,7 @@ import java.nio.LongBuffer;
 import java.security.GeneralSecurityException;
 import java.util.Arrays;
 import java.util.List;
+import java.util.stream.IntStream;
 import javax.crypto.Cipher;
 import javax.crypto.spec.IvParameterSpec;
 import javax.crypto.spec.SecretKeySpec;
@@ -48,6 +49,13 @@ public final class Seed implements SymbolSource {
   /** A stream of public coefficients. */
   public static Seed ofPublic(byte[] digest) {
     return new Seed(new Secret(digest), 0);
+  }
+
+  /** Returns views of the seeds that lie one after another in the secret. */
+  static List<Seed> split(Secret seeds) {
+    return IntStream.range(0, seeds.bytes.length / BYTES)
+        .mapToObj(i -> new Seed(seeds, i * BYTES))
+        .toList();
   }
 
   /** Returns the stream's first symbols. */

@@ -3,8 +3,6 @@ package org.groupsecagg.core.internal.keys;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.stream.IntStream;
-import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.scheme.Bundle;
 import org.groupsecagg.core.internal.scheme.Scheme;
@@ -14,6 +12,9 @@ import org.groupsecagg.core.internal.scheme.Scheme;
  * anyone else is sent only the seed derived for their own sub-key.
  */
 public final class SeedKeys implements RoundKeys {
+  static final String WRONG_NUMBER =
+      "client %d sealed the wrong number of seeds; check its version";
+
   private final Scheme scheme;
   private final int self;
   private final List<Bundle> bundles;
@@ -37,20 +38,14 @@ public final class SeedKeys implements RoundKeys {
     secrets.addAll(subKeySeeds);
   }
 
-  /** Returns the length of the owner's share for a holder. */
-  public static int shareBytes(List<Bundle> bundles, int holder) {
-    return Seed.BYTES
-        * (int) bundles.stream().filter(bundle -> bundle.heldBy(holder).length > 0).count();
-  }
-
   @Override
   public List<Seed> own() {
-    return subKeySeeds.stream().flatMap(SeedKeys::split).toList();
+    return subKeySeeds.stream().flatMap(seeds -> Seed.split(seeds).stream()).toList();
   }
 
   @Override
   public Secret shareFor(int holder) {
-    ByteBuffer share = ByteBuffer.allocate(shareBytes(bundles, holder));
+    ByteBuffer share = ByteBuffer.allocate(Seed.BYTES * scheme.seeds(self, holder));
     for (int i = 0; i < bundles.size(); i++) {
       int[] held = bundles.get(i).heldBy(holder);
       if (held.length == bundles.get(i).size()) {
@@ -67,9 +62,7 @@ public final class SeedKeys implements RoundKeys {
     secrets.add(share);
     List<Bundle> theirs = scheme.bundles(owner);
     Checks.require(
-        share.bytes.length == shareBytes(theirs, self),
-        "client %d sealed the wrong number of seeds; check its version",
-        owner);
+        share.bytes.length == Seed.BYTES * scheme.seeds(owner, self), WRONG_NUMBER, owner);
     List<Seed> keys = new ArrayList<>();
     int offset = 0;
     for (Bundle bundle : theirs) {
@@ -82,7 +75,7 @@ public final class SeedKeys implements RoundKeys {
       if (held == bundle.size()) {
         Secret derived = seed.derive(held);
         secrets.add(derived);
-        split(derived).forEach(keys::add);
+        keys.addAll(Seed.split(derived));
       } else {
         keys.add(seed);
       }
@@ -98,10 +91,5 @@ public final class SeedKeys implements RoundKeys {
   @Override
   public void erase() {
     secrets.forEach(Secret::erase);
-  }
-
-  private static Stream<Seed> split(Secret seeds) {
-    return IntStream.range(0, seeds.bytes.length / Seed.BYTES)
-        .mapToObj(i -> new Seed(seeds, i * Seed.BYTES));
   }
 }

@@ -20,7 +20,6 @@ import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.keys.BoxKey;
 import org.groupsecagg.core.internal.keys.RoundKeys;
-import org.groupsecagg.core.internal.keys.SeedKeys;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.quantise.Checksum;
 import org.groupsecagg.core.internal.quantise.Layout;
@@ -85,7 +84,10 @@ final class ClientRound {
           "the server's settings are impossible: %s", String.valueOf(e.getMessage()));
     }
     PadStore pads = settings.pads();
-    RoundKeys keys = pads == null ? new SeedKeys(scheme, self) : pads.spend(request.pad());
+    RoundKeys keys =
+        pads == null
+            ? RoundKeys.fresh(scheme, self, scheme.pieceSize(layout.symbols()), settings.workers())
+            : pads.spend(request.pad());
     masked = new Masked(request, transcript, scheme, self, keys);
 
     List<byte[]> boxes = new ArrayList<>();
@@ -184,7 +186,7 @@ final class ClientRound {
     IntFunction<List<? extends SymbolSource>> held =
         owner -> {
           if (owner == state.self()) {
-            return state.keys().own();
+            return state.keys().kept();
           }
           byte[] box = request.boxes().get(Collections.binarySearch(survivors, owner));
           return state.keys().held(owner, requireNonNull(channels.get(owner)).open(box));

@@ -13,14 +13,13 @@ import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.keys.BoxKey;
-import org.groupsecagg.core.internal.keys.SeedKeys;
+import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.quantise.Checksum;
 import org.groupsecagg.core.internal.quantise.Layout;
 import org.groupsecagg.core.internal.quantise.Quantiser;
 import org.groupsecagg.core.internal.quantise.Update;
-import org.groupsecagg.core.internal.scheme.Bundle;
 import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.scheme.Scheme;
 
@@ -90,21 +89,23 @@ public final class ServerRound {
         survivors.isEmpty() && !boxes.containsKey(index), "its masked update is late or repeated");
     PacketReader in = new PacketReader(packet, Kind.MASKED, request.round(), settings.workers());
     List<byte[]> theirBoxes = in.end(in.list(places.size(), PacketReader::bytes));
-    List<Bundle> bundles = scheme.bundles(index);
     Checks.require(
         theirBoxes.size() == places.size()
             && IntStream.range(0, places.size())
-                .allMatch(i -> theirBoxes.get(i).length == boxBytes(index, bundles, places.get(i))),
+                .allMatch(i -> theirBoxes.get(i).length == boxBytes(index, places.get(i))),
         "its boxes do not fit the cohort; check its version");
     checkSize(packet.payload(), sum.size());
     requireInField(sum.addIfValid(packet.payload(), settings.workers()));
     boxes.put(index, theirBoxes);
   }
 
-  private int boxBytes(int owner, List<Bundle> bundles, int holder) {
+  private int boxBytes(int owner, int holder) {
     return owner == holder
         ? 0
-        : BoxKey.TAG_BYTES + (padsLeft.isPresent() ? 0 : SeedKeys.shareBytes(bundles, holder));
+        : BoxKey.TAG_BYTES
+            + (padsLeft.isPresent()
+                ? 0
+                : RoundKeys.shareBytes(scheme, owner, holder, sum.size() / scheme.pieces()));
   }
 
   /** Fixes the list of survivors, unless they are too few or their mean would be imprecise. */

@@ -39,7 +39,7 @@ public record Terms(Design design, int clients, int survivors, int colluders) {
   }
 
   public Scheme scheme() {
-    return Schemes.of(design, clients, survivors, colluders);
+    return Schemes.of(design, clients, survivors, colluders, 1);
   }
 
   /** Returns whether two different lists can never both collect U signatures. */

@@ -10,9 +10,9 @@ public interface Bundle {
   /** Returns the sub-keys that a client holds: all, one or none. Do not change the array. */
   int[] heldBy(int client);
 
-  /** Returns the coefficients of the sub-keys in each piece's mask, one row a piece. */
+  /** Returns the coefficients of the sub-keys in a row for each anchor, then for each piece. */
   int[][] maskMatrix();
 
-  /** Returns the coefficients, in the client's answer, of the sub-keys that it holds. */
+  /** Returns the coefficients, in the client's answer, of its sub-keys or its coded share. */
   int[] answerWeights(int client);
 }

@@ -1,6 +1,7 @@
 package org.groupsecagg.core.internal.scheme;
 
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -37,7 +38,15 @@ public final class Coefficients {
 
   /** Returns the rows that take a column to its coefficient in each piece's mask. */
   public int[][] pieceRows() {
-    return Matrices.multiply(scheme.decoder(basis), Matrices.rows(answerRows, basis));
+    int[][] values = Matrices.multiply(scheme.decoder(basis), Matrices.rows(answerRows, basis));
+    int[][] rows = Arrays.copyOfRange(values, scheme.anchors(), values.length);
+    int[][] anchorMatrix = scheme.anchors() == 0 ? new int[0][] : scheme.anchorMatrix();
+    for (int piece = 0; piece < anchorMatrix.length; piece++) {
+      for (int anchor = 0; anchor < scheme.anchors(); anchor++) {
+        Matrices.addScaled(rows[piece], anchorMatrix[piece][anchor], values[anchor], 0);
+      }
+    }
+    return rows;
   }
 
   /** Returns a matrix with the column of each probed sub-key. */
@@ -52,6 +61,9 @@ public final class Coefficients {
     for (int holder = 0; holder < scheme.clients(); holder++) {
       for (int key : scheme.held(owner, holder)) {
         groups.get(key).add(holder);
+      }
+      if (holder == owner && scheme.codedShares() > 0) { // It makes them all, and keeps one.
+        groups.stream().filter(group -> !group.contains(owner)).forEach(group -> group.add(owner));
       }
     }
     return groups;

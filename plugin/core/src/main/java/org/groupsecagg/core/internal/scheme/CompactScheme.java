@@ -5,46 +5,17 @@ import java.util.List;
 import java.util.stream.IntStream;
 
 /**
- * The Reed-Solomon design. The sub-keys of a core are the values, at the U clients outside it, of a
- * polynomial of degree below U. Masks are its values at U-T fixed points, and a client's answer is
- * its value at that client.
- *
- * <p>The manual puts client j at the point j+1. Interpolation weights depend only on differences
- * between points, so the code uses j.
+ * The groupwise Reed-Solomon design. The sub-keys of a core are the values, at the U clients
+ * outside it, of a polynomial of degree below U. An owner's polynomial is the sum of its cores'.
  */
-final class CompactScheme implements Scheme {
-  private final int clients;
-  private final int answers;
+final class CompactScheme extends ReedSolomon {
   private final Cores cores;
-  private final Lagrange lagrange;
-  private final int[] piecePoints;
   private final int[] allKeys;
 
-  CompactScheme(int clients, int answers, int colluders) {
-    this.clients = clients;
-    this.answers = answers;
+  CompactScheme(int clients, int answers, int colluders, boolean sparse) {
+    super(clients, answers, colluders, sparse);
     this.cores = new Cores(clients, answers, colluders);
-    this.lagrange = new Lagrange(clients);
     this.allKeys = IntStream.range(0, answers).toArray();
-    // A colluder at a piece's point would know that piece's mask. With none, clients' points are
-    // safe, and they make most coefficients 0 or 1.
-    int first = colluders == 0 ? clients - answers : clients;
-    this.piecePoints = IntStream.range(first, first + answers - colluders).toArray();
-  }
-
-  @Override
-  public int clients() {
-    return clients;
-  }
-
-  @Override
-  public int answers() {
-    return answers;
-  }
-
-  @Override
-  public int pieces() {
-    return piecePoints.length;
   }
 
   @Override
@@ -63,13 +34,8 @@ final class CompactScheme implements Scheme {
   }
 
   @Override
-  public int[][] decoder(int[] answerers) {
-    return lagrange.matrix(answerers, piecePoints);
-  }
-
-  @Override
-  public int[] answerRow(int client) {
-    return lagrange.matrix(IntStream.range(clients - answers, clients).toArray(), client)[0];
+  public int seeds(int owner, int holder) {
+    return cores.each();
   }
 
   private final class Polynomial implements Bundle {
@@ -93,7 +59,7 @@ final class CompactScheme implements Scheme {
 
     @Override
     public int[][] maskMatrix() {
-      return lagrange.matrix(Subsets.complement(clients, core), piecePoints);
+      return pieceMap.from(Subsets.complement(clients, core));
     }
 
     @Override

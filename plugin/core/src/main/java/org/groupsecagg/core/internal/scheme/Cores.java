@@ -35,6 +35,11 @@ final class Cores {
     this.choices = colluders == 0 || size == 1 ? List.of() : Subsets.ofSize(parts, taken).toList();
   }
 
+  /** Returns how many cores each owner has. */
+  int each() {
+    return Math.max(1, choices.size());
+  }
+
   List<int[]> of(int owner) {
     if (choices.isEmpty()) {
       int first = Math.min(owner / size * size, clients - size);
@@ -93,7 +98,8 @@ final class Cores {
     }
   }
 
-  private static double count(int clients, int answers, int colluders) {
+  /** Returns how many cores each owner would need. */
+  static double count(int clients, int answers, int colluders) {
     return clients - answers == 1
         ? 1
         : Subsets.count(colluders + partsTaken(clients, answers, colluders), colluders);

@@ -6,6 +6,7 @@ import java.util.List;
 import java.util.SortedMap;
 import java.util.function.IntFunction;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Mixer;
 import org.groupsecagg.core.internal.field.SymbolSource;
@@ -23,7 +24,7 @@ public final class Engine {
       List<? extends SymbolSource> keys,
       Symbols vector,
       Workers workers) {
-    int[][] matrix = new int[scheme.pieces()][keys.size()];
+    int[][] matrix = new int[scheme.anchors() + scheme.pieces()][keys.size()];
     int first = 0;
     for (Bundle bundle : scheme.bundles(owner)) {
       int[][] part = bundle.maskMatrix();
@@ -32,7 +33,15 @@ public final class Engine {
       }
       first += bundle.size();
     }
-    Mixer.addProduct(matrix, keys, vector, workers);
+    addMasks(scheme, matrix, keys, vector, workers);
+  }
+
+  /** Adds the owner's coded shares to {@code shares}. {@code keys} are all of the owner's. */
+  public static void encode(
+      Scheme scheme, List<? extends SymbolSource> keys, List<Symbols> shares, Workers workers) {
+    if (!shares.isEmpty()) {
+      Mixer.addProduct(scheme.shareMatrix(), keys, shares, workers);
+    }
   }
 
   /** Returns the paper's Y_k. {@code held} gives the sub-keys that the holder has of a survivor. */
@@ -52,7 +61,7 @@ public final class Engine {
       }
     }
     Symbols answer = Symbols.zeros(pieceSize);
-    Mixer.addProduct(new int[][] {weights.build().toArray()}, keys, answer, workers);
+    Mixer.addProduct(new int[][] {weights.build().toArray()}, keys, List.of(answer), workers);
     return answer;
   }
 
@@ -63,6 +72,24 @@ public final class Engine {
     for (int[] row : decoder) {
       Arrays.setAll(row, i -> Field.negate(row[i]));
     }
-    Mixer.addProduct(decoder, List.copyOf(answers.values()), sum, workers);
+    addMasks(scheme, decoder, List.copyOf(answers.values()), sum, workers);
+  }
+
+  /** The matrix has a row for each anchor, then for each piece. */
+  private static void addMasks(
+      Scheme scheme,
+      int[][] matrix,
+      List<? extends SymbolSource> sources,
+      Symbols vector,
+      Workers workers) {
+    List<Symbols> pieces = vector.cut(scheme.pieces());
+    List<Symbols> anchors =
+        Stream.generate(() -> Symbols.zeros(pieces.get(0).size())).limit(scheme.anchors()).toList();
+    Mixer.addProduct(
+        matrix, sources, Stream.concat(anchors.stream(), pieces.stream()).toList(), workers);
+    if (!anchors.isEmpty()) {
+      Mixer.addProduct(scheme.anchorMatrix(), anchors, pieces, workers);
+      anchors.forEach(Symbols::erase);
+    }
   }
 }

@@ -3,6 +3,7 @@ package org.groupsecagg.core.internal.scheme;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
@@ -13,6 +14,7 @@ import org.groupsecagg.core.internal.field.Workers;
  */
 public final class Probe {
   private final int[][] masks;
+  private final int[][] shares;
   private final int[][] answers;
 
   public Probe(Scheme scheme, int owner) {
@@ -25,10 +27,16 @@ public final class Probe {
     for (int piece = 0; piece < masks.length; piece++) {
       vector.get(piece * size, masks[piece], count);
     }
+    List<Symbols> coded =
+        Stream.generate(() -> Symbols.zeros(size)).limit(scheme.codedShares()).toList();
+    Engine.encode(scheme, keys, coded, Workers.CALLER);
+    shares = coded.stream().map(row -> Arrays.copyOf(row.toArray(), count)).toArray(int[][]::new);
     answers = new int[scheme.clients()][count];
     for (int holder = 0; holder < answers.length; holder++) {
       List<SymbolSource> held =
-          Arrays.stream(scheme.held(owner, holder)).mapToObj(keys::get).toList();
+          holder < coded.size()
+              ? List.of(coded.get(holder))
+              : Arrays.stream(scheme.held(owner, holder)).mapToObj(keys::get).toList();
       Engine.answer(scheme, holder, new int[] {owner}, k -> held, size, Workers.CALLER)
           .get(0, answers[holder], count);
     }
@@ -37,6 +45,11 @@ public final class Probe {
   /** A row for each piece of the owner's X. */
   public int[][] masks() {
     return masks;
+  }
+
+  /** A row for each coded share. */
+  public int[][] shares() {
+    return shares;
   }
 
   /** A row for each client's Y. */

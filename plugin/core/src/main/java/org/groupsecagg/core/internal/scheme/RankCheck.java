@@ -11,6 +11,8 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.field.Matrices;
 import org.groupsecagg.core.internal.field.Span;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
 
 /**
  * Checks encodability, decodability and secrecy on the coefficients that the engine uses.
@@ -51,18 +53,26 @@ public final class RankCheck {
 
   /** Returns whether these U clients' answers give back each owner's mask. */
   public boolean decodable(int[] answerers) {
-    int[][] decoder;
     try {
-      decoder = scheme.decoder(answerers);
+      return probes.values().stream().allMatch(probe -> unmasks(probe, answerers));
     } catch (ArithmeticException singular) {
       return false;
     }
-    return probes.values().stream()
-        .allMatch(
-            probe ->
-                Arrays.deepEquals(
-                    Matrices.multiply(decoder, Matrices.rows(probe.answers(), answerers)),
-                    probe.masks()));
+  }
+
+  private boolean unmasks(Probe probe, int[] answerers) {
+    int count = probe.masks()[0].length;
+    int size = count + count % 2;
+    Symbols masks = Symbols.zeros(size * scheme.pieces());
+    for (int piece = 0; piece < scheme.pieces(); piece++) {
+      masks.put(piece * size, probe.masks()[piece], count);
+    }
+    SortedMap<Integer, Symbols> answers = new TreeMap<>();
+    for (int client : answerers) {
+      answers.put(client, Symbols.of(probe.answers()[client], size));
+    }
+    Engine.unmask(scheme, answers, masks, Workers.CALLER);
+    return Arrays.stream(masks.toArray()).allMatch(symbol -> symbol == 0);
   }
 
   /**
@@ -87,15 +97,28 @@ public final class RankCheck {
     for (int colluder : colluders) {
       Arrays.stream(scheme.held(owner, colluder)).forEach(known::set);
     }
+    int[][] shares =
+        Matrices.rows(
+            probe.shares(),
+            Arrays.stream(colluders).filter(c -> c < scheme.codedShares()).toArray());
     int[][] columns =
         Matrices.transpose(
-            Stream.concat(Stream.of(probe.masks()), Stream.of(probe.answers()))
+            Stream.of(shares, probe.masks(), probe.answers())
+                .flatMap(Stream::of)
                 .toArray(int[][]::new));
-    return Span.of(
-        IntStream.range(0, columns.length)
-            .filter(key -> !known.get(key))
-            .mapToObj(key -> columns[key])
-            .toList());
+    Span notHeld =
+        Span.of(
+            IntStream.range(0, columns.length)
+                .filter(key -> !known.get(key))
+                .mapToObj(key -> columns[key])
+                .toList());
+    // What stays hidden is the mixes of keys that leave the colluders' coded shares unchanged.
+    return shares.length == 0
+        ? notHeld
+        : Span.of(
+            notHeld.startingWithZeros(shares.length).stream()
+                .map(column -> Arrays.copyOfRange(column, shares.length, column.length))
+                .toList());
   }
 
   private int leak(Map<Integer, Span> unknown, int[] survivors) {

@@ -26,11 +26,31 @@ public interface Scheme {
   /** The sub-keys that mask this client's update. */
   List<Bundle> bundles(int owner);
 
-  /** Returns the matrix that takes these U clients' answers to each piece's summed mask. */
+  /** Returns the matrix that takes these U clients' answers to each anchor, then each piece. */
   int[][] decoder(int[] answerers);
 
   /** The paper's s_k. */
   int[] answerRow(int client);
+
+  /** How many values are computed beside the pieces, and then mixed into every one of them. */
+  default int anchors() {
+    return 0;
+  }
+
+  /** Returns the anchors' coefficients in each piece's mask, if there are anchors. */
+  default int[][] anchorMatrix() {
+    return new int[pieces()][0];
+  }
+
+  /** How many clients, from the first on, are sent a mix of an owner's sub-keys and hold none. */
+  default int codedShares() {
+    return 0;
+  }
+
+  /** Returns the coefficients of an owner's sub-keys in each coded share. */
+  default int[][] shareMatrix() {
+    return new int[0][];
+  }
 
   /** Returns the symbols in each piece of a vector of {@code symbols}, rounded up to a word. */
   default int pieceSize(int symbols) {
@@ -40,6 +60,11 @@ public interface Scheme {
   /** Returns how many sub-keys the owner has. */
   default int subKeys(int owner) {
     return bundles(owner).stream().mapToInt(Bundle::size).sum();
+  }
+
+  /** Returns in how many of the owner's bundles the holder has a sub-key. */
+  default int seeds(int owner, int holder) {
+    return (int) bundles(owner).stream().filter(bundle -> bundle.heldBy(holder).length > 0).count();
   }
 
   /** Returns the positions, among the owner's sub-keys, of those that {@code holder} has too. */

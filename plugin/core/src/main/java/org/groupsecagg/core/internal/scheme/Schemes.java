@@ -14,8 +14,43 @@ public final class Schemes {
 
   private Schemes() {}
 
-  /** When all K must survive, the scheme is the one for U = K-1; the parties demand the rest. */
-  public static Scheme of(Design design, int clients, int survivors, int colluders) {
+  /**
+   * Returns the scheme that a round runs in this version of the wire format. When all K must
+   * survive, it is the one for U = K-1; the parties demand the rest.
+   */
+  public static Scheme of(Design design, int clients, int survivors, int colluders, int version) {
+    int answers = answers(clients, survivors, colluders);
+    return switch (design) {
+      case COMPACT -> new CompactScheme(clients, answers, colluders, version > 1);
+      case CODED -> {
+        Checks.argument(
+            version > 1,
+            "the coded design needs wire version 2; upgrade every client from release 0.1.0, or"
+                + " use the compact design");
+        yield new CodedScheme(clients, answers, colluders);
+      }
+      case PAPER -> {
+        checkPaper(clients, colluders);
+        yield PAPER.computeIfAbsent(
+            List.of(clients, answers), key -> PaperDesign.build(clients, answers));
+      }
+    };
+  }
+
+  /** Returns the design for a round that names none, and a model of a million parameters. */
+  public static Design choose(int clients, int survivors, int colluders, int version) {
+    return choose(clients, survivors, colluders, version, 1_000_000);
+  }
+
+  /** Returns the design for a round that names none, and a vector of so many symbols. */
+  public static Design choose(int clients, int survivors, int colluders, int version, int symbols) {
+    return version > 1
+        ? Choice.of(clients, survivors, colluders, symbols).design()
+        : Design.COMPACT;
+  }
+
+  /** Checks the settings, and returns how many answers decode. */
+  static int answers(int clients, int survivors, int colluders) {
     Checks.argument(
         clients >= 2 && clients <= Limits.CLIENTS,
         "clients must be 2 to %d, got %d",
@@ -35,12 +70,7 @@ public final class Schemes {
         clients,
         survivors,
         colluders);
-    if (design == Design.COMPACT) {
-      return new CompactScheme(clients, answers, colluders);
-    }
-    checkPaper(clients, colluders);
-    return PAPER.computeIfAbsent(
-        List.of(clients, answers), key -> PaperDesign.build(clients, answers));
+    return answers;
   }
 
   /** Rejects what the paper design cannot do. */

@@ -8,7 +8,6 @@ import static org.groupsecagg.core.internal.keys.Vectors.ints;
 import com.google.gson.JsonObject;
 import java.io.IOException;
 import java.util.HexFormat;
-import java.util.List;
 import java.util.stream.Stream;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.field.Symbols;
@@ -17,6 +16,8 @@ import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.scheme.Scheme;
 import org.groupsecagg.core.internal.scheme.Schemes;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class KeysTest {
   @Test
@@ -48,23 +49,43 @@ class KeysTest {
     assertThatThrownBy(() -> out.seal(Secret.none())).hasMessageContaining("seals once");
   }
 
-  @Test
-  void sharesMasksAndAnswersMatchTheVectors() throws IOException {
-    JsonObject vector = Vectors.section("compact");
-    Scheme scheme = Schemes.of(Design.COMPACT, 5, 3, 1);
-    SeedKeys owner = new SeedKeys(scheme, 1, new Secret(bytes(vector, "coreSeeds")));
+  @ParameterizedTest
+  @CsvSource({"compact, COMPACT, 5, 1, 1", "sparse, COMPACT, 5, 1, 2", "coded, CODED, 6, 2, 2"})
+  void sharesMasksAndAnswersMatchTheVectors(
+      String name, Design design, int clients, int colluders, int version) throws IOException {
+    JsonObject vector = Vectors.section(name);
+    Scheme scheme = Schemes.of(design, clients, clients - 2, colluders, version);
+    Secret seeds = new Secret(bytes(vector, "coreSeeds"));
+    RoundKeys owner =
+        design == Design.CODED
+            ? new CodedKeys(scheme, 1, 2, seeds, Workers.CALLER)
+            : new SeedKeys(scheme, 1, seeds);
     Symbols mask = Symbols.zeros(4);
     Engine.mask(scheme, 1, owner.own(), mask, Workers.CALLER);
     assertThat(mask.toArray()).isEqualTo(ints(vector.get("mask")));
-    for (int holder = 0; holder < 5; holder++) {
+    for (int holder = 0; holder < clients; holder++) {
       Secret share = owner.shareFor(holder);
       assertThat(HexFormat.of().formatHex(share.bytes))
           .isEqualTo(vector.getAsJsonArray("shares").get(holder).getAsString());
-      List<Seed> held = new SeedKeys(scheme, holder).held(1, share);
+      assertThat(share.bytes).hasSize(RoundKeys.shareBytes(scheme, 1, holder, 2));
+      var held = RoundKeys.fresh(scheme, holder, 2, Workers.CALLER).held(1, share);
       assertThat(
               Engine.answer(scheme, holder, new int[] {1}, k -> held, 2, Workers.CALLER).toArray())
           .isEqualTo(ints(vector.getAsJsonArray("answers").get(holder)));
     }
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "4, 0000000000000000, the wrong number of seeds",
+    "0, 00000000, the wrong number of symbols",
+    "0, 00000000ffffff7f, values outside the field"
+  })
+  void badCodedShareIsRefused(int holder, String share, String message) {
+    RoundKeys keys =
+        RoundKeys.fresh(Schemes.of(Design.CODED, 5, 3, 1, 2), holder, 2, Workers.CALLER);
+    assertThatThrownBy(() -> keys.held(3, new Secret(HexFormat.of().parseHex(share))))
+        .hasMessageContaining("client 3 sealed " + message);
   }
 
   @Test

@@ -35,6 +35,18 @@ class AuditTest {
   }
 
   @ParameterizedTest
+  @ValueSource(ints = {3, 4, 5, 6, 7, 8})
+  void codedPassesInEveryCase(int clients) {
+    for (int survivors = 1; survivors < clients; survivors++) {
+      for (int colluders = 0; colluders < survivors; colluders++) {
+        Audit audit = Plan.of(Design.CODED, clients, survivors, colluders).audit();
+        assertThat(audit.failure()).as("U = %d, T = %d", survivors, colluders).isEmpty();
+        assertThat(audit.exhaustive()).isTrue();
+      }
+    }
+  }
+
+  @ParameterizedTest
   @CsvSource({"10, 6, 4", "20, 16, 1", "20, 15, 3", "100, 80, 1"})
   void compactPassesOnLargerCohorts(int clients, int survivors, int colluders) {
     Audit audit = Plan.of(Design.COMPACT, clients, survivors, colluders).audit();
@@ -92,9 +104,10 @@ class AuditTest {
     Random random = new Random(2);
     List<Scheme> schemes =
         List.of(
-            Schemes.of(Design.COMPACT, 5, 3, 0),
-            Schemes.of(Design.COMPACT, 6, 4, 1),
-            Schemes.of(Design.PAPER, 6, 4, 0),
+            Schemes.of(Design.COMPACT, 5, 3, 0, 2),
+            Schemes.of(Design.COMPACT, 6, 4, 1, 1),
+            Schemes.of(Design.COMPACT, 6, 4, 1, 2),
+            Schemes.of(Design.PAPER, 6, 4, 0, 2),
             new TableScheme(
                 "leaky", 6, 4, PaperDesign.cyclic(6, 4, () -> random.nextInt(Field.Q))));
     Set<Integer> leaks = new HashSet<>();

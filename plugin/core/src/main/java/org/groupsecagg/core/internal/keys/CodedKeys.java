@@ -1,0 +1,91 @@
+package org.groupsecagg.core.internal.keys;
+
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.stream.Stream;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.field.SymbolSource;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.scheme.Engine;
+import org.groupsecagg.core.internal.scheme.Scheme;
+
+/** The coded design's keys: a seed for each client in the base, and symbols for each other one. */
+final class CodedKeys implements RoundKeys {
+  private final int self;
+  private final int pieceSize;
+  private final Secret seeds;
+  private final List<Secret> coded;
+  private final List<Secret> secrets = new ArrayList<>();
+
+  /** Takes over the seed, which nobody is sent. */
+  CodedKeys(Scheme scheme, int self, int pieceSize, Secret seed, Workers workers) {
+    this.self = self;
+    this.pieceSize = pieceSize;
+    this.seeds = new Seed(seed, 0).derive(scheme.answers());
+    seed.erase();
+    this.coded =
+        Stream.generate(() -> new Secret(new byte[Integer.BYTES * pieceSize]))
+            .limit(scheme.codedShares())
+            .toList();
+    Engine.encode(scheme, own(), coded.stream().map(CodedKeys::symbols).toList(), workers);
+    secrets.add(seeds);
+    secrets.addAll(coded);
+  }
+
+  @Override
+  public List<Seed> own() {
+    return Seed.split(seeds);
+  }
+
+  @Override
+  public List<? extends SymbolSource> kept() {
+    return self < coded.size()
+        ? List.of(symbols(coded.get(self)))
+        : List.of(new Seed(seeds, (self - coded.size()) * Seed.BYTES));
+  }
+
+  @Override
+  public Secret shareFor(int holder) {
+    if (holder < coded.size()) {
+      return new Secret(coded.get(holder).bytes.clone());
+    }
+    int at = (holder - coded.size()) * Seed.BYTES;
+    return new Secret(Arrays.copyOfRange(seeds.bytes, at, at + Seed.BYTES));
+  }
+
+  @Override
+  public List<? extends SymbolSource> held(int owner, Secret share) {
+    secrets.add(share);
+    if (self >= coded.size()) {
+      Checks.require(share.bytes.length == Seed.BYTES, SeedKeys.WRONG_NUMBER, owner);
+      return List.of(new Seed(share, 0));
+    }
+    Checks.require(
+        share.bytes.length == Integer.BYTES * pieceSize,
+        "client %d sealed the wrong number of symbols; check its version",
+        owner);
+    Symbols values = symbols(share);
+    Checks.require(
+        values.isValid(Workers.CALLER),
+        "client %d sealed values outside the field; check its version",
+        owner);
+    return List.of(values);
+  }
+
+  @Override
+  public Secret link(int peer) {
+    return Secret.none();
+  }
+
+  @Override
+  public void erase() {
+    secrets.forEach(Secret::erase);
+  }
+
+  private static Symbols symbols(Secret secret) {
+    return Symbols.wrap(ByteBuffer.wrap(secret.bytes));
+  }
+}
