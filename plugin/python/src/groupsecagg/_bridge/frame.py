@@ -75,6 +75,7 @@ class Frame:
                 self.content(message),
                 int(message["dst"]),
                 message["type"],
+                ttl=float(message["ttl"]),
                 group_id=message["group"],
             )
             for message in self.header["messages"]
@@ -88,6 +89,7 @@ class Frame:
             "replyTo": metadata.reply_to_message_id,
             "group": metadata.group_id,
             "type": metadata.message_type,
+            "ttl": json.dumps(float(metadata.ttl)),
         }
         if message.has_error():
             return {**fields, "code": message.error.code, "reason": message.error.reason or ""}
@@ -148,4 +150,5 @@ def _array(npy: bytes) -> Array:
     stream = io.BytesIO(npy)
     np.lib.format.read_magic(stream)
     shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-    return Array(str(dtype), shape, "numpy.ndarray", npy)
+    # NumPy's header has no code for bfloat16, so Flower's Array names it beside the header.
+    return Array("bfloat16" if dtype.kind == "V" else str(dtype), shape, "numpy.ndarray", npy)

@@ -7,7 +7,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Objects;
 import org.groupsecagg.flower.internal.Elements;
-import org.groupsecagg.flower.internal.Npy;
+import org.groupsecagg.flower.internal.Shapes;
 import org.jspecify.annotations.Nullable;
 
 /** An immutable n-dimensional array, in row-major order. It reaches Python as a NumPy array. */
@@ -20,7 +20,7 @@ public final class Array {
     this.dtype = dtype;
     this.shape = List.copyOf(shape);
     this.data = data.slice().asReadOnlyBuffer();
-    if (Npy.bytes(dtype, shape) != data.remaining()) {
+    if (Shapes.bytes(dtype, shape) != data.remaining()) {
       throw new IllegalArgumentException(
           "shape " + shape + " of " + dtype + " does not fit " + data.remaining() + " bytes");
     }

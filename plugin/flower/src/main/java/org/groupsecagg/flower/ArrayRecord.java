@@ -3,7 +3,7 @@ package org.groupsecagg.flower;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;
-import org.groupsecagg.flower.internal.Npz;
+import org.groupsecagg.flower.internal.ModelFile;
 
 /** Named arrays: a model's parameters. */
 public final class ArrayRecord extends TypedRecord<Array> {
@@ -27,16 +27,20 @@ public final class ArrayRecord extends TypedRecord<Array> {
   }
 
   /**
-   * Reads a NumPy {@code .npz} file, compressed or not, or a {@code .npy} file, whose one array is
-   * named {@code arr_0}. Pickled objects are refused.
+   * Reads a {@code .safetensors} file, a NumPy {@code .npz} file, compressed or not, or a {@code
+   * .npy} file, whose one array is named {@code arr_0}. Pickled objects are refused, and so are
+   * PyTorch's {@code .pt} files.
    */
   public static ArrayRecord load(Path file) throws IOException {
-    return of(Npz.read(file));
+    return of(ModelFile.read(file));
   }
 
-  /** Writes a NumPy {@code .npz} file, or a {@code .npy} file if so named, whole or not at all. */
+  /**
+   * Writes a NumPy {@code .npz} file, or a {@code .safetensors} or {@code .npy} file if so named,
+   * whole or not at all.
+   */
   public void save(Path file) throws IOException {
-    Npz.write(file, asMap());
+    ModelFile.write(file, asMap());
   }
 
   /** Returns a copy with this array added or replaced. */

@@ -5,15 +5,22 @@ import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import org.groupsecagg.flower.internal.Contents;
 import org.groupsecagg.flower.internal.Deltas;
 import org.groupsecagg.flower.internal.Elements;
+import org.groupsecagg.flower.internal.Models;
+import org.groupsecagg.flower.internal.Text;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Weighted averages of replies. */
 final class Averages {
+  private static final Logger LOG = LoggerFactory.getLogger(FedAvg.class);
+
   private Averages() {}
 
   static double weight(RecordDict reply) {
-    double weight = reply.metrics().getDouble(MetricRecord.NUM_EXAMPLES);
+    double weight = Contents.metrics(reply).getDouble(MetricRecord.NUM_EXAMPLES);
     if (!(weight >= 0 && weight <= Long.MAX_VALUE)) {
       throw new IllegalArgumentException(
           "num-examples must be a count of 0 or more, got " + weight);
@@ -22,9 +29,11 @@ final class Averages {
   }
 
   /** Averages differences from the first reply, so that equal arrays come back exactly. */
-  static ArrayRecord arrays(List<RecordDict> replies, ArrayRecord order) {
+  static ArrayRecord arrays(List<RecordDict> replies, ArrayRecord global) {
     double total = replies.stream().mapToDouble(Averages::weight).sum();
-    List<ArrayRecord> models = replies.stream().map(RecordDict::arrays).toList();
+    List<ArrayRecord> models = replies.stream().map(Contents::arrays).toList();
+    ArrayRecord order =
+        global.asMap().keySet().equals(models.get(0).asMap().keySet()) ? global : models.get(0);
     double[] shares = replies.stream().mapToDouble(reply -> weight(reply) / total).toArray();
     Map<String, Array> mean = new LinkedHashMap<>();
     for (String name : order.asMap().keySet()) {
@@ -39,7 +48,8 @@ final class Averages {
     if (arrays.stream().allMatch(array -> array == first)) {
       return first;
     }
-    ByteBuffer data = Elements.allocate(first.dtype(), first.size());
+    DType dtype = arrays.stream().map(Array::dtype).reduce(first.dtype(), Models::commonType);
+    ByteBuffer data = Elements.allocate(dtype, first.size());
     Deltas deltas = new Deltas(first);
     double[] block = new double[Deltas.BLOCK];
     for (int at = 0; at < first.size(); at += Deltas.BLOCK) {
@@ -51,18 +61,33 @@ final class Averages {
           sum[i] += shares[k] * block[i];
         }
       }
-      deltas.apply(sum, count, data, at);
+      deltas.apply(sum, count, dtype, data, at);
+      for (int i = 0; i < count; i++) {
+        if (!Double.isFinite(sum[i])) {
+          Elements.put(dtype, data, at + i, directMean(arrays, shares, at + i));
+        }
+      }
     }
-    return Array.wrap(first.dtype(), first.shape(), data);
+    return Array.wrap(dtype, first.shape(), data);
   }
 
-  /** Averages each metric over the replies that have it in the same form as the first that does. */
+  /** Averages one element whose differences are not finite. */
+  private static double directMean(List<Array> arrays, double[] shares, int index) {
+    double sum = 0;
+    for (int k = 0; k < shares.length; k++) {
+      sum += shares[k] * Elements.get(arrays.get(k).dtype(), arrays.get(k).data(), index);
+    }
+    return sum;
+  }
+
+  /**
+   * Averages each metric over the replies that have it. Lists of unequal length have no average.
+   */
   static MetricRecord metrics(List<RecordDict> replies) {
     Map<String, Mean> means = new LinkedHashMap<>();
     for (RecordDict reply : replies) {
       double weight = weight(reply);
-      reply
-          .metrics()
+      Contents.metrics(reply)
           .asMap()
           .forEach(
               (name, value) ->
@@ -70,7 +95,17 @@ final class Averages {
     }
     means.remove(MetricRecord.NUM_EXAMPLES);
     Map<String, Object> result = new LinkedHashMap<>();
-    means.forEach((name, mean) -> result.put(name, mean.value()));
+    means.forEach(
+        (name, mean) -> {
+          if (mean.uneven) {
+            LOG.error(
+                "The metric '{}' is left out: its lists differ in length from node to node; pad"
+                    + " them, or report single numbers",
+                Text.printable(name));
+          } else {
+            result.put(name, mean.value());
+          }
+        });
     return MetricRecord.of(result);
   }
 
@@ -78,6 +113,7 @@ final class Averages {
     private final boolean isList;
     private final double[] sums;
     private double weights;
+    private boolean uneven;
 
     Mean(Object first) {
       isList = first instanceof List;
@@ -89,6 +125,8 @@ final class Averages {
       if (items.size() == sums.length) {
         Arrays.setAll(sums, i -> sums[i] + weight * ((Number) items.get(i)).doubleValue());
         weights += weight;
+      } else {
+        uneven = true;
       }
     }
 

@@ -7,6 +7,7 @@ import java.util.Map;
 import java.util.TreeMap;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
+import org.groupsecagg.flower.internal.Heap;
 import org.groupsecagg.flower.internal.Text;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -65,9 +66,24 @@ public final class ClientApp {
   /** Returns the reply to a message: an error reply if no handler fits or the code throws. */
   public Message call(Message message, Context context) {
     try {
+      return callUnlessOutOfMemory(message, context);
+    } catch (OutOfMemoryError e) {
+      LOG.error(Heap.advice(), e);
+      return message.replyError(MessageError.CLIENT_APP_RAISED_EXCEPTION, Heap.advice());
+    }
+  }
+
+  /** For a client that shares the server's heap, where a lack of memory is no dropout. */
+  Message callUnlessOutOfMemory(Message message, Context context) {
+    try {
       return requireNonNull(
           from(0).handle(message, context), "the handler returned null, not a reply");
-    } catch (Exception | AssertionError | LinkageError | StackOverflowError | OutOfMemoryError e) {
+    } catch (Exception | AssertionError | LinkageError | StackOverflowError e) {
+      if (Heap.ranOut(e)) {
+        OutOfMemoryError unwrapped = new OutOfMemoryError();
+        unwrapped.initCause(e);
+        throw unwrapped;
+      }
       if (e instanceof InterruptedException) {
         Thread.currentThread().interrupt();
       }

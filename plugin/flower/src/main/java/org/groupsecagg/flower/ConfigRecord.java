@@ -1,11 +1,13 @@
 package org.groupsecagg.flower;
 
+import java.math.BigInteger;
 import java.nio.ByteBuffer;
 import java.util.Map;
 
 /**
  * Named settings, each a {@code Long}, {@code Double}, {@code Boolean}, {@code String}, bytes, or a
- * list of one of them. Bytes go in as {@code byte[]} and are held as read-only buffers.
+ * list of one of them. Bytes go in as {@code byte[]} and are held as read-only buffers. An integer
+ * of 2^63 or more is a {@code BigInteger}.
  */
 public final class ConfigRecord extends TypedRecord<Object> {
   private ConfigRecord(Map<String, ?> values) {
@@ -37,9 +39,9 @@ public final class ConfigRecord extends TypedRecord<Object> {
     return get(name, Number.class).doubleValue();
   }
 
-  /** Returns a single integer. */
+  /** Returns a single integer. One of 2^63 or more, such as a node id, keeps its bits. */
   public long getLong(String name) {
-    return get(name, Long.class);
+    return get(name) instanceof BigInteger large ? large.longValue() : get(name, Long.class);
   }
 
   /** Returns a single boolean. */

@@ -5,24 +5,21 @@ import static java.util.Objects.requireNonNull;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
-import java.util.IdentityHashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.Random;
-import java.util.Set;
-import java.util.TreeMap;
-import java.util.function.Consumer;
 import org.groupsecagg.flower.internal.Durations;
-import org.groupsecagg.flower.internal.Models;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
  * Federated averaging: samples nodes, and averages their arrays and metrics by {@code
- * num-examples}. Averages are computed in float64 and keep each array's type. A reply that is
- * malformed or not finite is left out with a warning.
+ * num-examples}. Averages are computed in float64 and have the replies' type.
+ *
+ * <p>As in Flower, the new model has the tensors that the clients return: fewer than they were
+ * sent, new ones, or ones of another shape. A reply that is malformed, differs from the others, or
+ * holds NaN or an infinity that the global model lacks, is left out with a warning.
  */
 public final class FedAvg implements Strategy {
   private static final Logger LOG = LoggerFactory.getLogger(FedAvg.class);
@@ -68,17 +65,7 @@ public final class FedAvg implements Strategy {
   @Override
   public Aggregate aggregateTrain(int round, List<Message> replies) {
     ArrayRecord model = requireNonNull(global, "call configureTrain before aggregateTrain");
-    Set<ArrayRecord> checked = Collections.newSetFromMap(new IdentityHashMap<>());
-    List<RecordDict> usable =
-        usable(
-            replies,
-            content -> {
-              if (!checked.contains(content.arrays())) {
-                Models.checkLayout(content.arrays(), model);
-                Models.checkFinite(content.arrays());
-                checked.add(content.arrays());
-              }
-            });
+    List<RecordDict> usable = new Cohort(replies).updatesTo(model).contents();
     return usable.isEmpty()
         ? new Aggregate.Skipped(
             "none of "
@@ -101,7 +88,7 @@ public final class FedAvg implements Strategy {
 
   @Override
   public Optional<MetricRecord> aggregateEvaluate(int round, List<Message> replies) {
-    List<RecordDict> usable = usable(replies, content -> {});
+    List<RecordDict> usable = new Cohort(replies).contents();
     return usable.isEmpty() ? Optional.empty() : Optional.of(Averages.metrics(usable));
   }
 
@@ -141,27 +128,6 @@ public final class FedAvg implements Strategy {
         .limit(Math.max(fewest, (int) (nodes.size() * fraction)))
         .sorted()
         .toList();
-  }
-
-  /**
-   * Returns the contents with a positive weight that pass the check, in the order of their nodes.
-   */
-  private static List<RecordDict> usable(List<Message> replies, Consumer<RecordDict> check) {
-    Map<Long, RecordDict> usable = new TreeMap<>();
-    for (Message reply : replies) {
-      long node = reply.metadata().srcNodeId();
-      try {
-        if (reply.hasError()) {
-          LOG.info("Node {} failed: {}", Long.toUnsignedString(node), reply.error().reason());
-        } else if (Averages.weight(reply.content()) > 0) {
-          check.accept(reply.content());
-          usable.putIfAbsent(node, reply.content());
-        }
-      } catch (IllegalArgumentException e) {
-        LOG.warn("Node {} is left out: {}", Long.toUnsignedString(node), e.getMessage());
-      }
-    }
-    return List.copyOf(usable.values());
   }
 
   /** Settings of {@link FedAvg}, with Flower's names and defaults. */

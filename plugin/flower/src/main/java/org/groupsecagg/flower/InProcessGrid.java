@@ -16,12 +16,18 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.stream.LongStream;
+import org.groupsecagg.flower.internal.Heap;
+import org.groupsecagg.flower.internal.Models;
 import org.groupsecagg.flower.internal.wire.Deflated;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Runs clients in this process, with no set-up. Messages cross as Flower's own bytes, so traffic
- * figures are real and no object is shared. Client i has the node id i. Each client handles its
- * messages in order; different clients run in parallel.
+ * figures are real. Only arrays, which are immutable, are shared. Client i has the node id i. Each
+ * client handles its messages in order; different clients run in parallel.
+ *
+ * <p>If a client runs out of memory, {@link #pullMessages} throws an {@link OutOfMemoryError} that
+ * names the heap to set.
  */
 public final class InProcessGrid implements Grid, AutoCloseable {
   private static final long RUN_ID = 1;
@@ -35,6 +41,8 @@ public final class InProcessGrid implements Grid, AutoCloseable {
   private final Set<String> awaited = new HashSet<>();
   private final Map<String, Message> arrived = new LinkedHashMap<>();
   private long pushed;
+  private long largestRequest;
+  private volatile @Nullable OutOfMemoryError exhausted;
 
   /**
    * One request and the reply that the node made to it, unless that was lost.
@@ -104,6 +112,12 @@ public final class InProcessGrid implements Grid, AutoCloseable {
     Message request = message.pushed(RUN_ID, id);
     Fault fault = faults.apply(request);
     awaited.add(id);
+    if (!request.hasError()) {
+      largestRequest =
+          Math.max(
+              largestRequest,
+              request.content().arrayRecords().values().stream().mapToLong(Models::bytes).sum());
+    }
     node.work = node.work.thenRunAsync(() -> deliver(node, request, fault), threads);
     return id;
   }
@@ -111,16 +125,19 @@ public final class InProcessGrid implements Grid, AutoCloseable {
   private void deliver(Node node, Message request, Fault fault) {
     Message reply = request.replyError(MessageError.NODE_UNAVAILABLE, "dropped out");
     try {
-      if (fault != Fault.DROP) {
+      if (fault != Fault.DROP && exhausted == null) {
         Deflated down = new Deflated(request);
         Message seen = down.inflate();
-        Message made = node.app.call(seen, node.context);
+        Message made = node.app.callUnlessOutOfMemory(seen, node.context);
         if (fault != Fault.LOSE_REPLY) {
           Deflated up = new Deflated(made);
           reply = up.inflate();
           observer.accept(new Traffic(seen, reply, down.bytes(), up.bytes()));
         }
       }
+    } catch (OutOfMemoryError e) {
+      runOut(e);
+      return;
     } catch (IOException | RuntimeException | Error e) {
       reply = request.replyError(MessageError.MESSAGE_UNAVAILABLE, e.toString());
     }
@@ -131,6 +148,12 @@ public final class InProcessGrid implements Grid, AutoCloseable {
             : CompletableFuture.delayedExecutor(
                 fault.delay().toMillis(), TimeUnit.MILLISECONDS, Runnable::run);
     when.execute(() -> arrive(request.metadata().messageId(), result));
+  }
+
+  private synchronized void runOut(OutOfMemoryError error) {
+    exhausted = error;
+    arrived.clear();
+    notifyAll();
   }
 
   private synchronized void arrive(String id, Message reply) {
@@ -149,6 +172,9 @@ public final class InProcessGrid implements Grid, AutoCloseable {
       } catch (InterruptedException e) {
         throw Replies.interrupted();
       }
+    }
+    if (exhausted != null) {
+      throw Heap.explained(exhausted, Heap.needed(largestRequest, nodes.size()));
     }
     return messageIds.stream().filter(arrived::containsKey).map(arrived::remove).toList();
   }

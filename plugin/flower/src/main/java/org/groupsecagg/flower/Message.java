@@ -1,5 +1,7 @@
 package org.groupsecagg.flower;
 
+import java.time.Duration;
+import org.groupsecagg.flower.internal.Durations;
 import org.groupsecagg.flower.internal.Text;
 import org.jspecify.annotations.Nullable;
 
@@ -45,17 +47,18 @@ public final class Message {
 
   /** Returns a message with the same addressing, and another type and content. */
   public Message with(String messageType, RecordDict content) {
-    Metadata m = metadata;
     return of(
-        new Metadata(
-            m.runId(),
-            m.messageId(),
-            m.srcNodeId(),
-            m.dstNodeId(),
-            m.replyToMessageId(),
-            m.groupId(),
-            messageType),
+        changed(metadata.runId(), metadata.messageId(), messageType, metadata.ttlSeconds()),
         content);
+  }
+
+  /** Returns a copy that a SuperLink lets expire so long after it is sent. */
+  public Message withTtl(Duration ttl) {
+    double seconds = Durations.positive("ttl", ttl).getSeconds() + ttl.getNano() / 1e9;
+    return new Message(
+        changed(metadata.runId(), metadata.messageId(), metadata.messageType(), seconds),
+        content,
+        error);
   }
 
   /** Returns the addressing. */
@@ -94,24 +97,34 @@ public final class Message {
   }
 
   Message pushed(long runId, String id) {
-    Metadata m = metadata;
     return new Message(
-        new Metadata(
-            runId,
-            id,
-            m.srcNodeId(),
-            m.dstNodeId(),
-            m.replyToMessageId(),
-            m.groupId(),
-            m.messageType()),
-        content,
-        error);
+        changed(runId, id, metadata.messageType(), metadata.ttlSeconds()), content, error);
+  }
+
+  private Metadata changed(long runId, String id, String type, double ttlSeconds) {
+    Metadata m = metadata;
+    return new Metadata(
+        runId,
+        id,
+        m.srcNodeId(),
+        m.dstNodeId(),
+        m.replyToMessageId(),
+        m.groupId(),
+        type,
+        ttlSeconds);
   }
 
   private Metadata replyMetadata() {
     Metadata m = metadata;
     return new Metadata(
-        m.runId(), "", m.dstNodeId(), m.srcNodeId(), m.messageId(), m.groupId(), m.messageType());
+        m.runId(),
+        "",
+        m.dstNodeId(),
+        m.srcNodeId(),
+        m.messageId(),
+        m.groupId(),
+        m.messageType(),
+        m.ttlSeconds());
   }
 
   @Override

@@ -1,8 +1,12 @@
 package org.groupsecagg.flower;
 
+import java.math.BigInteger;
 import java.util.Map;
 
-/** Named numbers, each a {@code Long}, a {@code Double} or a list of one of them. */
+/**
+ * Named numbers, each a {@code Long}, a {@code Double} or a list of one of them. An integer of 2^63
+ * or more is a {@code BigInteger}.
+ */
 public final class MetricRecord extends TypedRecord<Object> {
   /** The metric that weighs a client's reply. */
   public static final String NUM_EXAMPLES = "num-examples";
@@ -36,8 +40,8 @@ public final class MetricRecord extends TypedRecord<Object> {
     return get(name, Number.class).doubleValue();
   }
 
-  /** Returns a single integer. */
+  /** Returns a single integer. One of 2^63 or more, such as a node id, keeps its bits. */
   public long getLong(String name) {
-    return get(name, Long.class);
+    return get(name) instanceof BigInteger large ? large.longValue() : get(name, Long.class);
   }
 }

@@ -5,6 +5,8 @@ import java.util.List;
 import java.util.Optional;
 import java.util.SortedMap;
 import java.util.TreeMap;
+import org.groupsecagg.flower.internal.Heap;
+import org.groupsecagg.flower.internal.Models;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -15,6 +17,16 @@ final class Rounds {
   private Rounds() {}
 
   static Result run(Strategy strategy, Grid grid, ArrayRecord initial, RunOptions options) {
+    try {
+      return loop(strategy, grid, initial, options);
+    } catch (OutOfMemoryError e) {
+      int clients = grid instanceof InProcessGrid ? grid.getNodeIds().size() : 0;
+      throw Heap.explained(e, Heap.needed(Models.bytes(initial), clients));
+    }
+  }
+
+  private static Result loop(
+      Strategy strategy, Grid grid, ArrayRecord initial, RunOptions options) {
     Checkpoint start =
         options.checkpoints == null
             ? Checkpoint.initial(initial)
@@ -45,7 +57,8 @@ final class Rounds {
         LOG.warn("Round {} skipped: {}", round, skip.reason());
       }
       if (options.checkpoints != null) {
-        new Checkpoint(round, arrays, strategy.state()).save(options.checkpoints);
+        new Checkpoint(round, arrays, strategy.state()).save(options.checkpoints, initial);
+        Checkpoint.prune(options.checkpoints, options.keepCheckpoints);
       }
       List<Message> evaluate =
           strategy.configureEvaluate(round, arrays, options.evaluateConfig, grid);

@@ -14,6 +14,7 @@ public final class RunOptions {
   final ConfigRecord evaluateConfig;
   final @Nullable BiFunction<Integer, ArrayRecord, MetricRecord> evaluateFn;
   final @Nullable Path checkpoints;
+  final int keepCheckpoints;
 
   private RunOptions(Builder builder) {
     rounds = builder.rounds;
@@ -22,6 +23,7 @@ public final class RunOptions {
     evaluateConfig = builder.evaluateConfig;
     evaluateFn = builder.evaluateFn;
     checkpoints = builder.checkpoints;
+    keepCheckpoints = builder.keepCheckpoints == null ? Integer.MAX_VALUE : builder.keepCheckpoints;
   }
 
   /** Starts options for a run that ends after round {@code rounds}. */
@@ -37,6 +39,7 @@ public final class RunOptions {
     private ConfigRecord evaluateConfig = ConfigRecord.empty();
     private @Nullable BiFunction<Integer, ArrayRecord, MetricRecord> evaluateFn;
     private @Nullable Path checkpoints;
+    private @Nullable Integer keepCheckpoints;
 
     private Builder(int rounds) {
       if (rounds < 1) {
@@ -71,15 +74,30 @@ public final class RunOptions {
 
     /**
      * Saves the model and the strategy's state in this folder after each round, and resumes from
-     * the newest checkpoint that is already there. Older checkpoints are kept.
+     * the newest checkpoint that is already there.
      */
     public Builder checkpoints(Path folder) {
       checkpoints = folder;
       return this;
     }
 
+    /**
+     * Keeps only the newest checkpoints. An older one is deleted once a new one is safely written.
+     * By default all are kept.
+     */
+    public Builder keepCheckpoints(int count) {
+      if (count < 1) {
+        throw new IllegalArgumentException("keepCheckpoints must be at least 1, got " + count);
+      }
+      keepCheckpoints = count;
+      return this;
+    }
+
     /** Returns the options. */
     public RunOptions build() {
+      if (keepCheckpoints != null && checkpoints == null) {
+        throw new IllegalArgumentException("keepCheckpoints needs a folder; set checkpoints too");
+      }
       return new RunOptions(this);
     }
   }

@@ -1,5 +1,6 @@
 package org.groupsecagg.flower;
 
+import java.math.BigInteger;
 import java.nio.ByteBuffer;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -22,15 +23,23 @@ final class Scalars {
       return scalar(name, value, numbersOnly);
     }
     List<Object> items = list.stream().map(item -> scalar(name, item, numbersOnly)).toList();
-    if (items.stream()
-            .map(item -> item instanceof ByteBuffer ? ByteBuffer.class : item.getClass())
-            .distinct()
-            .count()
-        > 1) {
+    if (items.stream().map(Scalars::kind).distinct().count() > 1) {
       throw new IllegalArgumentException(
           Text.printable("the items of '" + name + "' must all have one type"));
     }
+    if (items.stream().anyMatch(BigInteger.class::isInstance)
+        && items.stream().anyMatch(item -> item instanceof Long number && number < 0)) {
+      throw new IllegalArgumentException(
+          Text.printable(
+              "'" + name + "' cannot hold both negative integers and ones of 2^63 or more"));
+    }
     return items;
+  }
+
+  private static Class<?> kind(Object item) {
+    return item instanceof ByteBuffer
+        ? ByteBuffer.class
+        : item instanceof BigInteger ? Long.class : item.getClass();
   }
 
   private static Object scalar(String name, @Nullable Object value, boolean numbersOnly) {
@@ -39,6 +48,16 @@ final class Scalars {
         || value instanceof Short
         || value instanceof Byte) {
       return ((Number) value).longValue();
+    }
+    if (value instanceof BigInteger number) {
+      if (number.bitLength() < Long.SIZE) {
+        return number.longValue();
+      }
+      if (number.signum() < 0 || number.bitLength() > Long.SIZE) {
+        throw new IllegalArgumentException(
+            Text.printable("'" + name + "' must be from -2^63 to 2^64-1; send it as a float"));
+      }
+      return number;
     }
     if (value instanceof Double || value instanceof Float) {
       return ((Number) value).doubleValue();

@@ -1,14 +1,24 @@
 package org.groupsecagg.flower;
 
+import java.nio.ByteBuffer;
+import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.stream.IntStream;
+import org.groupsecagg.flower.internal.Deltas;
+import org.groupsecagg.flower.internal.Elements;
 import org.groupsecagg.flower.internal.Models;
 
 /**
  * A strategy that treats FedAvg's result as a step for an optimiser on the server. Integer arrays
- * are counters, not weights, so they take the plain average.
+ * are counters, not weights, so they take the plain average. So does a tensor that is new or has
+ * changed its shape, and its moments start again.
+ *
+ * <p>A step may overshoot, and a negative variance makes a model give NaN. So where neither the
+ * global tensor nor the average has a negative value, an element that would turn negative takes the
+ * average, and loses its moments. So does an infinity.
  */
 abstract class ServerOptimizer implements Strategy {
   private final FedAvg base;
@@ -46,9 +56,9 @@ abstract class ServerOptimizer implements Strategy {
         .asMap()
         .forEach(
             (name, mean) ->
-                next.put(name, mean.dtype().isFloat() ? move(round, name, mean, nextState) : mean));
+                next.put(name, isWeights(name, mean) ? move(round, name, mean, nextState) : mean));
     try {
-      Models.checkFinite(ArrayRecord.of(next));
+      Models.checkFinite(ArrayRecord.of(next), global);
     } catch (IllegalArgumentException e) {
       return new Aggregate.Skipped("after the server's step, " + e.getMessage());
     }
@@ -56,18 +66,59 @@ abstract class ServerOptimizer implements Strategy {
     return new Aggregate.Completed(ArrayRecord.of(next), average.metrics());
   }
 
+  private boolean isWeights(String name, Array mean) {
+    return mean.dtype().isFloat()
+        && global.has(name)
+        && global.get(name).shape().equals(mean.shape());
+  }
+
+  /** Works in blocks, so that no tensor is ever held as float64 but the moments. */
   private Array move(int round, String name, Array mean, Map<String, Array> nextState) {
-    double[] weights = global.get(name).toDoubles();
-    double[][] values = new double[moments][];
-    for (int i = 0; i < moments; i++) {
-      Array saved = state.get(key(i, name));
-      values[i] = saved == null ? new double[weights.length] : saved.toDoubles();
+    Array before = global.get(name);
+    DType dtype =
+        before.dtype().isFloat() ? Models.commonType(before.dtype(), mean.dtype()) : mean.dtype();
+    double least = hasNegative(before) || hasNegative(mean) ? Double.NEGATIVE_INFINITY : 0;
+    ByteBuffer moved = Elements.allocate(dtype, mean.size());
+    ByteBuffer[] kept = new ByteBuffer[moments];
+    Arrays.setAll(kept, m -> Elements.allocate(DType.FLOAT64, mean.size()));
+    for (int at = 0; at < mean.size(); at += Deltas.BLOCK) {
+      int count = Math.min(Deltas.BLOCK, mean.size() - at);
+      double[] start = block(before, at, count);
+      double[] average = block(mean, at, count);
+      double[][] values = new double[moments][];
+      for (int m = 0; m < moments; m++) {
+        Array saved = state.get(key(m, name));
+        values[m] =
+            saved == null || saved.size() != mean.size()
+                ? new double[count]
+                : block(saved, at, count);
+      }
+      double[] weights = start.clone();
+      step(round, weights, average, values);
+      for (int i = 0; i < count; i++) {
+        boolean plain = weights[i] < least || Double.isInfinite(start[i]);
+        Elements.put(dtype, moved, at + i, plain ? average[i] : weights[i]);
+        for (int m = 0; m < moments; m++) {
+          Elements.put(DType.FLOAT64, kept[m], at + i, plain ? 0 : values[m][i]);
+        }
+      }
     }
-    step(round, weights, mean.toDoubles(), values);
-    for (int i = 0; i < moments; i++) {
-      nextState.put(key(i, name), Array.of(DType.FLOAT64, values[i]));
+    for (int m = 0; m < moments; m++) {
+      nextState.put(key(m, name), Array.wrap(DType.FLOAT64, List.of(mean.size()), kept[m]));
     }
-    return Array.wrap(mean.dtype(), mean.shape(), Array.of(mean.dtype(), weights).data());
+    return Array.wrap(dtype, mean.shape(), moved);
+  }
+
+  private static double[] block(Array array, int at, int count) {
+    ByteBuffer data = array.data();
+    double[] values = new double[count];
+    Arrays.setAll(values, i -> Elements.get(array.dtype(), data, at + i));
+    return values;
+  }
+
+  private static boolean hasNegative(Array array) {
+    ByteBuffer data = array.data();
+    return IntStream.range(0, array.size()).anyMatch(i -> Elements.get(array.dtype(), data, i) < 0);
   }
 
   private String key(int moment, String name) {

@@ -8,7 +8,6 @@ import com.google.gson.JsonElement;
 import com.google.gson.JsonObject;
 import com.google.gson.JsonParser;
 import com.google.gson.JsonPrimitive;
-import java.io.ByteArrayInputStream;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
 import java.io.IOException;
@@ -28,7 +27,6 @@ import org.groupsecagg.flower.Metadata;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
-import org.groupsecagg.flower.internal.Budget;
 import org.groupsecagg.flower.internal.Npy;
 
 /**
@@ -124,6 +122,7 @@ final class Frame {
     json.addProperty("dst", Long.toUnsignedString(metadata.dstNodeId()));
     json.addProperty("group", metadata.groupId());
     json.addProperty("type", metadata.messageType());
+    json.addProperty("ttl", Double.toString(metadata.ttlSeconds()));
     if (message.hasError()) {
       json.addProperty("code", message.error().code());
       json.addProperty("reason", message.error().reason());
@@ -163,7 +162,7 @@ final class Frame {
       return new JsonPrimitive("x" + add(bytes));
     }
     String tag =
-        value instanceof Long
+        value instanceof Long || value instanceof BigInteger
             ? "i"
             : value instanceof Double ? "f" : value instanceof Boolean ? "b" : "s";
     return new JsonPrimitive(tag + value);
@@ -184,7 +183,8 @@ final class Frame {
             Long.parseUnsignedLong(json.get("dst").getAsString()),
             json.get("replyTo").getAsString(),
             json.get("group").getAsString(),
-            json.get("type").getAsString());
+            json.get("type").getAsString(),
+            Double.parseDouble(json.get("ttl").getAsString()));
     if (!json.has("content")) {
       return Message.of(
           metadata,
@@ -229,7 +229,7 @@ final class Frame {
     }
     String text = json.getAsString().substring(1);
     return switch (json.getAsString().charAt(0)) {
-      case 'i' -> new BigInteger(text).longValue();
+      case 'i' -> new BigInteger(text);
       case 'f' -> Double.parseDouble(text);
       case 'b' -> Boolean.parseBoolean(text);
       case 'x' -> blobs.get(Integer.parseInt(text));
@@ -241,8 +241,7 @@ final class Frame {
   private Array array(int index) {
     if (blobs.get(index) instanceof byte[] npy) {
       try {
-        blobs.set(
-            index, Npy.read(new ByteArrayInputStream(npy), npy.length, new Budget(npy.length)));
+        blobs.set(index, Npy.adopt(npy));
       } catch (IOException e) {
         throw new IllegalArgumentException("an array is refused: " + e.getMessage(), e);
       }

@@ -20,9 +20,7 @@ public final class Models {
 
   /** Rejects a model whose names, types or shapes are not the expected ones. Order is free. */
   public static void checkLayout(ArrayRecord model, ArrayRecord expected) {
-    Map<String, List<Integer>> shapes = new LinkedHashMap<>();
-    expected.asMap().forEach((name, array) -> shapes.put(name, array.shape()));
-    checkShapes(model, shapes);
+    checkShapes(model, shapes(expected));
     expected
         .asMap()
         .forEach(
@@ -33,6 +31,29 @@ public final class Models {
                     "is " + model.get(name).dtype() + " where " + wanted.dtype() + " is expected");
               }
             });
+  }
+
+  public static Map<String, List<Integer>> shapes(ArrayRecord model) {
+    Map<String, List<Integer>> shapes = new LinkedHashMap<>();
+    model.asMap().forEach((name, array) -> shapes.put(name, array.shape()));
+    return shapes;
+  }
+
+  public static long bytes(ArrayRecord model) {
+    return model.asMap().values().stream().mapToLong(array -> array.data().remaining()).sum();
+  }
+
+  /** Returns a type that holds the values of both, or float64 if none does. */
+  public static DType commonType(DType a, DType b) {
+    if (a == b) {
+      return a;
+    }
+    if (a.isFloat() && b.isFloat()) {
+      return a == DType.FLOAT64 || b == DType.FLOAT64 ? DType.FLOAT64 : DType.FLOAT32;
+    }
+    return a.isFloat() || b.isFloat() || a == DType.UINT64 || b == DType.UINT64
+        ? DType.FLOAT64
+        : DType.INT64;
   }
 
   public static void checkShapes(ArrayRecord model, Map<String, List<Integer>> expected) {
@@ -65,6 +86,36 @@ public final class Models {
 
   public static void checkFinite(ArrayRecord model) {
     model.asMap().forEach((name, array) -> checkFinite(name, largest(array, 0, array.size())));
+  }
+
+  /** Rejects NaN, and each infinity that the global model does not have in the same place. */
+  public static void checkFinite(ArrayRecord model, ArrayRecord global) {
+    model
+        .asMap()
+        .forEach(
+            (name, array) -> {
+              double largest = largest(array, 0, array.size());
+              if (!Double.isInfinite(largest)
+                  || !global.has(name)
+                  || !hasInfinitiesOf(global.get(name), array)) {
+                checkFinite(name, largest);
+              }
+            });
+  }
+
+  private static boolean hasInfinitiesOf(Array global, Array array) {
+    if (!global.shape().equals(array.shape())) {
+      return false;
+    }
+    ByteBuffer before = global.data();
+    ByteBuffer after = array.data();
+    for (int i = 0; i < array.size(); i++) {
+      double value = Elements.get(array.dtype(), after, i);
+      if (Double.isInfinite(value) && value != Elements.get(global.dtype(), before, i)) {
+        return false;
+      }
+    }
+    return true;
   }
 
   /** Rejects a tensor by what {@link #largest} returned for it. */

@@ -3,6 +3,7 @@ package org.groupsecagg.flower.internal;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
+import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
@@ -20,7 +21,7 @@ import org.groupsecagg.flower.DType;
 public final class Npy {
   private static final byte[] MAGIC = "\u0093NUMPY".getBytes(ISO_8859_1);
   private static final int LONGEST_HEADER = 10_000;
-  private static final int MOST_DIMENSIONS = 64;
+  private static final int LONGEST_READ = 1 << 20;
   private static final int ALIGNMENT = 64;
   private static final Pattern DESCR =
       Pattern.compile("['\"]descr['\"]\\s*:\\s*['\"]([<>|=]?)([^'\"]*)['\"]");
@@ -30,22 +31,8 @@ public final class Npy {
 
   private Npy() {}
 
-  /** Returns the size of an array's data, or rejects a shape beyond the limits. */
-  public static int bytes(DType dtype, List<Integer> shape) {
-    double bytes =
-        shape.contains(0)
-            ? 0
-            : shape.stream().mapToDouble(i -> i).reduce(dtype.bytes(), (a, b) -> a * b);
-    if (shape.size() > MOST_DIMENSIONS
-        || bytes > Budget.MOST_BYTES
-        || shape.stream().anyMatch(length -> length < 0)) {
-      throw new IllegalArgumentException(
-          "an array must have at most "
-              + MOST_DIMENSIONS
-              + " dimensions, none negative, and be under 2 GiB; got "
-              + Text.printable(shape.toString()));
-    }
-    return (int) bytes;
+  static boolean begins(byte[] start) {
+    return Arrays.equals(start, 0, MAGIC.length, MAGIC, 0, MAGIC.length);
   }
 
   /** Returns what comes before the array's data in a file. */
@@ -77,6 +64,33 @@ public final class Npy {
 
   /** Reads an array that takes up exactly the next {@code length} bytes. */
   public static Array read(InputStream in, long length, Budget budget) throws IOException {
+    Header header = parse(in, length);
+    budget.claim(header.bytes);
+    return header.array(take(in, header.bytes).array(), 0);
+  }
+
+  /** Takes over a whole file's bytes, and copies them only if they are in Fortran's order. */
+  public static Array adopt(byte[] file) throws IOException {
+    Header header = parse(new ByteArrayInputStream(file), file.length);
+    return header.array(file, file.length - header.bytes);
+  }
+
+  private record Header(
+      DType dtype, List<Integer> shape, int bytes, boolean bigEndian, boolean columnMajor) {
+    Array array(byte[] data, int start) {
+      if (bigEndian) {
+        swapBytes(data, start, dtype.bytes());
+      }
+      return Array.wrap(
+          dtype,
+          shape,
+          columnMajor
+              ? ByteBuffer.wrap(toRowMajor(data, start, shape, dtype.bytes()))
+              : ByteBuffer.wrap(data, start, bytes));
+    }
+  }
+
+  private static Header parse(InputStream in, long length) throws IOException {
     if (length < MAGIC.length || !Arrays.equals(in.readNBytes(MAGIC.length), MAGIC)) {
       throw new IOException(
           "it is not in NumPy's npy format; save it with numpy.save or numpy.savez");
@@ -105,7 +119,7 @@ public final class Npy {
               .filter(part -> !part.isEmpty())
               .map(Integer::valueOf)
               .toList();
-      bytes = bytes(dtype, shape);
+      bytes = Shapes.bytes(dtype, shape);
     } catch (IllegalArgumentException e) {
       throw new IOException(
           "its shape is damaged or past the limit: " + Text.printable(e.getMessage()), e);
@@ -121,19 +135,18 @@ public final class Npy {
               + dataLength
               + " follow; save or copy it again");
     }
-    budget.claim(bytes);
-    byte[] data = take(in, bytes).array();
-    if (descr.group(1).equals(">")) {
-      swapBytes(data, dtype.bytes());
-    }
-    return Array.wrap(
-        dtype, shape, ByteBuffer.wrap(columnMajor ? toRowMajor(data, shape, dtype.bytes()) : data));
+    return new Header(dtype, shape, bytes, descr.group(1).equals(">"), columnMajor);
   }
 
-  private static ByteBuffer take(InputStream in, int length) throws IOException {
+  static ByteBuffer take(InputStream in, int length) throws IOException {
     byte[] bytes = new byte[length];
-    if (in.readNBytes(bytes, 0, length) != length) {
-      throw new IOException("it is cut off; save or copy it again");
+    // A channel reads through a native buffer as large as the request, and keeps it.
+    for (int at = 0; at < length; ) {
+      int count = Math.min(LONGEST_READ, length - at);
+      if (in.readNBytes(bytes, at, count) != count) {
+        throw new IOException("it is cut off; save or copy it again");
+      }
+      at += count;
     }
     return ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN);
   }
@@ -166,8 +179,8 @@ public final class Npy {
     return (dtype == DType.BFLOAT16 ? "V" : dtype.toString().substring(0, 1)) + dtype.bytes();
   }
 
-  private static void swapBytes(byte[] data, int width) {
-    for (int at = 0; at < data.length; at += width) {
+  private static void swapBytes(byte[] data, int start, int width) {
+    for (int at = start; at < data.length; at += width) {
       for (int low = at, high = at + width - 1; low < high; low++, high--) {
         byte swapped = data[low];
         data[low] = data[high];
@@ -176,17 +189,17 @@ public final class Npy {
     }
   }
 
-  private static byte[] toRowMajor(byte[] data, List<Integer> shape, int width) {
+  private static byte[] toRowMajor(byte[] data, int start, List<Integer> shape, int width) {
     int[] lengths = shape.stream().mapToInt(i -> i).toArray();
-    byte[] result = new byte[data.length];
-    for (int from = 0; from < data.length / width; from++) {
+    byte[] result = new byte[data.length - start];
+    for (int from = 0; from < result.length / width; from++) {
       int to = 0;
       int rest = from;
       for (int length : lengths) {
         to = to * length + rest % length;
         rest /= length;
       }
-      System.arraycopy(data, from * width, result, to * width, width);
+      System.arraycopy(data, start + from * width, result, to * width, width);
     }
     return result;
   }

@@ -9,6 +9,7 @@ import java.security.MessageDigest;
 import java.security.NoSuchAlgorithmException;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.HashMap;
 import java.util.HexFormat;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
@@ -36,6 +37,7 @@ public final class Deflated {
   static final int CHUNK_BYTES = 5 << 20;
 
   private final Map<String, ByteString> objects = new LinkedHashMap<>();
+  private final Map<String, Array> arrays = new HashMap<>();
   private final FlowerProto.Envelope envelope;
   private final FlowerProto.Tree tree;
 
@@ -68,6 +70,7 @@ public final class Deflated {
         .setReplyTo(metadata.replyToMessageId())
         .setGroup(metadata.groupId())
         .setType(metadata.messageType())
+        .setTtlSeconds(metadata.ttlSeconds())
         .build();
   }
 
@@ -76,9 +79,9 @@ public final class Deflated {
     return objects.values().stream().mapToLong(ByteString::size).sum();
   }
 
-  /** Reads the message back from its bytes. */
+  /** Reads the message back from its bytes. Arrays are immutable, so they are not copied. */
   public Message inflate() throws IOException {
-    return new Inflater(this::object).message(tree.getId());
+    return new Inflater(this::object, arrays).message(tree.getId());
   }
 
   FlowerProto.Envelope envelope() {
@@ -148,7 +151,9 @@ public final class Deflated {
     body.add("shape", shape);
     body.addProperty("stype", "numpy.ndarray");
     body.add("arraychunk_ids", order);
-    return add("Array", chunks, ByteString.copyFromUtf8(body.toString()));
+    FlowerProto.Tree added = add("Array", chunks, ByteString.copyFromUtf8(body.toString()));
+    arrays.put(added.getId(), array);
+    return added;
   }
 
   private FlowerProto.Tree add(

@@ -29,7 +29,6 @@ import okhttp3.OkHttpClient;
 import okhttp3.Request;
 import okhttp3.RequestBody;
 import okhttp3.Response;
-import org.groupsecagg.flower.SuperNode;
 import org.groupsecagg.flower.internal.Text;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -37,7 +36,10 @@ import org.slf4j.LoggerFactory;
 
 /** Signed protobuf calls to the Fleet API, retried with back-off while the SuperLink is away. */
 public final class FleetHttp {
-  private static final Logger LOG = LoggerFactory.getLogger(SuperNode.class);
+  /** All parts of a node log under the name of its public class. */
+  static final String LOG_NAME = "org.groupsecagg.flower.SuperNode";
+
+  private static final Logger LOG = LoggerFactory.getLogger(LOG_NAME);
   private static final MediaType PROTOBUF = MediaType.get("application/protobuf");
   private static final long MOST_RESPONSE_BYTES =
       Math.min(64 << 20, Runtime.getRuntime().maxMemory() / 8);

@@ -36,7 +36,7 @@ final class Inflater {
   private final Source source;
   private final Budget budget = new Budget(Budget.MOST_BYTES);
   private final Map<String, TypedRecord<?>> records = new HashMap<>();
-  private final Map<String, Array> arrays = new HashMap<>();
+  private final Map<String, Array> arrays;
 
   interface Source {
     ByteString fetch(String id) throws IOException;
@@ -49,6 +49,12 @@ final class Inflater {
   private record Parsed(String type, List<String> children, ByteString body) {}
 
   Inflater(Source source) {
+    this(source, Map.of());
+  }
+
+  /** The arrays that are at hand, by their ids, are not fetched. */
+  Inflater(Source source, Map<String, Array> atHand) {
+    this.arrays = new HashMap<>(atHand);
     this.source = source;
   }
 
@@ -79,7 +85,8 @@ final class Inflater {
         header.getDestination(),
         header.getReplyTo(),
         header.getGroup(),
-        header.getType());
+        header.getType(),
+        header.getTtlSeconds());
   }
 
   private TypedRecord<?> record(String id) throws IOException {

@@ -6,7 +6,6 @@ import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.CancellationException;
-import org.groupsecagg.flower.SuperNode;
 import org.groupsecagg.flower.internal.proto.FlowerProto;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -20,7 +19,7 @@ final class Membership {
   /** A node that was killed stays online, and blocks its key, for two intervals. */
   private static final Duration KEY_RELEASE = Duration.ofSeconds(25);
 
-  private static final Logger LOG = LoggerFactory.getLogger(SuperNode.class);
+  private static final Logger LOG = LoggerFactory.getLogger(FleetHttp.LOG_NAME);
   private static final int KEY_IN_USE = 23;
   private static final int REGISTRATION_DISABLED = 2001;
   private static final int ACTIVATION_FAILED = 2004;

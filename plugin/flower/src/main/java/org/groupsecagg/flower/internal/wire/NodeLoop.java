@@ -13,14 +13,13 @@ import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.Metadata;
-import org.groupsecagg.flower.SuperNode;
 import org.groupsecagg.flower.internal.proto.FlowerProto;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** A node's main loop: fetch a message, run the app, deliver the reply. */
 public final class NodeLoop {
-  private static final Logger LOG = LoggerFactory.getLogger(SuperNode.class);
+  private static final Logger LOG = LoggerFactory.getLogger(FleetHttp.LOG_NAME);
   private static final long FASTEST_POLL_MILLIS = 100;
   private static final long SLOWEST_POLL_MILLIS = 3000;
   private static final int RUNS_KEPT = 8;

@@ -4,6 +4,7 @@ import com.google.protobuf.ByteString;
 import com.google.protobuf.CodedInputStream;
 import com.google.protobuf.DiscardUnknownFieldsParser;
 import java.io.IOException;
+import java.math.BigInteger;
 import java.nio.ByteBuffer;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -26,7 +27,12 @@ public final class Values {
 
   private static FlowerProto.Value.Builder encode(Object value) {
     FlowerProto.Value.Builder out = FlowerProto.Value.newBuilder();
-    if (value instanceof List<?> items) {
+    if (value instanceof List<?> items && items.stream().anyMatch(BigInteger.class::isInstance)) {
+      items.forEach(item -> out.getUnsignedsBuilder().addItems(((Number) item).longValue()));
+      return out;
+    } else if (value instanceof BigInteger number) {
+      return out.setUnsigned(number.longValue());
+    } else if (value instanceof List<?> items) {
       out.getSignedsBuilder(); // The type of an empty list, as in Flower.
       items.forEach(item -> append(out, item));
       return out;
@@ -85,7 +91,11 @@ public final class Values {
         && in.isAtEnd();
   }
 
-  /** Decodes entries. An integer of 2^63 or more, such as a node id, keeps its bits. */
+  private static Number unsigned(long bits) {
+    return bits < 0 ? new BigInteger(Long.toUnsignedString(bits)) : Long.valueOf(bits);
+  }
+
+  /** Decodes entries. */
   public static Map<String, Object> decode(ByteBuffer body) throws IOException {
     Map<String, Object> values = new LinkedHashMap<>();
     for (FlowerProto.Entries.Entry entry :
@@ -98,13 +108,14 @@ public final class Values {
           switch (value.getKindCase()) {
             case REAL -> value.getReal();
             case SIGNED -> value.getSigned();
-            case UNSIGNED -> value.getUnsigned();
+            case UNSIGNED -> unsigned(value.getUnsigned());
             case FLAG -> value.getFlag();
             case TEXT -> value.getText();
             case BLOB -> value.getBlob().asReadOnlyByteBuffer();
             case REALS -> value.getReals().getItemsList();
             case SIGNEDS -> value.getSigneds().getItemsList();
-            case UNSIGNEDS -> value.getUnsigneds().getItemsList();
+            case UNSIGNEDS ->
+                value.getUnsigneds().getItemsList().stream().map(Values::unsigned).toList();
             case FLAGS -> value.getFlags().getItemsList();
             case TEXTS -> value.getTexts().getItemsList();
             case BLOBS ->
