@@ -1,10 +1,35 @@
-"""Secure aggregation with groupwise keys on a stock Flower SuperLink."""
+"""Secure aggregation with groupwise keys for Flower."""
 
-from importlib.metadata import version
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-from ._bridge.java import JavaError
-from ._bridge.server_app import java_server_app
-from ._strategy.secure_aggregation import SecureAggregation
+if TYPE_CHECKING:
+    from ._bridge.java import JavaError
+    from ._bridge.server_app import java_server_app
+    from ._strategy.secure_aggregation import SecureAggregation
+    from ._strategy.secure_client_app import SecureClientApp
 
-__all__ = ["JavaError", "SecureAggregation", "java_server_app"]
-__version__ = version("groupsecagg")
+    __version__: str
+
+__all__ = ["JavaError", "SecureAggregation", "SecureClientApp", "java_server_app"]
+
+# A SuperNode starts a process for each message, so a name's module loads on first use.
+_HOMES = {
+    "JavaError": "._bridge.java",
+    "SecureAggregation": "._strategy.secure_aggregation",
+    "SecureClientApp": "._strategy.secure_client_app",
+    "java_server_app": "._bridge.server_app",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version(__name__)
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "__version__"})

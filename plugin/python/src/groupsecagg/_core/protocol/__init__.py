@@ -1,0 +1,1 @@
+"""Packets, and the checks and steps of a client."""

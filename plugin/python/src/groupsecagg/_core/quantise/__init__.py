@@ -1,0 +1,1 @@
+"""Updates as symbols of the field."""

@@ -1,0 +1,1 @@
+"""Flower and its formats: the twin of the Java flower module."""

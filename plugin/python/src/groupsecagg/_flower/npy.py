@@ -1,0 +1,62 @@
+"""The npy bytes in Flower's arrays, viewed without a copy."""
+
+import io
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_TYPES = {
+    *(f"f{width}" for width in (2, 4, 8)),
+    *(f"{kind}{width}" for kind in "iu" for width in (1, 2, 4, 8)),
+    "b1",
+    "V2",
+}
+
+
+class Tensor(NamedTuple):
+    """The values are flat, row-major and little-endian. Those of bfloat16 are its bits."""
+
+    dtype: str
+    shape: tuple[int, ...]
+    values: NDArray[Any]
+
+    @staticmethod
+    def read(npy: bytes) -> "Tensor":
+        """Raises a ValueError that can follow the tensor's name, and quotes none of its values."""
+        stream = io.BytesIO(npy)
+        try:
+            if np.lib.format.read_magic(stream)[0] == 1:
+                shape, column_major, dtype = np.lib.format.read_array_header_1_0(stream)
+            else:
+                shape, column_major, dtype = np.lib.format.read_array_header_2_0(stream)
+        except Exception:  # NumPy lets the errors of Python's own parser through.
+            raise ValueError(
+                "is not in NumPy's npy format; make it from a NumPy array or a PyTorch tensor"
+            ) from None
+        if dtype.str[1:] not in _TYPES or dtype.fields or dtype.subdtype:
+            raise ValueError(
+                f"has the type {dtype.name}, which cannot be averaged; use floats, integers or bool"
+            )
+        if (
+            min(shape, default=0) < 0
+            or math.prod(shape) * dtype.itemsize != len(npy) - stream.tell()
+        ):
+            raise ValueError("has more or fewer bytes than its shape needs; check its sender")
+        # NumPy saves the bfloat16 of ml_dtypes as two bytes of no type.
+        name, dtype = ("bfloat16", np.dtype("<u2")) if dtype.kind == "V" else (dtype.name, dtype)
+        values = np.frombuffer(memoryview(npy)[stream.tell() :], dtype)
+        if column_major and values.size:
+            values = values.reshape(shape, order="F").ravel()
+        return Tensor(name, shape, values.astype(dtype.newbyteorder("<"), copy=False))
+
+    @property
+    def is_float(self) -> bool:
+        return "float" in self.dtype
+
+    def numbers(self, part: slice) -> NDArray[Any]:
+        """Returns some values in a type that NumPy can compute with."""
+        if self.dtype == "bfloat16":
+            return (self.values[part].astype(np.uint32) << np.uint32(16)).view(np.float32)
+        return self.values[part]
