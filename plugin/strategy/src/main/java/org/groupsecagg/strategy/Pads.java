@@ -12,6 +12,8 @@ import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.core.internal.protocol.ServerSettings;
 import org.groupsecagg.core.internal.protocol.Terms;
 import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.strategy.internal.storage.PadFolder;
+import org.groupsecagg.strategy.internal.storage.PadWriter;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -25,7 +27,7 @@ import org.jspecify.annotations.Nullable;
  * was spent, and a pad used twice gives away the difference of two updates.
  */
 public final class Pads {
-  static final int WARN_AT = 3;
+  static final int WARN_AT = PadFolder.WARN_AT;
 
   /** Room for each tensor's clip count, unless the model has more. */
   private static final int DEFAULT_TENSORS = 1024;
@@ -50,12 +52,12 @@ public final class Pads {
 
   /** Returns this client's place in the cohort, from 0. */
   public int client() {
-    return folder.own().owner();
+    return folder.client();
   }
 
   /** Returns how many pads were made. */
   public int rounds() {
-    return folder.own().rounds();
+    return folder.rounds();
   }
 
   /** Returns how many pads are unspent. */
@@ -80,7 +82,7 @@ public final class Pads {
   }
 
   Terms terms() {
-    return folder.own().terms();
+    return folder.terms();
   }
 
   PadStore store() {
@@ -88,9 +90,7 @@ public final class Pads {
   }
 
   static String runningOut(int left) {
-    return "pads left after this round: "
-        + left
-        + "; make and exchange new ones with: groupsecagg pads make";
+    return PadFolder.runningOut(left);
   }
 
   /** The settings of new pads. They must be the same for every client. */
@@ -106,9 +106,9 @@ public final class Pads {
 
     private Maker(int clients, int rounds, int parameters) {
       Checks.argument(
-          rounds >= 1 && rounds <= PadHeader.MOST_ROUNDS,
+          rounds >= 1 && rounds <= PadWriter.MOST_ROUNDS,
           "rounds must be 1 to %d, got %d",
-          PadHeader.MOST_ROUNDS,
+          PadWriter.MOST_ROUNDS,
           rounds);
       this.clients = clients;
       this.rounds = rounds;
@@ -167,10 +167,8 @@ public final class Pads {
               .terms(clients);
       Checks.argument(
           client >= 0 && client < clients, "client must be 0 to %d, got %d", clients - 1, client);
-      try (Entropy entropy = new Entropy(device)) {
-        return PadWriter.write(
-            folder, terms, client, rounds, Layout.symbols(parameters, tensors), entropy);
-      }
+      return PadWriter.write(
+          folder, terms, client, rounds, Layout.symbols(parameters, tensors), device);
     }
   }
 }

@@ -147,10 +147,10 @@ class FederationTest {
           true | true, | not valid JSON at line
           : 4, | : 4.5, | whole number
           : 4, | : 2, | minSurvivors must be 3 to 5
-          "version": 1 | "version": 2 | newer release
+          "version": 1 | "version": 3 | newer release
           "publicKey": " | "publicKey": "A | 44 characters
           Zürich 1 | Zürich 0 | occurs twice
-          true | [[[[[[[[[[[[1]]]]]]]]]]]] | not valid JSON
+          true | [[[[[[[[[[[[1]]]]]]]]]]]] | nested more than 8 deep
           """)
   void aMistakeIsAnErrorNotAWeakerPolicy(String right, String wrong, String error)
       throws IOException {

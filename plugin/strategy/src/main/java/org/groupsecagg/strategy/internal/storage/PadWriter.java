@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.storage;
 
 import java.io.IOException;
 import java.io.OutputStream;
@@ -15,9 +15,12 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.protocol.Terms;
 import org.groupsecagg.core.internal.scheme.Scheme;
 import org.groupsecagg.core.internal.scheme.Subsets;
+import org.jspecify.annotations.Nullable;
 
 /** Makes one client's pads: its own file, and from that a file for each peer. */
-final class PadWriter {
+public final class PadWriter {
+  public static final int MOST_ROUNDS = PadHeader.MOST_ROUNDS;
+
   private static final int BLOCK_SYMBOLS = 1 << 16;
 
   private final List<Path> created = new ArrayList<>();
@@ -29,12 +32,16 @@ final class PadWriter {
 
   private PadWriter() {}
 
-  /** Returns the peers' files. After a failure none of the files is left. */
-  static List<Path> write(
-      Path folder, Terms terms, int self, int rounds, int symbols, Entropy entropy)
+  /**
+   * Returns the peers' files. After a failure none of the files is left.
+   *
+   * @param device the source of randomness, or null for the operating system's
+   */
+  public static List<Path> write(
+      Path folder, Terms terms, int self, int rounds, int symbols, @Nullable Path device)
       throws IOException {
     PadWriter writer = new PadWriter();
-    try {
+    try (Entropy entropy = new Entropy(device)) {
       writer.writeAll(folder, terms, self, rounds, symbols, entropy);
       return List.copyOf(writer.created.subList(1, writer.created.size()));
     } catch (IOException | RuntimeException e) {

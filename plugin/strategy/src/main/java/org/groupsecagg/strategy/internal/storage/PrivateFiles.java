@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.storage;
 
 import static java.util.Objects.requireNonNull;
 
@@ -17,11 +17,11 @@ import java.nio.file.attribute.PosixFilePermissions;
 import java.util.List;
 
 /** Files that only their owner can read. */
-final class PrivateFiles {
+public final class PrivateFiles {
   private PrivateFiles() {}
 
   /** Creates a new file, private before it holds a byte. An existing one is never replaced. */
-  static FileChannel create(Path file) throws IOException {
+  public static FileChannel create(Path file) throws IOException {
     Files.createDirectories(
         requireNonNull(file.toAbsolutePath().getParent()), permissions(file, "rwx------"));
     try {

@@ -1,4 +1,6 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.storage;
+
+import static java.util.stream.Collectors.joining;
 
 import com.google.gson.JsonArray;
 import com.google.gson.JsonElement;
@@ -7,6 +9,7 @@ import com.google.gson.JsonPrimitive;
 import com.google.gson.Strictness;
 import com.google.gson.stream.JsonReader;
 import com.google.gson.stream.JsonToken;
+import java.io.EOFException;
 import java.io.IOException;
 import java.io.StringReader;
 import java.nio.file.Path;
@@ -15,6 +18,8 @@ import java.util.List;
 import java.util.function.Function;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.flower.internal.Text;
@@ -25,7 +30,6 @@ import org.groupsecagg.flower.internal.TextFile;
  * that could silently change a meaning is an error: unknown or repeated keys, and wrong types.
  */
 final class JsonFile {
-  private static final int VERSION = 1;
   private static final int DEEPEST = 8;
   private static final Pattern PLACE = Pattern.compile("line \\d+ column \\d+");
 
@@ -44,63 +48,89 @@ final class JsonFile {
     }
   }
 
-  /** Reads a file of version 1 with the given keys beside "version". */
-  static <T> T read(Path file, List<String> keys, Function<JsonFile, T> parse) throws IOException {
-    JsonReader json =
-        new JsonReader(
-            new StringReader(TextFile.read(file).replaceAll("\\p{Zs}|[\\u200b\\ufeff]", " ")));
-    json.setStrictness(Strictness.STRICT);
-    json.setNestingLimit(DEEPEST);
+  /** Reads a file of version 1 to {@code newest}, with the given keys beside "version". */
+  static <T> T read(Path file, int newest, List<String> keys, Function<JsonFile, T> parse)
+      throws IOException {
+    String text = TextFile.read(file).replaceAll("\\p{Zs}|[\\u200b\\ufeff]", " ");
     try {
-      JsonElement root = element(json);
-      Checks.argument(
-          json.peek() == JsonToken.END_DOCUMENT, "there is more after the closing brace");
-      JsonElement version = root.isJsonObject() ? root.getAsJsonObject().remove("version") : null;
-      Checks.argument(
-          version != null,
-          "\"version\" is missing; start the file with {\"version\": %d,",
-          VERSION);
-      Checks.argument(
-          new JsonPrimitive(VERSION).equals(version),
-          "\"version\" must be %d, without quotes; a higher one needs a newer release",
-          VERSION);
-      return parse.apply(new JsonFile(root, "the file", keys));
+      return parse(text, newest, keys, parse);
     } catch (IllegalArgumentException e) {
       throw new IOException(file + ": " + e.getMessage(), e);
     } catch (IOException e) {
-      Matcher place = PLACE.matcher(String.valueOf(e.getMessage()));
-      throw new IOException(
-          file
-              + " is not valid JSON"
-              + (place.find() ? " at " + place.group() : "")
-              + "; look there for a missing or extra comma, a comment or curly quotes",
-          e);
+      throw new IOException(file + " is not valid JSON" + hint(e), e);
     }
   }
 
-  private static JsonElement element(JsonReader json) throws IOException {
+  /** As {@link #read}. Bad syntax is an IOException, and bad content an illegal argument. */
+  static <T> T parse(String text, int newest, List<String> keys, Function<JsonFile, T> parse)
+      throws IOException {
+    Checks.argument(!text.isBlank(), "it is empty; restore it");
+    JsonReader json = new JsonReader(new StringReader(text));
+    json.setStrictness(Strictness.STRICT);
+    JsonElement root = element(json, 0);
+    Checks.argument(isAtEnd(json), "there is more after the closing brace; remove it");
+    JsonElement version = root.isJsonObject() ? root.getAsJsonObject().get("version") : null;
+    Checks.argument(
+        version != null, "\"version\" is missing; start the file with {\"version\": %d,", newest);
+    Checks.argument(
+        IntStream.rangeClosed(1, newest).anyMatch(v -> new JsonPrimitive(v).equals(version)),
+        "\"version\" must be %s, without quotes; a higher one needs a newer release",
+        IntStream.rangeClosed(1, newest).mapToObj(String::valueOf).collect(joining(" or ")));
+    return parse.apply(
+        new JsonFile(
+            root, "the file", Stream.concat(Stream.of("version"), keys.stream()).toList()));
+  }
+
+  private static boolean isAtEnd(JsonReader json) {
+    try {
+      return json.peek() == JsonToken.END_DOCUMENT;
+    } catch (IOException e) {
+      return false;
+    }
+  }
+
+  private static String hint(IOException e) {
+    String message = String.valueOf(e.getMessage());
+    if (e instanceof EOFException || message.startsWith("Unterminated string")) {
+      return ": it ends too early; copy the whole file again, or close its brackets";
+    }
+    Matcher place = PLACE.matcher(message);
+    return (place.find() ? " at " + place.group() : "")
+        + "; look there for a missing or extra comma, a comment or curly quotes";
+  }
+
+  private static void checkDepth(int depth) {
+    Checks.argument(
+        depth < DEEPEST,
+        "brackets are nested more than %d deep; check that this is the right file",
+        DEEPEST);
+  }
+
+  private static JsonElement element(JsonReader json, int depth) throws IOException {
     switch (json.peek()) {
       case BEGIN_OBJECT -> {
         JsonObject object = new JsonObject();
+        checkDepth(depth);
         json.beginObject();
         while (json.hasNext()) {
           String key = json.nextName().strip();
           Checks.argument(
               !object.has(key), "the key \"%s\" occurs twice; keep one", Text.printable(key));
-          object.add(key, element(json));
+          object.add(key, element(json, depth + 1));
         }
         json.endObject();
         return object;
       }
       case BEGIN_ARRAY -> {
         JsonArray array = new JsonArray();
+        checkDepth(depth);
         json.beginArray();
         while (json.hasNext()) {
           Checks.argument(
               array.size() < Limits.CLIENTS,
               "a list is past the limit of %d entries",
               Limits.CLIENTS);
-          array.add(element(json));
+          array.add(element(json, depth + 1));
         }
         json.endArray();
         return array;
@@ -109,7 +139,10 @@ final class JsonFile {
         return new JsonPrimitive(json.nextBoolean());
       }
       case NUMBER -> {
-        return new JsonPrimitive(json.nextDouble());
+        double number = Double.parseDouble(json.nextString());
+        Checks.argument(
+            Double.isFinite(number), "a number is infinite, too long or NaN; give an ordinary one");
+        return new JsonPrimitive(number);
       }
       case NULL ->
           throw new IllegalArgumentException(
@@ -120,6 +153,10 @@ final class JsonFile {
         return new JsonPrimitive(json.nextString().strip());
       }
     }
+  }
+
+  boolean has(String key) {
+    return object.has(key);
   }
 
   JsonFile object(String key, List<String> keys) {
@@ -155,15 +192,21 @@ final class JsonFile {
   }
 
   int number(String key, int byDefault) {
-    double value = real(key, byDefault);
+    return has(key) ? number(key) : byDefault;
+  }
+
+  int number(String key) {
+    double value = real(key);
     Checks.argument(value == (int) value, "\"%s\" must be a whole number, got %s", key, value);
     return (int) value;
   }
 
   double real(String key, double byDefault) {
-    if (!object.has(key)) {
-      return byDefault;
-    }
+    return has(key) ? real(key) : byDefault;
+  }
+
+  double real(String key) {
+    Checks.argument(has(key), "\"%s\" is missing; add it", key);
     Checks.argument(
         object.get(key) instanceof JsonPrimitive value && value.isNumber(),
         "\"%s\" must be a number without quotes",

@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.storage;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 

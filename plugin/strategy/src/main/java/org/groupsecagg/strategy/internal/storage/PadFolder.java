@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.storage;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -11,10 +11,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HexFormat;
 import java.util.List;
-import java.util.concurrent.TimeUnit;
-import java.util.concurrent.locks.LockSupport;
 import java.util.zip.CRC32C;
-import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
@@ -23,6 +20,7 @@ import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.keys.Secret;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.protocol.PadStore;
+import org.groupsecagg.core.internal.protocol.Terms;
 import org.groupsecagg.core.internal.scheme.Scheme;
 import org.groupsecagg.flower.internal.Budget;
 import org.slf4j.Logger;
@@ -35,20 +33,20 @@ import org.slf4j.LoggerFactory;
  * before its keys are read. And its keys are then overwritten, so that it fails its checksum even
  * if the mark is lost.
  */
-final class PadFolder implements PadStore {
-  private static final Logger LOG = LoggerFactory.getLogger(Pads.class);
+public final class PadFolder implements PadStore {
+  /** With so few pads left, it is time to make new ones. */
+  public static final int WARN_AT = 3;
+
+  private static final Logger LOG = LoggerFactory.getLogger("org.groupsecagg.strategy.Pads");
   private static final String OWN = "own.pad";
   private static final int ERASE_BYTES = 1 << 20;
-
-  /** File locks belong to a process, and closing any channel to the file drops them. */
-  private static final Object PROCESS_LOCK = new Object();
 
   private final Path folder;
   private final PadHeader own;
   private final List<PadHeader> headers = new ArrayList<>();
   private final String set;
 
-  PadFolder(Path folder) throws IOException {
+  public PadFolder(Path folder) throws IOException {
     this.folder = folder;
     own = header(folder.resolve(OWN), "make it with: groupsecagg pads make");
     MessageDigest batches = Sha256.start();
@@ -85,7 +83,7 @@ final class PadFolder implements PadStore {
 
   private static PadHeader header(Path file, String ifMissing) throws IOException {
     PrivateFiles.check(file, ifMissing);
-    synchronized (PROCESS_LOCK) {
+    synchronized (FileLocks.PROCESS) {
       try (FileChannel channel =
           FileChannel.open(file, StandardOpenOption.READ, StandardOpenOption.WRITE)) {
         return PadHeader.read(channel);
@@ -100,11 +98,26 @@ final class PadFolder implements PadStore {
     }
   }
 
-  PadHeader own() {
-    return own;
+  public static String runningOut(int left) {
+    return "pads left after this round: "
+        + left
+        + "; make and exchange new ones with: groupsecagg pads make";
   }
 
-  int next() throws IOException {
+  public Terms terms() {
+    return own.terms();
+  }
+
+  public int client() {
+    return own.owner();
+  }
+
+  public int rounds() {
+    return own.rounds();
+  }
+
+  /** Returns the first pad that is not yet spent. */
+  public int next() throws IOException {
     return locked(this::next);
   }
 
@@ -118,7 +131,7 @@ final class PadFolder implements PadStore {
   }
 
   /** Reads every unspent pad, to find damage before a round does. */
-  void verify() throws IOException {
+  public void verify() throws IOException {
     locked(
         ownFile -> {
           for (int pad = next(ownFile); pad < own.rounds(); pad++) {
@@ -145,7 +158,7 @@ final class PadFolder implements PadStore {
           own.rounds());
       return new State(set, own.terms(), own.owner(), next, own.rounds());
     } catch (IOException e) {
-      throw unusable(e);
+      throw StorageException.refusal("the pads", folder, e);
     }
   }
 
@@ -165,8 +178,8 @@ final class PadFolder implements PadStore {
             Arrays.fill(marks, (byte) 0xff);
             PadHeader.write(ownFile, (long) own.bytes() + next, ByteBuffer.wrap(marks));
             ownFile.force(true);
-            if (own.rounds() - pad - 1 <= Pads.WARN_AT) {
-              LOG.warn("{}", Pads.runningOut(own.rounds() - pad - 1));
+            if (own.rounds() - pad - 1 <= WARN_AT) {
+              LOG.warn("{}", runningOut(own.rounds() - pad - 1));
             }
             try {
               return read(ownFile, pad);
@@ -175,7 +188,7 @@ final class PadFolder implements PadStore {
             }
           });
     } catch (IOException e) {
-      throw unusable(e);
+      throw StorageException.refusal("the pads", folder, e);
     }
   }
 
@@ -208,11 +221,12 @@ final class PadFolder implements PadStore {
     }
     if (PadHeader.read(file, at, Integer.BYTES).getInt() != (int) crc.getValue()
         || !keys.stream().allMatch(key -> key.isValid(Workers.CALLER))) {
-      throw new IOException(
+      throw new StorageException(
+          file(folder, header.owner(), header.holder()),
           "pad "
               + pad
-              + " in "
-              + file(folder, header.owner(), header.holder())
+              + " from client "
+              + header.owner()
               + " fails its checksum: it is damaged, or was spent and erased; make new pads");
     }
     return keys;
@@ -248,30 +262,20 @@ final class PadFolder implements PadStore {
   }
 
   private <T> T locked(Action<T> action) throws IOException {
-    synchronized (PROCESS_LOCK) {
+    synchronized (FileLocks.PROCESS) {
       try (FileChannel file =
           FileChannel.open(
               folder.resolve(OWN), StandardOpenOption.READ, StandardOpenOption.WRITE)) {
-        if (!waitForLock(file)) {
-          throw new IOException("another process keeps " + folder + " locked; stop it");
+        if (!FileLocks.acquire(file)) {
+          throw new StorageException(
+              folder, "another process keeps the pads' folder locked; stop it");
         }
         if (!Arrays.equals(PadHeader.read(file).batch(), own.batch())) {
-          throw new IOException("the pads in " + folder + " were replaced; open them again");
+          throw new StorageException(folder, "the pads were replaced; open them again");
         }
         return action.on(file);
       }
     }
-  }
-
-  private static boolean waitForLock(FileChannel file) throws IOException {
-    long deadline = System.nanoTime() + TimeUnit.MINUTES.toNanos(1);
-    while (file.tryLock() == null) {
-      if (System.nanoTime() - deadline > 0) {
-        return false;
-      }
-      LockSupport.parkNanos(TimeUnit.MILLISECONDS.toNanos(10));
-    }
-    return true;
   }
 
   private <T> T withFile(FileChannel ownFile, PadHeader header, Action<T> action)
@@ -286,9 +290,5 @@ final class PadFolder implements PadStore {
             StandardOpenOption.WRITE)) {
       return action.on(file);
     }
-  }
-
-  private static SecureAggregationException unusable(IOException e) {
-    return new SecureAggregationException("the pads cannot be used: " + e.getMessage(), e);
   }
 }
