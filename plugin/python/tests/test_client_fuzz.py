@@ -1,0 +1,77 @@
+"""Seeded damage to each request. Its CRC is mended, so that it reaches the client's parsers."""
+
+import copy
+import logging
+import random
+
+import pytest
+from client_rig import message, record
+from flwr.app import Array, ArrayRecord, ConfigRecord
+from groupsecagg import SecureClientApp
+from groupsecagg._core.protocol.packet import Packet
+from scripted_server import MODEL, TYPES, ScriptedServer, u32
+
+EDGES = [0, 1, 2, 31, 32, 33, 4096, 4097, 2**31 - 1, 2**31, 2**32 - 1]
+
+
+def damage(data, rng):
+    at = rng.randrange(len(data))
+    word = at // 4 * 4
+    return rng.choice(
+        [
+            data[:at],
+            data + rng.randbytes(rng.randrange(1, 9)),
+            data[:at] + bytes([data[at] ^ 1 << rng.randrange(8)]) + data[at + 1 :],
+            data[:word] + u32(rng.choice(EDGES)) + data[word + 4 :],
+            data[:word] + data[word + 4 :],
+            data[:word] + rng.randbytes(8) + data[word + 8 :],
+        ]
+    )
+
+
+def reasons(node, requests, caplog):
+    """Return each refusal's reason, or None, from the same state each time."""
+    caplog.set_level(logging.ERROR, "flwr")
+    app = SecureClientApp(node.app)
+    replies = [app(request, copy.deepcopy(node.context)) for request in requests]
+    found = [reply.error.reason if reply.has_error() else None for reply in replies]
+    for reason in filter(None, found):
+        assert "threw" not in reason
+        assert "; " in reason or ": " in reason or "must" in reason, "it is one of ours"
+    return found
+
+
+@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("kind", [2, 4, 6])
+def test_damaged_requests_are_refused_in_our_own_words(version, kind, tmp_path, caplog):
+    if kind == 4:
+        server = ScriptedServer.federated(version, tmp_path, 5, 4, 1).next_round().mask_all()
+        good = server.confirm_request(server.all)
+    else:
+        server = ScriptedServer(version, 5, 4, 1).next_round()
+        good = server.mask_request() if kind == 2 else server.mask_all().unmask_request(0, range(5))
+    rng = random.Random(kind)
+    damaged = sorted({Packet.of(damage(good[:-4], rng)).header for _ in range(400)} - {good})
+    requests = [
+        message(TYPES[kind], {"groupsecagg": ConfigRecord({"packet": header})})
+        for header in [good, *damaged]
+    ]
+    first, *rest = reasons(server.nodes[0], requests, caplog)
+    assert first is None
+    assert len(set(rest)) > 8
+    if kind != 2:  # Another range or another peer's key still makes a proper mask request.
+        assert None not in rest
+
+
+@pytest.mark.parametrize("version", [1])
+def test_damaged_invitations_and_arrays_are_refused_in_our_own_words(version, caplog):
+    server, rng = ScriptedServer(version, 5, 4, 1), random.Random(0)
+    server.round = 1
+    npy, requests = record(MODEL)["w"].data, []
+    for _ in range(200):
+        requests += [server.invitation(), server.invitation()]
+        header, key = requests[-1].content["groupsecagg"], "packet" if version == 1 else "packet-2"
+        header[key] = Packet.of(damage(header[key][:-4], rng)).header
+        array = Array("", (), "numpy.ndarray", damage(npy[:72], rng) + npy[72:])
+        requests[-2].content["arrays"] = ArrayRecord({"w": array})
+    assert len(set(reasons(server.nodes[0], requests, caplog))) > 8
