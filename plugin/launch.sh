@@ -2,6 +2,7 @@
 # Shared by the launchers: builds a module when its sources have changed, and runs Java from it.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
+venv_home=$root/target/venv
 java=${JAVA_HOME:+$JAVA_HOME/bin/}java
 
 fail() {
@@ -38,9 +39,9 @@ find_python() {
   fail "Python 3.11 or later with venv is missing; install it, or set PYTHON"
 }
 
-# venv REQUIREMENTS...: makes the environment in target/venv, and puts it first on the PATH.
+# venv REQUIREMENTS...: makes the environment in $venv_home, and puts it first on the PATH.
 venv() {
-  local home=$root/target/venv python file
+  local home=$venv_home python file
   if ! "$home/bin/pip" --version >/dev/null 2>&1; then
     python=$(find_python)
     "$python" -m venv --clear "$home"
@@ -57,7 +58,7 @@ venv() {
 
 # flower: makes the environment with the pinned Flower, and this checkout's package in it.
 flower() {
-  local stamp=$root/target/venv/package-installed
+  local stamp=$venv_home/package-installed
   venv examples/flower/requirements.txt
   if [ ! -e "$stamp" ] || [ -n "$(
     find "$root/plugin/python" "$root/plugin/cli/target/groupsecagg.jar" -type f \

@@ -138,7 +138,7 @@ class Loopback:
 
     def flwr_run(self, app: Path, **config: object) -> Process:
         """Start `flwr run`, with these entries of the app's config changed."""
-        changes = ["--run-config", self._toml(config)]
+        changes = ["--run-config", self._toml(config)] if config else []
         return self.start("run", "flwr", "run", app, "loopback", "--stream", *changes)
 
     def _node_flags(self, config: dict[str, object]) -> list[object]:

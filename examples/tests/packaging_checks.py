@@ -4,20 +4,17 @@ hand before a release: examples/tests/run packaging_checks.py
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pytest
 from flower_apps import MODEL, ROOT, assert_close, averaged, join, run
 from loopback import Loopback
+from test_deployment import assert_prints_what_the_tutorial_says, tutorial_app
 
-POM = """<project><modelVersion>4.0.0</modelVersion>
-<groupId>example</groupId><artifactId>user</artifactId><version>1</version>
-<properties><maven.compiler.source>17</maven.compiler.source>
-<maven.compiler.target>17</maven.compiler.target></properties>
-<dependencies>{}</dependencies></project>"""
+JAR = "target/starter.jar"
 
 
 def output(*command, cwd):
@@ -34,17 +31,6 @@ def clone(tmp_path_factory):
     return folder
 
 
-def project(folder, dependencies):
-    """Return the classpath of a new project with the first of the manual's dependencies."""
-    listed = re.findall(
-        r"<dependency>.*?</dependency>", (ROOT / "docs/getting-started.md").read_text(), re.S
-    )
-    (folder / "pom.xml").write_text(POM.format("".join(listed[:dependencies])))
-    plugin = "org.apache.maven.plugins:maven-dependency-plugin:3.11.0"
-    output("mvn", "-B", "compile", f"{plugin}:build-classpath", "-Dmdep.outputFile=cp", cwd=folder)
-    return f"target/classes:{(folder / 'cp').read_text()}"
-
-
 @pytest.mark.parametrize("module", ["core", "flower", "strategy", "dl4j", "cli"])
 def test_jars_have_sources_javadoc_and_a_module_name(clone, module):
     jars = {
@@ -59,34 +45,90 @@ def test_jars_have_sources_javadoc_and_a_module_name(clone, module):
     assert "index.html" in jars["-javadoc"].namelist()
 
 
-@pytest.mark.parametrize(
-    ("example", "dependencies", "printed"),
-    [("SecureSum", 1, "438"), ("SecureDl4j", 2, "accuracy 0.9")],
-)
-def test_a_fresh_project_trains_and_a_server_needs_no_nd4j(
-    clone, tmp_path, example, dependencies, printed
-):
-    source = tmp_path / f"src/main/java/{example}.java"
+@pytest.fixture(scope="module")
+def starter(clone, tmp_path_factory):
+    folder = shutil.copytree(clone / "examples/java-starter", tmp_path_factory.mktemp("user") / "s")
+    output("mvn", "-B", "package", cwd=folder)
+    return folder
+
+
+def test_the_starter_trains_in_one_process(starter):
+    assert re.search(r"accuracy (0\.9|1\.0)", output("java", "-jar", JAR, cwd=starter))
+
+
+def test_the_starter_trains_on_a_superlink(starter, tmp_path, monkeypatch):
+    monkeypatch.setenv("CLASSPATH", str(starter / JAR))
+    with Loopback(tmp_path) as loopback:
+        loopback.superlink()
+        for site in range(3):
+            loopback.java("com.example.Node", site)
+        run = loopback.flwr_run(starter / "flower-app", jar=starter / JAR, model=tmp_path / "m.npz")
+        run.popen.wait(300)
+    assert re.search(r"accuracy (0\.9|1\.0)", run.output())
+
+
+def test_a_server_needs_no_nd4j(clone, tmp_path):
+    pom = (clone / "examples/java-starter/pom.xml").read_text()
+    (tmp_path / "pom.xml").write_text(pom.replace("groupsecagg-dl4j", "groupsecagg-flower"))
+    source = tmp_path / "src/main/java/SecureSum.java"
     source.parent.mkdir(parents=True)
-    source.write_text(next(clone.glob(f"examples/src/main/**/{example}.java")).read_text())
-    classpath = project(tmp_path, dependencies)
-    assert ("nd4j" in classpath) == (dependencies == 2)
-    assert printed in output(
-        "java", "-cp", classpath, f"org.groupsecagg.examples.{example}", cwd=tmp_path
-    )
+    source.write_text(next(clone.glob("examples/src/main/**/SecureSum.java")).read_text())
+    output("mvn", "-B", "package", cwd=tmp_path)
+    assert not list(tmp_path.glob("target/lib/*nd4j*"))
+    assert "438" in output("java", "-cp", JAR, "org.groupsecagg.examples.SecureSum", cwd=tmp_path)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_python_package_runs_a_round(clone, tmp_path, monkeypatch, source):
+def install(folder, package, monkeypatch, path):
+    """Install into a new environment, which then comes before `path` on the PATH."""
+    output(sys.executable, "-m", "venv", "venv", cwd=folder)
+    monkeypatch.setenv("PATH", f"{folder / 'venv/bin'}:{path}")
+    output("pip", "install", package, cwd=folder)
+
+
+def path_without_java(folder, monkeypatch):
+    monkeypatch.delenv("JAVA_HOME", raising=False)
+    folder.mkdir()
+    (folder / "ps").symlink_to(shutil.which("ps"))
+    return folder
+
+
+def assert_python_nodes_run_a_round(folder):
+    with Loopback(folder / "flower") as loopback:
+        loopback.superlink()
+        app = tutorial_app(folder / "app")
+        for site in (1, 2, 3):
+            loopback.node(app, site=site)
+        assert_prints_what_the_tutorial_says(loopback.flwr_run(app))
+
+
+def test_a_wheel_with_the_java_extra_needs_nothing_else(clone, tmp_path, monkeypatch):
+    output(sys.executable, "-m", "build", "-o", tmp_path, "plugin/python", cwd=clone)
+    path = path_without_java(tmp_path / "bin", monkeypatch)
+    install(tmp_path, f"{next(tmp_path.glob('*.whl'))}[java]", monkeypatch, path)
+    assert_python_nodes_run_a_round(tmp_path)
+
+
+def test_a_git_url_runs_a_round(clone, tmp_path, monkeypatch):
     package = f"git+file://{clone}#subdirectory=plugin/python"
-    if source == "wheel":
-        output(sys.executable, "-m", "build", "-o", tmp_path, "plugin/python", cwd=clone)
-        package = next(tmp_path.glob("*.whl"))
-    output(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    output("venv/bin/pip", "install", package, cwd=tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(tmp_path, 'venv/bin')}:{os.environ['PATH']}")
+    install(tmp_path, package, monkeypatch, os.environ["PATH"])
     with Loopback(tmp_path / "flower") as loopback:
         loopback.superlink()
         join(loopback, 0, 3)
         result = run(loopback, "wrapped", "FedAvg", rounds=1)
     assert_close(result["FedAvg"], averaged(MODEL, range(3)))
+
+
+def test_a_client_installs_without_java_or_maven(tmp_path, monkeypatch):
+    output("git", "clone", ROOT, "clone", cwd=tmp_path)
+    with monkeypatch.context() as bare:
+        install(tmp_path, "./clone/plugin/python", bare, path_without_java(tmp_path / "bin", bare))
+    assert not list(tmp_path.glob("venv/**/groupsecagg.jar"))
+    server = subprocess.run([tmp_path / "venv/bin/groupsecagg"], capture_output=True, text=True)
+    assert "serves only clients" in server.stderr
+    with Loopback(tmp_path / "flower") as loopback:
+        loopback.superlink()
+        app = tutorial_app(tmp_path / "app")
+        for site in (1, 2, 3):
+            flags = [f"--superlink=127.0.0.1:{loopback.port}", f"--node-config=site={site}"]
+            loopback.start("node", tmp_path / "venv/bin/groupsecagg-node", app, "--insecure", *flags)
+        assert_prints_what_the_tutorial_says(loopback.flwr_run(app))

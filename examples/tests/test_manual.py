@@ -4,27 +4,44 @@ import re
 import shutil
 import subprocess
 
+import groupsecagg
 import numpy as np
 import pytest
 from flower_apps import ROOT
+from flwr.clientapp import ClientApp
+from flwr.serverapp.strategy import FedAvg, Result
 from loopback import Loopback
 
 PAGES = [ROOT / "README.md", ROOT / "plugin/python/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def blocks(language):
+def blocks(language, pages=PAGES):
     pattern = re.compile(rf"^```{language}\n(.*?)^```", re.M | re.S)
-    return [block for page in PAGES for block in pattern.findall(page.read_text())]
+    return [block for page in pages for block in pattern.findall(page.read_text())]
 
 
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python_makes_an_app_or_a_strategy(code):
-    names = {}
+    given = {"groupsecagg": groupsecagg, "FedAvg": FedAvg, "app": ClientApp(), "strategy": FedAvg()}
+    names = dict(given)
     exec(code, names)
-    assert names.keys() & {"app", "strategy"}
+    assert any(names[name] is not given[name] for name in ("app", "strategy"))
 
 
-@pytest.mark.parametrize("code", [b for b in blocks("python") if "app = " in b])
+@pytest.mark.parametrize("code", [b for b in blocks("python") if "strategy.start(" in b])
+def test_a_server_saves_no_model_when_no_round_completes(code, tmp_path, monkeypatch):
+    monkeypatch.setattr(groupsecagg.SecureAggregation, "start", lambda *_, **__: Result())
+    np.savez(tmp_path / "initial.npz", w=np.zeros(3))
+    names = {}
+    exec(code.replace("/srv", str(tmp_path)), names)
+    with pytest.raises(RuntimeError, match="no round completed"):
+        names["main"](None, None)
+    assert [file.name for file in tmp_path.iterdir()] == ["initial.npz"]
+
+
+@pytest.mark.parametrize(
+    "code", [b for b in blocks("python", [ROOT / "docs/deployment.md"]) if "app = " in b]
+)
 def test_flower_accepts_the_example_app_with_each_server(code, tmp_path):
     app = shutil.copytree(ROOT / "examples/flower/app", tmp_path / "app")
     (app / "server_app.py").write_text(code)

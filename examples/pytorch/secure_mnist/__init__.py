@@ -1,0 +1,1 @@
+"""A Flower app that trains MNIST in PyTorch with secure FedAvg."""

@@ -1,0 +1,175 @@
+"""Follows the tutorial and the deployment page as printed, with this machine's ports and paths."""
+
+import re
+import shutil
+import socket
+import ssl
+import subprocess
+
+import httpx
+import pytest
+from flower_apps import MODEL, NODES, ROOT, assert_close, averaged, join, run
+from loopback import Loopback, free_port
+
+TUTORIAL = (ROOT / "docs/tutorial.md").read_text()
+DEPLOYMENT = (ROOT / "docs/deployment.md").read_text()
+
+
+def block(page, text):
+    """Return the page's one code block that holds the text."""
+    (found,) = [b for b in re.findall(r"^```\w+\n(.*?)^```", page, re.M | re.S) if text in b]
+    return found
+
+
+def tutorial_app(folder):
+    folder.mkdir()
+    for name, code in re.findall(r"^`([\w.]+)`:\n\n```\w+\n(.*?)^```", TUTORIAL, re.M | re.S):
+        (folder / name).write_text(code)
+    return folder
+
+
+def shell(loopback, folder, script):
+    return loopback.start("shell", "bash", "-ec", f'cd "$0"\n{script}', folder)
+
+
+def succeed(process):
+    assert process.popen.wait(200) == 0, process.output()
+    return process.output()
+
+
+def assert_prints_what_the_tutorial_says(process):
+    output = succeed(process)
+    for line in block(TUTORIAL, "[ROUND").splitlines():
+        assert line in output
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def test_the_tutorial_on_one_machine(tmp_path):
+    with Loopback(tmp_path) as loopback:
+        app, port = tutorial_app(tmp_path / "app"), str(loopback.port)
+        (tmp_path / "config.toml").write_text(block(TUTORIAL, "[superlink.").replace("8000", port))
+        script = (
+            block(TUTORIAL, "flower-superlink")
+            .replace("flower-superlink", f"flower-superlink --port {port}")
+            .replace("groupsecagg-node", f"groupsecagg-node --superlink 127.0.0.1:{port}")
+        )
+        stop = "trap 'kill $(jobs -p); wait' EXIT\n"
+        assert_prints_what_the_tutorial_says(shell(loopback, app, stop + script))
+    for site in (1, 2, 3):
+        assert "Left the SuperLink" in (app / f"site{site}.log").read_text()
+
+
+class Deployment:
+    """The page's SuperLink, behind the page's proxy where nginx is installed."""
+
+    def __init__(self, loopback):
+        self.loopback, self.folder = loopback, loopback.folder
+        self.port = free_port() if shutil.which("nginx") else loopback.port
+        self.app = tutorial_app(self.folder / "app")
+        succeed(self.run("openssl"))
+        with (self.folder / "config.toml").open("a") as config:
+            config.write(self.local("[superlink.production]"))
+        self.run("--ssl-certfile").wait_until("it listened", lambda: listens(loopback.port))
+        if self.port != loopback.port:
+            self.start_proxy()
+        for site in (1, 2, 3):
+            (self.folder / f"site{site}").mkdir()
+            shutil.copy(self.folder / "ca.crt", self.folder / f"site{site}")
+        for process in [self.run("ssh-keygen", f"site{site}") for site in (1, 2, 3)]:
+            succeed(process)
+
+    def local(self, text):
+        here = {
+            "8000": self.loopback.port,
+            "superlink.example:8443": f"127.0.0.1:{self.port}",
+            "listen 8443": f"listen 127.0.0.1:{self.port}",
+            "/etc/federation": self.folder,
+            "/srv/app": self.app,
+        }
+        return re.sub("|".join(here), lambda found: str(here[found[0]]), block(DEPLOYMENT, text))
+
+    def run(self, text, folder="."):
+        return shell(self.loopback, self.folder / folder, self.local(text))
+
+    def start_proxy(self):
+        kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        scratch = "".join(f"{kind}_temp_path {kind};" for kind in kinds)
+        file = self.folder / "nginx.conf"
+        file.write_text(
+            "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}\n"
+            f"http {{ {scratch}\n{self.local('proxy_pass')} }}"
+        )
+        proxy = self.loopback.start("nginx", "nginx", "-e", "stderr", "-p", self.folder, "-c", file)
+        proxy.wait_until("it listened", lambda: listens(self.port))
+
+
+@pytest.fixture(scope="module")
+def deployment(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("federation")
+    with Loopback(folder, folder / "ca.crt") as loopback:
+        deployment = Deployment(loopback)
+        loopback.url = f"https://127.0.0.1:{deployment.port}"
+        yield deployment
+
+
+def test_nodes_that_may_not_join_say_why(deployment, tmp_path):
+    for command in (
+        "ssh-keygen -q -t ecdsa -b 384 -N '' -f stranger",
+        "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=other -keyout ca.key -out other.crt",
+    ):
+        subprocess.run(command, shell=True, cwd=tmp_path, check=True, capture_output=True)
+    root, loopback = deployment.folder / "ca.crt", deployment.loopback
+    for roots, keys, message in [
+        (root, [tmp_path / "stranger"], "key is not registered"),
+        (root, [], "admits only registered nodes"),
+        (tmp_path / "other.crt", [deployment.folder / "site1/node"], "is not trusted"),
+    ]:
+        flags = ["--superlink", f"127.0.0.1:{deployment.port}", "--root-certificates", roots]
+        flags += ["--max-wait-time=1", *(f"--auth-supernode-private-key={key}" for key in keys)]
+        python = loopback.start("node", "groupsecagg-node", deployment.app, *flags)
+        java = loopback.java(NODES, 0, 1, roots, *keys)
+        assert python.popen.wait(60) == 1
+        java.popen.wait(60)
+        for node in (python, java):
+            assert message in node.output().split("error: ")[-1]
+
+
+def test_a_java_node_trains_over_tls(deployment):
+    folder = deployment.folder
+    node = join(deployment.loopback, 0, 1, folder / "ca.crt", folder / "site1/node")
+    result = run(deployment.loopback, "java", "FedAvg", nodes=1)
+    node.popen.terminate()
+    node.popen.wait(30)
+    assert_close(result["FedAvg"], averaged(MODEL, [0], 2))
+
+
+def test_the_tutorial_across_machines(deployment):
+    for site in (1, 2, 3):
+        script = deployment.local("groupsecagg-node /srv/app").replace("site=1", f"site={site}")
+        shell(deployment.loopback, deployment.folder / f"site{site}", script)
+    start = block(TUTORIAL, "flwr run . production")
+    assert_prints_what_the_tutorial_says(shell(deployment.loopback, deployment.app, start))
+
+
+@pytest.mark.skipif(not shutil.which("nginx"), reason="needs nginx on the PATH")
+@pytest.mark.parametrize(
+    "path",
+    ["/v1/control/list-runs", "/v1/fleet/../control/list-runs", "/v1/fleet/..%2fcontrol/list-runs"],
+)
+def test_the_proxy_keeps_the_control_api_to_the_operator(deployment, path):
+    trust = ssl.create_default_context(cafile=deployment.folder / "ca.crt")
+    with httpx.Client(verify=trust, trust_env=False) as client:
+
+        def status(port, target):
+            return client.post(
+                f"https://127.0.0.1:{port}",
+                headers={"content-type": "application/protobuf"},
+                extensions={"target": target.encode()},
+            ).status_code
+
+        assert status(deployment.loopback.port, "/v1/control/list-runs") == 200
+        assert status(deployment.port, path) == 403
