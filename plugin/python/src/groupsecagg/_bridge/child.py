@@ -17,11 +17,12 @@ from typing import IO
 from flwr.serverapp import Grid
 
 from .frame import Frame
-from .grid import serve
+from .grid import Poller, serve
 from .java import JavaError, java_command
 
 # The child says that it is alive every second, however long its work takes.
 SILENCE_SECONDS = 120.0
+_OUT_OF_MEMORY = 3
 
 
 class Child:
@@ -47,6 +48,7 @@ class Child:
         except OSError as error:
             raise self._died(error) from None
         self._stream = self._socket.makefile("rb")
+        self._poller = Poller()
 
     def call(self, request: Frame, grid: Grid | None = None) -> Frame:
         """Send a request, and serve the child's calls on the grid until it has the answer."""
@@ -56,7 +58,7 @@ class Child:
         try:
             while answer.header["op"] not in ("done", "invalid", "failed"):
                 assert grid is not None
-                answer = self._exchange(serve(answer, grid))
+                answer = self._exchange(serve(answer, grid, self._poller))
         except BaseException:
             self.close()
             raise
@@ -93,6 +95,7 @@ class Child:
         raise TimeoutError if self._process.poll() is None else ConnectionError
 
     def _exchange(self, frame: Frame) -> Frame:
+        self._poller.expect(frame.largest_message)
         try:
             for part in frame.parts():
                 self._socket.sendall(part)
@@ -107,6 +110,10 @@ class Child:
     def _died(self, error: Exception) -> JavaError:
         self._stop()
         self._echo.join(5)
+        if self._process.returncode == _OUT_OF_MEMORY:
+            for line in self._last_lines:
+                if "-Xmx" in line:
+                    return JavaError(line)
         fate = (
             f"was silent for {SILENCE_SECONDS:.0f} s and was stopped"
             if isinstance(error, TimeoutError)

@@ -17,6 +17,7 @@ class Frame:
 
     def __init__(self, **header: Any) -> None:
         self.header = header
+        self.largest_message = 0
         self._blobs: list[bytes] = []
         self._sent: dict[int, int] = {}
 
@@ -70,15 +71,20 @@ class Frame:
 
     def requests(self) -> list[Message]:
         """Decode the frame's messages as requests to nodes."""
+        # Flower hashes each Array object that it sends, so the requests share theirs.
+        contents = [self.content(message) for message in self.header["messages"]]
+        shared: dict[int, Array] = {}
+        for record in (r for content in contents for r in content.array_records.values()):
+            record.update({name: shared.setdefault(id(a.data), a) for name, a in record.items()})
         return [
             Message(
-                self.content(message),
+                content,
                 int(message["dst"]),
                 message["type"],
                 ttl=float(message["ttl"]),
                 group_id=message["group"],
             )
-            for message in self.header["messages"]
+            for content, message in zip(contents, self.header["messages"], strict=True)
         ]
 
     def _encode_message(self, message: Message) -> dict[str, Any]:
@@ -93,6 +99,8 @@ class Frame:
         }
         if message.has_error():
             return {**fields, "code": message.error.code, "reason": message.error.reason or ""}
+        size = sum(len(a.data) for r in message.content.array_records.values() for a in r.values())
+        self.largest_message = max(self.largest_message, size)
         content = {
             name: {
                 "kind": next(key for key, kind in _KINDS.items() if isinstance(record, kind)),

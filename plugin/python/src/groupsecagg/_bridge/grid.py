@@ -1,32 +1,145 @@
-"""Answers the Java side's calls with Flower's public Grid."""
+"""Flower's public Grid, without its long waits, for the Java side and for stock strategies."""
 
 import time
+from collections.abc import Iterable, Sequence
+from typing import Any
 
+from flwr.app import Error, Message
 from flwr.serverapp import Grid
 
 from .frame import Frame
 
-# Replies in memory at once. Each may be as large as the model.
-_PULL_BATCH = 8
-_POLL_SECONDS = 0.3
+_FASTEST_POLL_SECONDS = 0.03
+_SLOWEST_POLL_SECONDS = 3.0
+_WATCH_SECONDS = 2.0
+# What is pulled at once. Each reply may be as large as the model.
+_MOST_REPLIES = 32
+_MOST_BYTES = 256 << 20
+_MESSAGE_UNAVAILABLE = 3
+_NODE_UNAVAILABLE = 5
 
 
-def serve(call: Frame, grid: Grid) -> Frame:
-    """Return the answer to one call."""
+class Poller:
+    """Pulls replies eagerly just after something happened, and ever more rarely while idle."""
+
+    def __init__(self) -> None:
+        self._batch = _MOST_REPLIES
+        self._active = time.monotonic()
+
+    def expect(self, reply_bytes: int) -> None:
+        """Pull fewer replies at once from now on, if they may be this large."""
+        self._batch = max(1, min(self._batch, _MOST_BYTES // max(1, reply_bytes)))
+
+    def push(self, grid: Grid, messages: Sequence[Message]) -> list[str]:
+        """Return each message's id, or "" if it was rejected."""
+        ids = [message_id or "" for message_id in grid.push_messages(messages)]
+        self._active = time.monotonic()
+        if len(ids) == len(messages):
+            return ids
+        taken = set(ids)  # The simulation's Grid leaves the rejected ones out.
+        return [m.metadata.message_id if m.metadata.message_id in taken else "" for m in messages]
+
+    def pull(self, grid: Grid, ids: Sequence[str]) -> list[Message]:
+        """Return some replies, or none after a pause."""
+        start = time.monotonic()
+        for first in range(0, len(ids), self._batch):
+            if replies := list(grid.pull_messages(ids[first : first + self._batch])):
+                self._active = time.monotonic()
+                return replies
+        now = time.monotonic()
+        # Polling adds a twentieth to a wait, and leaves a slow SuperLink most of its time.
+        pause = max(_FASTEST_POLL_SECONDS, (now - self._active) / 20, 2 * (now - start))
+        time.sleep(min(pause, _SLOWEST_POLL_SECONDS))
+        return []
+
+
+def serve(call: Frame, grid: Grid, poller: Poller) -> Frame:
+    """Return the answer to one of the Java side's calls."""
     match call.header["op"]:
         case "nodes":
             return Frame(nodes=[str(node) for node in grid.get_node_ids()])
         case "push":
             messages = call.requests()
-            ids = [message_id or "" for message_id in grid.push_messages(messages)]
-            return Frame(ids=ids or [""] * len(messages))
-    waiting = call.header["ids"]
-    # A reply that is pulled in mid-upload stalls Flower's Grid for a second, so eagerness costs.
-    if len(waiting) <= _PULL_BATCH:
-        time.sleep(_POLL_SECONDS)
-        return Frame().with_messages(grid.pull_messages(waiting))
-    for first in range(0, len(waiting), _PULL_BATCH):
-        if replies := list(grid.pull_messages(waiting[first : first + _PULL_BATCH])):
-            return Frame().with_messages(replies)
-    time.sleep(_POLL_SECONDS)
-    return Frame().with_messages([])
+            poller.expect(Frame().with_messages(messages).largest_message)
+            return Frame(ids=poller.push(grid, messages))
+    return Frame().with_messages(poller.pull(grid, call.header["ids"]))
+
+
+class PromptGrid(Grid):
+    """A Grid whose send_and_receive returns as soon as every reply has come or is known lost.
+
+    Flower's own polls every 3 s, and from 1.43 on waits out the timeout for a node that has gone.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+
+    def send_and_receive(
+        self, messages: Iterable[Message], *, timeout: float | None = None
+    ) -> Iterable[Message]:
+        """Return the replies that came in time, with errors for lost nodes and expired messages."""
+        requests, poller = list(messages), Poller()
+        if not requests:
+            return []
+        waiting = dict(zip(poller.push(self._grid, requests), requests, strict=True))
+        waiting.pop("", None)
+        replies: list[Message] = []
+        absent: set[int] = set()
+        start = last_look = time.monotonic()
+        while waiting and (timeout is None or time.monotonic() - start < timeout):
+            pulled = poller.pull(self._grid, list(waiting))
+            replies += [r for r in pulled if waiting.pop(r.metadata.reply_to_message_id, None)]
+            if not pulled and time.monotonic() - last_look >= _WATCH_SECONDS:
+                last_look, before = time.monotonic(), absent
+                absent = {m.metadata.dst_node_id for m in waiting.values()}
+                absent.difference_update(self._grid.get_node_ids())
+                # Absent twice running, so that a reply sent as the node left is still pulled.
+                replies += _give_up(waiting, absent & before, last_look - start)
+        return replies
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._grid, name)
+
+    @property
+    def run(self) -> Any:
+        """Return the run."""
+        return self._grid.run
+
+    def set_run(self, *args: Any, **kwargs: Any) -> None:
+        """Set the run."""
+        self._grid.set_run(*args, **kwargs)
+
+    def create_message(self, *args: Any, **kwargs: Any) -> Message:
+        """Return a new message."""
+        return self._grid.create_message(*args, **kwargs)
+
+    def get_node_ids(self) -> Iterable[int]:
+        """Return the ids of the nodes that are online."""
+        return self._grid.get_node_ids()
+
+    def get_nodes(self) -> Any:
+        """Return the nodes that are online."""
+        return self._grid.get_nodes()
+
+    def push_messages(self, messages: Iterable[Message]) -> Iterable[str]:
+        """Send the messages."""
+        return self._grid.push_messages(messages)
+
+    def pull_messages(self, *args: Any, **kwargs: Any) -> Iterable[Message]:
+        """Return the replies that have come."""
+        return self._grid.pull_messages(*args, **kwargs)
+
+
+def _give_up(waiting: dict[str, Message], lost: set[int], seconds: float) -> list[Message]:
+    """Remove the requests whose replies will never come, and return errors in their place."""
+    errors = []
+    for message_id, request in list(waiting.items()):
+        if request.metadata.dst_node_id in lost:
+            error = Error(_NODE_UNAVAILABLE, "the node went offline")
+        elif seconds > request.metadata.ttl:
+            reason = "the message expired before its reply came; raise its TTL"
+            error = Error(_MESSAGE_UNAVAILABLE, reason)
+        else:
+            continue
+        errors.append(Message(error, reply_to=waiting.pop(message_id)))
+    return errors

@@ -30,7 +30,8 @@ public interface Grid {
 
   /**
    * Sends the messages and hands over each reply as it comes, so that none need be kept. Repeated
-   * and stale replies are left out, and an error about a node appears to come from that node.
+   * and stale replies are left out, and an error about a node appears to come from that node. A
+   * node that goes offline, or a message that expires, gives an error reply.
    *
    * @param onReply takes a reply, and returns whether to wait for more
    * @throws CancellationException if the thread is interrupted

@@ -21,6 +21,7 @@ final class Replies {
     List<String> ids = grid.pushMessages(messages);
     long start = System.nanoTime();
     Map<String, Message> waiting = new LinkedHashMap<>();
+    Watch watch = new Watch(grid);
     boolean wanted = true;
     for (int i = 0; i < messages.size(); i++) {
       if (!ids.get(i).isEmpty()) {
@@ -38,6 +39,9 @@ final class Replies {
     try {
       while (wanted && !waiting.isEmpty()) {
         List<Message> replies = grid.pullMessages(List.copyOf(waiting.keySet()));
+        if (replies.isEmpty()) {
+          replies = watch.lost(waiting, Duration.ofNanos(System.nanoTime() - start));
+        }
         for (Message reply : replies) {
           String id = reply.metadata().replyToMessageId();
           Message request = waiting.remove(id);

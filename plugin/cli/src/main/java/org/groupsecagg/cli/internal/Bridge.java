@@ -11,6 +11,7 @@ import java.net.Socket;
 import java.util.concurrent.Callable;
 import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.ServerApp;
+import org.groupsecagg.flower.internal.Heap;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -23,6 +24,9 @@ import org.slf4j.LoggerFactory;
 public final class Bridge {
   private static final Logger LOG = LoggerFactory.getLogger(Bridge.class);
   private static final int ALIVE_MILLIS = 1000;
+
+  /** The exit code, as with the JVM's own ExitOnOutOfMemoryError. */
+  private static final int OUT_OF_MEMORY = 3;
 
   private final PythonGrid python;
   private @Nullable Relay relay;
@@ -54,6 +58,10 @@ public final class Bridge {
       }
     } catch (IOException e) {
       LOG.debug("The parent has gone", e);
+    } catch (OutOfMemoryError e) {
+      // A frame may be half read, so the reason goes out as the last line of output.
+      System.err.println(Heap.explained(e, 0).getMessage());
+      System.exit(OUT_OF_MEMORY);
     }
     System.exit(0);
   }

@@ -88,6 +88,7 @@ public final class FleetHttp {
     this.patience = patience;
     OkHttpClient.Builder builder =
         new OkHttpClient.Builder()
+            .socketFactory(new PromptSockets())
             .followRedirects(false)
             .readTimeout(Duration.ofSeconds(60))
             .writeTimeout(Duration.ofSeconds(60))
