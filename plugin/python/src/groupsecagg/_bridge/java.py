@@ -5,7 +5,6 @@ import re
 import shlex
 import shutil
 import subprocess
-import sys
 from collections.abc import Iterator, Sequence
 from importlib import import_module
 from importlib.util import find_spec
@@ -64,11 +63,3 @@ def java_command(main_class: str, classpath: Sequence[str | os.PathLike[str]] = 
         )
     paths = os.pathsep.join(os.fspath(path) for path in [*classpath, _JAR])
     return [java, *shlex.split(os.environ.get("JAVA_OPTS", "")), "-cp", paths, main_class]
-
-
-def main() -> None:
-    """Run the groupsecagg command."""
-    try:
-        sys.exit(subprocess.call(java_command("org.groupsecagg.cli.Main") + sys.argv[1:]))
-    except JavaError as error:
-        sys.exit(f"error: {error}")

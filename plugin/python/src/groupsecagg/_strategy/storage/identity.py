@@ -2,12 +2,13 @@
 
 import base64
 import os
+from json import dumps
 from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from .json_file import JsonFile, check
-from .private_files import check_private
+from .private_files import check_private, create_private
 
 
 class Identity:
@@ -17,6 +18,18 @@ class Identity:
         self._key = key
         self.public_key: bytes = key.public_key().public_bytes_raw()
         self.ledger: Path = ledger
+
+    @staticmethod
+    def create(path: str | os.PathLike[str]) -> "Identity":
+        """Make a new identity in a file that only its owner can read. It never overwrites one."""
+        key = Ed25519PrivateKey.generate()
+        content = {
+            "version": 1,
+            "publicKey": base64.b64encode(key.public_key().public_bytes_raw()).decode(),
+            "privateKey": base64.b64encode(key.private_bytes_raw()).decode(),
+        }
+        create_private(Path(path), f"{dumps(content)}\n".encode())
+        return Identity.load(path)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Identity":

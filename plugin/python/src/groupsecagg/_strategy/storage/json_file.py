@@ -75,6 +75,10 @@ class JsonFile:
             return parse(JsonFile(root, "the file", ["version", *keys]))
         except json.JSONDecodeError as e:
             # The cause holds the file's text, which may be a private key.
+            if e.msg == "Extra data":
+                raise ValueError(
+                    f"{file}: there is more after the closing brace; remove it"
+                ) from None
             raise ValueError(f"{file} is not valid JSON{_hint(e)}") from None
         except RecursionError:
             raise ValueError(f"{file}: {_TOO_DEEP}") from None
@@ -133,8 +137,6 @@ class JsonFile:
 
 def _hint(error: json.JSONDecodeError) -> str:
     place = f" at line {error.lineno} column {error.colno}"
-    if error.msg == "Extra data":
-        return f"{place}; remove what follows the closing brace"
     if error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated"):
         return ": it ends too early; copy the whole file again, or close its brackets"
     return f"{place}; look there for a missing or extra comma, a comment or curly quotes"

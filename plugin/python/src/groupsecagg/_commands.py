@@ -1,0 +1,74 @@
+"""The groupsecagg command. It is Java's, but what a client's site needs also runs without Java."""
+
+import argparse
+import base64
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from ._bridge.java import JavaError, java_command
+from ._core import accountant
+from ._strategy.storage.identity import Identity
+from ._strategy.storage.ledger import Ledger
+
+
+def main() -> None:
+    """Run the groupsecagg command."""
+    arguments = sys.argv[1:]
+    try:
+        sys.exit(subprocess.call(java_command("org.groupsecagg.cli.Main") + arguments))
+    except JavaError as error:
+        if arguments[:1] not in (["identity"], ["ledger"]):
+            sys.exit(f"error: {error}")
+    _run_without_java(arguments)
+
+
+def _run_without_java(arguments: Sequence[str]) -> None:
+    parser = argparse.ArgumentParser(prog="groupsecagg")
+    commands = parser.add_subparsers(required=True)
+
+    identity = commands.add_parser(
+        "identity", description="Makes a client's signing key, and prints the public key."
+    )
+    identity.add_argument("file", type=Path, help="where to keep it; it is never overwritten")
+    identity.add_argument("--show", action="store_true", help="print an existing identity's")
+    identity.set_defaults(run=_identity)
+
+    ledger = commands.add_parser(
+        "ledger", description="Shows a client's failed attempts, and the privacy it has spent."
+    )
+    ledger.add_argument("file", type=Path, help="by default it is at <identity>.ledger")
+    ledger.add_argument(
+        "--reset-failures", action="store_true", help="let a stopped client take part again"
+    )
+    ledger.add_argument("--delta", type=float, default=1e-5, help="for epsilon; default: 1e-5")
+    ledger.set_defaults(run=_ledger)
+
+    options = parser.parse_args(arguments)
+    try:
+        options.run(options)
+    except (ValueError, OSError) as error:
+        sys.exit(f"error: {error}")
+
+
+def _identity(options: argparse.Namespace) -> None:
+    identity = Identity.load(options.file) if options.show else Identity.create(options.file)
+    print(base64.b64encode(identity.public_key).decode())
+
+
+def _ledger(options: argparse.Namespace) -> None:
+    if not options.file.is_file():
+        raise ValueError(
+            f"{options.file} is not a file; check the path. A client writes its ledger in its first"
+            " round"
+        )
+    ledger = Ledger(options.file)
+    failures, rho = ledger.verify()
+    epsilon = accountant.epsilon(rho, options.delta)
+    if options.reset_failures:
+        ledger.reset_failures()
+    print(f"{'failures':20}", f"0 (was {failures})" if options.reset_failures else failures)
+    print(
+        f"{'privacy spent':20} epsilon {epsilon:.4f} at delta {options.delta:.1e} (rho {rho:.6f})"
+    )
