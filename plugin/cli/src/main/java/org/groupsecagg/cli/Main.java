@@ -21,7 +21,8 @@ import picocli.CommandLine.Command;
       SimulateCommand.class,
       PadsCommand.class,
       IdentityCommand.class,
-      FederationCommand.class
+      FederationCommand.class,
+      LedgerCommand.class
     },
     exitCodeListHeading = "%nExit codes:%n",
     exitCodeList = {

@@ -62,6 +62,8 @@ final class PlanCommand extends Subcommand {
   @Option(names = "--export", paramLabel = "FILE", description = "Writes the coefficients as JSON.")
   @Nullable Path export;
 
+  @Mixin PrivacyPlan privacy = new PrivacyPlan();
+
   @Option(names = "--json", description = "Prints JSON.")
   boolean json;
 
@@ -75,8 +77,10 @@ final class PlanCommand extends Subcommand {
     Plan plan = scheme.plan(clients);
     checkGroupSize(plan);
     Map<String, Object> facts = json ? facts(plan) : new HashMap<>();
+    facts.putAll(privacy.facts(clients, plan));
     if (!json) {
       describe(plan);
+      privacy.describe(clients, plan, this);
     }
     Audit result = audit ? plan.audit() : null;
     if (result != null) {

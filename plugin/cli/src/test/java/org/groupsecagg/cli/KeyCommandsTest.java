@@ -1,5 +1,6 @@
 package org.groupsecagg.cli;
 
+import static java.util.stream.Collectors.joining;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.gson.Gson;
@@ -9,6 +10,7 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
+import org.groupsecagg.strategy.internal.storage.Ledger;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -57,5 +59,37 @@ class KeyCommandsTest {
                             .toList())));
     assertThat(Run.of("federation %s", file).succeeds())
         .contains("minSurvivors 3, minColluders 1, confirmSurvivors true", keys.get(2));
+  }
+
+  @Test
+  void aStrictFederationIsWrittenFromPublicKeys() throws IOException {
+    String members =
+        IntStream.range(0, 5)
+            .mapToObj(k -> "--member m" + k + "=" + Run.of("identity %s/%d", root, k).succeeds())
+            .map(String::strip)
+            .collect(joining(" "));
+    Run.of("federation %s/f.json %s --member typo=abc", root, members).fails(2, "typo", "44");
+    Run.of("federation %s/f.json %s --member lonely", root, members).fails(2, "NAME=KEY");
+    Run.of("federation %s/f.json %s --epsilon 8", root, members).fails(2, "--rounds");
+    assertThat(root.resolve("f.json")).doesNotExist();
+    assertThat(Run.of("federation %s/f.json %s --epsilon 8 --rounds 10", root, members).succeeds())
+        .contains("minSurvivors 4", "hideMetrics true", "epsilon 8.0, delta 1.0E-5, rounds 10");
+    Run.of("federation %s/f.json %s", root, members).fails(1, "already exists");
+    Run.of("federation %s/f.json --noise-multiplier 1", root).fails(2, "--member");
+    assertThat(Run.of("federation %s/f.json", root).succeeds()).contains("epsilon 8.0");
+  }
+
+  @Test
+  void resettingALedgerKeepsThePrivacySpent() {
+    Run.of("ledger %s/a.ledger", root).fails(1, "check the path");
+    Ledger ledger = new Ledger(root.resolve("a.ledger"));
+    ledger.begin(3);
+    ledger.charge(1.25, 2);
+    assertThat(Run.of("ledger %s/a.ledger", root).succeeds())
+        .containsPattern("failures +1")
+        .contains("epsilon 8.0794");
+    assertThat(Run.of("ledger %s/a.ledger --reset-failures", root).succeeds()).contains("was 1");
+    assertThat(ledger.failures()).isZero();
+    assertThat(ledger.spent()).isEqualTo(1.25);
   }
 }

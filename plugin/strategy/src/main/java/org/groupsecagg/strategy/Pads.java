@@ -127,8 +127,10 @@ public final class Pads {
       return this;
     }
 
-    /** As {@link SecureAggregation.Builder#design}. */
+    /** As {@link SecureAggregation.Builder#design}, but the coded design has no pads. */
     public Maker design(Design design) {
+      Checks.argument(
+          design != Design.CODED, "the coded design has no pads; use the compact or paper design");
       this.design = design;
       return this;
     }

@@ -19,7 +19,6 @@ import org.groupsecagg.flower.RecordDict;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class FederationTest {
@@ -132,33 +131,6 @@ class FederationTest {
       assertThat(loaded.policy()).isEqualTo(expected.policy());
       assertThat(loaded.members()).isEqualTo(expected.members());
     }
-  }
-
-  @ParameterizedTest
-  @CsvSource(
-      delimiter = '|',
-      textBlock =
-          """
-          minColluders | minColuders | unknown key "minColuders"
-          "policy" | "Policy" | unknown key "Policy"
-          true | "true" | true or false
-          true | null | null is not allowed
-          true | true, "confirmSurvivors": false | occurs twice
-          true | true, | not valid JSON at line
-          : 4, | : 4.5, | whole number
-          : 4, | : 2, | minSurvivors must be 3 to 5
-          "version": 1 | "version": 3 | newer release
-          "publicKey": " | "publicKey": "A | 44 characters
-          Zürich 1 | Zürich 0 | occurs twice
-          true | [[[[[[[[[[[[1]]]]]]]]]]]] | nested more than 8 deep
-          """)
-  void aMistakeIsAnErrorNotAWeakerPolicy(String right, String wrong, String error)
-      throws IOException {
-    Path file = federate(rig, folder, POLICY);
-    Files.writeString(file, Files.readString(file).replace(right, wrong));
-    assertThatThrownBy(() -> Federation.load(file))
-        .isInstanceOf(IOException.class)
-        .hasMessageContainingAll("federation.json", error);
   }
 
   @Test

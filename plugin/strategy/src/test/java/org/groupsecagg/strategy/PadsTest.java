@@ -15,6 +15,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.IntStream;
 import java.util.UUID;
 import java.util.function.IntFunction;
 import java.util.zip.CRC32C;
@@ -39,6 +40,7 @@ import org.groupsecagg.flower.RecordDict;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 
 class PadsTest {
@@ -76,7 +78,7 @@ class PadsTest {
   }
 
   @ParameterizedTest
-  @EnumSource
+  @EnumSource(names = {"COMPACT", "PAPER"})
   void anAbsentClientIsADropoutAndCatchesUp(Design design) throws IOException {
     exchange(maker(9).design(design));
     rig.drops.putAll(Map.of(1L, Exchange.TRAIN, 4L, Exchange.UNMASK));
@@ -231,6 +233,36 @@ class PadsTest {
     Files.write(folder(0).resolve("own.pad"), backup);
     assertThatThrownBy(() -> open(folder(0)).store().spend(0))
         .hasMessageContaining("spent and erased");
+  }
+
+  @Test
+  void theCodedDesignHasNoPads() {
+    assertThatThrownBy(() -> maker(1).design(Design.CODED)).hasMessageContaining("has no pads");
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "own.pad, delete, see the client's log",
+    "1-to-0.pad, delete, see the client's log",
+    "own.pad, cut, see the client's log",
+    "1-to-0.pad, change, pad 0 from client 1 fails its checksum",
+    "own.pad, replace, the pads were replaced"
+  })
+  void theServerIsToldNoPath(String name, String harm, String reason) throws IOException {
+    exchange(maker(1));
+    List<Mod> mods = IntStream.range(0, CLIENTS).mapToObj(rig.mods).toList();
+    rig.mods = mods::get;
+    Path file = folder(0).resolve(name);
+    byte[] bytes = Files.readAllBytes(file);
+    bytes[bytes.length - 1] ^= 1;
+    switch (harm) {
+      case "delete" -> Files.delete(file);
+      case "cut" -> Files.write(file, new byte[3]);
+      case "change" -> Files.write(file, bytes);
+      default -> Files.write(file, Files.readAllBytes(folder(1).resolve(name)));
+    }
+    rig.assertAverageWithout(0);
+    assertThat(rig.reason(0)).contains(reason).doesNotContain(root.toString(), "client0", ".pad");
   }
 
   @Test

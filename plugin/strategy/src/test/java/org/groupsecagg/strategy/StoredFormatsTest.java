@@ -5,20 +5,27 @@ import static org.assertj.core.api.Assertions.assertThat;
 import java.io.IOException;
 import java.nio.channels.Channels;
 import java.nio.channels.FileChannel;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipFile;
+import org.groupsecagg.core.Privacy;
 import org.groupsecagg.flower.Mod;
+import org.groupsecagg.strategy.internal.storage.Ledger;
 import org.groupsecagg.strategy.internal.storage.PrivateFiles;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /**
- * Files written in version 1 of each format. They guard nothing, and must open in every release.
+ * Files that each release wrote. They guard nothing, and must open in every release.
  */
 class StoredFormatsTest {
+  private static final Path RELEASE_2 = Path.of("src/test/resources/formats-0.2.0");
+
   @Test
   void padsIdentitiesAndAFederationOfVersion1RunARound(@TempDir Path folder) throws IOException {
     try (ZipFile zip = new ZipFile("src/test/resources/formats-v1.zip")) {
@@ -45,5 +52,30 @@ class StoredFormatsTest {
       rig.assertAverageWithout();
       assertThat(Pads.open(folder.resolve(design + 0)).roundsLeft()).isEqualTo(1);
     }
+  }
+
+  @Test
+  void federationsOfVersion2OpenWhole() throws IOException {
+    Federation plain = Federation.load(RELEASE_2.resolve("federation.json"));
+    assertThat(plain)
+        .hasToString(
+            "members [north, south, east, west, Zürich], minSurvivors 4, minColluders 1,"
+                + " confirmSurvivors true, minRange 1.0, hideMetrics true, maxFailures 3,"
+                + " maxWeight 0.9");
+    assertThat(Federation.load(RELEASE_2.resolve("relaxed.json")).toString())
+        .endsWith(
+            "minSurvivors 3, minColluders 0, confirmSurvivors false, minRange 1000.0, hideMetrics"
+                + " false, maxFailures 20, maxWeight 1.0");
+    assertThat(Federation.load(RELEASE_2.resolve("noise.json")).rules().privacy())
+        .isEqualTo(Privacy.of(0.5, 2));
+    assertThat(Federation.load(RELEASE_2.resolve("budget.json")).rules().privacy())
+        .isEqualTo(Privacy.budget(0.5, 8, 1e-5, 10));
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"java.ledger", "python.ledger"})
+  void ledgersOfVersion1OpenWhole(String name, @TempDir Path folder) throws IOException {
+    Ledger ledger = new Ledger(Files.copy(RELEASE_2.resolve(name), folder.resolve(name)));
+    assertThat(ledger.verify()).isEqualTo(new Ledger.Entries(2, 1.25e-5));
   }
 }
