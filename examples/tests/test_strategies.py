@@ -30,6 +30,10 @@ def test_wrapped_strategies_give_what_they_give_unwrapped(loopback, stock):
     assert_close(wrapped["FedAdam"], stock["FedAdam"], 1e-5)
 
 
+def test_a_legacy_strategy_under_the_workflow_gives_what_fedavg_gives(loopback, stock):
+    assert_close(run(loopback, "legacy", "FedAvg")["FedAvg"], stock["FedAvg"])
+
+
 def test_java_strategies_give_what_flowers_give(loopback, stock):
     java = run(loopback, "java", "FedAvg,FedAvgM,FedAdam,Secure")
     assert_close(java["FedAvg"], stock["FedAvg"])

@@ -9,27 +9,6 @@ from groupsecagg import JavaError, SecureAggregation, java_server_app
 from groupsecagg._strategy import secure_aggregation
 
 
-@pytest.mark.parametrize(
-    "strategy",
-    [
-        stock.Bulyan(),
-        stock.Krum(),
-        stock.MultiKrum(),
-        stock.FedMedian(),
-        stock.FedTrimmedAvg(),
-        stock.QFedAvg(0.1),
-        stock.FedXgbBagging(),
-        stock.FedXgbCyclic(),
-        stock.DifferentialPrivacyServerSideFixedClipping(stock.FedAvg(), 1, 1, 3),
-        stock.DifferentialPrivacyServerSideAdaptiveClipping(stock.FedAvg(), 0.1, 100),
-        stock.DifferentialPrivacyClientSideFixedClipping(stock.Krum(), 1, 1, 3),
-    ],
-)
-def test_strategies_that_need_single_updates_are_refused(strategy):
-    with pytest.raises(ValueError, match="needs the single updates"):
-        SecureAggregation(strategy)
-
-
 def test_impossible_settings_fail_when_configured(tmp_path):
     with pytest.raises(ValueError, match="num-examples"):
         SecureAggregation(stock.FedAvg(weighted_by_key="rows"))
@@ -58,8 +37,8 @@ def test_a_child_that_cannot_start_is_quoted(monkeypatch):
 )
 def test_a_dead_or_frozen_child_is_an_error_not_a_hang(fate, message):
     with SecureAggregation(stock.FedAvg(fraction_train=0.0)) as strategy:
-        strategy._child._socket.settimeout(3)
-        strategy._child._process.send_signal(fate)
+        strategy._relay._child._socket.settimeout(3)
+        strategy._relay._child._process.send_signal(fate)
         with pytest.raises(JavaError, match=message):
             strategy.configure_train(1, ArrayRecord(), {}, None)
 

@@ -7,18 +7,30 @@ if TYPE_CHECKING:
     from ._bridge.java import JavaError
     from ._bridge.server_app import java_server_app
     from ._core.privacy import Privacy
+    from ._strategy.round_report import RoundReport
     from ._strategy.secure_aggregation import SecureAggregation
+    from ._strategy.secure_aggregation_workflow import SecureAggregationWorkflow
     from ._strategy.secure_client_app import SecureClientApp
 
     __version__: str
 
-__all__ = ["JavaError", "Privacy", "SecureAggregation", "SecureClientApp", "java_server_app"]
+__all__ = [
+    "JavaError",
+    "Privacy",
+    "RoundReport",
+    "SecureAggregation",
+    "SecureAggregationWorkflow",
+    "SecureClientApp",
+    "java_server_app",
+]
 
 # A SuperNode starts a process for each message, so a name's module loads on first use.
 _HOMES = {
     "JavaError": "._bridge.java",
     "Privacy": "._core.privacy",
+    "RoundReport": "._strategy.round_report",
     "SecureAggregation": "._strategy.secure_aggregation",
+    "SecureAggregationWorkflow": "._strategy.secure_aggregation_workflow",
     "SecureClientApp": "._strategy.secure_client_app",
     "java_server_app": "._bridge.server_app",
 }

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from flwr.app import Array, ArrayRecord, ConfigRecord, Message, MetricRecord, RecordDict
 
+from .unwrapped import explained
+
 _KINDS: dict[str, Any] = {k.__name__: k for k in (ArrayRecord, ConfigRecord, MetricRecord)}
 
 
@@ -98,7 +100,8 @@ class Frame:
             "ttl": json.dumps(float(metadata.ttl)),
         }
         if message.has_error():
-            return {**fields, "code": message.error.code, "reason": message.error.reason or ""}
+            reason = explained(message.error.reason or "")
+            return {**fields, "code": message.error.code, "reason": reason}
         size = sum(len(a.data) for r in message.content.array_records.values() for a in r.values())
         self.largest_message = max(self.largest_message, size)
         content = {

@@ -85,21 +85,18 @@ public final class Bridge {
   private Frame serve(Frame request) {
     try {
       switch (request.text("op")) {
-        case "configure" -> relay = new Relay(request.config("settings"));
-        case "invite" -> {
-          return requireNonNull(relay)
-              .invite(request.header.get("round").getAsInt(), request.messages(), python);
-        }
-        case "aggregate" -> {
-          return requireNonNull(relay)
-              .aggregate(request.header.get("round").getAsInt(), request.messages());
-        }
-        default ->
+        case "configure" -> relay = new Relay(request.config("settings"), null);
+        case "reconfigure" -> relay = new Relay(request.config("settings"), relay);
+        case "run" ->
             app(request.text("class"))
                 .run(
                     python,
                     new Context(
                         Long.parseUnsignedLong(request.text("run")), 1, request.config("config")));
+        default -> {
+          int round = request.header.get("round").getAsInt();
+          return requireNonNull(relay).serve(request.text("op"), round, request.messages(), python);
+        }
       }
       return new Frame("done");
     } catch (IllegalArgumentException | IOException e) {

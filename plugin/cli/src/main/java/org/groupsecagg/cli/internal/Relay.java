@@ -1,10 +1,15 @@
 package org.groupsecagg.cli.internal;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
+import java.util.Optional;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;
@@ -14,7 +19,9 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.strategy.Federation;
+import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.SecureAggregation;
+import org.jspecify.annotations.Nullable;
 
 /**
  * {@link SecureAggregation} around a strategy that lives in Python. The relay stands in for that
@@ -24,9 +31,12 @@ final class Relay implements Strategy {
   private final SecureAggregation secure;
   private List<Message> requests = List.of();
   private List<Message> replies = List.of();
+  private @Nullable RoundReport report;
 
-  Relay(ConfigRecord settings) throws IOException {
-    SecureAggregation.Builder builder = SecureAggregation.builder(this);
+  /** Takes over what the earlier relay of the same run measured, if there is one. */
+  Relay(ConfigRecord settings, @Nullable Relay earlier) throws IOException {
+    SecureAggregation.Builder builder =
+        SecureAggregation.builder(this).listener(latest -> report = latest);
     for (String name : settings.asMap().keySet()) {
       switch (name) {
         case "survivors" -> builder.survivors(Math.toIntExact(settings.getLong(name)));
@@ -44,31 +54,91 @@ final class Relay implements Strategy {
       }
     }
     secure = builder.build();
+    if (earlier != null) {
+      secure.restore(earlier.secure.state());
+    }
   }
 
-  Frame invite(int round, List<Message> messages, Grid grid) {
+  /** Serves one of Python's calls on the strategy. */
+  Frame serve(String operation, int round, List<Message> messages, Grid grid) {
+    return switch (operation) {
+      case "invite" -> invite(round, messages, grid);
+      case "aggregate" -> aggregate(round, messages);
+      case "invite evaluation" -> inviteEvaluation(round, messages, grid);
+      case "aggregate evaluation" -> aggregateEvaluation(round, messages);
+      default -> throw new IllegalArgumentException("unknown operation " + operation);
+    };
+  }
+
+  private Frame invite(int round, List<Message> messages, Grid grid) {
+    take(messages);
+    return new Frame("done")
+        .withMessages(
+            secure.configureTrain(round, ArrayRecord.empty(), ConfigRecord.empty(), grid));
+  }
+
+  private Frame aggregate(int round, List<Message> hellos) {
+    Aggregate aggregate = secure.aggregateTrain(round, hellos);
+    Frame done = new Frame("done").with("report", json(requireNonNull(report)));
+    if (aggregate instanceof Aggregate.Completed completed) {
+      done.withMessages(replies).withValues("metrics", completed.metrics().asMap());
+    }
+    forget();
+    return done;
+  }
+
+  private Frame inviteEvaluation(int round, List<Message> messages, Grid grid) {
+    take(messages);
+    return ifChanged(
+        messages, secure.configureEvaluate(round, ArrayRecord.empty(), ConfigRecord.empty(), grid));
+  }
+
+  private Frame aggregateEvaluation(int round, List<Message> messages) {
+    secure.aggregateEvaluate(round, messages);
+    Frame done = ifChanged(messages, replies);
+    forget();
+    return done;
+  }
+
+  /** Python keeps its own messages in a plain evaluation, so that the model need not cross back. */
+  private static Frame ifChanged(List<Message> before, List<Message> after) {
+    return after.equals(before) ? new Frame("done") : new Frame("done").withMessages(after);
+  }
+
+  private void take(List<Message> messages) {
     for (Message message : messages) {
       if (message.hasError()) {
         throw new IllegalArgumentException(message.error().reason());
       }
     }
     requests = messages;
-    return new Frame("done")
-        .withMessages(
-            secure.configureTrain(round, ArrayRecord.empty(), ConfigRecord.empty(), grid));
   }
 
-  Frame aggregate(int round, List<Message> hellos) {
-    Aggregate aggregate = secure.aggregateTrain(round, hellos);
-    Frame done =
-        aggregate instanceof Aggregate.Completed completed
-            ? new Frame("done")
-                .withMessages(replies)
-                .withValues("metrics", completed.metrics().asMap())
-            : new Frame("done").with("skipped", ((Aggregate.Skipped) aggregate).reason());
+  private void forget() {
     requests = List.of();
     replies = List.of();
-    return done;
+  }
+
+  /** Node ids are unsigned, and a float may be infinite, so both cross as text. */
+  private static Map<String, Object> json(RoundReport report) {
+    Map<String, List<String>> dropouts = new LinkedHashMap<>();
+    report
+        .dropouts()
+        .forEach(
+            (node, lost) ->
+                dropouts.put(
+                    Long.toUnsignedString(node),
+                    List.of(lost.exchange().toString(), lost.reason())));
+    Map<String, Object> json = new LinkedHashMap<>();
+    json.put("round", report.round());
+    json.put("cohort", report.cohort().stream().map(Long::toUnsignedString).toList());
+    json.put("survivors", report.survivors().stream().map(Long::toUnsignedString).toList());
+    json.put("dropouts", dropouts);
+    json.put("clipped", report.clipped());
+    json.put("errorBound", Double.toString(report.errorBound()));
+    json.put("warnings", report.warnings());
+    report.failure().ifPresent(reason -> json.put("failure", reason));
+    return json;
   }
 
   @Override
@@ -81,5 +151,17 @@ final class Relay implements Strategy {
   public Aggregate aggregateTrain(int round, List<Message> replies) {
     this.replies = replies;
     return new Aggregate.Completed(ArrayRecord.empty(), MetricRecord.empty());
+  }
+
+  @Override
+  public List<Message> configureEvaluate(
+      int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
+    return requests;
+  }
+
+  @Override
+  public Optional<MetricRecord> aggregateEvaluate(int round, List<Message> replies) {
+    this.replies = replies;
+    return Optional.empty();
   }
 }

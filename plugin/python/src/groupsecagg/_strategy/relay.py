@@ -1,0 +1,146 @@
+"""The server's rounds, which run in Java. The other end is Relay.java."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from flwr.app import Error, Message
+from flwr.serverapp import Grid
+
+from .._bridge.child import Child
+from .._bridge.frame import Frame
+from .._bridge.grid import PromptGrid
+from .round_report import Dropout, RoundReport
+
+_LOG = logging.getLogger("flwr")
+_DESIGNS = ("compact", "paper")
+
+
+@dataclass(frozen=True)
+class Average:
+    """A completed round, as a plain one would have ended.
+
+    Attributes:
+        replies: For each survivor its metrics and the one average, and an error for each other.
+        metrics: What the round adds to the strategy's metrics.
+        report: What happened.
+    """
+
+    replies: list[Message]
+    metrics: dict[str, Any]
+    report: RoundReport
+
+
+class Relay:
+    """Turns a strategy's plain messages into secure rounds, and their outcome into replies."""
+
+    def __init__(
+        self, settings: Mapping[str, Any], listener: Callable[[RoundReport], object] | None
+    ) -> None:
+        if settings.get("design") not in (None, *_DESIGNS):
+            raise ValueError(f"design must be one of {_DESIGNS}, got {settings['design']!r}")
+        self._listener = listener
+        self._grid: Grid | None = None
+        self._requests: dict[int, Message] = {}
+        self._invitations: list[Message] = []
+        self._child = Child()
+        try:
+            self._child.call(_settings("configure", settings))
+        except ValueError:
+            self.close()
+            raise
+
+    def reconfigure(self, settings: Mapping[str, Any]) -> None:
+        """Take these settings from the next round on. What earlier rounds measured is kept."""
+        self._child.call(_settings("reconfigure", settings))
+
+    def invite(self, server_round: int, requests: list[Message], grid: Grid) -> list[Message]:
+        """Return the messages to send in place of these train messages."""
+        self._remember(requests, grid)
+        invite = Frame(op="invite", round=server_round).with_messages(requests)
+        self._invitations = self._child.call(invite, grid).requests()
+        return self._invitations
+
+    def complete(self, server_round: int, replies: Iterable[Message]) -> Average | None:
+        """Run the masked exchanges. A round that fails is logged, and gives None."""
+        answer = self._call("aggregate", server_round, replies)
+        report = _report(answer)
+        if self._listener is not None:
+            self._listener(report)
+        if not report.completed:
+            _LOG.warning("Round %d skipped: %s", server_round, report.failure)
+            return None
+        return Average(self._replies(answer), answer.values(answer.header["metrics"]), report)
+
+    def invite_evaluation(
+        self, server_round: int, requests: list[Message], grid: Grid
+    ) -> list[Message]:
+        """Return the messages to send for these evaluate messages: the same, unless masked."""
+        self._remember(requests, grid)
+        invite = Frame(op="invite evaluation", round=server_round).with_messages(requests)
+        answer = self._child.call(invite, grid)
+        self._invitations = answer.requests() if "messages" in answer.header else requests
+        return self._invitations
+
+    def complete_evaluation(self, server_round: int, replies: Iterable[Message]) -> list[Message]:
+        """Return the replies to aggregate. Those who hide their metrics all report their mean."""
+        plain = list(replies)
+        answer = self._call("aggregate evaluation", server_round, plain)
+        return self._replies(answer) if "messages" in answer.header else plain
+
+    def close(self) -> None:
+        """End the Java process."""
+        self._child.close()
+
+    def _remember(self, requests: list[Message], grid: Grid) -> None:
+        self._grid = grid
+        self._requests = {request.metadata.dst_node_id: request for request in requests}
+
+    def _call(self, op: str, server_round: int, replies: Iterable[Message]) -> Frame:
+        call = Frame(op=op, round=server_round).with_messages(replies)
+        # The SuperLink reports a lost node under its own id.
+        invited = {m.metadata.message_id: m.metadata.dst_node_id for m in self._invitations}
+        for reply in call.header["messages"]:
+            if reply["replyTo"] and reply["replyTo"] in invited:
+                reply["src"] = str(invited[reply["replyTo"]])
+        return self._child.call(call, self._grid)
+
+    def _replies(self, answer: Frame) -> list[Message]:
+        return [
+            Message(
+                answer.content(m) if "content" in m else Error(m["code"], m["reason"]),
+                reply_to=self._requests[int(m["src"])],
+            )
+            for m in answer.header["messages"]
+        ]
+
+
+def prompt(grid: Grid) -> Grid:
+    """Return a grid that notices replies sooner than Flower's. One's own way of sending stays."""
+    stock = getattr(grid.send_and_receive, "__module__", "").startswith("flwr.")
+    return PromptGrid(grid) if stock else grid
+
+
+def _settings(op: str, settings: Mapping[str, Any]) -> Frame:
+    given = {
+        name: os.fspath(value) if isinstance(value, os.PathLike) else value
+        for name, value in settings.items()
+        if value is not None and value is not False
+    }
+    return Frame(op=op).with_values("settings", given)
+
+
+def _report(answer: Frame) -> RoundReport:
+    report = answer.header["report"]
+    return RoundReport(
+        round=report["round"],
+        cohort=[int(node) for node in report["cohort"]],
+        survivors=[int(node) for node in report["survivors"]],
+        dropouts={int(node): Dropout(*lost) for node, lost in report["dropouts"].items()},
+        clipped=report["clipped"],
+        error_bound=float(report["errorBound"]),
+        warnings=report["warnings"],
+        failure=report.get("failure"),
+    )

@@ -1,0 +1,41 @@
+"""What the server learns of a round besides the average: the twin of RoundReport.java."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Dropout:
+    """How a client was lost: in which exchange, and why. The reason is safe to print."""
+
+    exchange: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class RoundReport:
+    """What happened in one secure round. Clients are named by node id.
+
+    Attributes:
+        round: The round, from 1.
+        cohort: The clients that were asked to mask.
+        survivors: The clients in the sum; empty if the round never got that far.
+        dropouts: The clients known to be lost.
+        clipped: For each tensor that was clipped, how many of the survivors' values were.
+        error_bound: A bound on the rounding error of each averaged float, clipping aside.
+        warnings: What the operator should know, each with its remedy.
+        failure: Why the round was skipped, if it was.
+    """
+
+    round: int
+    cohort: list[int]
+    survivors: list[int]
+    dropouts: dict[int, Dropout]
+    clipped: dict[str, int]
+    error_bound: float
+    warnings: list[str]
+    failure: str | None
+
+    @property
+    def completed(self) -> bool:
+        """Whether the round gave an average."""
+        return self.failure is None

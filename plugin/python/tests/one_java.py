@@ -1,0 +1,21 @@
+"""A fixture that lets a file's servers take turns in one Java process, which is slow to start."""
+
+import pytest
+from groupsecagg._bridge.child import Child
+from groupsecagg._strategy import relay
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_java():
+    child = Child()
+
+    class Borrowed:
+        call = child.call
+
+        def close(self):
+            pass
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(relay, "Child", Borrowed)
+        yield
+    child.close()
