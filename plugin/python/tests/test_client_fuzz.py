@@ -41,7 +41,7 @@ def reasons(node, requests, caplog):
     return found
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("kind", [2, 4, 6])
 def test_damaged_requests_are_refused_in_our_own_words(version, kind, tmp_path, caplog):
     if kind == 4:
@@ -63,7 +63,7 @@ def test_damaged_requests_are_refused_in_our_own_words(version, kind, tmp_path, 
         assert None not in rest
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", [1, 2])
 def test_damaged_invitations_and_arrays_are_refused_in_our_own_words(version, caplog):
     server, rng = ScriptedServer(version, 5, 4, 1), random.Random(0)
     server.round = 1

@@ -11,7 +11,7 @@ from scripted_server import MODEL, Refused, ScriptedServer, moved
 OTHER_MODEL = {"w": MODEL["w"][::-1]}
 
 
-@pytest.fixture(params=[1])
+@pytest.fixture(params=[1, 2])
 def version(request):
     return request.param
 

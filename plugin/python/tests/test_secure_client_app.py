@@ -14,7 +14,7 @@ from groupsecagg import SecureClientApp
 from scripted_server import MODEL, TYPES, Refused, ScriptedServer, moved
 
 
-@pytest.fixture(params=[1])
+@pytest.fixture(params=[1, 2])
 def server(request):
     server = ScriptedServer(request.param, 3, 3, 0)
     server.round = 1
@@ -141,7 +141,8 @@ def test_the_app_can_neither_read_nor_spoil_the_round(server):
 
 def test_the_update_and_the_secrets_are_erased_as_soon_as_they_can_be(server):
     def secrets(k, *names):
-        held = server.nodes[k].context.state["groupsecagg.round"]
+        state = server.nodes[k].context.state
+        held = {**state["groupsecagg.round"], **state.get("groupsecagg.offer", {})}
         found = [held[name] for name in names]
         return [s for item in found for s in (item if isinstance(item, list) else [item]) if s]
 

@@ -7,14 +7,21 @@ from pathlib import Path
 import numpy as np
 from client_rig import record
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-from groupsecagg._core.protocol.client_round import ClientRound
+from groupsecagg._core.protocol.form import Form
 from groupsecagg._core.protocol.mask_request import MaskRequest
 from groupsecagg._core.protocol.member import Member
-from groupsecagg._core.protocol.packet import Kind, Packet, PacketReader, PacketWriter, RoundId
-from groupsecagg._core.protocol.policy import ClientSettings, Policy
+from groupsecagg._core.protocol.offer import Offer
+from groupsecagg._core.protocol.packet import (
+    Envelope,
+    Kind,
+    Packet,
+    PacketReader,
+    PacketWriter,
+    RoundId,
+)
 from groupsecagg._core.protocol.unmask_request import UnmaskRequest
 from groupsecagg._core.quantise import checksum
-from groupsecagg._strategy.global_model import Model
+from groupsecagg._strategy import global_model, model_digest
 from groupsecagg._strategy.storage.identity import Identity
 
 VECTORS = json.loads((Path(__file__).parents[3] / "docs/test-vectors.json").read_text())
@@ -26,7 +33,7 @@ def vector(name):
 
 
 def reader(name, kind):
-    return PacketReader(Packet(vector(name)), kind, ROUND)
+    return PacketReader(Packet(vector(name)), kind)
 
 
 IDENTITY = Identity(Ed25519PrivateKey.from_private_bytes(vector("identityPrivateKey")), Path())
@@ -36,8 +43,9 @@ TRANSCRIPT = sha256(vector("maskRequest")).digest()
 def test_requests_are_read():
     assert reader("invite", Kind.INVITE).end(True)
     request = MaskRequest.decode(reader("maskRequest", Kind.MASK_REQUEST))
-    assert (request.terms, request.confirm, request.ranges) == ((0, 5, 4, 1), True, [8, 0.5])
-    signed = Member(vector("boxKey"), 600).signed(ROUND, IDENTITY)
+    assert (request.terms, request.confirm, request.envelope) == ((0, 5, 4, 1), True, (ROUND, 1))
+    assert request.scales == [(8, False), (0.5, False)]
+    signed = Member(vector("boxKey"), 600).signed(Envelope(ROUND, 1), IDENTITY)
     assert request.members == {0: signed, 2: Member(bytes(32), 7)}
     signature = IDENTITY.sign(request.confirmation(TRANSCRIPT, [0, 2]))
     assert signature == vector("confirmationSignature")
@@ -46,9 +54,11 @@ def test_requests_are_read():
 
 
 def test_replies_are_written():
-    client = ClientRound(*ROUND, b"", 600, box_secret=vector("identityPrivateKey"))
-    assert client.hello(ClientSettings(Policy(), IDENTITY)).header == vector("hello")
-    answer = PacketWriter(Kind.ANSWER, ROUND).finish(np.arange(70_000, dtype="<u4").tobytes())
+    offer = Offer(ROUND.run, [1], 600, False, False, vector("identityPrivateKey"))
+    assert offer.hellos(ROUND, IDENTITY, Form([]), True)[1].header == vector("hello")
+    answer = PacketWriter(Kind.ANSWER, Envelope(ROUND, 1)).finish(
+        np.arange(70_000, dtype="<u4").tobytes()
+    )
     assert answer.header == vector("answerHeader")
 
 
@@ -59,5 +69,5 @@ def test_checksum():
 
 
 def test_model_digest():
-    model = Model.of(record({"w": np.array([[1, -2]], ">f4")}))
-    assert model.digest([]).hex() == VECTORS["model"]["digest"]
+    model = global_model.read("", record({"w": np.array([[1, -2]], ">f4")}))
+    assert model_digest.of(model, [], against_lies=True).hex() == VECTORS["model"]["digest"]

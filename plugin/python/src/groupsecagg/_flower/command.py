@@ -13,8 +13,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from cryptography.hazmat.primitives.serialization import load_ssh_private_key
 
-from .._strategy import node_settings
-from .._strategy.secure_client_app import SecureClientApp
+from .._strategy.secure_client_app import SecureClientApp, check_node
 
 try:
     from . import private
@@ -81,7 +80,6 @@ def _node_config(text: str) -> private.Config:
             raise ValueError(f"{stray!r} is not NAME=VALUE; leave no space around the = sign")
     except (OSError, ValueError) as error:
         raise ValueError(f"--node-config: {error}") from error
-    node_settings.read(config, allow_two_clients=False)  # Fails now, and not in the first round.
     return config
 
 
@@ -101,12 +99,15 @@ def _site(where: str, node_config: private.Config) -> Site:
             f"{reference} is not wrapped, so it would send its updates in the clear; end its file "
             "with: app = groupsecagg.SecureClientApp(app)"
         )
+    check_node(app, node_config)  # Fails now, and not in the first round.
     return Site(app, node_config, defaults)
 
 
 def _tls(roots: str | None) -> ssl.SSLContext:
     try:
-        return ssl.create_default_context(cafile=None if roots is None else Path(roots).expanduser())
+        return ssl.create_default_context(
+            cafile=None if roots is None else Path(roots).expanduser()
+        )
     except OSError as error:
         raise ValueError(
             f"cannot read certificates from {roots} ({error.strerror}); name the PEM file of the "
@@ -118,7 +119,9 @@ def _key(file: str) -> EllipticCurvePrivateKey:
     try:
         key = load_ssh_private_key(Path(file).expanduser().read_bytes(), None)
     except OSError as error:
-        raise ValueError(f"cannot read the key {file} ({error.strerror}); check the path") from error
+        raise ValueError(
+            f"cannot read the key {file} ({error.strerror}); check the path"
+        ) from error
     except (ValueError, TypeError, UnsupportedAlgorithm):
         key = None
     if not isinstance(key, EllipticCurvePrivateKey):

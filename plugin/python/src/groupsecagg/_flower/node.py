@@ -121,7 +121,9 @@ class _Session:
         except Exception:
             # An exception's text may quote the site's data, so it stays in the site's log.
             _LOG.exception("The app failed on a message of type %r", request.metadata.message_type)
-            return Message(Error(_APP_RAISED, "the app failed; see the node's log"), reply_to=request)
+            return Message(
+                Error(_APP_RAISED, "the app failed; see the node's log"), reply_to=request
+            )
 
     def _open_run(self, run: int) -> None:
         if run not in self._contexts:

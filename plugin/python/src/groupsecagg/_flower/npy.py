@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class Tensor(NamedTuple):
     dtype: str
     shape: tuple[int, ...]
     values: NDArray[Any]
+    npy: bytes
 
     @staticmethod
     def read(npy: bytes) -> "Tensor":
@@ -49,11 +51,14 @@ class Tensor(NamedTuple):
         values = np.frombuffer(memoryview(npy)[stream.tell() :], dtype)
         if column_major and values.size:
             values = values.reshape(shape, order="F").ravel()
-        return Tensor(name, shape, values.astype(dtype.newbyteorder("<"), copy=False))
+        return Tensor(name, shape, values.astype(dtype.newbyteorder("<"), copy=False), npy)
 
     @property
     def is_float(self) -> bool:
         return "float" in self.dtype
+
+    def parts(self, size: int) -> Iterator[slice]:
+        return (slice(at, at + size) for at in range(0, self.values.size, size))
 
     def numbers(self, part: slice) -> NDArray[Any]:
         """Returns some values in a type that NumPy can compute with."""

@@ -1,6 +1,7 @@
 """Puts protocol packets into Flower's records, and reads what travels beside them."""
 
 import io
+from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -9,16 +10,22 @@ from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
 from .._core import limits
 from .._core.checks import require
 from .._core.protocol.packet import Packet
+from .._flower.npy import Tensor
 
 HEADER = "groupsecagg"
-# Beside a train request's packet: the type that the inner strategy gave the message.
+# Beside an invitation: the type that the inner strategy gave the message.
 INNER_TYPE = "message-type"
-# Beside a train reply's packet: the name that the client gave its array record.
+# Beside its reply: the name that the client gave its array record.
 ARRAYS_NAME = "arrays-name"
+# Beside an invitation to a round of two exchanges: the mask request.
+MASK = "mask"
+# Beside a masked update: a hello for a later round.
+NEXT = "next"
 NUM_EXAMPLES = "num-examples"
+PAYLOAD = "groupsecagg.payload"
 
 _PACKET = "packet"
-_PAYLOAD = "groupsecagg.payload"
+_GREETINGS = {1: _PACKET, 2: "packet-2"}
 _SYMBOLS = "symbols"
 # An array is three more objects for Flower, each a call on both sides: too many for 1 MiB.
 _MOST_INLINE_BYTES = 1 << 20
@@ -26,61 +33,80 @@ _MOST_INLINE_BYTES = 1 << 20
 _T = TypeVar("_T")
 
 
+def category(message_type: str) -> str:
+    return message_type.partition(".")[0]
+
+
 def pack(packet: Packet) -> RecordDict:
-    """Returns a packet's records. A large payload goes in an array, which Flower chunks."""
-    header = ConfigRecord({_PACKET: packet.header})
-    content = RecordDict({HEADER: header})
+    """Returns a packet's records. What is large goes in an array, which Flower chunks."""
+    small, large = ConfigRecord(), ArrayRecord()
+    if len(packet.header) <= _MOST_INLINE_BYTES or packet.version == 1:
+        small[_PACKET] = packet.header
+    else:
+        large[_PACKET] = _array(packet.header, "|u1")
     if len(packet.payload) > _MOST_INLINE_BYTES:
-        shape = (len(packet.payload) // 4,)
-        start = io.BytesIO()
-        np.lib.format.write_array_header_1_0(
-            start, {"descr": "<i4", "fortran_order": False, "shape": shape}
-        )
-        npy = b"".join([start.getvalue(), packet.payload])
-        content[_PAYLOAD] = ArrayRecord({_SYMBOLS: Array("int32", shape, "numpy.ndarray", npy)})
+        large[_SYMBOLS] = _array(packet.payload, "<i4")
     elif packet.payload:
-        header[_SYMBOLS] = bytes(packet.payload)
-    return content
+        small[_SYMBOLS] = bytes(packet.payload)
+    return RecordDict({HEADER: small, PAYLOAD: large} if large else {HEADER: small})
+
+
+def pack_hellos(hellos: Mapping[int, Packet]) -> RecordDict:
+    return RecordDict({HEADER: ConfigRecord({_GREETINGS[v]: p.header for v, p in hellos.items()})})
 
 
 def unpack(content: RecordDict) -> Packet:
-    """Returns a request's packet. No request has a payload."""
-    return Packet(entry(content, _PACKET, bytes))
+    """Returns a request's packet, in the newest version that came. No request has a payload."""
+    large = content.get(PAYLOAD)
+    if isinstance(large, ArrayRecord) and _PACKET in large:
+        try:
+            return Packet(Tensor.read(large[_PACKET].data).values.tobytes())
+        except ValueError as error:
+            raise ValueError(f"the message's packet {error}") from None
+    newest = _GREETINGS[2] if _GREETINGS[2] in header(content) else _PACKET
+    return Packet(entry(content, newest, bytes))
 
 
-def entry(content: RecordDict, name: str, kind: type[_T]) -> _T:
-    """Returns an entry of the header."""
-    header = content.get(HEADER)
-    if not isinstance(header, ConfigRecord):
+def header(content: RecordDict) -> ConfigRecord:
+    record = content.get(HEADER)
+    if not isinstance(record, ConfigRecord):
         raise ValueError(
             f"the message has no '{HEADER}' record; use SecureAggregation on the server and"
             " SecureClientApp on each client"
         )
-    value = header.get(name)
+    return record
+
+
+def entry(content: RecordDict, name: str, kind: type[_T]) -> _T:
+    """Returns an entry of the header."""
+    value = header(content).get(name)
     if not isinstance(value, kind):
         raise ValueError(f"the message's '{name}' is missing or of another type; check the server")
     return value
 
 
-def arrays(content: RecordDict) -> tuple[str, ArrayRecord]:
-    """Returns the one array record, with its name."""
-    found = list(content.array_records.items())
-    require(len(found) == 1, f"the message must hold exactly one ArrayRecord, got {len(found)}")
-    return found[0]
-
-
-def examples(content: RecordDict) -> int:
-    """Returns a reply's example count, which may be 0."""
-    records = list(content.metric_records.values())
-    count = records[0].get(NUM_EXAMPLES) if len(records) == 1 else None
-    if not isinstance(count, int | float):
-        raise ValueError(
-            "the example count is missing; reply with one MetricRecord that has a single number"
-            " under num-examples"
-        )
-    require(
-        0 <= count <= limits.EXAMPLES and count == int(count),
-        f"the example count must be a whole number from 0 to {limits.EXAMPLES}, got {count}; fix"
-        " num-examples",
+def examples(content: RecordDict) -> tuple[str, float]:
+    """Returns the first metric record's name that has a count, which may be 0 or a fraction."""
+    for name, record in content.metric_records.items():
+        count = record.get(NUM_EXAMPLES)
+        if isinstance(count, int | float):
+            require(
+                0 <= count <= limits.EXAMPLES,
+                f"the example count must be from 0 to {limits.EXAMPLES}, got {count}; fix"
+                " num-examples",
+            )
+            return name, count
+    raise ValueError(
+        "the example count is missing; reply with a MetricRecord that has a single number under"
+        " num-examples"
     )
-    return int(count)
+
+
+def _array(data: bytes | memoryview, code: str) -> Array:
+    """Copies the data once, where Flower's own constructor would copy it twice."""
+    dtype, start = np.dtype(code), io.BytesIO()
+    shape = (len(data) // dtype.itemsize,)
+    np.lib.format.write_array_header_1_0(
+        start, {"descr": code, "fortran_order": False, "shape": shape}
+    )
+    return Array(dtype.name, shape, "numpy.ndarray", b"".join([start.getvalue(), data]))

@@ -1,15 +1,19 @@
 """What a client keeps in Context.state, since a SuperNode starts a process for each message."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from hashlib import sha256
 from typing import Any
 
-from flwr.app import Array, ArrayRecord, ConfigRecord, Message, RecordDict
+from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
 
 from .._core.protocol.client_party import ClientParty
 from .._core.protocol.client_round import ClientRound
-from .._core.protocol.packet import Kind, Packet
-from .global_model import Model, ModelUpdate
+from .._core.protocol.form import Name
+from .._core.protocol.offer import Offer
+from .._core.protocol.packet import Kind
+from .._flower.npy import Tensor
+from .app_reply import Hidden
+from .change import Change
 
 _VERSION = 1
 _PREFIX = "groupsecagg."
@@ -18,9 +22,10 @@ _REPLY = "reply."
 
 @dataclass(repr=False)
 class ClientState:
-    """The party, and its last reply, for a message that Flower delivers a second time."""
-
     party: ClientParty = field(default_factory=ClientParty)
+    # The ticket of the key that was announced for a later round.
+    ticket: str = ""
+    # The last request and its reply, for a message that Flower delivers a second time.
     replied_to: bytes = b""
     reply: RecordDict = field(default_factory=RecordDict)
 
@@ -28,21 +33,21 @@ class ClientState:
     def take(state: RecordDict) -> "ClientState":
         """Moves this client's records out of the state, and so out of the app's reach."""
         own = _remove(state)
-        party = own.get("party")
-        if not isinstance(party, ConfigRecord) or party.get("version") != _VERSION:
+        saved = own.get("party", {})
+        if saved.get("version") != _VERSION:
             return ClientState()
-        saved: dict[str, Any] = dict(party)
-        result = ClientState(
-            ClientParty(dict(zip(saved["runs"], saved["rounds"], strict=True))),
-            saved["replied-to"],
-            RecordDict({k.removeprefix(_REPLY): v for k, v in own.items() if k.startswith(_REPLY)}),
+        party = ClientParty(
+            dict(zip(saved["runs"], saved["rounds"], strict=True)),
+            ClientRound(**own["round"]) if "round" in own else None,
+            Kind(saved["due"]) if "round" in own else None,
+            Offer(**own["offer"]) if "offer" in own else None,
+            _read_hidden(own) if "hidden" in own else None,
+            Offer(**own["later"]) if "later" in own else None,
         )
-        if "round" in own:
-            result.party.current = ClientRound(**own["round"])
-            result.party.due = Kind(saved["due"])
-        if "trained" in own:
-            result.party.update = ModelUpdate(Model.of(own["global"]), Model.of(own["trained"]))
-        return result
+        reply = {k.removeprefix(_REPLY): v for k, v in own.items() if k.startswith(_REPLY)}
+        # The state's own order need not survive Flower's serialisation.
+        ordered = RecordDict({name: reply[name] for name in saved["reply"]})
+        return ClientState(party, saved["ticket"], saved["replied-to"], ordered)
 
     def put(self, state: RecordDict) -> None:
         """Writes the records back, in place of any that the app made under their names."""
@@ -55,14 +60,16 @@ class ClientState:
                 "runs": list(party.last_rounds),
                 "rounds": list(party.last_rounds.values()),
                 "due": int(party.due or 0),
+                "ticket": self.ticket,
                 "replied-to": self.replied_to,
+                "reply": list(self.reply),
             }
         )
-        if party.current is not None:
-            own["round"] = ConfigRecord(vars(party.current))
-        if isinstance(party.update, ModelUpdate):
-            own["global"] = _record(party.update.before)
-            own["trained"] = _record(party.update.after)
+        for name, part in ("round", party.current), ("offer", party.offer), ("later", party.later):
+            if part is not None:
+                own[name] = ConfigRecord(vars(part))
+        if isinstance(party.contribution, Hidden):
+            own |= _write_hidden(party.contribution)
         for name, record in own.items():
             state[_PREFIX + name] = record
 
@@ -70,22 +77,65 @@ class ClientState:
         self.replied_to, self.reply = b"", RecordDict()
 
 
-def fingerprint(message: Message, packet: Packet) -> bytes:
-    """Names a request by its id and its packet. One with no id is never taken for another."""
-    about = message.metadata
-    named = f"{about.message_id} {about.message_type} ".encode()
-    return sha256(named + packet.header).digest() if about.message_id else b""
-
-
 def _remove(state: RecordDict) -> dict[str, Any]:
     names = [name for name in state if name.startswith(_PREFIX)]
     return {name.removeprefix(_PREFIX): state.pop(name) for name in names}
 
 
-def _record(model: Model) -> ArrayRecord:
+def _write_hidden(hidden: Hidden) -> dict[str, ConfigRecord | ArrayRecord]:
+    """The arrays share their bytes with the request and the app's reply."""
+    changes = hidden.tensors.values()
+    entries: dict[str, Any] = {
+        "examples": hidden.examples,
+        "tensors": [part for name in hidden.tensors for part in name],
+        "dtypes": hidden.dtypes,
+        "seeds": [change.seed for change in changes],
+        "largest": list(hidden.largest_changes.values()),
+        "metrics": [part for name in hidden.metrics for part in name],
+        "whole": hidden.whole,
+        "pinned": hidden.pinned,
+        "digest": hidden.digest,
+        **{str(i): value for i, value in enumerate(hidden.metrics.values())},
+    }
+    return {
+        "hidden": ConfigRecord(entries),
+        "before": _record(change.base for change in changes),
+        "after": _record(change.after for change in changes),
+    }
+
+
+def _read_hidden(own: Mapping[str, Any]) -> Hidden:
+    saved, before = own["hidden"], own["before"]
+    names = _names(saved["tensors"])
+    changes = [
+        Change(
+            Tensor.read(before[str(i)].data) if str(i) in before else None,
+            Tensor.read(own["after"][str(i)].data),
+            seed,
+        )
+        for i, seed in enumerate(saved["seeds"])
+    ]
+    return Hidden(
+        saved["examples"],
+        dict(zip(names, changes, strict=True)),
+        saved["dtypes"],
+        dict(zip(names, saved["largest"], strict=True)),
+        {name: saved[str(i)] for i, name in enumerate(_names(saved["metrics"]))},
+        saved["whole"],
+        saved["pinned"],
+        saved["digest"],
+    )
+
+
+def _names(parts: list[str]) -> list[Name]:
+    return list(map(Name, parts[::2], parts[1::2]))
+
+
+def _record(tensors: Iterable[Tensor | None]) -> ArrayRecord:
     return ArrayRecord(
         {
-            name: Array(tensor.dtype, tensor.shape, "numpy.ndarray", model.files[name])
-            for name, tensor in model.tensors.items()
+            str(i): Array(tensor.dtype, tensor.shape, "numpy.ndarray", tensor.npy)
+            for i, tensor in enumerate(tensors)
+            if tensor is not None
         }
     )

@@ -1,14 +1,17 @@
 """A client, across rounds. It holds at most one update, and takes each step of a round once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from .. import limits
 from ..checks import require
-from ..quantise.update import Update
 from .client_round import ClientRound
+from .client_settings import ClientSettings
+from .contribution import Contribution
+from .invitation import Invitation
 from .mask_request import MaskRequest
-from .packet import Kind, Packet, PacketReader, RoundId
-from .policy import ClientSettings
+from .offer import Offer, fits
+from .packet import Envelope, Kind, Packet, PacketReader, RoundId
 from .unmask_request import UnmaskRequest
 
 _RUNS_REMEMBERED = 64
@@ -24,12 +27,91 @@ class ClientParty:
     last_rounds: dict[bytes, int] = field(default_factory=dict)
     current: ClientRound | None = None
     due: Kind | None = None
-    update: Update | None = None
+    # The key and the update, until they are masked.
+    offer: Offer | None = None
+    contribution: Contribution | None = None
+    # The key that was announced for a later round.
+    later: Offer | None = None
 
-    def accept(self, invite: Packet) -> RoundId:
-        """Accepts an invitation to train, and erases what is left of any earlier round."""
-        reader = PacketReader(invite, Kind.INVITE)
-        round_id = reader.end(reader.round_id)
+    def accept(
+        self,
+        settings: ClientSettings,
+        invite: Packet,
+        training: bool,
+        with_mask: bool,
+        claim_later: Callable[[], bool],
+    ) -> Invitation:
+        """Accepts an invitation, and erases what is left of any earlier round.
+
+        It returns what the round demands, this client's own settings included. `with_mask` says
+        that the mask request came with it, so that no hello is wanted. `claim_later` is asked when
+        the key for a later round is taken, and says whether it is still unused.
+        """
+        invitation = Invitation.decode(invite)
+        self._count(invitation.round_id)
+        self.end()
+        announced = None
+        if training and self.later is not None:
+            announced, self.later = self.later if claim_later() else None, None
+        if with_mask:
+            if announced is None or announced.run != invitation.round_id.run:
+                raise ValueError(
+                    "this client has no key waiting, as after a restart; it joins again next round"
+                )
+            invitation = invitation._replace(hide=invitation.hide or announced.hides)
+        invitation = settings.admit(invitation, training)
+        self.offer = announced if with_mask else None
+        return invitation
+
+    def hold(
+        self, settings: ClientSettings, invitation: Invitation, contribution: Contribution
+    ) -> dict[int, Packet]:
+        """Keeps what the app gave, and returns the hello of each version, if any is wanted."""
+        hellos = {}
+        if self.offer is None:
+            self.offer = Offer.of(invitation, contribution)
+            narrow = fits(invitation, contribution)
+            hellos = self.offer.hellos(
+                invitation.round_id, settings.identity, contribution.form, narrow
+            )
+        noise = list(invitation.noise or ())
+        self.current = ClientRound(*invitation.round_id, invitation.hide, invitation.ahead, noise)
+        self.contribution, self.due = contribution, Kind.MASK_REQUEST
+        return hellos
+
+    def mask(self, settings: ClientSettings, request: Packet) -> tuple[Packet, Packet | None]:
+        """Returns the masked update, and a hello for a later round if the server asked for one."""
+        current, reader = self._begin(Kind.MASK_REQUEST, request)
+        offer, own = self.offer, self.contribution
+        self.end()
+        assert offer is not None and own is not None
+        mask = MaskRequest.decode(reader)
+        masked = current.mask(settings, mask, request.header, offer, own)
+        self.current = current
+        self.due = Kind.CONFIRM_REQUEST if mask.confirm else Kind.UNMASK_REQUEST
+        if not current.hello_ahead or current.version == 1:
+            return masked, None
+        self.later = Offer(current.run, [2], own.examples, current.hide, ahead=True)
+        return masked, self.later.hellos(current.round_id, settings.identity, own.form, True)[2]
+
+    def confirm(self, settings: ClientSettings, request: Packet) -> Packet:
+        current, reader = self._begin(Kind.CONFIRM_REQUEST, request)
+        self.end()
+        survivors = reader.end(reader.items(limits.CLIENTS, PacketReader.u32))
+        confirmation = current.confirm(settings, survivors)
+        self.current, self.due = current, Kind.UNMASK_REQUEST
+        return confirmation
+
+    def answer(self, settings: ClientSettings, request: Packet) -> Packet:
+        current, reader = self._begin(Kind.UNMASK_REQUEST, request)
+        self.end()
+        return current.answer(settings, UnmaskRequest.decode(reader))
+
+    def end(self) -> None:
+        """Forgets the round's secrets and its update. A step restores only what it passes on."""
+        self.current = self.due = self.offer = self.contribution = None
+
+    def _count(self, round_id: RoundId) -> None:
         require(
             round_id.number > self.last_rounds.get(round_id.run, 0),
             f"round {round_id.number} was already requested; a client trains once a round",
@@ -37,52 +119,22 @@ class ClientParty:
         self.last_rounds[round_id.run] = round_id.number
         if len(self.last_rounds) > _RUNS_REMEMBERED:
             del self.last_rounds[next(iter(self.last_rounds))]
-        self.end()
-        return round_id
 
-    def hello(
-        self,
-        settings: ClientSettings,
-        round_id: RoundId,
-        model_digest: bytes,
-        update: Update,
-        examples: int,
-    ) -> Packet:
-        """Keeps the trained update, and returns the reply that takes its place."""
-        self.current = ClientRound(*round_id, model_digest, examples)
-        self.update, self.due = update, Kind.MASK_REQUEST
-        return self.current.hello(settings)
-
-    def respond(self, settings: ClientSettings, kind: Kind, request: Packet) -> Packet:
-        """Answers a mask, confirm or unmask request."""
+    def _begin(self, kind: Kind, request: Packet) -> tuple[ClientRound, PacketReader]:
         current = self.current
         if current is None:
             raise ValueError(
                 "this client holds no update: it has answered, refused or restarted since it"
                 " trained; it joins again next round"
             )
-        reader = PacketReader(request, kind, current.round_id)
+        reader = PacketReader(request, kind)
+        # The mask request fixes the version.
+        require(
+            reader.envelope == Envelope(current.round_id, current.version or reader.version),
+            "the message belongs to another round; it is stale or replayed",
+        )
         require(
             kind == self.due,
             f"a second or early {kind.name} is refused; a client takes each step once, in order",
         )
-        update, self.update, self.due = self.update, None, None
-        try:
-            if update is not None:
-                mask = MaskRequest.decode(reader)
-                masked = current.mask(settings, mask, request.header, update)
-                self.due = Kind.CONFIRM_REQUEST if mask.confirm else Kind.UNMASK_REQUEST
-                return masked
-            if kind == Kind.CONFIRM_REQUEST:
-                survivors = reader.end(reader.items(limits.CLIENTS, PacketReader.u32))
-                confirmation = current.confirm(settings, survivors)
-                self.due = Kind.UNMASK_REQUEST
-                return confirmation
-            return current.answer(UnmaskRequest.decode(reader))
-        finally:
-            if self.due is None:
-                self.end()
-
-    def end(self) -> None:
-        """Forgets the round's secrets and its update."""
-        self.current = self.due = self.update = None
+        return current, reader

@@ -6,8 +6,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from .. import limits
-from ..checks import require
-from .packet import Kind, PacketReader, PacketWriter, RoundId
+from .packet import Envelope, Kind, PacketReader, PacketWriter, RoundId
 
 
 class SigningKey(Protocol):
@@ -17,34 +16,41 @@ class SigningKey(Protocol):
 
 
 class Member(NamedTuple):
-    """The box key is fresh, so it is also a nonce. Only a federation fills the last two fields."""
+    """The box key is fresh, so it is also a nonce. Only a federation fills the last two fields.
+
+    A member `hides` if its metrics leave only under the mask. It is `ahead` if it speaks of a later
+    round of the run, and its count is then its last one.
+    """
 
     box_key: bytes
-    examples: int
+    examples: float
+    hides: bool = False
+    ahead: bool = False
     identity: bytes = b""
     signature: bytes = b""
 
     @staticmethod
     def read(reader: PacketReader) -> "Member":
-        box_key, examples = reader.blob(32), reader.u64()
-        require(
-            1 <= examples <= limits.EXAMPLES,
-            f"an example count must be 1 to {limits.EXAMPLES}, got {examples}",
-        )
+        second = reader.version > 1
+        box_key = reader.blob(32)
+        examples = check_examples(reader.f64() if second else reader.u64())
+        hides, ahead = second and reader.flag(), second and reader.flag()
         identity = reader.blob(0, 32)
-        return Member(box_key, examples, identity, reader.blob(64 if identity else 0))
+        return Member(box_key, examples, hides, ahead, identity, reader.blob(64 if identity else 0))
 
     def write(self, out: PacketWriter) -> PacketWriter:
-        return out.blob(self.box_key).u64(self.examples).blob(self.identity).blob(self.signature)
+        return self._write_claims(out).blob(self.identity).blob(self.signature)
 
-    def signed(self, round_id: RoundId, key: SigningKey | None) -> "Member":
+    def signed(self, envelope: Envelope, key: SigningKey | None) -> "Member":
         if key is None:
             return self
-        return self._replace(identity=key.public_key, signature=key.sign(self.statement(round_id)))
+        return self._replace(identity=key.public_key, signature=key.sign(self.statement(envelope)))
 
-    def statement(self, round_id: RoundId) -> bytes:
+    def statement(self, envelope: Envelope) -> bytes:
         """Returns what the signature covers."""
-        return PacketWriter(Kind.HELLO, round_id).blob(self.box_key).u64(self.examples).fields()
+        if self.ahead:
+            envelope = envelope._replace(round_id=RoundId(envelope.round_id.run, 0))
+        return self._write_claims(PacketWriter(Kind.HELLO, envelope)).fields()
 
     def has_signed(self, statement: bytes, signature: bytes) -> bool:
         try:
@@ -52,3 +58,17 @@ class Member(NamedTuple):
         except (InvalidSignature, ValueError):
             return False
         return True
+
+    def _write_claims(self, out: PacketWriter) -> PacketWriter:
+        out.blob(self.box_key)
+        if out.version == 1:
+            return out.u64(int(self.examples))
+        return out.f64(self.examples).u32(self.hides).u32(self.ahead)
+
+
+def check_examples(examples: float) -> float:
+    if not 0 < examples <= limits.EXAMPLES:
+        raise ValueError(
+            f"an example count must be above 0 and at most {limits.EXAMPLES}, got {examples}"
+        )
+    return examples

@@ -9,7 +9,7 @@ import google_crc32c
 
 from ..checks import require
 
-VERSION = 1
+NEWEST = 2
 
 _MAGIC = b"GSAG"
 _PART = 1 << 18
@@ -36,11 +36,22 @@ class RoundId(NamedTuple):
     number: int
 
 
+class Envelope(NamedTuple):
+    """What the start of a packet says, beside its kind."""
+
+    round_id: RoundId
+    version: int
+
+
 class Packet(NamedTuple):
     """The header ends in a CRC that covers its fields and the payload, which is X, Y or nothing."""
 
     header: bytes
     payload: bytes | memoryview = b""
+
+    @property
+    def version(self) -> int:
+        return int.from_bytes(self.header[4:8], "little")
 
     @staticmethod
     def of(fields: bytes, payload: bytes | memoryview = b"") -> "Packet":
@@ -56,8 +67,9 @@ class Packet(NamedTuple):
 
 
 class PacketWriter:
-    def __init__(self, kind: Kind, round_id: RoundId) -> None:
-        self._parts = [struct.pack("<4sII16sI", _MAGIC, VERSION, kind, *round_id)]
+    def __init__(self, kind: Kind, envelope: Envelope) -> None:
+        self.version = envelope.version
+        self._parts = [struct.pack("<4sII16sI", _MAGIC, self.version, kind, *envelope.round_id)]
 
     def u32(self, value: int) -> Self:
         self._parts.append(struct.pack("<I", value))
@@ -66,6 +78,13 @@ class PacketWriter:
     def u64(self, value: int) -> Self:
         self._parts.append(struct.pack("<Q", value))
         return self
+
+    def f64(self, value: float) -> Self:
+        self._parts.append(struct.pack("<d", value))
+        return self
+
+    def text(self, value: str) -> Self:
+        return self.blob(value.encode())
 
     def blob(self, value: bytes) -> Self:
         self.u32(len(value))._parts.append(value)
@@ -88,28 +107,23 @@ class PacketWriter:
 class PacketReader:
     """No length is trusted before it is checked against what has come."""
 
-    def __init__(self, packet: Packet, kind: Kind, expected: RoundId | None = None) -> None:
+    def __init__(self, packet: Packet, kind: Kind) -> None:
         self._fields = packet.header[:-4]
         self._at = 0
         require(Packet.of(self._fields, packet.payload).header == packet.header, _DAMAGED)
         require(self._take(4) == _MAGIC, _DAMAGED)
-        version = self.u32()
+        self.version = version = self.u32()
         require(
-            version == VERSION,
-            f"the peer speaks protocol version {version} and this side {VERSION}; install the same"
+            1 <= version <= NEWEST,
+            f"the peer speaks protocol version {version} and this side {NEWEST}; install the same"
             " release on both",
         )
         require(
             self.u32() == kind,
             f"expected a message of kind {kind.name}; this one is stale or misrouted",
         )
-        self.round_id = RoundId(
-            self._take(16), int.from_bytes(self._take(4), "little", signed=True)
-        )
-        require(
-            expected in (None, self.round_id),
-            "the message belongs to another round; it is stale or replayed",
-        )
+        run, number = struct.unpack("<16si", self._take(20))
+        self.envelope = Envelope(RoundId(run, number), version)
 
     def u32(self) -> int:
         return int.from_bytes(self._take(4), "little")
@@ -126,6 +140,9 @@ class PacketReader:
 
     def f64(self) -> float:
         return float(struct.unpack("<d", self._take(8))[0])
+
+    def text(self) -> str:
+        return self.blob().decode(errors="replace")
 
     def flag(self) -> bool:
         return self.up_to(1) == 1

@@ -1,10 +1,12 @@
 """The weakest round that a client takes part in."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..checks import require
-from .member import Member, SigningKey
-from .packet import RoundId
+from ..quantise.scale import INTEGER_RANGE
+from .member import Member
+from .packet import Envelope
 from .terms import Terms
 
 
@@ -16,8 +18,11 @@ class Policy(NamedTuple):
     confirm_survivors: bool = False
     min_range: float = 0
     members: frozenset[bytes] = frozenset()
+    # Whether the federation file is of version 2 or later.
+    strict: bool = False
+    max_weight: float = 1
 
-    def check_terms(self, terms: Terms, confirm: bool) -> None:
+    def check_terms(self, terms: Terms, confirm: bool, version: int) -> None:
         require(
             terms.survivors >= self.min_survivors or self.members,
             "in a sum of two, each client could compute the other's update from the average; use 3"
@@ -29,8 +34,9 @@ class Policy(NamedTuple):
             f" survivors and {self.min_colluders} colluders; give the server the same federation"
             " file",
         )
+        one_list_only = version > 1 and terms.survivors == terms.clients
         require(
-            confirm or not self.confirm_survivors,
+            confirm or not self.confirm_survivors or one_list_only,
             "the federation demands confirmed survivors and the server does not confirm them; give"
             " the server the same federation file",
         )
@@ -40,15 +46,28 @@ class Policy(NamedTuple):
             f" has {terms}; raise survivors to {(terms.clients + terms.colluders) // 2 + 1}",
         )
 
-    def check_range(self, limit: float) -> None:
+    def check_range(self, limit: float, integral: bool) -> None:
         """Refuses a narrow range: one that clips most values reveals their signs."""
-        if limit < self.min_range:
+        # Whole numbers are seldom small, so theirs must be wide.
+        narrowest = max(self.min_range, INTEGER_RANGE if integral and self.strict else 0)
+        if limit < narrowest:
             raise ValueError(
                 f"the round clips to {limit}, but the federation demands a range of at least"
-                f" {float(self.min_range)}; set a wider range on the server"
+                f" {float(narrowest)}; set a wider range on the server"
             )
 
-    def check_member(self, member: Member, round_id: RoundId) -> None:
+    def check_weights(self, examples: Iterable[float], colluders: int) -> None:
+        """Refuses a sum that is nearly one client's update, once colluders subtract theirs."""
+        *lighter, heaviest = sorted(examples)
+        weight = heaviest / (heaviest + sum(lighter[: len(lighter) - colluders]))
+        require(
+            weight <= self.max_weight,
+            f"one member holds {weight:.1%} of the weight, with the {colluders} largest other"
+            f" counts left out, and the federation allows {self.max_weight:.1%}; cap its"
+            " num-examples, or raise maxWeight",
+        )
+
+    def check_member(self, member: Member, envelope: Envelope) -> None:
         """Refuses a client that is no member, or whose key and count are not its own."""
         if self.members:
             require(
@@ -57,14 +76,7 @@ class Policy(NamedTuple):
                 " federation file, and give it its identity",
             )
             require(
-                member.has_signed(member.statement(round_id), member.signature),
+                member.has_signed(member.statement(envelope), member.signature),
                 "a member's round key or example count does not match its signature: it was"
                 " swapped or replayed; check the server",
             )
-
-
-class ClientSettings(NamedTuple):
-    """How a client takes part."""
-
-    policy: Policy
-    identity: SigningKey | None = None

@@ -6,7 +6,7 @@ from .. import limits
 from ..checks import require
 from .packet import PacketReader
 
-_DESIGNS = ("compact", "paper")
+_DESIGNS = ("compact", "paper", "coded")
 _IMPOSSIBLE = "the peer's settings are impossible"
 
 
@@ -19,7 +19,7 @@ class Terms(NamedTuple):
     @staticmethod
     def read(reader: PacketReader) -> "Terms":
         """Reads terms, and refuses those under which a sum hides nothing."""
-        design = reader.up_to(len(_DESIGNS) - 1)
+        design = reader.up_to(1 if reader.version == 1 else 2)
         clients, survivors, colluders = reader.u32(), reader.u32(), reader.u32()
         require(
             2 <= clients <= limits.CLIENTS,

@@ -1,72 +1,62 @@
 """Fixed-point coding of weighted updates."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from .. import keys
 from ..checks import require
 from ..field import Q, Symbols
-from .layout import Layout
-from .update import BLOCK, Update, Values
-
-SMALLEST_RANGE = 1e-100
-LARGEST_RANGE = 1e200
+from . import lanes
+from .scale import LARGEST_RANGE, SMALLEST_RANGE, Scale
+from .update import BLOCK, Blocks, Values
 
 
 class Quantiser:
-    """With N examples in the cohort and a tensor clipped to ±c, a client with n examples sends its
-    update times n·(2^30-1-K)/(c·N), rounded without bias. The sum stays within ±(2^30-1).
+    """A tensor's range ±c stands for so many steps that the sum cannot overflow.
+
+    A client with the share w of the examples sends its update times w·steps/c, rounded without
+    bias.
     """
 
-    def __init__(
-        self, layout: Layout, ranges: Sequence[float], clients: int, cohort_examples: int
-    ) -> None:
+    def __init__(self, sizes: Sequence[int], scales: Sequence[Scale], clients: int) -> None:
         require(
-            len(ranges) == len(layout.sizes)
-            and all(SMALLEST_RANGE <= limit <= LARGEST_RANGE for limit in ranges),
+            len(scales) == len(sizes)
+            and all(SMALLEST_RANGE <= scale.range <= LARGEST_RANGE for scale in scales),
             f"the request needs a range from {SMALLEST_RANGE} to {LARGEST_RANGE} for each of"
-            f" {len(layout.sizes)} tensors; check the server",
+            f" {len(sizes)} tensors; check the server",
         )
-        self._layout = layout
-        self._ranges = ranges
+        self._scales = scales
         self._clients = clients
-        self._cohort_examples = cohort_examples
+        self._longest = min(BLOCK, max(sizes, default=0))
+        self.symbols = sum(map(Scale.symbols, scales, sizes))
 
-    def encode(self, update: Update, examples: int, vector: Symbols) -> None:
-        """Writes the update, which must hold no NaN, and its clip counts into the vector."""
-        rounder = _Rounder(min(BLOCK, max(self._layout.sizes)))
-        for tensor, limit in enumerate(self._ranges):
-            scale = (Q // 2 - self._clients) / (limit * self._cohort_examples) * examples
-            at, clipped = self._layout.offsets[tensor], 0
-            for values in update.blocks(tensor):
-                clipped += _clip(values, limit)
-                values *= scale
-                rounder.round(values, vector[at : at + len(values)])
-                at += len(values)
-            # Capped, so that the summed counts cannot wrap round to zero.
-            vector[self._layout.clip_counts + tensor] = min(clipped, (Q - 1) // self._clients)
+    def encode(self, update: Iterable[Blocks], share: float, vector: Symbols) -> list[int]:
+        """Writes an update with no NaN at the vector's start; returns each tensor's clip count."""
+        # Each block takes a run of these fractions, at a secret place. That each is uniform, and
+        # independent of other clients', is all that the error bound needs.
+        dither = (keys.symbols(keys.new_seed(), 2 * self._longest) + 0.5) / Q - 0.5
+        at, clipped = 0, []
+        for scale, blocks in zip(self._scales, update, strict=True):
+            factor = scale.steps(self._clients) / scale.range * share
+            clipped.append(0)
+            for values in blocks:
+                clipped[-1] += _clip(values, scale.range)
+                values *= factor
+                values += dither[secrets.randbelow(self._longest) :][: len(values)]
+                np.rint(values, out=values)
+                numbers = lanes.join(values) if scale.packed else values
+                out = vector[at : at + len(numbers)]
+                out.view(np.int32)[:] = numbers
+                wrap_negatives(out)
+                at += len(numbers)
+        return clipped
 
 
-class _Rounder:
-    """Holds fractions, from which each block takes a run at a secret place.
-
-    That each is uniform, and independent of other clients', is all that the error bound needs.
-    """
-
-    def __init__(self, longest: int) -> None:
-        self._longest = longest
-        self._dither = (keys.symbols(keys.new_seed(), 2 * longest) + 0.5) / Q - 0.5
-
-    def round(self, values: Values, out: Symbols) -> None:
-        """Writes the values, rounded without bias, as symbols."""
-        first = secrets.randbelow(self._longest)
-        values += self._dither[first : first + len(values)]
-        np.rint(values, out=values)
-        out.view(np.int32)[:] = values
-        # Only a negative number is made smaller, as unsigned, by adding Q.
-        np.minimum(out, out + np.uint32(Q), out=out)
+def wrap_negatives(numbers: Symbols) -> None:
+    """Turns the bits of int32 into symbols. Only a negative one gets smaller by adding Q."""
+    np.minimum(numbers, numbers + np.uint32(Q), out=numbers)
 
 
 def _clip(values: Values, limit: float) -> int:

@@ -1,21 +1,13 @@
-"""A change to a model, read block by block so that no second copy of the model is made."""
+"""A change to a tensor, read block by block so that no second copy of the model is made."""
 
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Iterable
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .layout import Layout
-
 BLOCK = 1 << 14
 
 Values = NDArray[np.float64]
-
-
-class Update(Protocol):
-    layout: Layout
-
-    def blocks(self, tensor: int) -> Iterator[Values]:
-        """Yields a tensor's changes in row-major order, in blocks that the caller may overwrite."""
-        ...
+# The changes in row-major order. Each block but the last is full, and its reader may overwrite it.
+Blocks: TypeAlias = Iterable[Values]

@@ -1,0 +1,24 @@
+"""How one tensor's changes become symbols."""
+
+from typing import NamedTuple
+
+from ..field import Q
+from . import lanes
+
+INTEGER_RANGE = 1 << 20
+SMALLEST_RANGE = 1e-100
+LARGEST_RANGE = 1e200
+
+
+class Scale(NamedTuple):
+    """The largest change, past which it is clipped, and whether two values share a symbol."""
+
+    range: float
+    packed: bool = False
+
+    def steps(self, clients: int) -> int:
+        """Returns the steps that stand for the range, leaving each client one for its rounding."""
+        return (lanes.MOST if self.packed else Q // 2) - clients
+
+    def symbols(self, values: int) -> int:
+        return (values + 1) // 2 if self.packed else values

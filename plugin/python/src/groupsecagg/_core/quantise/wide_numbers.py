@@ -1,0 +1,45 @@
+"""Real numbers from 2^-72 to 2^54 in size, in digits that can be summed under the mask."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import keys
+from ..field import Q, Symbols
+from .update import Values
+
+SYMBOLS = 16
+LARGEST = 2.0**54
+
+_FRACTION_BITS = 72
+_BASE = 256
+
+
+def encode(values: Values, clients: int) -> Symbols:
+    """Returns a row for each value. It rounds up, so that a sum of positive numbers is never 0.
+
+    Each digit lends a secret amount to the next, so that the summed digits show their total and
+    not its carries.
+    """
+    whole = b"".join(
+        math.ceil(math.ldexp(value, _FRACTION_BITS)).to_bytes(SYMBOLS, "little", signed=True)
+        for value in values.tolist()
+    )
+    unsigned = np.frombuffer(whole, np.uint8).reshape(-1, SYMBOLS)
+    digits = unsigned.astype(np.int64)
+    digits[:, -1] = unsigned[:, -1].view(np.int8)
+    most = (Q // 2 // clients - (_BASE - 1)) // (_BASE + 1)
+    lent = _uniform(2 * most + 1, len(values) * (SYMBOLS - 1)).reshape(-1, SYMBOLS - 1) - most
+    digits[:, :-1] += _BASE * lent
+    digits[:, 1:] -= lent
+    return (digits % Q).astype(np.uint32)
+
+
+def _uniform(bound: int, count: int) -> NDArray[np.int64]:
+    """Returns secret numbers below the bound. Symbols past its last multiple are drawn again."""
+    kept = np.empty(0, np.int64)
+    while len(kept) < count:
+        drawn = keys.symbols(keys.new_seed(), count).astype(np.int64)
+        kept = np.concatenate([kept, drawn[drawn < Q - Q % bound] % bound])
+    return kept[:count]

@@ -1,0 +1,31 @@
+"""One tensor of an app's reply, as a change from its base."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.quantise.update import BLOCK, Values
+from .._flower.deltas import difference
+from .._flower.npy import Tensor
+from . import spread
+
+
+class Change(NamedTuple):
+    """No base stands for zeros. The seed is empty unless the change is spread."""
+
+    base: Tensor | None
+    after: Tensor
+    seed: bytes = b""
+
+    def blocks(self) -> Iterator[Values]:
+        for part in self.after.parts(BLOCK):
+            block = difference(self.after, self.base, part)
+            if self.seed:
+                spread.apply(block, self.after, part, self.seed)
+            yield block
+
+    def largest(self) -> float:
+        """Returns the size of the largest change, which is not finite if some change is not."""
+        ends = [end for block in self.blocks() for end in (block.min(), block.max())]
+        return float(np.abs(ends).max(initial=0))

@@ -1,0 +1,171 @@
+"""A client's half of every exchange, in Flower's messages."""
+
+import copy
+import logging
+from hashlib import sha256
+
+from flwr.app import Error, Message, RecordDict
+from flwr.common.constant import ErrorCode
+
+from .._core.checks import require
+from .._core.protocol.client_settings import ClientSettings
+from .._core.protocol.packet import Packet
+from . import app_runner, carrier, ticket
+from .allowance import Allowance
+from .client_state import ClientState
+from .storage.text_file import printable
+
+_LOG = logging.getLogger("flwr")
+
+_INVITATIONS = ("train.groupsecagg", "evaluate.groupsecagg")
+_MASK = "train.groupsecagg_mask"
+_CONFIRM = "train.groupsecagg_confirm"
+_UNMASK = "train.groupsecagg_unmask"
+_WITHOUT_ARRAYS = ("evaluate", "query", "get_properties")
+
+
+class Participant:
+    """Handles one message."""
+
+    def __init__(
+        self,
+        app: app_runner.App,
+        settings: ClientSettings,
+        allowance: Allowance,
+        state: ClientState,
+    ) -> None:
+        self._app = app
+        self._settings = settings
+        self._allowance = allowance
+        self._state = state
+        self._party = state.party
+
+    def handle(self, message: Message) -> Message:
+        if message.metadata.message_type not in (*_INVITATIONS, _MASK, _CONFIRM, _UNMASK):
+            self._state.forget_reply()
+            return self._pass_on(message)
+        try:
+            return Message(self._step_once(message), reply_to=message)
+        except ValueError as error:
+            return refuse(message, str(error))
+        except Exception as error:
+            self._party.end()
+            _LOG.warning("The client failed", exc_info=error)
+            return refuse(message, f"the client threw {type(error).__name__}; see its log")
+
+    def _step_once(self, message: Message) -> RecordDict:
+        """Knows a message that comes again by its id and its packet. One with no id is new."""
+        about, packet = message.metadata, carrier.unpack(message.content)
+        digest = sha256(f"{about.message_id} {about.message_type} ".encode())
+        digest.update(packet.header)
+        if not about.message_id or digest.digest() != self._state.replied_to:
+            self._state.reply = self._step(message, packet)
+            self._state.replied_to = digest.digest()
+        # Copying a record shares its bytes.
+        return copy.deepcopy(self._state.reply)
+
+    def _step(self, message: Message, packet: Packet) -> RecordDict:
+        kind = message.metadata.message_type
+        if kind in _INVITATIONS:
+            return self._join(message, packet)
+        if kind == _MASK:
+            return self._mask(packet)
+        if kind == _CONFIRM:
+            return carrier.pack(self._party.confirm(self._settings, packet))
+        answer = self._party.answer(self._settings, packet)
+        _LOG.info(
+            "Round %s: this client's reply is in the sum, and left it only masked",
+            printable(message.metadata.group_id),
+        )
+        return carrier.pack(answer)
+
+    def _join(self, message: Message, invite: Packet) -> RecordDict:
+        """Runs the app, keeps its update, and replies with a hello or with the masked update."""
+        settings, party = self._settings, self._party
+        training = carrier.category(message.metadata.message_type) == "train"
+        with_mask = carrier.MASK in carrier.header(message.content)
+        mask = Packet(carrier.entry(message.content, carrier.MASK, bytes)) if with_mask else None
+        if settings.policy.members and not settings.policy.strict and not party.last_rounds:
+            _LOG.warning(
+                "A federation file of version 1 leaves metrics, failures, uneven weights and"
+                " integer tensors open to a lying server; write one of version 2 with:"
+                " groupsecagg federation FILE --member NAME=KEY ..."
+            )
+        invitation = party.accept(
+            settings, invite, training, with_mask, lambda: ticket.redeem(self._state.ticket)
+        )
+        self._state.forget_reply()
+        try:
+            request = _inner_request(message, training)
+            reply = app_runner.run(self._app, request, invitation, settings.policy, self._allowance)
+            hellos = party.hold(settings, invitation, reply.hidden)
+            packed = carrier.pack_hellos(hellos) if mask is None else self._mask(mask)
+        except BaseException:
+            party.end()
+            raise
+        carrier.header(packed)[carrier.ARRAYS_NAME] = reply.arrays_name
+        return RecordDict({**reply.clear, **packed})
+
+    def _mask(self, request: Packet) -> RecordDict:
+        masked, later = self._party.mask(self._settings, request)
+        content = carrier.pack(masked)
+        if later is not None:
+            self._state.ticket = ticket.issue()
+            carrier.header(content)[carrier.NEXT] = later.header
+        return content
+
+    def _pass_on(self, message: Message) -> Message:
+        try:
+            self._check_plain(carrier.category(message.metadata.message_type))
+            self._allowance.begin()
+        except ValueError as error:
+            return refuse(message, str(error))
+        reply = self._app(message)
+        if reply.has_error():
+            return reply
+        self._allowance.succeed()
+        if reply.content.array_records:
+            return refuse(message, app_runner.ARRAYS_IN_THE_CLEAR)
+        return reply
+
+    def _check_plain(self, category: str) -> None:
+        remedy = (
+            "give the strategy initial_parameters"
+            if category == "get_parameters"
+            else "wrap the server's strategy with SecureAggregation"
+        )
+        require(
+            category in _WITHOUT_ARRAYS,
+            f"this client never sends its update in the clear; {remedy}",
+        )
+        require(
+            self._settings.privacy is None,
+            "this client evaluates nothing under differential privacy; evaluate on the server's"
+            " data",
+        )
+        # The server knows by the first words that it must evaluate under the mask.
+        require(
+            not self._settings.hide_metrics,
+            "this client hides its metrics, so it answers no query and evaluates only under the"
+            " mask; use SecureAggregation of GroupSecAgg 0.2.0 or later on the server",
+        )
+
+
+def _inner_request(message: Message, training: bool) -> Message:
+    """Returns the message as the inner strategy made it."""
+    inner_type = carrier.entry(message.content, carrier.INNER_TYPE, str)
+    require(
+        carrier.category(inner_type) == ("train" if training else "evaluate"),
+        f"the request is not for {'training' if training else 'evaluation'}; check the server",
+    )
+    metadata = copy.copy(message.metadata)
+    metadata.message_type = inner_type
+    content = RecordDict({k: v for k, v in message.content.items() if k != carrier.HEADER})
+    request: Message = Message(content=content, metadata=metadata)  # type: ignore[call-overload]
+    return request
+
+
+def refuse(message: Message, reason: str) -> Message:
+    reason = printable(reason)
+    _LOG.warning("Refused '%s': %s", printable(message.metadata.message_type), reason)
+    return Message(Error(ErrorCode.MOD_FAILED_PRECONDITION, reason), reply_to=message)
