@@ -6,8 +6,17 @@ import java.util.Arrays;
 public final class Accumulator {
   private static final long Q = Field.Q;
 
-  private final long[] low = new long[Words.BLOCK];
-  private final long[] high = new long[Words.BLOCK];
+  private final long[] low;
+  private final long[] high;
+
+  public Accumulator() {
+    this(Words.BLOCK);
+  }
+
+  Accumulator(int words) {
+    low = new long[words];
+    high = new long[words];
+  }
 
   /** Adds {@code coefficient} times {@code block}. */
   public void add(int coefficient, long[] block, int words) {
@@ -22,11 +31,16 @@ public final class Accumulator {
 
   /** Writes the combination to {@code block} as symbols, and starts again from zero. */
   public void drainTo(long[] block, int words) {
+    reduce(low, high, block, words);
+    Arrays.fill(low, 0, words, 0);
+    Arrays.fill(high, 0, words, 0);
+  }
+
+  /** Writes the residues of two arrays of sums, which it overwrites, to {@code block}. */
+  static void reduce(long[] low, long[] high, long[] block, int words) {
     shrink(low, words);
     shrink(high, words);
     pack(block, low, high, words);
-    Arrays.fill(low, 0, words, 0);
-    Arrays.fill(high, 0, words, 0);
   }
 
   private static void addLow(long[] sum, long[] block, int words) {

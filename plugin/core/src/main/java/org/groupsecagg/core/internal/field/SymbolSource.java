@@ -15,5 +15,10 @@ public interface SymbolSource {
   interface Reader {
     /** Reads the next {@code words} words, at most {@link Words#BLOCK}. */
     void next(long[] block, int words);
+
+    /** The same, for a caller that has many readers open. */
+    default void next(long[] block, int words, Scratch scratch) {
+      next(block, words);
+    }
   }
 }

@@ -26,6 +26,13 @@ public final class Words {
     }
   }
 
+  /** Subtracts {@code term} from {@code sum}, symbol by symbol. */
+  static void subtract(long[] sum, long[] term, int words) {
+    for (int i = 0; i < words; i++) {
+      sum[i] = reduce(sum[i] + (BOTH_Q - term[i]));
+    }
+  }
+
   /** Negates each symbol. */
   static void negate(long[] block, int words) {
     for (int i = 0; i < words; i++) {
@@ -33,10 +40,17 @@ public final class Words {
     }
   }
 
-  /** Clears each half's top bit, leaving two values from 0 to Q. */
-  public static void keep31Bits(long[] block, int words) {
+  /** Clears each half's top bit, and returns whether that left no Q. */
+  static boolean keep31Bits(long[] block, long[] scratch, int words) {
+    clearAndMark(block, scratch, words);
+    return Arrays.equals(scratch, 0, words, ZEROS, 0, words);
+  }
+
+  private static void clearAndMark(long[] block, long[] marks, int words) {
     for (int i = 0; i < words; i++) {
-      block[i] &= BOTH_Q;
+      long word = block[i] & BOTH_Q;
+      block[i] = word;
+      marks[i] = (word + BOTH_ONE) & ~BOTH_Q;
     }
   }
 

@@ -25,6 +25,7 @@ import org.groupsecagg.core.internal.Checks;
 public final class BoxKey {
   public static final int PUBLIC_BYTES = X25519.POINT_SIZE;
   public static final int TAG_BYTES = 16;
+  private static final int STEP_BYTES = 1024;
 
   private static final byte[] LABEL = "groupsecagg/1 box".getBytes(US_ASCII);
 
@@ -147,7 +148,7 @@ public final class BoxKey {
             new SecretKeySpec(key.bytes, "AES"),
             new GCMParameterSpec(8 * TAG_BYTES, new byte[12]));
         cipher.updateAAD(transcript);
-        return cipher.doFinal(input);
+        return mode == Cipher.ENCRYPT_MODE ? inSteps(cipher, input) : cipher.doFinal(input);
       } catch (AEADBadTagException e) {
         throw Checks.refusal(
             "the box of client %d does not open: it is forged or replayed, or that client was shown"
@@ -156,6 +157,21 @@ public final class BoxKey {
       } catch (GeneralSecurityException e) {
         throw new IllegalStateException("this JVM has no AES-256-GCM", e);
       }
+    }
+
+    /**
+     * HotSpot uses the processor's AES only in methods that were called often. A few large boxes
+     * would never get there, and would seal and open over ten times as slowly.
+     */
+    private static byte[] inSteps(Cipher cipher, byte[] share) throws GeneralSecurityException {
+      byte[] box = new byte[share.length + TAG_BYTES];
+      int read = 0;
+      int written = 0;
+      for (; share.length - read > STEP_BYTES; read += STEP_BYTES) {
+        written += cipher.update(share, read, STEP_BYTES, box, written);
+      }
+      cipher.doFinal(share, read, share.length - read, box, written);
+      return box;
     }
   }
 }

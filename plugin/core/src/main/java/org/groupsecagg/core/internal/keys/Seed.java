@@ -1,4 +1,5 @@
 package org.groupsecagg.core.internal.keys;
+import org.groupsecagg.core.internal.field.Scratch;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.util.Objects.requireNonNull;
@@ -88,9 +89,7 @@ public final class Seed implements SymbolSource {
 
   private static final class Position implements Reader {
     private final Cipher cipher;
-    private final byte[] bytes = new byte[ZEROS.length];
-    private final LongBuffer view = ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN).asLongBuffer();
-    private final long[] scratch = new long[Words.BLOCK];
+    private @Nullable Scratch own;
     private @Nullable Seed seed;
     private long word;
 
@@ -115,16 +114,22 @@ public final class Seed implements SymbolSource {
         throw new IllegalStateException("this JVM has no AES-256", e);
       }
       if (word % 2 == 1) {
-        encrypt(ZEROS, Long.BYTES, bytes);
+        encrypt(ZEROS, Long.BYTES, new byte[Long.BYTES]);
       }
     }
 
     @Override
     public void next(long[] block, int words) {
-      encrypt(ZEROS, words * Long.BYTES, bytes);
-      view.get(0, block, 0, words);
-      Words.keep31Bits(block, words);
-      if (!Words.areSymbols(block, scratch, words)) {
+      if (own == null) {
+        own = new Scratch(Words.BLOCK);
+      }
+      next(block, words, own);
+    }
+
+    @Override
+    public void next(long[] block, int words, Scratch scratch) {
+      encrypt(ZEROS, words * Long.BYTES, scratch.bytes());
+      if (!scratch.toSymbols(block, words)) {
         for (int i = 0; i < words; i++) {
           block[i] = redraw(block[i], word + i, 0) | redraw(block[i], word + i, Integer.SIZE);
         }
@@ -138,8 +143,9 @@ public final class Seed implements SymbolSource {
       for (int draw = 1; symbol == Field.Q; draw++) {
         Position again = new Position();
         again.seek(requireNonNull(seed), draw, at);
-        again.encrypt(ZEROS, Long.BYTES, again.bytes);
-        symbol = (again.view.get(0) >>> shift) & Field.Q;
+        ByteBuffer bytes = ByteBuffer.allocate(Long.BYTES).order(LITTLE_ENDIAN);
+        again.encrypt(ZEROS, Long.BYTES, bytes.array());
+        symbol = (bytes.getLong() >>> shift) & Field.Q;
       }
       return symbol << shift;
     }

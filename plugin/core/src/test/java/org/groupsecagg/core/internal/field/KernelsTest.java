@@ -1,4 +1,6 @@
 package org.groupsecagg.core.internal.field;
+import java.util.Collections;
+import java.util.Arrays;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -44,7 +46,7 @@ class KernelsTest {
   }
 
   @ParameterizedTest
-  @CsvSource({"1, 1, 2", "3, 9, 1026", "2, 100, 2050", "1, 5000, 4", "2, 3, 70000"})
+  @CsvSource({"1, 1, 2", "3, 9, 1026", "2, 100, 2050", "1, 5000, 4", "2, 3, 70000", "12, 131, 70", "20, 19, 1300"})
   void matrixProductMatchesBigInteger(int rows, int sources, int size) {
     Random random = new Random(size);
     IntSupplier value =
@@ -73,6 +75,18 @@ class KernelsTest {
                             .mod(Q)
                             .intValue())
                 .toArray());
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {Field.Q / 2, Field.Q / 2 + 1, 0x8000, 0x7fff, 0x3fff8001, 0x40007fff})
+  void denseRowsAreExactAtTheExtremes(int coefficient) {
+    int[][] matrix = new int[4][200];
+    Stream.of(matrix).forEach(row -> Arrays.fill(row, coefficient));
+    Symbols largest = Symbols.of(new int[] {Field.Q - 1, Field.Q - 2}, 2);
+    Symbols target = Symbols.zeros(8);
+    Mixer.addProduct(matrix, Collections.nCopies(200, largest), target, Workers.CALLER);
+    assertThat(target.toArray())
+        .endsWith(Field.of(-200L * coefficient), Field.of(-400L * coefficient));
   }
 
   @Test
