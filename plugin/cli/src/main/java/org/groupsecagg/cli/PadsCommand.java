@@ -73,7 +73,8 @@ final class PadsCommand {
 
     @Override
     void run() throws IOException {
-      Pads.Maker maker = Pads.maker(clients, rounds, parameters).design(scheme.design);
+      Pads.Maker maker = Pads.maker(clients, rounds, parameters);
+      Optional.ofNullable(scheme.design).ifPresent(maker::design);
       Optional.ofNullable(scheme.survivors).ifPresent(maker::survivors);
       Optional.ofNullable(scheme.colluders).ifPresent(maker::colluders);
       Optional.ofNullable(tensors).ifPresent(maker::tensors);

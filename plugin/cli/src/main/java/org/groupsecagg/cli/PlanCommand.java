@@ -1,22 +1,19 @@
 package org.groupsecagg.cli;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import com.google.gson.Gson;
 import com.google.gson.GsonBuilder;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.HashMap;
-import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.TreeMap;
 import org.groupsecagg.core.Audit;
+import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.scheme.Subsets;
-import org.groupsecagg.flower.internal.AtomicFile;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -29,7 +26,6 @@ import picocli.CommandLine.Option;
 final class PlanCommand extends Subcommand {
   private static final Gson GSON =
       new GsonBuilder().setPrettyPrinting().disableHtmlEscaping().create();
-  private static final long MOST_EXPORTED = 100_000_000;
 
   @Option(
       names = "--clients",
@@ -54,6 +50,9 @@ final class PlanCommand extends Subcommand {
       description = "The model's size. Default: 1,000,000.")
   int parameters = 1_000_000;
 
+  @Option(names = "--packed", description = "Two values share a symbol.")
+  boolean packed;
+
   @Option(
       names = "--audit",
       description = "Runs the rank check of encodability, decodability and secrecy.")
@@ -74,12 +73,21 @@ final class PlanCommand extends Subcommand {
         "parameters must be 1 to %d, got %d",
         Limits.PARAMETERS,
         parameters);
-    Plan plan = scheme.plan(clients);
+    // A group size asks about groupwise keys.
+    Design named = scheme.design == null && groupSize != null ? Design.COMPACT : scheme.design;
+    Checks.argument(
+        named != Design.CODED || groupSize == null,
+        "the coded design has no groupwise keys; leave out --group-size, or use another design");
+    // The coded design serves every setting, so it can always settle the defaults.
+    Plan settled = scheme.plan(clients, named == null ? Design.CODED : named);
+    Comparison designs = new Comparison(settled, clients, named, parameters, values());
+    Plan plan = designs.chosen();
     checkGroupSize(plan);
-    Map<String, Object> facts = json ? facts(plan) : new HashMap<>();
+    Map<String, Object> facts = json ? facts(plan, designs) : new HashMap<>();
     facts.putAll(privacy.facts(clients, plan));
     if (!json) {
       describe(plan);
+      designs.rows().forEach((name, text) -> row(name, "%s", text));
       privacy.describe(clients, plan, this);
     }
     Audit result = audit ? plan.audit() : null;
@@ -113,11 +121,25 @@ final class PlanCommand extends Subcommand {
           result.clientsChecked());
     }
     if (export != null) {
-      export(plan, export);
+      CoefficientFile.write(plan, clients, export);
     }
     if (result != null && !result.passed()) {
       throw Checks.refusal("the audit failed: %s", result.failure().orElseThrow());
     }
+  }
+
+  /** Returns how many symbols the parameters take. */
+  private int values() {
+    return packed ? (parameters + 1) / 2 : parameters;
+  }
+
+  private double relativeCost(Plan plan) {
+    return plan.relativeCost() * values() / parameters;
+  }
+
+  /** Returns how many coded shares a client sends. */
+  private int shares(Plan plan) {
+    return plan.design() == Design.CODED ? clients - plan.pieces() - plan.colluders() : 0;
   }
 
   private void checkGroupSize(Plan plan) {
@@ -158,24 +180,29 @@ final class PlanCommand extends Subcommand {
         reason + "; the smallest group size that works is " + plan.groupSize());
   }
 
-  private Map<String, Object> facts(Plan plan) {
+  private Map<String, Object> facts(Plan plan, Comparison designs) {
     Map<String, Object> facts = new LinkedHashMap<>();
     facts.put("feasible", true);
     facts.put("clients", clients);
     facts.put("survivors", plan.survivors());
     facts.put("colluders", plan.colluders());
-    facts.put("design", scheme.design.toString());
+    facts.put("design", plan.design().toString());
     facts.put("regime", plan.regime());
     facts.put("groupSize", plan.groupSize());
     facts.put("keys", plan.keys());
-    facts.put("firstRoundRate", 1.0);
+    facts.put("firstRoundRate", 1 + (double) shares(plan) / plan.pieces());
     facts.put("firstRoundLowerBound", 1.0);
     facts.put("secondRoundRate", 1.0 / plan.pieces());
     facts.put("secondRoundLowerBound", 1.0 / (plan.survivors() - plan.colluders()));
     facts.put("parameters", parameters);
-    facts.put("uploadBytes", plan.uploadBytes(parameters));
-    facts.put("padBytesPerRound", plan.keyBytes(parameters));
-    facts.put("relativeCost", plan.relativeCost());
+    facts.put("uploadBytes", plan.uploadBytes(values()));
+    facts.put("packed", packed);
+    facts.put("downloadBytes", plan.downloadBytes(values()));
+    if (plan.design() != Design.CODED) {
+      facts.put("padBytesPerRound", plan.keyBytes(values()));
+    }
+    facts.put("relativeCost", relativeCost(plan));
+    facts.putAll(designs.facts());
     return facts;
   }
 
@@ -186,7 +213,7 @@ final class PlanCommand extends Subcommand {
         clients,
         plan.survivors(),
         plan.colluders());
-    row("regime", "%s (%s design)", plan.regime(), scheme.design);
+    row("regime", "%s (%s design)", plan.regime(), plan.design());
     row(
         "keys",
         "%,d, each shared by %d clients%s",
@@ -195,7 +222,10 @@ final class PlanCommand extends Subcommand {
         groupSize != null && groupSize > plan.groupSize()
             ? "; a group of " + groupSize + " splits its key among its subgroups"
             : "");
-    row("first-round rate", "1 (lower bound 1)");
+    row(
+        "first-round rate",
+        "1%s (lower bound 1)",
+        shares(plan) == 0 ? "" : " + " + shares(plan) + "/" + plan.pieces() + " in coded shares");
     row(
         "second-round rate",
         "1/%d (lower bound 1/%d)",
@@ -204,51 +234,27 @@ final class PlanCommand extends Subcommand {
     row(
         "upload a client",
         "%,d bytes a round for %,d parameters (%.2f each)",
-        plan.uploadBytes(parameters),
+        plan.uploadBytes(values()),
         parameters,
-        (double) plan.uploadBytes(parameters) / parameters);
-    row("pad size", "%,d bytes a round, if pads are used", plan.keyBytes(parameters));
+        (double) plan.uploadBytes(values()) / parameters);
+    if (plan.design() == Design.CODED) {
+      row(
+          "coded shares",
+          "%d clients download up to %,d bytes each, which the server holds meanwhile",
+          shares(plan),
+          plan.downloadBytes(values()));
+    } else {
+      row("pad size", "%,d bytes a round, if pads are used", plan.keyBytes(values()));
+    }
     row(
         "relative cost",
         "%.1f operations a parameter on a client (a one-time pad takes 2)",
-        plan.relativeCost());
+        relativeCost(plan));
     if (plan.survivors() == clients) {
       row("note", "all must deliver a masked update, and the scheme for one dropout runs");
     }
     if (plan.survivors() < 3) {
       row("note", "training needs 3 survivors, or 2 with an explicit opt-in");
     }
-  }
-
-  private void export(Plan plan, Path file) throws IOException {
-    long numbers =
-        plan.subKeys().takeWhile(key -> key.owner() == 0).count() * clients * (clients + 1);
-    Checks.argument(
-        numbers <= MOST_EXPORTED,
-        "the export would hold about %,d numbers, and the limit is %,d; export a smaller setting",
-        numbers,
-        MOST_EXPORTED);
-    Gson compact = new Gson();
-    AtomicFile.write(
-        file,
-        out -> {
-          out.write(
-              Checks.text(
-"""
-{"version":1,"field":%d,
-"answerRows":%s,
-"pieceRows":%s,
-"subKeys":[\
-""",
-                      Plan.FIELD,
-                      compact.toJson(plan.answerRows()),
-                      compact.toJson(plan.pieceRows()))
-                  .getBytes(UTF_8));
-          for (Iterator<Plan.SubKey> keys = plan.subKeys().iterator(); keys.hasNext(); ) {
-            out.write(
-                ("\n" + compact.toJson(keys.next()) + (keys.hasNext() ? "," : "]}\n"))
-                    .getBytes(UTF_8));
-          }
-        });
   }
 }

@@ -26,28 +26,34 @@ final class SchemeOptions {
           "Clients that may collude with the server. Default: 1, or 0 with the paper design.")
   @Nullable Integer colluders;
 
-  @Option(names = "--design", paramLabel = "D", description = "compact (default) or paper.")
-  Design design = Design.COMPACT;
+  @Option(
+      names = "--design",
+      paramLabel = "D",
+      description =
+          "compact, coded or paper. Default: compact, or coded for many colluders or clients.")
+  @Nullable Design design;
 
   SecureAggregation.Builder strategy() {
     SecureAggregation.Builder builder =
-        SecureAggregation.builder(FedAvg.builder().fractionEvaluate(0).build()).design(design);
+        SecureAggregation.builder(FedAvg.builder().fractionEvaluate(0).build());
+    Optional.ofNullable(design).ifPresent(builder::design);
     Optional.ofNullable(survivors).ifPresent(builder::survivors);
     Optional.ofNullable(colluders).ifPresent(builder::colluders);
     return builder;
   }
 
   /**
-   * Returns the scheme. It may have the single survivor that the paper allows and no round does.
+   * Returns the scheme in one design. It may have the single survivor that the paper allows and no
+   * round does.
    */
-  Plan plan(int clients) {
+  Plan plan(int clients, Design design) {
     Checks.argument(
         clients >= 2 && clients <= Limits.CLIENTS,
         "clients must be 2 to %d, got %d",
         Limits.CLIENTS,
         clients);
     if (survivors == null) {
-      return strategy().build().plan(clients);
+      return strategy().design(design).build().plan(clients);
     }
     Checks.argument(
         survivors >= 1 && survivors <= clients,
@@ -57,6 +63,6 @@ final class SchemeOptions {
         survivors);
     return survivors == 1
         ? Plan.of(design, clients, 1, Objects.requireNonNullElse(colluders, 0))
-        : strategy().allowTwoClients().build().plan(clients);
+        : strategy().design(design).allowTwoClients().build().plan(clients);
   }
 }

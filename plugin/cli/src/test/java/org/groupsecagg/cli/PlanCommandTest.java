@@ -2,8 +2,18 @@ package org.groupsecagg.cli;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.gson.Gson;
 import com.google.gson.JsonObject;
+import com.google.gson.JsonParser;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import org.groupsecagg.core.internal.field.Matrices;
+import org.groupsecagg.core.internal.field.Span;
+import org.groupsecagg.core.internal.scheme.Subsets;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
@@ -18,6 +28,55 @@ class PlanCommandTest {
     assertThat(plan.get("keys").getAsInt()).isEqualTo(60);
     assertThat(plan.get("uploadBytes").getAsInt()).isEqualTo(4 * (3000 + 200));
     assertThat(plan.get("padBytesPerRound").getAsInt()).isEqualTo(4 * 200 * (5 * 15 + 15));
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "--clients 20, compact, faster",
+    "--clients 100, compact, faster",
+    "--clients 20 --colluders 7, coded, faster",
+    "--clients 50 --colluders 10, coded, more than 128",
+    "--clients 1000 --survivors 900, coded, faster",
+    "--clients 1000 --survivors 900 --parameters 9000000, compact, would hold 4.0 GB",
+    "--clients 20 --design coded, coded, named"
+  })
+  void saysWhichDesignItChoseAndWhy(String flags, String design, String reason) {
+    JsonObject plan = Run.of("plan --json " + flags).json();
+    assertThat(plan.get("design").getAsString()).isEqualTo(design);
+    assertThat(plan.get("choice").getAsString()).contains(reason);
+    assertThat(plan.getAsJsonObject("designs").keySet()).containsExactly("compact", "coded");
+    assertThat(Run.of("plan " + flags).succeeds()).contains(reason, "compact cost", "coded cost");
+  }
+
+  @Test
+  void countsCodedSharesAndPacking() {
+    String flags = "plan --clients 20 --colluders 7 --design coded --json --parameters ";
+    JsonObject plan = Run.of(flags + "8983").json();
+    assertThat(plan.get("uploadBytes").getAsInt()).isEqualTo(4 * 1000 * (9 + 1 + 4));
+    assertThat(plan.get("downloadBytes").getAsInt()).isEqualTo(4 * 1000 * 19);
+    assertThat(plan.has("padBytesPerRound")).isFalse();
+    assertThat(Run.of(flags + "17965 --packed").json().get("uploadBytes"))
+        .isEqualTo(plan.get("uploadBytes"));
+  }
+
+  @Test
+  void exportedCodedRowsHideEveryPieceFromAnyColluders(@TempDir Path folder) throws IOException {
+    Path file = folder.resolve("rows.json");
+    assertThat(
+            Run.of(
+                    "plan --clients 7 --survivors 5 --colluders 3 --design coded --audit --export "
+                        + file)
+                .succeeds())
+        .contains("passed on every case");
+    JsonObject export = JsonParser.parseString(Files.readString(file)).getAsJsonObject();
+    int[][] pieces = new Gson().fromJson(export.get("pieceRows"), int[][].class);
+    int[][] answers = new Gson().fromJson(export.get("answerRows"), int[][].class);
+    assertThat(pieces).hasDimensions(2, 5);
+    assertThat(answers).hasDimensions(7, 5);
+    for (int[] colluders : Subsets.ofSizes(7, 3, 3)) {
+      Span span = Span.of(List.of(Matrices.rows(answers, colluders)));
+      assertThat(List.of(pieces)).allMatch(span::add);
+    }
   }
 
   @Test
@@ -54,7 +113,9 @@ class PlanCommandTest {
     "--clients 30 --design paper, at most 20",
     "--clients 5 --group-size 6, 1 to 5",
     "--clients 5 --survivor 4, --survivors",
-    "--clients 1000 --export x, limit"
+    "--clients 50 --colluders 10 --design compact, limit of 128",
+    "--clients 9 --design coded --group-size 3, no groupwise keys",
+    "--clients 1000 --design compact --export x, limit"
   })
   void impossibleSettingsAreExplained(String flags, String reason) {
     Run.of("plan " + flags).fails(2, reason);

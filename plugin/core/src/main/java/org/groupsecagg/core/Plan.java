@@ -13,7 +13,6 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Matrices;
 import org.groupsecagg.core.internal.quantise.Layout;
-import org.groupsecagg.core.internal.scheme.Bundle;
 import org.groupsecagg.core.internal.scheme.Coefficients;
 import org.groupsecagg.core.internal.scheme.Probe;
 import org.groupsecagg.core.internal.scheme.Scheme;
@@ -36,21 +35,23 @@ public final class Plan {
   /** The field's size, 2^31-1. */
   public static final int FIELD = Field.Q;
 
+  private final Design design;
   private final Scheme scheme;
   private final int survivors;
 
-  private Plan(Scheme scheme, int survivors) {
+  private Plan(Design design, Scheme scheme, int survivors) {
+    this.design = design;
     this.scheme = scheme;
     this.survivors = survivors;
   }
 
   /**
-   * Returns the scheme that a round with these settings runs.
+   * Returns the scheme that a round with these settings runs, unless a party is of release 0.1.0.
    *
    * @throws IllegalArgumentException if the design cannot serve them
    */
   public static Plan of(Design design, int clients, int survivors, int colluders) {
-    return new Plan(Schemes.of(design, clients, survivors, colluders, 2), survivors);
+    return new Plan(design, Schemes.of(design, clients, survivors, colluders, 2), survivors);
   }
 
   /**
@@ -79,7 +80,12 @@ public final class Plan {
               survivors);
           table.put(Set.copyOf(group), column.stream().mapToInt(Field::of).toArray());
         });
-    return new Plan(new TableScheme("custom", clients, survivors, table), survivors);
+    return new Plan(Design.PAPER, new TableScheme("custom", clients, survivors, table), survivors);
+  }
+
+  /** Returns the design. Columns of your own count as the paper's. */
+  public Design design() {
+    return design;
   }
 
   /** Returns how many clients must last through a round. */
@@ -92,14 +98,17 @@ public final class Plan {
     return scheme.answers() - scheme.pieces();
   }
 
-  /** Returns the construction: cyclic, pairwise, three-step, Reed-Solomon or custom. */
+  /**
+   * Returns the construction: cyclic, pairwise, three-step, Reed-Solomon, LightSecAgg with seeds,
+   * or custom.
+   */
   public String regime() {
     return scheme.regime();
   }
 
   /** Returns how many clients share each key: the paper's S. */
   public int groupSize() {
-    return scheme.clients() - scheme.answers() + 1;
+    return scheme.codedShares() > 0 ? 2 : scheme.clients() - scheme.answers() + 1;
   }
 
   /** Returns how many groups have a key. */
@@ -116,14 +125,22 @@ public final class Plan {
    * Returns the payload that a client uploads in a round for one tensor, with padding and checks.
    */
   public long uploadBytes(int parameters) {
-    return pieceBytes(parameters) * (pieces() + 1);
+    return pieceBytes(parameters) * (pieces() + 1 + scheme.codedShares());
+  }
+
+  /**
+   * Returns the most coded shares that any client downloads in a round, beside the model. Only the
+   * coded design has any.
+   */
+  public long downloadBytes(int parameters) {
+    return scheme.codedShares() == 0 ? 0 : pieceBytes(parameters) * (scheme.clients() - 1);
   }
 
   /**
    * Returns the most sub-key material that any client holds for a round: its pads, if it uses them.
    */
   public long keyBytes(int parameters) {
-    return pieceBytes(parameters) * mostHeld();
+    return pieceBytes(parameters) * scheme.mostHeld();
   }
 
   /**
@@ -134,10 +151,15 @@ public final class Plan {
     int clients = scheme.clients();
     long mask =
         IntStream.of(0, clients / 2, clients - 1)
-            .mapToLong(owner -> scheme.bundles(owner).stream().mapToLong(Plan::maskCost).sum())
+            .mapToLong(
+                owner ->
+                    scheme.bundles(owner).stream()
+                        .mapToLong(bundle -> bundle.size() + bundle.maskTerms())
+                        .sum())
             .max()
             .orElseThrow();
-    return (mask + 2.0 * mostHeld()) / pieces();
+    long shares = (long) scheme.codedShares() * scheme.answers();
+    return (mask + shares + 2.0 * scheme.mostHeld()) / pieces() + scheme.anchors();
   }
 
   /** Checks the scheme against as many colluders as it was made for. */
@@ -207,24 +229,6 @@ public final class Plan {
 
   private long pieceBytes(int parameters) {
     return (long) Integer.BYTES * scheme.pieceSize(Layout.symbols(parameters, 1));
-  }
-
-  private long mostHeld() {
-    long[] held = new long[scheme.clients()];
-    for (int owner = 0; owner < held.length; owner++) {
-      for (Bundle bundle : scheme.bundles(owner)) {
-        Arrays.setAll(held, holder -> held[holder] + bundle.heldBy(holder).length);
-      }
-    }
-    return Arrays.stream(held).max().orElseThrow();
-  }
-
-  private static long maskCost(Bundle bundle) {
-    return bundle.size()
-        + Arrays.stream(bundle.maskMatrix())
-            .flatMapToInt(Arrays::stream)
-            .filter(c -> c != 0)
-            .count();
   }
 
   private static List<List<Integer>> lists(int[][] matrix) {

@@ -127,6 +127,8 @@ public final class Privacy {
         "Privacy(clipNorm %s, noiseMultiplier %s%s)",
         clipNorm,
         noiseMultiplier,
-        rounds == 0 ? "" : Checks.text(", epsilon %s, delta %s, rounds %d", epsilon, delta, rounds));
+        rounds == 0
+            ? ""
+            : Checks.text(", epsilon %s, delta %s, rounds %d", epsilon, delta, rounds));
   }
 }

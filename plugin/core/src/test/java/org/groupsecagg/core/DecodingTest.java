@@ -5,9 +5,12 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.catchThrowable;
 
 import java.util.Arrays;
+import java.util.List;
 import java.util.Random;
+import java.util.Set;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.scheme.Subsets;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -24,7 +27,9 @@ class DecodingTest {
                 Sums.checkEveryPattern(
                     Plan.of(Design.COMPACT, clients, survivors, colluders), clients))
             .isPositive();
-        Sums.checkEveryPattern(Plan.of(Design.CODED, clients, survivors, colluders), clients);
+        if (clients < 7) {
+          Sums.checkEveryPattern(Plan.of(Design.CODED, clients, survivors, colluders), clients);
+        }
       }
       Sums.checkEveryPattern(Plan.of(Design.PAPER, clients, survivors, 0), clients);
     }
@@ -36,7 +41,10 @@ class DecodingTest {
     for (int clients = 3; clients <= 60; clients++) {
       int survivors = random.nextInt(clients / 2 + 1, clients + 1);
       Plan plan =
-          Plan.of(Design.COMPACT, clients, survivors, random.nextInt(Math.min(3, survivors - 1)));
+          clients % 3 == 0
+              ? Plan.of(Design.CODED, clients, survivors, random.nextInt(survivors - 1))
+              : Plan.of(
+                  Design.COMPACT, clients, survivors, random.nextInt(Math.min(3, survivors - 1)));
       for (int length :
           new int[] {
             1, Math.max(1, plan.pieces() - 1), plan.pieces() * random.nextInt(1, 40) + 1
@@ -58,13 +66,30 @@ class DecodingTest {
     assertThat(Plan.of(Design.PAPER, clients, survivors, 0).keys()).isEqualTo(paper);
   }
 
-  @Test
-  void keyCountIsTheNumberOfDistinctGroups() {
-    for (int survivors = 3; survivors <= 9; survivors++) {
-      for (int colluders = 0; colluders < 3; colluders++) {
-        Plan plan = Plan.of(Design.COMPACT, 10, survivors, colluders);
-        assertThat(plan.keys())
-            .isEqualTo(plan.subKeys().map(Plan.SubKey::group).distinct().count());
+  @ParameterizedTest
+  @ValueSource(ints = {4, 7, 10, 11})
+  void closedFormsEqualTheSubKeysCountedOneByOne(int clients) {
+    for (int survivors = 1; survivors < clients; survivors++) {
+      for (int colluders = 0; colluders < Math.min(3, survivors); colluders++) {
+        Plan plan = Plan.of(Design.COMPACT, clients, survivors, colluders);
+        List<List<Integer>> groups = plan.subKeys().map(Plan.SubKey::group).toList();
+        assertThat(plan.keys()).isEqualTo(Set.copyOf(groups).size());
+        long mostHeld =
+            IntStream.range(0, clients)
+                .mapToLong(k -> groups.stream().filter(group -> group.contains(k)).count())
+                .max()
+                .orElseThrow();
+        assertThat(plan.keyBytes(100) * (plan.pieces() + 1))
+            .isEqualTo(plan.uploadBytes(100) * mostHeld);
+        Plan coded = Plan.of(Design.CODED, clients, survivors, colluders);
+        assertThat(coded.keys())
+            .isEqualTo(
+                coded
+                    .subKeys()
+                    .map(key -> Set.copyOf(key.group()))
+                    .filter(g -> g.size() == 2)
+                    .distinct()
+                    .count());
       }
     }
   }

@@ -6,8 +6,8 @@ import java.util.Arrays;
  * Blocks of symbols held as doubles, for a matrix with many dense rows. Processors multiply doubles
  * much faster than longs, which repays the conversion from the third row on.
  *
- * <p>Nothing is rounded. A symbol times a 16-bit half of a signed coefficient is below 2^46 in size,
- * so a sum of {@link #MOST} of them is an integer below 2^53.
+ * <p>Nothing is rounded. A symbol times a 16-bit half of a signed coefficient is below 2^46 in
+ * size, so a sum of {@link #MOST} of them is an integer below 2^53.
  */
 final class FloatBlocks {
   static final int MOST = 64;

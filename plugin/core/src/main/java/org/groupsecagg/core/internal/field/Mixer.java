@@ -52,7 +52,10 @@ public final class Mixer {
 
   /** Adds to target i the sum over j of {@code matrix[i][j]} times source j. */
   public static void addProduct(
-      int[][] matrix, List<? extends SymbolSource> sources, List<Symbols> targets, Workers workers) {
+      int[][] matrix,
+      List<? extends SymbolSource> sources,
+      List<Symbols> targets,
+      Workers workers) {
     workers.split(
         targets.get(0).words(),
         (from, to) -> {

@@ -1,11 +1,9 @@
 package org.groupsecagg.core.internal.keys;
-import org.groupsecagg.core.internal.field.Scratch;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.util.Objects.requireNonNull;
 
 import java.nio.ByteBuffer;
-import java.nio.LongBuffer;
 import java.security.GeneralSecurityException;
 import java.util.Arrays;
 import java.util.List;
@@ -15,6 +13,7 @@ import javax.crypto.spec.IvParameterSpec;
 import javax.crypto.spec.SecretKeySpec;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Mixer;
+import org.groupsecagg.core.internal.field.Scratch;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Words;

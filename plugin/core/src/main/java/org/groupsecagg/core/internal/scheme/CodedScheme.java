@@ -41,6 +41,11 @@ final class CodedScheme extends ReedSolomon {
     return lagrange.matrix(base, IntStream.range(0, codedShares()).toArray());
   }
 
+  @Override
+  public long mostHeld() {
+    return answers + clients;
+  }
+
   private final class Polynomial implements Bundle {
     @Override
     public int size() {
@@ -55,6 +60,11 @@ final class CodedScheme extends ReedSolomon {
     @Override
     public int[][] maskMatrix() {
       return pieceMap.from(base);
+    }
+
+    @Override
+    public long maskTerms() {
+      return answers;
     }
 
     @Override

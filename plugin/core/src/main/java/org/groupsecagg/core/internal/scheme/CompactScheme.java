@@ -38,6 +38,11 @@ final class CompactScheme extends ReedSolomon {
     return cores.each();
   }
 
+  @Override
+  public long mostHeld() {
+    return (long) clients * cores.each() + (answers - 1) * cores.mostJoined();
+  }
+
   private final class Polynomial implements Bundle {
     private final int[] core;
 
@@ -60,6 +65,11 @@ final class CompactScheme extends ReedSolomon {
     @Override
     public int[][] maskMatrix() {
       return pieceMap.from(Subsets.complement(clients, core));
+    }
+
+    @Override
+    public long maskTerms() {
+      return pieceMap.terms(Subsets.complement(clients, core));
     }
 
     @Override

@@ -1,13 +1,7 @@
 package org.groupsecagg.core.internal.scheme;
 
-import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.HashMap;
-import java.util.HashSet;
 import java.util.List;
-import java.util.Map;
-import java.util.Set;
-import java.util.SplittableRandom;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
@@ -60,29 +54,51 @@ final class Cores {
     return core;
   }
 
-  /**
-   * Counts the distinct groups, each a core and one outsider. Two cores give the same group when
-   * they differ in one member. Sets are compared by a 64-bit fingerprint.
-   */
+  /** Returns the most cores, of all owners, that any one client is in. */
+  long mostJoined() {
+    return choices.isEmpty() ? size + clients % size : (long) each() * size;
+  }
+
+  /** Counts the distinct groups, each a core and one outsider. */
   long groups() {
-    long[] prints = new SplittableRandom(0).longs(clients).toArray();
-    Set<Long> seen = new HashSet<>();
-    Map<Long, List<Integer>> completions = new HashMap<>();
-    long groups = 0;
-    for (int owner = 0; owner < clients; owner++) {
-      for (int[] core : of(owner)) {
-        long print = Arrays.stream(core).mapToLong(member -> prints[member]).sum();
-        if (seen.add(print)) {
-          Set<Integer> repeated = new HashSet<>();
-          for (int member : core) {
-            List<Integer> earlier =
-                completions.computeIfAbsent(print - prints[member], key -> new ArrayList<>(1));
-            repeated.addAll(earlier);
-            earlier.add(member);
+    if (size == 1) {
+      return (long) clients * (clients - 1) / 2;
+    }
+    if (choices.isEmpty()) {
+      // The last block shares a group with the one before if they differ in one member.
+      long blocks = (clients + size - 1) / size;
+      return blocks * (clients - size) - (clients % size == 1 ? 1 : 0);
+    }
+    List<int[]> first = of(0);
+    return Math.round(clients * first.stream().mapToDouble(core -> groups(core, first)).sum());
+  }
+
+  /**
+   * Counts a core's groups, each divided by the number of cores that give it. Every owner's cores
+   * are the first owner's, turned.
+   */
+  private double groups(int[] core, List<int[]> first) {
+    boolean[] inside = new boolean[2 * clients];
+    Arrays.stream(core).forEach(member -> inside[member] = inside[member + clients] = true);
+    int copies = 0;
+    int[] others = new int[clients];
+    for (int[] other : first) {
+      for (int turn = 0; turn < clients; turn++) {
+        int outsiders = 0;
+        int outsider = 0;
+        for (int i = 0; i < size && outsiders < 2; i++) {
+          if (!inside[other[i] + turn]) {
+            outsiders++;
+            outsider = (other[i] + turn) % clients;
           }
-          groups += clients - size - repeated.size();
         }
+        copies += outsiders == 0 ? 1 : 0;
+        others[outsider] += outsiders == 1 ? 1 : 0;
       }
+    }
+    double groups = 0;
+    for (int outsider : Subsets.complement(clients, core)) {
+      groups += 1.0 / (copies + others[outsider]);
     }
     return groups;
   }

@@ -7,9 +7,9 @@ package org.groupsecagg.core.internal.scheme;
  */
 public record Cost(double keySymbols, double multiplications, double streams, double upload) {
   // Fixed, so that every server makes the same choice. They are round figures for one AVX2 core.
-  private static final double KEY_SYMBOL_NANOS = 0.6;
-  private static final double MULTIPLICATION_NANOS = 0.3;
-  private static final double STREAM_NANOS = 1500;
+  private static final double KEY_SYMBOL_NANOS = 1;
+  private static final double MULTIPLICATION_NANOS = 0.4;
+  private static final double STREAM_NANOS = 3000;
 
   /** Four bytes at 100 Mbit/s. */
   private static final double UPLOAD_NANOS = 320;

@@ -39,6 +39,13 @@ final class PieceMap {
     return lagrange.matrix(nodes, points);
   }
 
+  /** Returns how many coefficients of {@link #from} are not 0. */
+  long terms(int[] nodes) {
+    return Arrays.stream(points)
+        .mapToLong(p -> Subsets.contains(nodes, p) ? 1 : nodes.length)
+        .sum();
+  }
+
   /** Returns the rows that take f at the anchors to -g at each piece's point. */
   int[][] anchorMatrix() {
     int[][] matrix =

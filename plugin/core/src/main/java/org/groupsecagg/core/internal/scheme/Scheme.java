@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.scheme;
 
+import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
 
@@ -60,6 +61,17 @@ public interface Scheme {
   /** Returns how many sub-keys the owner has. */
   default int subKeys(int owner) {
     return bundles(owner).stream().mapToInt(Bundle::size).sum();
+  }
+
+  /** Returns the most sub-keys and coded shares, of all owners, that any client holds. */
+  default long mostHeld() {
+    long[] held = new long[clients()];
+    for (int owner = 0; owner < held.length; owner++) {
+      for (Bundle bundle : bundles(owner)) {
+        Arrays.setAll(held, holder -> held[holder] + bundle.heldBy(holder).length);
+      }
+    }
+    return Arrays.stream(held).max().orElseThrow();
   }
 
   /** Returns in how many of the owner's bundles the holder has a sub-key. */

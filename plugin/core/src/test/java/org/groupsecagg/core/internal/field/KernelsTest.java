@@ -1,11 +1,11 @@
 package org.groupsecagg.core.internal.field;
-import java.util.Collections;
-import java.util.Arrays;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.math.BigInteger;
+import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import java.util.Random;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -46,7 +46,15 @@ class KernelsTest {
   }
 
   @ParameterizedTest
-  @CsvSource({"1, 1, 2", "3, 9, 1026", "2, 100, 2050", "1, 5000, 4", "2, 3, 70000", "12, 131, 70", "20, 19, 1300"})
+  @CsvSource({
+    "1, 1, 2",
+    "3, 9, 1026",
+    "2, 100, 2050",
+    "1, 5000, 4",
+    "2, 3, 70000",
+    "12, 131, 70",
+    "20, 19, 1300"
+  })
   void matrixProductMatchesBigInteger(int rows, int sources, int size) {
     Random random = new Random(size);
     IntSupplier value =

@@ -1,0 +1,54 @@
+package org.groupsecagg.cli;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import com.google.gson.Gson;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.file.Path;
+import java.util.Iterator;
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.Plan;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.flower.internal.AtomicFile;
+
+/** The file of {@code plan --export}: version 1 for groupwise keys, and 2 for the coded design. */
+final class CoefficientFile {
+  private static final Gson GSON = new Gson();
+  private static final long MOST_NUMBERS = 100_000_000;
+
+  private CoefficientFile() {}
+
+  static void write(Plan plan, int clients, Path file) throws IOException {
+    if (plan.design() == Design.CODED) {
+      AtomicFile.write(
+          file, out -> write(out, "{\"version\":2,\"design\":\"coded\"," + rows(plan) + "}\n"));
+      return;
+    }
+    long numbers =
+        plan.subKeys().takeWhile(key -> key.owner() == 0).count() * clients * (clients + 1);
+    Checks.argument(
+        numbers <= MOST_NUMBERS,
+        "the export would hold about %,d numbers, and the limit is %,d; export a smaller setting",
+        numbers,
+        MOST_NUMBERS);
+    AtomicFile.write(
+        file,
+        out -> {
+          write(out, "{\"version\":1," + rows(plan) + ",\n\"subKeys\":[");
+          for (Iterator<Plan.SubKey> keys = plan.subKeys().iterator(); keys.hasNext(); ) {
+            write(out, "\n" + GSON.toJson(keys.next()) + (keys.hasNext() ? "," : "]}\n"));
+          }
+        });
+  }
+
+  private static String rows(Plan plan) {
+    return Checks.text(
+        "\"field\":%d,\n\"answerRows\":%s,\n\"pieceRows\":%s",
+        Plan.FIELD, GSON.toJson(plan.answerRows()), GSON.toJson(plan.pieceRows()));
+  }
+
+  private static void write(OutputStream out, String text) throws IOException {
+    out.write(text.getBytes(UTF_8));
+  }
+}
