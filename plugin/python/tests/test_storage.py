@@ -20,7 +20,7 @@ from groupsecagg._strategy.storage.ledger import Ledger
 
 RESOURCES = Path(__file__).parents[2] / "strategy/src/test/resources"
 RELEASE_2 = RESOURCES / "formats-0.2.0"
-MISTAKES = (RESOURCES / "federation-mistakes.csv").read_text().splitlines()[1:]
+MISTAKES = (RESOURCES / "federation-mistakes.csv").read_text("utf-8").splitlines()[1:]
 
 
 def java(*arguments):

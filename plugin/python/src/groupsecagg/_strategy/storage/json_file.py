@@ -21,6 +21,16 @@ _BLANKS = (
     " \t\n\v\f\r\x1c\x1d\x1e\x1f\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2008\u2009"
     "\u200a\u2028\u2029\u205f\u3000"
 )
+_STRING = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?')
+# Signs of the usual slips, outside strings, with their remedies.
+_HINTS = {
+    r"//|/\*|#": "remove the comments",
+    r"^\s*+[^{]": "remove what stands before the opening brace",
+    "['\u2018\u2019\u201c\u201d\u201e]": "use straight double quotes",
+    r",\s*+[}\]]": "remove the comma before the closing bracket",
+    "True|False": "write true and false in lower case",
+    r"\d,\d|\d\s*+%": "write a number like 0.9, with no comma or percent sign",
+}
 _TOO_DEEP = f"brackets are nested more than {_DEEPEST} deep; check that this is the right file"
 
 
@@ -45,6 +55,7 @@ class JsonFile:
                 f'unknown key "{printable(key)}" in {what}; the keys are [{", ".join(keys)}]',
             )
         self._object: dict[str, Any] = element
+        self._what = what
 
     @staticmethod
     def read(file: Path, newest: int, keys: Sequence[str], parse: Callable[["JsonFile"], T]) -> T:
@@ -93,12 +104,17 @@ class JsonFile:
 
     def objects(self, key: str, keys: Sequence[str]) -> list["JsonFile"]:
         check(isinstance(self._object.get(key), list), f'"{key}" must be a list in brackets')
-        return [JsonFile(item, f'an entry of "{key}"', keys) for item in self._object[key]]
+        return [
+            JsonFile(item, f'entry {i} of "{key}"', keys)
+            for i, item in enumerate(self._object[key], 1)
+        ]
 
     def text(self, key: str) -> str:
         value = self._object.get(key)
         if not isinstance(value, str) or not value:
-            raise ValueError(f'"{key}" is missing or empty, or is not text in quotes')
+            raise ValueError(
+                f'"{key}" is missing or empty, or is not text in quotes, in {self._what}'
+            )
         return value
 
     def key(self, key: str) -> bytes:
@@ -139,7 +155,9 @@ def _hint(error: json.JSONDecodeError) -> str:
     place = f" at line {error.lineno} column {error.colno}"
     if error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated"):
         return ": it ends too early; copy the whole file again, or close its brackets"
-    return f"{place}; look there for a missing or extra comma, a comment or curly quotes"
+    outside_strings = _STRING.sub('""', error.doc)
+    hints = (hint for sign, hint in _HINTS.items() if re.search(sign, outside_strings))
+    return f"{place}; {next(hints, 'look there for a missing comma, colon or quote')}"
 
 
 def _number(text: str) -> float:

@@ -106,7 +106,7 @@ class ManualTest {
     Path file =
         Files.writeString(
             folder.resolve("f.json"),
-            find("^```json\n(.*?)^```", Path.of("../docs/security.md")).get(0));
+            find("^```json\n(.*?)^```", Path.of("../docs/federation.md")).get(0));
     assertThat(Federation.load(file).members()).hasSize(3);
   }
 

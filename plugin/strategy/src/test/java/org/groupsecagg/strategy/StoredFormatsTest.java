@@ -20,9 +20,7 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/**
- * Files that each release wrote. They guard nothing, and must open in every release.
- */
+/** Files that each release wrote. They guard nothing, and must open in every release. */
 class StoredFormatsTest {
   private static final Path RELEASE_2 = Path.of("src/test/resources/formats-0.2.0");
 

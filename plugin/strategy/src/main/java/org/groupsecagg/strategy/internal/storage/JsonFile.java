@@ -15,6 +15,7 @@ import java.io.StringReader;
 import java.nio.file.Path;
 import java.util.Base64;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Function;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
@@ -32,12 +33,26 @@ import org.groupsecagg.flower.internal.TextFile;
 final class JsonFile {
   private static final int DEEPEST = 8;
   private static final Pattern PLACE = Pattern.compile("line \\d+ column \\d+");
+  private static final Pattern STRING = Pattern.compile("\"(?:[^\"\\\\\n]++|\\\\.)*+\"?");
+
+  /** Signs of the usual slips, outside strings, with their remedies. */
+  private static final List<Map.Entry<String, String>> HINTS =
+      List.of(
+          Map.entry("//|/\\*|#", "remove the comments"),
+          Map.entry("^\\s*+[^{]", "remove what stands before the opening brace"),
+          Map.entry("['‘’“”„]", "use straight double quotes"),
+          Map.entry(",\\s*+[}\\]]", "remove the comma before the closing bracket"),
+          Map.entry("NaN|Infinity", "a number is infinite or NaN; give an ordinary one"),
+          Map.entry("True|False", "write true and false in lower case"),
+          Map.entry("\\d,\\d|\\d\\s*+%", "write a number like 0.9, with no comma or percent sign"));
 
   private final JsonObject object;
+  private final String what;
 
   private JsonFile(JsonElement element, String what, List<String> keys) {
     Checks.argument(element.isJsonObject(), "%s must be an object in braces", what);
     object = element.getAsJsonObject();
+    this.what = what;
     for (String key : object.keySet()) {
       Checks.argument(
           keys.contains(key),
@@ -57,7 +72,7 @@ final class JsonFile {
     } catch (IllegalArgumentException e) {
       throw new IOException(file + ": " + e.getMessage(), e);
     } catch (IOException e) {
-      throw new IOException(file + " is not valid JSON" + hint(e), e);
+      throw new IOException(file + " is not valid JSON" + hint(e, text), e);
     }
   }
 
@@ -89,14 +104,20 @@ final class JsonFile {
     }
   }
 
-  private static String hint(IOException e) {
+  private static String hint(IOException e, String text) {
     String message = String.valueOf(e.getMessage());
     if (e instanceof EOFException || message.startsWith("Unterminated string")) {
       return ": it ends too early; copy the whole file again, or close its brackets";
     }
     Matcher place = PLACE.matcher(message);
+    String outsideStrings = STRING.matcher(text).replaceAll("\"\"");
     return (place.find() ? " at " + place.group() : "")
-        + "; look there for a missing or extra comma, a comment or curly quotes";
+        + "; "
+        + HINTS.stream()
+            .filter(hint -> Pattern.compile(hint.getKey()).matcher(outsideStrings).find())
+            .map(Map.Entry::getValue)
+            .findFirst()
+            .orElse("look there for a missing comma, colon or quote");
   }
 
   private static void checkDepth(int depth) {
@@ -166,8 +187,9 @@ final class JsonFile {
 
   List<JsonFile> objects(String key, List<String> keys) {
     Checks.argument(object.get(key) instanceof JsonArray, "\"%s\" must be a list in brackets", key);
-    return object.getAsJsonArray(key).asList().stream()
-        .map(item -> new JsonFile(item, "an entry of \"" + key + '"', keys))
+    JsonArray items = object.getAsJsonArray(key);
+    return IntStream.range(0, items.size())
+        .mapToObj(i -> new JsonFile(items.get(i), "entry " + (i + 1) + " of \"" + key + '"', keys))
         .toList();
   }
 
@@ -176,8 +198,9 @@ final class JsonFile {
         object.get(key) instanceof JsonPrimitive value
             && value.isString()
             && !value.getAsString().isEmpty(),
-        "\"%s\" is missing or empty, or is not text in quotes",
-        key);
+        "\"%s\" is missing or empty, or is not text in quotes, in %s",
+        key,
+        what);
     return object.get(key).getAsString();
   }
 
