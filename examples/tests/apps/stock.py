@@ -35,6 +35,7 @@ def query(grid, context):
     out = Path(context.run_config["out"])
     arrays = ArrayRecord({k: Array(v) for k, v in np.load(out / "initial.npz").items()})
     values = {"i": -(2**63), "f": 0.1, "b": True, "s": "é", "x": b"\0\xff", "l": ["a"], "e": []}
+    values |= {"u": 2**63 + 5, "us": [1, 2**64 - 1]}
     content = RecordDict({"a": arrays, "c": ConfigRecord(values), "m": MetricRecord({"l": [1, 2]})})
     nodes = list(grid.get_node_ids())
     requests = [

@@ -5,6 +5,7 @@ import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.classes;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.tngtech.archunit.core.domain.Dependency;
 import com.tngtech.archunit.core.domain.JavaClass;
 import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.domain.JavaModifier;
@@ -13,6 +14,7 @@ import com.tngtech.archunit.core.importer.ImportOption;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
@@ -49,6 +51,24 @@ class ArchitectureTest {
         .onlyDependOnClassesThat()
         .resideInAnyPackage(allowed)
         .check(CLASSES);
+  }
+
+  @Test
+  void noInternalClassOfFlowerLeadsBackToAPublicClassThatUsesIt() {
+    List<JavaClass> api =
+        CLASSES.stream().filter(resideInAPackage("org.groupsecagg.flower")).toList();
+    assertThat(api).isNotEmpty();
+    for (JavaClass type : api) {
+      type.getDirectDependenciesFromSelf().stream()
+          .map(Dependency::getTargetClass)
+          .filter(resideInAPackage("org.groupsecagg.flower.internal.."))
+          .distinct()
+          .forEach(
+              used ->
+                  assertThat(used.getTransitiveDependenciesFromSelf())
+                      .as("%s uses %s", type.getSimpleName(), used.getSimpleName())
+                      .noneMatch(dependency -> dependency.getTargetClass().equals(type)));
+    }
   }
 
   @Test

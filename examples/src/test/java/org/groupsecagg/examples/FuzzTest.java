@@ -48,8 +48,8 @@ class FuzzTest {
   @TempDir Path folder;
 
   @ParameterizedTest
-  @ValueSource(strings = {"model.npy", "model.npz"})
-  void numpyFiles(String name) throws IOException {
+  @ValueSource(strings = {"model.npy", "model.npz", "model.safetensors"})
+  void modelFiles(String name) throws IOException {
     Path file = folder.resolve(name);
     ArrayRecord model = ArrayRecord.of("arr_0", Array.of(1, 2, 3, 4, 5, 6).reshape(2, 3));
     model.save(file);

@@ -8,6 +8,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.List;
 import org.groupsecagg.flower.internal.AtomicFile;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -69,5 +70,35 @@ class CheckpointTest {
         .hasMessage("disk full");
     assertThat(file).hasContent("old");
     assertThat(folder.toFile().list()).containsExactly("model");
+  }
+
+  @Test
+  void onlyTheNewestAreKeptAndOtherFilesStay() throws IOException {
+    train(2, folder);
+    Files.createFile(folder.resolve("notes.npz"));
+    Clients.run(
+        FedAvg.create(),
+        RunOptions.builder(5).checkpoints(folder).keepCheckpoints(2).build(),
+        adding(1, 1),
+        adding(1, 1));
+    assertThat(folder.toFile().list())
+        .containsExactlyInAnyOrder("notes.npz", "round-000004.npz", "round-000005.npz");
+    assertThatThrownBy(() -> RunOptions.builder(1).keepCheckpoints(2).build())
+        .hasMessageContaining("set checkpoints");
+    assertThatThrownBy(() -> RunOptions.builder(1).keepCheckpoints(0))
+        .hasMessageContaining("at least 1");
+  }
+
+  @Test
+  void aRunWhoseTensorsChangedResumesOnlyFromItsOwnInitialModel() {
+    ClientApp growing = Clients.replying(RecordDict.trained(Clients.model(1, 2, 3), 1));
+    RunOptions options = RunOptions.builder(1).checkpoints(folder).build();
+    Clients.run(FedAvg.create(), options, growing, growing);
+    try (InProcessGrid none = InProcessGrid.of(List.of())) {
+      assertThat(FedAvg.create().start(none, Clients.ZERO, options).arrays())
+          .isEqualTo(Clients.model(1, 2, 3));
+      assertThatThrownBy(() -> FedAvg.create().start(none, Clients.model(0), options))
+          .hasMessageContaining("began with other tensors");
+    }
   }
 }

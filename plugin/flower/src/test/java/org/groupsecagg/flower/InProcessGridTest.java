@@ -1,10 +1,13 @@
 package org.groupsecagg.flower;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import java.math.BigInteger;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collection;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
@@ -114,5 +117,68 @@ class InProcessGridTest {
     assertThat(order).containsExactly("first", "second");
     assertThat(reply.error().code()).isEqualTo(MessageError.CLIENT_APP_RAISED_EXCEPTION);
     assertThat(reply.error().reason()).contains("forged").doesNotContain("\n", "\u001b");
+  }
+
+  @Test
+  void unsignedIntegersAndTheTtlComeThrough() {
+    BigInteger large = BigInteger.TWO.pow(63).add(BigInteger.valueOf(5));
+    RecordDict content =
+        RecordDict.of("c", ConfigRecord.of("n", large).with("l", List.of(1, large)))
+            .with("m", MetricRecord.of("n", large));
+    try (InProcessGrid grid = InProcessGrid.of(List.of(ECHO))) {
+      Message request = queries(content, 0).get(0).withTtl(Duration.ofMillis(90_500));
+      Message echo = grid.sendAndReceive(List.of(request.with("query", content)), PATIENT).get(0);
+      assertThat(echo.content()).isEqualTo(content);
+      assertThat(echo.content().config().get("n")).isEqualTo(large);
+      assertThat(echo.content().config().getLong("n")).isEqualTo(Long.MIN_VALUE + 5);
+      assertThat(echo.metadata().ttlSeconds()).isEqualTo(90.5);
+    }
+    assertThatThrownBy(() -> ConfigRecord.of("n", large.shiftLeft(1))).hasMessageContaining("2^64");
+    assertThatThrownBy(() -> ConfigRecord.of("l", List.of(-1, large))).hasMessageContaining("both");
+  }
+
+  @Test
+  void aClientThatRunsOutOfMemoryEndsTheRunAndIsNoDropout() {
+    ClientApp greedy =
+        ClientApp.create()
+            .onTrain(
+                (message, context) -> {
+                  throw new IllegalStateException(new OutOfMemoryError());
+                });
+    RunOptions options = RunOptions.builder(1).build();
+    assertThatThrownBy(() -> Clients.run(FedAvg.create(), options, Clients.adding(1, 1), greedy))
+        .isInstanceOf(OutOfMemoryError.class)
+        .hasMessageContainingAll("ran out of memory", "-Xmx");
+  }
+
+  @Test
+  void aGridThatReportsNeitherALostNodeNorAnExpiredMessageDoesNotHang() {
+    Grid silent =
+        new Grid() {
+          @Override
+          public List<Long> getNodeIds() {
+            return List.of(1L);
+          }
+
+          @Override
+          public List<String> pushMessages(List<Message> messages) {
+            return List.of("a", "b");
+          }
+
+          @Override
+          public List<Message> pullMessages(Collection<String> messageIds) {
+            return List.of();
+          }
+        };
+    List<Message> requests = queries(RecordDict.empty(), 1, 2);
+    assertThat(
+            silent
+                .sendAndReceive(
+                    List.of(requests.get(0).withTtl(Duration.ofSeconds(1)), requests.get(1)),
+                    PATIENT)
+                .stream()
+                .map(reply -> reply.metadata().srcNodeId() + " " + reply.error().code()))
+        .containsExactly(
+            "1 " + MessageError.MESSAGE_UNAVAILABLE, "2 " + MessageError.NODE_UNAVAILABLE);
   }
 }
