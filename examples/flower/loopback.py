@@ -143,7 +143,13 @@ class Loopback:
 
     def _node_flags(self, config: dict[str, object]) -> list[object]:
         trust = ["--root-certificates", self._root] if self._root else ["--insecure"]
-        return ["--superlink", f"127.0.0.1:{self.port}", *trust, "--node-config", self._toml(config)]
+        return [
+            "--superlink",
+            f"127.0.0.1:{self.port}",
+            *trust,
+            "--node-config",
+            self._toml(config),
+        ]
 
     def _toml(self, config: dict[str, object]) -> Path:
         lines = [

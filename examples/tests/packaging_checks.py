@@ -130,5 +130,7 @@ def test_a_client_installs_without_java_or_maven(tmp_path, monkeypatch):
         app = tutorial_app(tmp_path / "app")
         for site in (1, 2, 3):
             flags = [f"--superlink=127.0.0.1:{loopback.port}", f"--node-config=site={site}"]
-            loopback.start("node", tmp_path / "venv/bin/groupsecagg-node", app, "--insecure", *flags)
+            loopback.start(
+                "node", tmp_path / "venv/bin/groupsecagg-node", app, "--insecure", *flags
+            )
         assert_prints_what_the_tutorial_says(loopback.flwr_run(app))

@@ -4,7 +4,7 @@ import groupsecagg
 from flwr.app import ArrayRecord, Context, Message, MetricRecord, RecordDict
 from flwr.clientapp import ClientApp
 
-from . import digits, task
+from . import digits
 
 app = ClientApp()
 
@@ -12,6 +12,9 @@ app = ClientApp()
 @app.train()
 def train(message: Message, context: Context) -> Message:
     """Train the global model on this node's share of the digits."""
+    # A stock SuperNode starts a process for each message, and only this one needs PyTorch.
+    from . import task
+
     site, run = context.node_config, context.run_config
     folder = str(site.get("data", run["data"]))
     own = digits.load(folder, "train", int(site["partition-id"]), int(site["num-partitions"]))

@@ -39,7 +39,8 @@ import picocli.CommandLine.Option;
 /** The command behind {@code plugin/benchmarks/run}. */
 @Command(
     name = "plugin/benchmarks/run",
-    description = "Measures speed, traffic and memory. Keep the machine otherwise idle.")
+    description = "Measures speed, traffic and memory. Keep the machine otherwise idle.",
+    footer = "For whole rounds on a SuperLink, see --superlink --help and --fleet --help.")
 public final class Benchmarks implements Callable<Integer> {
   private static final Gson GSON =
       new GsonBuilder().setPrettyPrinting().disableHtmlEscaping().create();

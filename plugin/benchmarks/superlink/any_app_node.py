@@ -1,0 +1,17 @@
+"""The long-lived node's loop around any client, which its command would refuse unless wrapped.
+
+Arguments: the SuperLink's port on loopback, a module in `app`, and the node's index.
+"""
+
+import signal
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from groupsecagg._flower.link import Link
+from groupsecagg._flower.node import Site, serve
+
+port, module, index = sys.argv[1:]
+sys.path.insert(0, str(Path(__file__).with_name("app")))
+signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+serve(Site(import_module(module).app, {"index": int(index)}), Link(f"127.0.0.1:{port}"))
