@@ -60,7 +60,8 @@ def test_the_tutorial_on_one_machine(tmp_path):
         stop = "trap 'kill $(jobs -p); wait' EXIT\n"
         assert_prints_what_the_tutorial_says(shell(loopback, app, stop + script))
     for site in (1, 2, 3):
-        assert "Left the SuperLink" in (app / f"site{site}.log").read_text()
+        for line in [*block(TUTORIAL, "Joined the").splitlines(), "Left the SuperLink"]:
+            assert line in (app / f"site{site}.log").read_text()
 
 
 class Deployment:
