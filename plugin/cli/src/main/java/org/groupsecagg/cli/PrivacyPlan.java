@@ -1,9 +1,11 @@
 package org.groupsecagg.cli;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElse;
 
 import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.function.Function;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.Checks;
@@ -66,24 +68,25 @@ final class PrivacyPlan {
     if (facts.isEmpty()) {
       return;
     }
+    Function<String, Object> fact = key -> requireNonNull(facts.get(key));
     out.row(
         "privacy",
         "epsilon %.4f at delta %s after %,d rounds, for each client's whole data",
-        facts.get("epsilon"),
-        facts.get("delta"),
-        facts.get("rounds"));
+        fact.apply("epsilon"),
+        fact.apply("delta"),
+        fact.apply("rounds"));
     out.row(
         "noise",
         "multiplier %s at a clipping norm of %s",
-        facts.get("noiseMultiplier"),
-        facts.get("clipNorm"));
+        fact.apply("noiseMultiplier"),
+        fact.apply("clipNorm"));
     out.row(
         "noise a parameter",
         "%.3g from each client, %.3g in the average of all",
-        facts.get("clientNoise"),
-        facts.get("averageNoise"));
+        fact.apply("clientNoise"),
+        fact.apply("averageNoise"));
     if (facts.containsKey("warning")) {
-      out.row("warning", "%s", facts.get("warning"));
+      out.row("warning", "%s", fact.apply("warning"));
     }
   }
 }
