@@ -1,4 +1,7 @@
 package org.groupsecagg.core.internal.keys;
+import static java.util.Objects.requireNonNull;
+import java.util.HashMap;
+import java.util.Map;
 
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -17,7 +20,11 @@ final class CodedKeys implements RoundKeys {
   private final int self;
   private final int pieceSize;
   private final Secret seeds;
-  private final List<Secret> coded;
+  private final int outsiders;
+
+  /** The coded shares not yet handed over. They are large, so none is kept longer than needed. */
+  private final Map<Integer, Secret> coded = new HashMap<>();
+
   private final List<Secret> secrets = new ArrayList<>();
 
   /** Takes over the seed, which nobody is sent. */
@@ -26,13 +33,14 @@ final class CodedKeys implements RoundKeys {
     this.pieceSize = pieceSize;
     this.seeds = new Seed(seed, 0).derive(scheme.answers());
     seed.erase();
-    this.coded =
+    this.outsiders = scheme.codedShares();
+    List<Secret> shares =
         Stream.generate(() -> new Secret(new byte[Integer.BYTES * pieceSize]))
-            .limit(scheme.codedShares())
+            .limit(outsiders)
             .toList();
-    Engine.encode(scheme, own(), coded.stream().map(CodedKeys::symbols).toList(), workers);
+    Engine.encode(scheme, own(), shares.stream().map(CodedKeys::symbols).toList(), workers);
     secrets.add(seeds);
-    secrets.addAll(coded);
+    shares.forEach(share -> coded.put(coded.size(), share));
   }
 
   @Override
@@ -42,24 +50,24 @@ final class CodedKeys implements RoundKeys {
 
   @Override
   public List<? extends SymbolSource> kept() {
-    return self < coded.size()
-        ? List.of(symbols(coded.get(self)))
-        : List.of(new Seed(seeds, (self - coded.size()) * Seed.BYTES));
+    return self < outsiders
+        ? List.of(symbols(requireNonNull(coded.get(self))))
+        : List.of(new Seed(seeds, (self - outsiders) * Seed.BYTES));
   }
 
   @Override
   public Secret shareFor(int holder) {
-    if (holder < coded.size()) {
-      return new Secret(coded.get(holder).bytes.clone());
+    if (holder < outsiders) {
+      return requireNonNull(coded.remove(holder), "a coded share is handed over once");
     }
-    int at = (holder - coded.size()) * Seed.BYTES;
+    int at = (holder - outsiders) * Seed.BYTES;
     return new Secret(Arrays.copyOfRange(seeds.bytes, at, at + Seed.BYTES));
   }
 
   @Override
   public List<? extends SymbolSource> held(int owner, Secret share) {
     secrets.add(share);
-    if (self >= coded.size()) {
+    if (self >= outsiders) {
       Checks.require(share.bytes.length == Seed.BYTES, SeedKeys.WRONG_NUMBER, owner);
       return List.of(new Seed(share, 0));
     }
@@ -83,6 +91,7 @@ final class CodedKeys implements RoundKeys {
   @Override
   public void erase() {
     secrets.forEach(Secret::erase);
+    coded.values().forEach(Secret::erase);
   }
 
   private static Symbols symbols(Secret secret) {

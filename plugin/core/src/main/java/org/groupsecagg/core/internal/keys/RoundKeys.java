@@ -29,7 +29,7 @@ public interface RoundKeys {
     return own();
   }
 
-  /** Returns what a holder must be sent to have its part of this client's sub-keys. */
+  /** Returns what a holder must be sent to have its part of this client's sub-keys. Ask once. */
   Secret shareFor(int holder);
 
   /** Returns the sub-keys that this client holds of an owner, given that owner's share. */
