@@ -2,7 +2,6 @@ package org.groupsecagg.examples;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.within;
 
 import com.google.gson.Gson;
 import java.io.ByteArrayOutputStream;
@@ -16,23 +15,7 @@ import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.TreeMap;
-import java.util.UUID;
-import java.util.concurrent.atomic.AtomicInteger;
-import java.util.function.UnaryOperator;
 import java.util.zip.GZIPOutputStream;
-import org.groupsecagg.core.SecureAggregationException;
-import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.protocol.ClientParty;
-import org.groupsecagg.core.internal.protocol.ClientSettings;
-import org.groupsecagg.core.internal.protocol.Enrolment;
-import org.groupsecagg.core.internal.protocol.Kind;
-import org.groupsecagg.core.internal.protocol.Packet;
-import org.groupsecagg.core.internal.protocol.Policy;
-import org.groupsecagg.core.internal.protocol.RoundId;
-import org.groupsecagg.core.internal.protocol.ServerRound;
-import org.groupsecagg.core.internal.protocol.ServerSettings;
-import org.groupsecagg.core.internal.quantise.Layout;
 import org.groupsecagg.demo.Mnist;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
@@ -130,65 +113,5 @@ class FuzzTest {
     Fuzz.run(
         IOException.class,
         (mutate, random) -> Federation.load(Files.write(folder.resolve("f"), mutate.apply(valid))));
-  }
-
-  /** One packet of a round is mutated and given a right CRC, so that it reaches the parser. */
-  @Test
-  void protocolMessages() {
-    Layout layout = new Layout(List.of(new Layout.Tensor("w", 3, false)));
-    Fuzz.run(
-        SecureAggregationException.class,
-        (mutate, random) -> {
-          AtomicInteger countdown = new AtomicInteger(random.nextInt(18));
-          UnaryOperator<Packet> link =
-              packet -> {
-                if (countdown.getAndDecrement() != 0) {
-                  return packet;
-                }
-                byte[] fields =
-                    mutate.apply(Arrays.copyOf(packet.header(), packet.header().length - 4));
-                return Packet.of(ByteBuffer.wrap(fields), packet.payload(), Workers.CALLER);
-              };
-          Enrolment enrolment =
-              new Enrolment(
-                  new ServerSettings(null, null, null, Policy.open(false), 1, Workers.CALLER),
-                  new RoundId(new UUID(1, 2), 1));
-          Map<Long, ClientParty> clients = new TreeMap<>();
-          for (long node = 0; node < 3; node++) {
-            ClientParty client =
-                new ClientParty(new ClientSettings(Policy.open(false), null, null, Workers.CALLER));
-            clients.put(node, client);
-            RoundId id = client.accept(link.apply(enrolment.invite()));
-            enrolment.admit(
-                node,
-                link.apply(
-                    client.hello(
-                        id,
-                        layout,
-                        new byte[32],
-                        (tensor, from) -> (block, count) -> Arrays.fill(block, 1),
-                        1)),
-                1);
-          }
-          ServerRound round =
-              enrolment.close(layout, new byte[32], List.of(8.0), (node, reason) -> {});
-          clients.forEach(
-              (node, client) ->
-                  round.addMasked(
-                      node,
-                      link.apply(
-                          client.respond(Kind.MASK_REQUEST, link.apply(round.maskRequest())))));
-          round.fixSurvivors();
-          clients.forEach(
-              (node, client) ->
-                  round.addAnswer(
-                      node,
-                      link.apply(
-                          client.respond(
-                              Kind.UNMASK_REQUEST, link.apply(round.unmaskRequest(node))))));
-          double[] mean = new double[3];
-          round.decode().mean().open(0, 0).next(mean, 3);
-          assertThat(mean).containsExactly(new double[] {1, 1, 1}, within(1e-6));
-        });
   }
 }

@@ -15,6 +15,7 @@ import org.groupsecagg.core.internal.keys.Seed;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.quantise.Layout;
 import org.groupsecagg.core.internal.quantise.Quantiser;
+import org.groupsecagg.core.internal.quantise.Scale;
 import org.groupsecagg.core.internal.quantise.Update;
 import org.openjdk.jmh.annotations.Benchmark;
 import org.openjdk.jmh.annotations.BenchmarkMode;
@@ -45,7 +46,9 @@ public class Kernels {
   private final Accumulator accumulator = new Accumulator();
   private final Quantiser quantiser =
       new Quantiser(
-          new Layout(List.of(new Layout.Tensor("w", SYMBOLS - 2, false))), List.of(8.0), 20, 20);
+          new Layout(List.of(new Layout.Tensor("w", SYMBOLS - 2, false))),
+          List.of(new Scale(8, false)),
+          20);
   private final double[] update = new Random(1).doubles(Update.BLOCK, -1, 1).toArray();
 
   /** Uniform symbols from AES-256-CTR. */
@@ -98,7 +101,7 @@ public class Kernels {
   public Symbols quantise() {
     quantiser.encode(
         (tensor, from) -> (values, count) -> System.arraycopy(update, 0, values, 0, count),
-        1,
+        0.05,
         vector,
         Workers.CALLER);
     return vector;

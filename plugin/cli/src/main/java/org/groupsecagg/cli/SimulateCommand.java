@@ -16,7 +16,7 @@ import java.util.function.Consumer;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.quantise.Quantiser;
+import org.groupsecagg.core.internal.quantise.Scale;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.internal.Text;
@@ -130,7 +130,7 @@ final class SimulateCommand extends Subcommand {
         !report.completed() || tooWide.isEmpty(),
         "the changes in %s pass the widest range, %s; scale them down",
         Text.printable(tooWide.toString()),
-        Quantiser.LARGEST_RANGE);
+        Scale.LARGEST_RANGE);
 
     report
         .dropouts()

@@ -2,9 +2,12 @@ package org.groupsecagg.strategy;
 
 import java.nio.ByteBuffer;
 import java.util.List;
+import java.util.Map;
+import java.util.Set;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.protocol.Greeting;
 import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
@@ -12,6 +15,7 @@ import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Puts protocol packets into Flower's records. Large payloads go in an array, which Flower chunks.
@@ -25,28 +29,70 @@ final class Carrier {
   /** Beside a train reply's packet: the name that the client gave its array record. */
   static final String ARRAYS_NAME = "arrays-name";
 
+  /** The type of an invitation to evaluate under the mask. */
+  static final String EVALUATION = "evaluate.groupsecagg";
+
+  /** Beside an invitation to a round of two exchanges: the mask request. */
+  static final String MASK = "mask";
+
+  /** Beside a masked update: a hello for a later round. */
+  static final String NEXT = "next";
+
+  static final String PAYLOAD = "groupsecagg.payload";
+
   private static final String PACKET = "packet";
-  private static final String PAYLOAD = "groupsecagg.payload";
+  private static final String SECOND_PACKET = "packet-2";
   private static final String SYMBOLS = "symbols";
 
   /** An array is three more objects for Flower, each a call on both sides: too many for 1 MiB. */
-  private static final int MOST_INLINE_SYMBOLS = 1 << 18;
+  private static final int MOST_INLINE_BYTES = 1 << 20;
 
   private Carrier() {}
 
-  static RecordDict pack(Packet packet) {
-    Symbols payload = packet.payload();
-    if (payload.size() <= MOST_INLINE_SYMBOLS) {
-      ConfigRecord header = header(packet);
-      return RecordDict.of(
-          HEADER, payload.size() == 0 ? header : header.with(SYMBOLS, payload.bytes()));
-    }
-    Array symbols = Array.wrap(DType.INT32, List.of(payload.size()), payload.bytes());
-    return RecordDict.of(HEADER, header(packet)).with(PAYLOAD, ArrayRecord.of(SYMBOLS, symbols));
+  /** Returns whether a message type is of a category, such as {@code train}. */
+  static boolean isOf(String category, String messageType) {
+    return messageType.split("\\.", 2)[0].equals(category);
   }
 
-  static ConfigRecord header(Packet packet) {
-    return ConfigRecord.of(PACKET, packet.header());
+  static RecordDict pack(Packet packet) {
+    ConfigRecord header = ConfigRecord.empty();
+    ArrayRecord large = ArrayRecord.empty();
+    byte[] fields = packet.header();
+    if (fields.length <= MOST_INLINE_BYTES || packet.isFirstVersion()) {
+      header = header.with(PACKET, fields);
+    } else {
+      large =
+          large.with(
+              PACKET, Array.wrap(DType.UINT8, List.of(fields.length), ByteBuffer.wrap(fields)));
+    }
+    Symbols payload = packet.payload();
+    if (payload.size() > MOST_INLINE_BYTES / Integer.BYTES) {
+      large =
+          large.with(SYMBOLS, Array.wrap(DType.INT32, List.of(payload.size()), payload.bytes()));
+    } else if (payload.size() > 0) {
+      header = header.with(SYMBOLS, payload.bytes());
+    }
+    RecordDict content = RecordDict.of(HEADER, header);
+    return large.asMap().isEmpty() ? content : content.with(PAYLOAD, large);
+  }
+
+  static ConfigRecord header(Greeting greeting) {
+    ConfigRecord header = ConfigRecord.empty();
+    if (greeting.first() != null) {
+      header = header.with(PACKET, greeting.first().header());
+    }
+    return greeting.second() == null
+        ? header
+        : header.with(SECOND_PACKET, greeting.second().header());
+  }
+
+  static Greeting greeting(ConfigRecord header) {
+    return new Greeting(packet(header, PACKET), packet(header, SECOND_PACKET));
+  }
+
+  /** Returns the packet with no payload that an entry holds, if the entry is there. */
+  static @Nullable Packet packet(ConfigRecord header, String entry) {
+    return header.has(entry) ? new Packet(header.getBytes(entry), Symbols.EMPTY) : null;
   }
 
   static ConfigRecord header(RecordDict content) {
@@ -62,33 +108,49 @@ final class Carrier {
 
   static Packet unpack(RecordDict content) {
     ConfigRecord header = header(content);
-    ArrayRecord large = content.arrayRecords().get(PAYLOAD);
+    ArrayRecord large = content.arrayRecords().getOrDefault(PAYLOAD, ArrayRecord.empty());
+    Checks.require(
+        Set.of(PACKET, SYMBOLS).containsAll(large.asMap().keySet()),
+        "the message holds arrays that do not belong; check its sender's version");
     Symbols payload =
-        large != null
+        large.has(SYMBOLS)
             ? Symbols.wrap(large.get(SYMBOLS).data())
             : header.has(SYMBOLS)
                 ? Symbols.wrap(ByteBuffer.wrap(header.getBytes(SYMBOLS)))
                 : Symbols.EMPTY;
-    return new Packet(header.getBytes(PACKET), payload);
+    if (!large.has(PACKET)) {
+      return new Packet(header.getBytes(PACKET), payload);
+    }
+    ByteBuffer data = large.get(PACKET).data();
+    byte[] fields = new byte[data.remaining()];
+    data.get(fields);
+    return new Packet(fields, payload);
   }
 
-  /** Returns a reply's example count, which may be 0. */
-  static long examples(RecordDict content) {
+  /** Returns the name of a reply's first metric record that has an example count. */
+  static String countedRecord(RecordDict content) {
+    return content.metricRecords().entrySet().stream()
+        .filter(
+            record -> record.getValue().asMap().get(MetricRecord.NUM_EXAMPLES) instanceof Number)
+        .map(Map.Entry::getKey)
+        .findFirst()
+        .orElseThrow(
+            () ->
+                Checks.refusal(
+                    "the example count is missing; reply with a MetricRecord that has a single"
+                        + " number under num-examples"));
+  }
+
+  /** Returns a reply's example count, which may be 0 or a fraction. */
+  static double examples(RecordDict content) {
     Object count =
-        content.metricRecords().size() == 1
-            ? content.metrics().asMap().get(MetricRecord.NUM_EXAMPLES)
-            : null;
-    if (!(count instanceof Number number)) {
-      throw Checks.refusal(
-          "the example count is missing; reply with one MetricRecord that has a single number under"
-              + " num-examples");
-    }
-    double value = number.doubleValue();
+        ((MetricRecord) content.get(countedRecord(content))).get(MetricRecord.NUM_EXAMPLES);
+    double value = ((Number) count).doubleValue();
     Checks.require(
-        value >= 0 && value <= Limits.EXAMPLES && value == Math.rint(value),
-        "the example count must be a whole number from 0 to %d, got %s; fix num-examples",
+        value >= 0 && value <= Limits.EXAMPLES,
+        "the example count must be from 0 to %d, got %s; fix num-examples",
         Limits.EXAMPLES,
-        number);
-    return number.longValue();
+        count);
+    return value;
   }
 }

@@ -3,10 +3,13 @@ package org.groupsecagg.strategy;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;
+import java.util.concurrent.atomic.AtomicBoolean;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.core.internal.protocol.Rules;
 import org.groupsecagg.strategy.internal.storage.FederationFile;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * The members of a federation and the weakest round that they accept. With it, a server cannot swap
@@ -26,7 +29,10 @@ import org.groupsecagg.strategy.internal.storage.FederationFile;
  * settings, and leaves metrics, failures and weights open.
  */
 public final class Federation {
+  private static final Logger LOG = LoggerFactory.getLogger(Federation.class);
+
   private final FederationFile file;
+  private final AtomicBoolean warned = new AtomicBoolean();
 
   private Federation(FederationFile file) {
     this.file = file;
@@ -46,8 +52,18 @@ public final class Federation {
     return file.policy();
   }
 
-  Rules rules() {
-    return file.rules();
+  /** Tells a client's operator what a file of version 1 does not guard. */
+  void warnOnceIfOpen() {
+    if (!rules().strict() && !warned.getAndSet(true)) {
+      LOG.warn(
+          "A federation file of version 1 leaves metrics, failures, uneven weights and integer"
+              + " tensors open to a lying server; write one of version 2 with: groupsecagg"
+              + " federation FILE --member NAME=KEY ...");
+    }
+  }
+
+  private Rules rules() {
+    return policy().rules();
   }
 
   /** Returns the members' names and the policy in force. */

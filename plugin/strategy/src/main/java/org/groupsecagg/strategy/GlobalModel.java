@@ -1,196 +1,177 @@
 package org.groupsecagg.strategy;
 
-import static java.nio.ByteOrder.LITTLE_ENDIAN;
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import java.nio.ByteBuffer;
-import java.security.MessageDigest;
-import java.util.ArrayList;
-import java.util.Arrays;
+import java.util.BitSet;
+import java.util.Collections;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
 import java.util.TreeMap;
-import java.util.stream.Collectors;
-import java.util.stream.Stream;
+import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.keys.Sha256;
+import org.groupsecagg.core.internal.protocol.Average;
+import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.core.internal.quantise.Layout;
-import org.groupsecagg.core.internal.quantise.Update;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.internal.Deltas;
 import org.groupsecagg.flower.internal.Elements;
 import org.groupsecagg.flower.internal.Models;
-import org.groupsecagg.flower.internal.wire.Values;
+import org.groupsecagg.flower.internal.Text;
 
-/** A round's global model, as the base that updates are measured from and added to. */
+/** The arrays of a request, as the base that updates are measured from and added to. */
 final class GlobalModel {
-  private final ArrayRecord model;
+  private final Message request;
+  private final boolean pinned;
   private final Workers workers;
-  private final Layout layout;
-  private final List<Layout.Chunk> chunks;
+  private final Map<Form.Name, Array> arrays = new LinkedHashMap<>();
+  private final Map<Form.Name, Double> largest = new HashMap<>();
+  private final Form form;
 
-  GlobalModel(ArrayRecord model, Workers workers) {
-    this.model = model;
+  GlobalModel(Message request, Policy policy, Workers workers) {
+    this.request = request;
+    this.pinned = policy.pinned();
     this.workers = workers;
-    this.layout =
-        new Layout(
-            model.asMap().entrySet().stream()
-                .map(
-                    entry ->
-                        new Layout.Tensor(
-                            entry.getKey(),
-                            entry.getValue().size(),
-                            !entry.getValue().dtype().isFloat()))
-                .toList());
-    this.chunks = layout.chunks();
+    Map<String, ArrayRecord> records = new TreeMap<>(request.content().arrayRecords());
+    records.forEach(
+        (record, tensors) ->
+            tensors
+                .asMap()
+                .forEach(
+                    (name, array) ->
+                        arrays.put(
+                            new Form.Name(records.size() == 1 ? Form.MAIN : record, name), array)));
+    this.form = new Form(tensors(arrays), List.of());
   }
 
-  Layout layout() {
-    return layout;
+  static List<Form.Tensor> tensors(Map<Form.Name, Array> arrays) {
+    return arrays.entrySet().stream()
+        .map(
+            e -> new Form.Tensor(e.getKey(), e.getValue().dtype().toString(), e.getValue().shape()))
+        .toList();
   }
 
-  /** Returns each tensor's largest magnitude, and rejects a model that is not finite. */
-  double[] largest() {
-    return largest(model);
+  static DType dtype(Form.Tensor tensor) {
+    return DType.valueOf(tensor.dtype().toUpperCase(Locale.ROOT));
   }
 
-  private double[] largest(ArrayRecord values) {
-    double[] byChunk = new double[chunks.size()];
-    workers.each(
-        chunks.size(),
-        i ->
-            byChunk[i] =
-                Models.largest(
-                    tensor(values, chunks.get(i).tensor()),
-                    chunks.get(i).from(),
-                    chunks.get(i).to()));
-    double[] largest = new double[layout.tensors().size()];
-    for (int i = 0; i < byChunk.length; i++) {
-      int tensor = chunks.get(i).tensor();
-      Models.checkFinite(layout.tensors().get(tensor).name(), byChunk[i]);
-      largest[tensor] = Math.max(largest[tensor], byChunk[i]);
+  Form form() {
+    return form;
+  }
+
+  /** Returns what a round with noise sums, whatever the apps reply. */
+  Form floats() {
+    return new Form(form.tensors().stream().filter(t -> !t.integral()).toList(), List.of());
+  }
+
+  Map<Form.Name, Array> arrays() {
+    return Collections.unmodifiableMap(arrays);
+  }
+
+  /** Returns the name of the request's array record, if it has just one. */
+  Optional<String> onlyRecord() {
+    Set<String> names = request.content().arrayRecords().keySet();
+    return names.size() == 1 ? names.stream().findFirst() : Optional.empty();
+  }
+
+  /** Returns what a tensor's change is taken from: its namesake of the same shape, or zeros. */
+  Array base(Form.Tensor tensor) {
+    Array known = arrays.get(tensor.name());
+    return known != null && known.shape().equals(tensor.shape())
+        ? known
+        : Array.wrap(
+            dtype(tensor), tensor.shape(), Elements.allocate(dtype(tensor), tensor.size()));
+  }
+
+  /** Measures the tensors, and refuses a model that holds NaN. */
+  void measure() {
+    List<Array> tensors = List.copyOf(arrays.values());
+    double[] sizes =
+        Chunks.largest(
+            form.layout(),
+            workers,
+            chunk -> Models.largestFinite(tensors.get(chunk.tensor()), chunk.from(), chunk.to()));
+    for (Form.Tensor tensor : form.tensors()) {
+      double size = sizes[largest.size()];
+      Checks.require(
+          !Double.isNaN(size),
+          "in the global model, tensor '%s' holds NaN; lower the learning rate or check the data",
+          Text.printable(tensor.name().toString()));
+      largest.put(tensor.name(), size);
     }
-    return largest;
   }
 
-  /**
-   * Returns all else in a train request that could steer the app. A federation binds it, so that a
-   * server that tells all but one client not to learn gets no answer.
-   */
-  static List<ByteBuffer> instructions(Message request, Policy policy) {
-    if (!policy.pinned()) {
-      return List.of();
-    }
-    List<byte[]> fields = new ArrayList<>();
-    fields.add(request.metadata().messageType().getBytes(UTF_8));
-    fields.add(request.metadata().groupId().getBytes(UTF_8));
-    new TreeMap<>(request.content().asMap())
-        .forEach(
-            (name, record) -> {
-              fields.add((record.getClass().getSimpleName() + " " + name).getBytes(UTF_8));
-              fields.add(
-                  Values.encode(
-                      record instanceof ArrayRecord ? Map.of() : new TreeMap<>(record.asMap())));
-            });
-    return fields.stream().map(ByteBuffer::wrap).toList();
+  /** Returns the largest finite magnitude that {@link #measure} found in a tensor, or 0. */
+  double largest(Form.Name tensor) {
+    return largest.getOrDefault(tensor, 0.0);
   }
 
-  /** Hashes the layout, the values chunk by chunk, and the request's instructions. */
-  byte[] digest(List<ByteBuffer> instructions) {
-    byte[][] hashes = new byte[chunks.size()][];
-    workers.each(
-        chunks.size(),
-        i -> {
-          Layout.Chunk chunk = chunks.get(i);
-          Array array = tensor(model, chunk.tensor());
-          int width = array.dtype().bytes();
-          MessageDigest digest = Sha256.start();
-          digest.update(
-              array.data().slice(chunk.from() * width, (chunk.to() - chunk.from()) * width));
-          hashes[i] = digest.digest();
-        });
-    List<byte[]> fields = new ArrayList<>();
-    fields.add(Integer.toString(layout.tensors().size()).getBytes(UTF_8));
-    model
-        .asMap()
-        .forEach(
-            (name, array) -> {
-              fields.add(name.getBytes(UTF_8));
-              fields.add(
-                  (array.dtype()
-                          + array.shape().stream()
-                              .map(length -> " " + length)
-                              .collect(Collectors.joining()))
-                      .getBytes(UTF_8));
-            });
-    fields.addAll(Arrays.asList(hashes));
-    MessageDigest digest = Sha256.start();
-    Stream.concat(fields.stream().map(ByteBuffer::wrap), instructions.stream())
-        .forEach(
-            field -> {
-              digest.update(
-                  ByteBuffer.allocate(Integer.BYTES)
-                      .order(LITTLE_ENDIAN)
-                      .putInt(0, field.remaining()));
-              digest.update(field.duplicate());
-            });
-    return digest.digest();
+  /** Without a federation the server is trusted, so a checksum is enough to catch a wrong model. */
+  byte[] digest(int version) {
+    return ModelDigest.of(
+        arrays,
+        form.layout(),
+        pinned ? ModelDigest.instructions(request) : List.of(),
+        pinned || version == 1,
+        workers);
   }
 
-  /**
-   * Returns {@code trained - global}, or rejects a model that has another layout or is not finite.
-   */
-  Update updateTo(ArrayRecord trained) {
-    Models.checkLayout(trained, model);
-    largest(trained);
-    return (tensor, from) ->
-        new Update.Reader() {
-          private final Deltas deltas = new Deltas(tensor(model, tensor));
-          private final Array after = tensor(trained, tensor);
-          private int at = from;
-
-          @Override
-          public void next(double[] block, int count) {
-            deltas.to(after, at, block, count);
-            at += count;
-          }
-        };
-  }
-
-  /** Returns {@code global + update}, in the global model's types. */
-  ArrayRecord plus(Update update) {
+  /** Returns {@code global + mean} for the tensors of a round, in their types. */
+  Map<Form.Name, Array> plus(Form of, Average average) {
+    List<Form.Tensor> tensors = of.tensors();
+    List<Array> bases = tensors.stream().map(this::base).toList();
     List<ByteBuffer> data =
-        model.asMap().values().stream()
-            .map(array -> Elements.allocate(array.dtype(), array.size()))
-            .toList();
+        tensors.stream().map(tensor -> Elements.allocate(dtype(tensor), tensor.size())).toList();
+    List<Layout.Chunk> chunks = of.layout().chunks();
     workers.each(
         chunks.size(),
         i -> {
           Layout.Chunk chunk = chunks.get(i);
-          Deltas deltas = new Deltas(tensor(model, chunk.tensor()));
-          Update.Reader reader = update.open(chunk.tensor(), chunk.from());
-          double[] block = new double[Update.BLOCK];
-          for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
-            int count = Math.min(Update.BLOCK, chunk.to() - at);
-            reader.next(block, count);
-            deltas.apply(block, count, data.get(chunk.tensor()), at);
-          }
+          DType dtype = dtype(tensors.get(chunk.tensor()));
+          Deltas deltas = new Deltas(bases.get(chunk.tensor()));
+          Chunks.read(
+              average.mean(),
+              chunk,
+              (block, count, at) ->
+                  deltas.apply(block, count, dtype, data.get(chunk.tensor()), at));
         });
-    Map<String, Array> result = new LinkedHashMap<>();
-    model
-        .asMap()
-        .forEach(
-            (name, array) ->
-                result.put(
-                    name, Array.wrap(array.dtype(), array.shape(), data.get(result.size()))));
-    return ArrayRecord.of(result);
+    Map<Form.Name, Array> result = new LinkedHashMap<>();
+    for (int i = 0; i < tensors.size(); i++) {
+      Form.Tensor tensor = tensors.get(i);
+      if (!tensor.integral()) {
+        clearFalseNegatives(
+            dtype(tensor), data.get(i), bases.get(i), average.tensors().get(i).errorBound());
+      }
+      result.put(tensor.name(), Array.wrap(dtype(tensor), tensor.shape(), data.get(i)));
+    }
+    return result;
   }
 
-  private Array tensor(ArrayRecord values, int index) {
-    return values.get(layout.tensors().get(index).name());
+  /**
+   * If rounding can explain every value that turned negative, they become 0. A variance of -1e-9
+   * would make the model give NaN.
+   */
+  private static void clearFalseNegatives(DType dtype, ByteBuffer data, Array base, double bound) {
+    double lowest = -1.01 * bound - (dtype == DType.FLOAT16 ? 0x1p-23 : 0);
+    ByteBuffer before = base.data();
+    BitSet negatives = new BitSet();
+    for (int i = 0; i < base.size(); i++) {
+      if (data.get((i + 1) * dtype.bytes() - 1) < 0) {
+        double value = Elements.get(dtype, data, i);
+        boolean kept = value == Elements.get(base.dtype(), before, i);
+        if (value < lowest && Double.isFinite(value)) {
+          return;
+        }
+        negatives.set(i, !kept);
+      }
+    }
+    negatives.stream().forEach(i -> Elements.put(dtype, data, i, 0));
   }
 }

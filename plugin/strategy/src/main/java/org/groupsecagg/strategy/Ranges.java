@@ -5,61 +5,184 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import org.groupsecagg.core.internal.quantise.Layout;
-import org.groupsecagg.core.internal.quantise.Quantiser;
+import org.groupsecagg.core.internal.protocol.Average;
+import org.groupsecagg.core.internal.protocol.Blueprint;
+import org.groupsecagg.core.internal.protocol.Enrolment;
+import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.quantise.Scale;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.internal.Models;
 import org.jspecify.annotations.Nullable;
 
-/** The clipping range of each tensor, which widens after a round that clipped it. */
+/**
+ * The scale of each tensor. Its <em>wide</em> range comes from the model and grows after clipping.
+ * Its <em>narrow</em> range follows the clients' mean largest change in the last round.
+ */
 final class Ranges {
-  static final String STATE_PREFIX = "groupsecagg.range/";
+  private static final String WIDE = "groupsecagg.range/";
+  private static final String LARGEST = "groupsecagg.largest/";
+  private static final String CAUTION = "groupsecagg.caution";
 
   private static final double WIDENING = 8;
 
   /** Room for the largest weight to change its sign. */
   private static final double MULTIPLE_OF_LARGEST = 2;
 
+  /** Narrow ranges, in mean largest changes. No change of fewer clients than this passes it. */
+  static final double ROOM = 256;
+
+  private static final double PACKED_ROOM = 4;
+  private static final double MOST_CAUTION = 32;
+  private static final double CALMING = 0.9;
+
   private final @Nullable Double configured;
+  private final Policy policy;
+  private final boolean packed;
   private final Map<String, Double> widened = new LinkedHashMap<>();
+  private final Map<String, Double> largest = new LinkedHashMap<>();
+  private List<Form.Tensor> lastTensors = List.of();
 
-  Ranges(@Nullable Double configured) {
+  /** Widens all narrow ranges while they keep failing, as with one client far from the rest. */
+  private double caution = 1;
+
+  Ranges(@Nullable Double configured, Policy policy, boolean packed) {
     this.configured = configured;
+    this.policy = policy;
+    this.packed = packed;
   }
 
-  List<Double> of(GlobalModel model) {
-    double[] largest = model.largest();
-    List<Double> ranges = new ArrayList<>();
-    for (Layout.Tensor tensor : model.layout().tensors()) {
-      double natural =
-          Math.max(Quantiser.DEFAULT_RANGE, MULTIPLE_OF_LARGEST * largest[ranges.size()]);
-      double start =
-          tensor.integral()
-              ? Quantiser.INTEGER_RANGE
-              : Objects.requireNonNullElse(configured, natural);
-      ranges.add(
-          Math.min(
-              Quantiser.LARGEST_RANGE, Math.max(start, widened.getOrDefault(tensor.name(), 0.0))));
+  /**
+   * Returns whether ranges follow the updates. A set one does not, nor any of an old federation.
+   */
+  boolean follow() {
+    return configured == null && (!policy.pinned() || policy.rules().strict());
+  }
+
+  boolean isSet() {
+    return configured != null;
+  }
+
+  boolean packs() {
+    return packed;
+  }
+
+  double floor() {
+    return policy.narrowest(false);
+  }
+
+  /** Returns the narrow range of each tensor that has one, and is likely to be in the round. */
+  Map<Form.Name, Double> propose(GlobalModel model) {
+    Map<Form.Name, Double> proposed = new LinkedHashMap<>();
+    for (Form.Tensor tensor : lastTensors.isEmpty() ? model.form().tensors() : lastTensors) {
+      Double change = largest.get(tensor.name().toString());
+      if (follow() && change != null) {
+        double room = canPack(change) ? PACKED_ROOM : ROOM;
+        proposed.put(tensor.name(), legal(Math.max(floor(), caution * room * change)));
+      }
     }
-    return ranges;
+    return proposed;
   }
 
-  /** Returns the tensor's range for the next round. */
-  double widen(String tensor, double range) {
-    double wider = Math.min(Quantiser.LARGEST_RANGE, WIDENING * range);
-    widened.put(tensor, wider);
-    return wider;
+  /** Returns whether a tensor with this mean largest change is packed. */
+  boolean canPack(double change) {
+    return packed && floor() <= PACKED_ROOM * change;
+  }
+
+  /** Returns the model with these ranges, as the protocol sees it. */
+  Enrolment.Model over(GlobalModel model, Map<Form.Name, Double> proposed) {
+    return new Enrolment.Model() {
+      @Override
+      public Form form() {
+        return model.form();
+      }
+
+      @Override
+      public byte[] digest(int version) {
+        return model.digest(version);
+      }
+
+      @Override
+      public List<Scale> scales(Form form, boolean narrow) {
+        return choose(form, model, narrow ? proposed : Map.of());
+      }
+    };
+  }
+
+  /** Returns each tensor's scale: the proposed one where that is narrower than the wide one. */
+  private List<Scale> choose(Form form, GlobalModel model, Map<Form.Name, Double> proposed) {
+    List<Scale> scales = new ArrayList<>();
+    for (Form.Tensor tensor : form.tensors()) {
+      String name = tensor.name().toString();
+      double natural =
+          Math.max(Scale.DEFAULT_RANGE, MULTIPLE_OF_LARGEST * model.largest(tensor.name()));
+      double start =
+          tensor.integral() ? Scale.INTEGER_RANGE : Objects.requireNonNullElse(configured, natural);
+      double least = Math.max(policy.narrowest(tensor.integral()), widened.getOrDefault(name, 0.0));
+      double wide = legal(Math.max(start, least));
+      Double narrow = tensor.integral() ? null : proposed.get(tensor.name());
+      scales.add(
+          narrow == null
+              ? new Scale(wide, false)
+              : new Scale(Math.min(wide, narrow), canPack(largest.getOrDefault(name, 0.0))));
+    }
+    return scales;
+  }
+
+  /** Takes in what a round found, which used the proposed ranges or did not. */
+  void learn(Blueprint round, Average average, int survivors, Map<Form.Name, Double> proposed) {
+    lastTensors = round.form().tensors();
+    boolean failed = false;
+    for (int i = 0; i < lastTensors.size(); i++) {
+      Form.Tensor tensor = lastTensors.get(i);
+      String name = tensor.name().toString();
+      double range = round.scales().get(i).range();
+      double narrow = proposed.getOrDefault(tensor.name(), Double.POSITIVE_INFINITY);
+      double change = follow() ? average.tensors().get(i).largest().orElse(0) : 0;
+      boolean clipped = average.tensors().get(i).clipped() > 0;
+      if (clipped) {
+        // No client's largest change passes the sum of them all.
+        double enough = MULTIPLE_OF_LARGEST * survivors * change;
+        widened.merge(
+            name, legal(Math.max(enough, range == narrow ? 0 : WIDENING * range)), Math::max);
+      }
+      // Where the mean has itself outgrown the range, the next range follows it anyway.
+      failed |= change > 0 && change < narrow && (range > narrow || (clipped && range == narrow));
+      if (change > 0 && !tensor.integral()) {
+        largest.put(name, change);
+      }
+    }
+    caution = failed ? Math.min(MOST_CAUTION, 2 * caution) : Math.max(1, CALMING * caution);
+  }
+
+  /** Returns a clipped tensor's wide range for the next round. */
+  double widened(Form.Name tensor) {
+    return widened.getOrDefault(tensor.toString(), 0.0);
+  }
+
+  private static double legal(double range) {
+    return Math.max(Scale.SMALLEST_RANGE, Math.min(Scale.LARGEST_RANGE, range));
   }
 
   ArrayRecord state() {
     Map<String, Array> state = new LinkedHashMap<>();
-    widened.forEach((name, range) -> state.put(name, Array.of(DType.FLOAT64, range)));
+    widened.forEach((name, range) -> state.put(WIDE + name, Array.of(DType.FLOAT64, range)));
+    largest.forEach((name, size) -> state.put(LARGEST + name, Array.of(DType.FLOAT64, size)));
+    if (caution > 1) {
+      state.put(CAUTION, Array.of(DType.FLOAT64, caution));
+    }
     return ArrayRecord.of(state);
   }
 
   void restore(ArrayRecord state) {
     widened.clear();
-    state.asMap().forEach((name, range) -> widened.put(name, range.toDoubles()[0]));
+    largest.clear();
+    Models.section(state, WIDE).asMap().forEach((name, a) -> widened.put(name, a.toDoubles()[0]));
+    Models.section(state, LARGEST)
+        .asMap()
+        .forEach((name, a) -> largest.put(name, a.toDoubles()[0]));
+    caution = state.has(CAUTION) ? state.get(CAUTION).toDoubles()[0] : 1;
   }
 }

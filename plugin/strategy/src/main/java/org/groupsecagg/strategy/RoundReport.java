@@ -3,6 +3,7 @@ package org.groupsecagg.strategy;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.OptionalDouble;
 
 /**
  * What happened in one secure round. Clients are named by node id.
@@ -16,6 +17,10 @@ import java.util.Optional;
  * @param errorBound a bound on the rounding error of each averaged float, clipping aside
  * @param warnings what the operator should know, each with its remedy
  * @param failure why the round was skipped, if it was
+ * @param settled false if the ranges are about to change so that the same updates would come back
+ *     unclipped, more precise or packed
+ * @param metricsHidden whether the clients hide their metrics, so that all replies have the same
+ * @param epsilon under differential privacy, the most that this run has cost any client so far
  */
 public record RoundReport(
     int round,
@@ -25,7 +30,34 @@ public record RoundReport(
     Map<String, Integer> clipped,
     double errorBound,
     List<String> warnings,
-    Optional<String> failure) {
+    Optional<String> failure,
+    boolean settled,
+    boolean metricsHidden,
+    OptionalDouble epsilon) {
+
+  /** Creates the report of a round with settled ranges, open metrics and no noise. */
+  public RoundReport(
+      int round,
+      List<Long> cohort,
+      List<Long> survivors,
+      Map<Long, Dropout> dropouts,
+      Map<String, Integer> clipped,
+      double errorBound,
+      List<String> warnings,
+      Optional<String> failure) {
+    this(
+        round,
+        cohort,
+        survivors,
+        dropouts,
+        clipped,
+        errorBound,
+        warnings,
+        failure,
+        true,
+        false,
+        OptionalDouble.empty());
+  }
 
   /**
    * How a client was lost.

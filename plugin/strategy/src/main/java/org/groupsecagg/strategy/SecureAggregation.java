@@ -5,20 +5,19 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.UUID;
 import java.util.concurrent.Executor;
 import java.util.function.Consumer;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
+import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.Policy;
-import org.groupsecagg.core.internal.protocol.RoundId;
 import org.groupsecagg.core.internal.protocol.ServerSettings;
 import org.groupsecagg.core.internal.protocol.Terms;
-import org.groupsecagg.core.internal.quantise.Quantiser;
+import org.groupsecagg.core.internal.quantise.Scale;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
@@ -28,10 +27,7 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.flower.internal.Durations;
-import org.groupsecagg.flower.internal.Models;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /**
  * Runs a strategy so that the server learns the clients' weighted average and no single update.
@@ -50,41 +46,26 @@ import org.slf4j.LoggerFactory;
  * round adds the metrics {@code groupsecagg.survivors}, {@code groupsecagg.clipped} and {@code
  * groupsecagg.error-bound}.
  *
- * <p>The average, who took part, example counts and metrics are <b>not</b> hidden. Without a {@link
- * Federation}, the server is trusted to follow the protocol. One instance serves one run at a time.
+ * <p>The average, who took part, example counts and, unless clients hide them, metrics are
+ * <b>not</b> hidden. Without a {@link Federation}, the server is trusted to follow the protocol.
+ * One instance serves one run at a time.
  */
 public final class SecureAggregation implements Strategy {
-  private static final Logger LOG = LoggerFactory.getLogger(SecureAggregation.class);
-  private static final int REASONS_QUOTED = 3;
+  /** Entries of a checkpoint's state that are this wrapper's start with it. */
+  private static final String STATE_PREFIX = "groupsecagg.";
 
   private final Strategy inner;
-  private final SecureRound.Options options;
-  private final Ranges ranges;
+  private final Run run;
+  private final Training training;
+  private final Evaluation evaluation;
   private final Consumer<RoundReport> listener;
-  private RoundId last = new RoundId(UUID.randomUUID(), 0);
-  private @Nullable SecureRound pending;
 
-  private SecureAggregation(Builder builder) {
-    Policy policy =
-        builder.federation == null
-            ? Policy.open(builder.allowTwoClients)
-            : builder.federation.policy();
-    Checks.argument(
-        builder.range == null || builder.range >= policy.minRange(),
-        "range must be at least the federation's minRange of %s",
-        policy.minRange());
-    ServerSettings settings =
-        new ServerSettings(
-            builder.design,
-            builder.survivors,
-            builder.colluders,
-            policy,
-            builder.tolerance,
-            builder.workers);
-    inner = builder.inner;
-    options = new SecureRound.Options(settings, builder.timeout, builder.strict);
-    ranges = new Ranges(builder.range);
-    listener = builder.listener;
+  private SecureAggregation(Strategy inner, Run run, Consumer<RoundReport> listener) {
+    this.inner = inner;
+    this.run = run;
+    this.training = new Training(run);
+    this.evaluation = new Evaluation(run);
+    this.listener = listener;
   }
 
   /**
@@ -106,82 +87,48 @@ public final class SecureAggregation implements Strategy {
    * @throws IllegalArgumentException if they do not
    */
   public Plan plan(int clients) {
-    Terms terms = options.settings().terms(clients);
+    Terms terms = run.settings.terms(clients);
     return Plan.of(terms.design(), clients, terms.survivors(), terms.colluders());
   }
 
   @Override
   public List<Message> configureTrain(
       int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
-    // Clients refuse a round that they have seen, so starting over is a new run.
-    last = new RoundId(round > last.number() ? last.run() : UUID.randomUUID(), round);
-    pending = new SecureRound(options, ranges, grid, last);
-    return pending.invite(inner.configureTrain(round, arrays, config, grid));
+    return training.invite(round, inner.configureTrain(round, arrays, config, grid), grid);
   }
 
   @Override
   public Aggregate aggregateTrain(int round, List<Message> replies) {
-    SecureRound secure = pending;
-    pending = null;
-    if (secure == null || secure.number() != round) {
-      throw new IllegalStateException(
-          "call configureTrain for round " + round + " first, and aggregateTrain once");
-    }
     Aggregate aggregate;
     try {
-      aggregate = inner.aggregateTrain(round, secure.complete(replies));
+      aggregate = inner.aggregateTrain(round, training.complete(round, replies));
     } catch (SecureAggregationException e) {
-      aggregate = new Aggregate.Skipped(e.getMessage() + reasons(secure.report(Optional.empty())));
+      aggregate = new Aggregate.Skipped(e.getMessage() + training.reasons());
     }
     RoundReport report =
-        secure.report(
+        training.close(
             aggregate instanceof Aggregate.Skipped skipped
                 ? Optional.of(skipped.reason())
                 : Optional.empty());
-    report
-        .dropouts()
-        .forEach(
-            (node, lost) ->
-                LOG.info(
-                    "Round {}: client {} dropped in {}: {}",
-                    round,
-                    Long.toUnsignedString(node),
-                    lost.exchange(),
-                    lost.reason()));
-    report.warnings().forEach(warning -> LOG.warn("Round {}: {}", round, warning));
+    Reports.log(report, "Round");
     listener.accept(report);
     return aggregate instanceof Aggregate.Completed completed
-        ? new Aggregate.Completed(
-            completed.arrays(),
-            completed
-                .metrics()
-                .with("groupsecagg.survivors", report.survivors().size())
-                .with(
-                    "groupsecagg.clipped",
-                    report.clipped().values().stream().mapToLong(i -> i).sum())
-                .with("groupsecagg.error-bound", report.errorBound()))
+        ? new Aggregate.Completed(completed.arrays(), Reports.addTo(completed.metrics(), report))
         : aggregate;
   }
 
-  private static String reasons(RoundReport report) {
-    List<String> reasons =
-        report.dropouts().values().stream()
-            .map(RoundReport.Dropout::reason)
-            .distinct()
-            .limit(REASONS_QUOTED)
-            .toList();
-    return reasons.isEmpty() ? "" : ". Clients' reasons: " + String.join(" | ", reasons);
-  }
-
+  /** Under differential privacy no client evaluates, since its metrics would have no noise. */
   @Override
   public List<Message> configureEvaluate(
       int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
-    return inner.configureEvaluate(round, arrays, config, grid);
+    List<Message> messages =
+        run.noise() == null ? inner.configureEvaluate(round, arrays, config, grid) : List.of();
+    return evaluation.invite(round, messages, grid);
   }
 
   @Override
   public Optional<MetricRecord> aggregateEvaluate(int round, List<Message> replies) {
-    return inner.aggregateEvaluate(round, replies);
+    return inner.aggregateEvaluate(round, evaluation.complete(round, replies));
   }
 
   @Override
@@ -191,14 +138,16 @@ public final class SecureAggregation implements Strategy {
 
   @Override
   public ArrayRecord state() {
-    return Models.sections(Map.of("", inner.state(), Ranges.STATE_PREFIX, ranges.state()));
+    Map<String, Array> all = new LinkedHashMap<>(inner.state().asMap());
+    all.putAll(run.state().asMap());
+    return ArrayRecord.of(all);
   }
 
   @Override
   public void restore(ArrayRecord state) {
-    ranges.restore(Models.section(state, Ranges.STATE_PREFIX));
+    run.restore(state);
     Map<String, Array> rest = new LinkedHashMap<>(state.asMap());
-    rest.keySet().removeIf(name -> name.startsWith(Ranges.STATE_PREFIX));
+    rest.keySet().removeIf(name -> name.startsWith(STATE_PREFIX));
     inner.restore(ArrayRecord.of(rest));
   }
 
@@ -210,6 +159,9 @@ public final class SecureAggregation implements Strategy {
     private @Nullable Design design;
     private @Nullable Double range;
     private @Nullable Federation federation;
+    private @Nullable Privacy privacy;
+    private boolean packed;
+    private boolean twoExchanges;
     private boolean strict;
     private boolean allowTwoClients;
     private double tolerance = 1e-6;
@@ -253,8 +205,8 @@ public final class SecureAggregation implements Strategy {
     }
 
     /**
-     * Sets the design. The default is {@link Design#COMPACT}, or what the clients' pads were made
-     * for.
+     * Sets the design. The default is what the clients' pads were made for, or else {@link
+     * Design#COMPACT} unless {@link Design#CODED} is needed or faster.
      */
     public Builder design(Design design) {
       this.design = design;
@@ -262,17 +214,45 @@ public final class SecureAggregation implements Strategy {
     }
 
     /**
-     * Sets the largest change to a float in one round; more is clipped, with a warning, and the
-     * range widens. The default for a tensor is 8, or twice its largest value if that is more.
+     * Fixes the largest change to a float in one round; more is clipped, with a warning, and the
+     * range widens. By default each tensor's range follows its updates.
      */
     public Builder range(double range) {
       Checks.argument(
-          Quantiser.isRange(range),
+          Scale.isRange(range),
           "range must be %s to %s, got %s",
-          Quantiser.SMALLEST_RANGE,
-          Quantiser.LARGEST_RANGE,
+          Scale.SMALLEST_RANGE,
+          Scale.LARGEST_RANGE,
           range);
       this.range = range;
+      return this;
+    }
+
+    /**
+     * Puts two values in each symbol, which halves the upload and costs about 1% of an update's
+     * precision. A first round, which measures the updates, is not packed.
+     */
+    public Builder packed() {
+      packed = true;
+      return this;
+    }
+
+    /**
+     * Has clients mask as soon as they have trained, which saves an exchange. A client lost in
+     * training then counts against {@link #survivors}.
+     */
+    public Builder twoExchanges() {
+      twoExchanges = true;
+      return this;
+    }
+
+    /**
+     * Has each client clip its update and add its share of noise. Weights are then equal, and
+     * clients report no metric and evaluate nothing. The default is the federation's setting, or
+     * none.
+     */
+    public Builder privacy(Privacy privacy) {
+      this.privacy = privacy;
       return this;
     }
 
@@ -334,7 +314,26 @@ public final class SecureAggregation implements Strategy {
      * @throws IllegalArgumentException if the settings contradict each other or the federation
      */
     public SecureAggregation build() {
-      return new SecureAggregation(this);
+      Policy policy = federation == null ? Policy.open(allowTwoClients) : federation.policy();
+      Privacy inForce = policy.privacy(privacy);
+      Ranges ranges = new Ranges(range, policy, packed);
+      Checks.argument(
+          range == null || range >= policy.minRange(),
+          "range must be at least the federation's minRange of %s",
+          policy.minRange());
+      Checks.argument(
+          inForce == null || (range == null && !strict && !packed),
+          "privacy sets its own scale and clips by norm; leave range, strict and packed unset");
+      Checks.argument(
+          !packed || ranges.follow(),
+          "packed needs ranges that follow the updates; leave range unset, and use no version 1"
+              + " federation file");
+      // The tolerance is for the default range, so a narrower one that is set leaves more of it.
+      double slack = range == null ? 1 : Math.max(1, Scale.DEFAULT_RANGE / range);
+      ServerSettings settings =
+          new ServerSettings(design, survivors, colluders, policy, slack * tolerance, workers);
+      Run.Options options = new Run.Options(timeout, tolerance, strict, twoExchanges, inForce);
+      return new SecureAggregation(inner, new Run(settings, ranges, options), listener);
     }
   }
 }

@@ -1,31 +1,19 @@
 package org.groupsecagg.strategy;
 
-import java.util.Collections;
-import java.util.Map;
-import java.util.Optional;
-import java.util.WeakHashMap;
+import java.nio.file.Path;
 import java.util.concurrent.Executor;
+import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.protocol.ClientParty;
 import org.groupsecagg.core.internal.protocol.ClientSettings;
-import org.groupsecagg.core.internal.protocol.Kind;
-import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.core.internal.protocol.Policy;
-import org.groupsecagg.core.internal.protocol.RoundId;
-import org.groupsecagg.core.internal.quantise.Update;
+import org.groupsecagg.core.internal.protocol.Rules;
 import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Handler;
 import org.groupsecagg.flower.Message;
-import org.groupsecagg.flower.MessageError;
-import org.groupsecagg.flower.MessageType;
 import org.groupsecagg.flower.Mod;
-import org.groupsecagg.flower.RecordDict;
-import org.groupsecagg.flower.internal.Text;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /**
  * The client's half of {@link SecureAggregation}. It keeps the trained model on the client, and
@@ -37,20 +25,17 @@ import org.slf4j.LoggerFactory;
  *
  * <p>It fails closed. It refuses a plain train message, and any other reply that holds arrays. If
  * training throws, the server is told only the exception's class. <b>Metrics and config records in
- * a reply travel in the clear</b>, so keep secrets out of them.
+ * a reply travel in the clear</b>, unless {@link Builder#hideMetrics} is set.
  *
  * <p>Mods added after this one see the plain update, which is the place for clipping or noise. One
- * instance may serve many clients, unless it has an identity or pads.
+ * instance may serve many clients, unless it has an identity, a ledger or pads.
  */
 public final class SecureAggregationMod implements Mod {
-  private static final Logger LOG = LoggerFactory.getLogger(SecureAggregationMod.class);
 
-  private final ClientSettings settings;
-  private final Map<Context, ClientParty> parties =
-      Collections.synchronizedMap(new WeakHashMap<>());
+  private final Participant participant;
 
-  private SecureAggregationMod(ClientSettings settings) {
-    this.settings = settings;
+  private SecureAggregationMod(Participant participant) {
+    this.participant = participant;
   }
 
   /** Returns a mod that uses seeds, and trusts the server to follow the protocol. */
@@ -65,87 +50,7 @@ public final class SecureAggregationMod implements Mod {
 
   @Override
   public Message apply(Message message, Context context, Handler next) throws Exception {
-    Optional<Exchange> exchange = Exchange.of(message);
-    if (exchange.isEmpty()) {
-      return passOn(message, context, next);
-    }
-    ClientParty party = parties.computeIfAbsent(context, key -> new ClientParty(settings));
-    try {
-      Packet packet = Carrier.unpack(message.content());
-      return message.reply(
-          switch (exchange.get()) {
-            case TRAIN -> train(party, party.accept(packet), message, context, next);
-            case MASK -> Carrier.pack(party.respond(Kind.MASK_REQUEST, packet));
-            case CONFIRM -> Carrier.pack(party.respond(Kind.CONFIRM_REQUEST, packet));
-            case UNMASK -> Carrier.pack(party.respond(Kind.UNMASK_REQUEST, packet));
-          });
-    } catch (SecureAggregationException | IllegalArgumentException e) {
-      return refuse(message, String.valueOf(e.getMessage()));
-    }
-  }
-
-  private static Message passOn(Message message, Context context, Handler next) throws Exception {
-    String category = message.metadata().messageType().split("\\.", 2)[0];
-    if (!category.equals(MessageType.EVALUATE) && !category.equals(MessageType.QUERY)) {
-      return refuse(
-          message,
-          "this client never sends its update in the clear; wrap the server's strategy with"
-              + " SecureAggregation");
-    }
-    Message reply = next.handle(message, context);
-    return reply.hasError() || reply.content().arrayRecords().isEmpty()
-        ? reply
-        : refuse(
-            message,
-            "the reply holds arrays, which would travel in the clear; return only metrics outside"
-                + " training");
-  }
-
-  private RecordDict train(
-      ClientParty party, RoundId round, Message message, Context context, Handler next) {
-    String type = Carrier.header(message.content()).getString(Carrier.INNER_TYPE);
-    Checks.require(
-        type.split("\\.", 2)[0].equals(MessageType.TRAIN),
-        "the request is not for training; check the server");
-    Message request = message.with(type, message.content().without(Carrier.HEADER));
-    GlobalModel global = new GlobalModel(request.content().arrays(), settings.workers());
-    byte[] digest = global.digest(GlobalModel.instructions(request, settings.policy()));
-
-    RecordDict trained = runApp(next, request, context);
-    long examples = Carrier.examples(trained);
-    Checks.require(examples > 0, "it has no examples, so it sits this round out");
-    Update update = global.updateTo(trained.arrays());
-    String arraysName = trained.arrayRecords().keySet().iterator().next();
-    Packet hello = party.hello(round, global.layout(), digest, update, examples);
-    return trained
-        .without(arraysName)
-        .with(Carrier.HEADER, Carrier.header(hello).with(Carrier.ARRAYS_NAME, arraysName));
-  }
-
-  /** An exception's text may quote weights or data, so it stays in the client's log. */
-  private static RecordDict runApp(Handler app, Message request, Context context) {
-    Message reply;
-    try {
-      reply = app.handle(request, context);
-    } catch (Exception | AssertionError | LinkageError | StackOverflowError | OutOfMemoryError e) {
-      if (e instanceof InterruptedException) {
-        Thread.currentThread().interrupt();
-      }
-      LOG.warn("Training failed", e);
-      throw Checks.refusal("training threw %s; see the client's log", e.getClass().getName());
-    }
-    if (reply.hasError()) {
-      throw new SecureAggregationException(reply.error().reason());
-    }
-    return reply.content();
-  }
-
-  private static Message refuse(Message message, String reason) {
-    LOG.warn(
-        "Refused '{}': {}",
-        Text.printable(message.metadata().messageType()),
-        Text.printable(reason));
-    return message.replyError(MessageError.MOD_FAILED_PRECONDITION, reason);
+    return participant.handle(message, context, next);
   }
 
   /** Settings of {@link SecureAggregationMod}. */
@@ -153,6 +58,9 @@ public final class SecureAggregationMod implements Mod {
     private @Nullable Federation federation;
     private @Nullable Identity identity;
     private @Nullable Pads pads;
+    private @Nullable Privacy privacy;
+    private @Nullable Path ledger;
+    private boolean hideMetrics;
     private boolean allowTwoClients;
     private Workers workers = Workers.CALLER;
 
@@ -177,6 +85,33 @@ public final class SecureAggregationMod implements Mod {
       return this;
     }
 
+    /**
+     * Sends the metrics of training and evaluation only inside a masked, weighted sum, and nothing
+     * else of the app's. The example count, and the names and sizes of metrics, stay visible.
+     */
+    public Builder hideMetrics() {
+      hideMetrics = true;
+      return this;
+    }
+
+    /**
+     * Refuses a round with less noise than this, sends no metric, and stops at the budget. Against
+     * a lying server this holds only with a federation.
+     */
+    public Builder privacy(Privacy privacy) {
+      this.privacy = privacy;
+      return this;
+    }
+
+    /**
+     * Sets the file that counts this client's failures and spent privacy. The default is the
+     * identity's file with {@code .ledger} added.
+     */
+    public Builder ledger(Path file) {
+      ledger = file;
+      return this;
+    }
+
     /** Allows a sum of two, in which the other client can compute this one's update. */
     public Builder allowTwoClients() {
       allowTwoClients = true;
@@ -195,23 +130,38 @@ public final class SecureAggregationMod implements Mod {
     /**
      * Returns the mod.
      *
-     * @throws IllegalArgumentException if the pads were made for settings that the policy forbids
+     * @throws IllegalArgumentException if the settings contradict each other or the federation
      */
     public SecureAggregationMod build() {
       Policy policy = federation == null ? Policy.open(allowTwoClients) : federation.policy();
       if (pads != null) {
         try {
-          policy.check(pads.terms(), policy.confirmSurvivors());
+          policy.check(pads.terms());
         } catch (SecureAggregationException e) {
           throw new IllegalArgumentException("these pads cannot be used: " + e.getMessage(), e);
         }
       }
-      return new SecureAggregationMod(
+      if (federation != null) {
+        federation.warnOnceIfOpen();
+      }
+      Rules rules = policy.rules();
+      Privacy demanded = policy.privacy(privacy);
+      boolean keepsCount = rules.strict() || demanded != null;
+      Allowance allowance =
+          new Allowance(
+              ledger == null && identity != null && keepsCount ? identity.ledger() : ledger,
+              rules,
+              demanded);
+      ClientSettings settings =
           new ClientSettings(
               policy,
               identity == null ? null : identity.key(),
               pads == null ? null : pads.store(),
-              workers));
+              hideMetrics || rules.hideMetrics(),
+              demanded,
+              allowance::charge,
+              workers);
+      return new SecureAggregationMod(new Participant(settings, allowance));
     }
   }
 }

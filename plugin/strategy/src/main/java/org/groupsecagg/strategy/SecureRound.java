@@ -2,98 +2,128 @@ package org.groupsecagg.strategy;
 
 import static java.util.Objects.requireNonNull;
 
-import java.nio.ByteBuffer;
-import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
-import java.util.HashMap;
 import java.util.LinkedHashMap;
-import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import java.util.TreeMap;
-import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
 import java.util.function.Function;
+import java.util.stream.Stream;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.protocol.Average;
+import org.groupsecagg.core.internal.protocol.Blueprint;
+import org.groupsecagg.core.internal.protocol.Cohort;
 import org.groupsecagg.core.internal.protocol.Enrolment;
+import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.protocol.Greeting;
+import org.groupsecagg.core.internal.protocol.Invitation;
 import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.core.internal.protocol.RoundId;
 import org.groupsecagg.core.internal.protocol.ServerRound;
-import org.groupsecagg.core.internal.protocol.ServerSettings;
-import org.groupsecagg.core.internal.quantise.Layout;
-import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
-import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Text;
+import org.jspecify.annotations.Nullable;
 
-/** Drives one round's exchanges over a grid, and keeps the record of what happened. */
+/**
+ * One round, of training or of evaluation: invite, mask, confirm, unmask. If every client has a
+ * hello waiting, the first two are one exchange.
+ */
 final class SecureRound {
   private static final double DOMINANT_SHARE = 0.9;
 
-  /** An error bound of this many times the tolerance is warned of. */
-  private static final double COARSE = 100;
-
-  private final Options options;
-  private final Ranges ranges;
-  private final Grid grid;
-  private final int number;
-  private final Enrolment enrolment;
-  private final Map<Long, Message> requests = new LinkedHashMap<>();
-  private final Map<Long, RecordDict> hellos = new HashMap<>();
-  private final Map<Long, RoundReport.Dropout> dropouts = new TreeMap<>();
-  private final Map<String, Integer> clipped = new LinkedHashMap<>();
+  private final Run run;
+  private final RoundId id;
+  private final boolean training;
+  private final Requests requests;
+  private final Courier courier;
+  private final Precision precision;
   private final List<String> warnings = new ArrayList<>();
+  private Map<Form.Name, Double> proposed = Map.of();
+  private @Nullable GlobalModel global;
+  private @Nullable Invitation invitation;
+  private @Nullable ServerRound ahead;
+  private @Nullable SecureAggregationException unfit;
   private List<Long> cohort = List.of();
   private List<Long> survivors = List.of();
-  private double errorBound;
 
-  record Options(ServerSettings settings, Duration timeout, boolean strict) {}
-
-  SecureRound(Options options, Ranges ranges, Grid grid, RoundId id) {
-    this.options = options;
-    this.ranges = ranges;
-    this.grid = grid;
-    this.number = id.number();
-    this.enrolment = new Enrolment(options.settings(), id);
+  SecureRound(Run run, Grid grid, RoundId id, boolean training, List<Message> messages) {
+    this.run = run;
+    this.id = id;
+    this.training = training;
+    this.requests = new Requests(messages, run.settings.policy().pinned());
+    this.courier = new Courier(grid, run.options.timeout(), id.number());
+    this.precision = new Precision(run.ranges, run.options.tolerance());
   }
 
   int number() {
-    return number;
+    return id.number();
+  }
+
+  /** Returns the inner strategy's messages as invitations; none if the round cannot be held. */
+  List<Message> invite() {
+    try {
+      Checks.require(
+          !requests.nodes().isEmpty(),
+          "the strategy sampled no client; check that enough nodes are online");
+      run.requireRoom();
+      global = new GlobalModel(requests.first(), run.settings.policy(), run.settings.workers());
+      if (training) {
+        global.measure();
+      }
+    } catch (SecureAggregationException e) {
+      unfit = e;
+      return List.of();
+    }
+    proposed = training ? run.ranges.propose(global) : Map.of();
+    boolean second = !training || run.roster.takeUpToDate(requests.nodes());
+    invitation =
+        new Invitation(
+            id,
+            second || run.needsSecondVersion() ? 2 : 1,
+            2,
+            run.hiding(),
+            training && run.options.twoExchanges(),
+            run.noise(),
+            proposed);
+    ConfigRecord header = Carrier.header(invitation.encode());
+    ahead = training ? formAhead(invitation) : null;
+    if (ahead != null) {
+      header = header.with(Carrier.MASK, ahead.maskRequest().header());
+      run.spend();
+    }
+    return requests.invite(training ? Exchange.TRAIN.messageType : Carrier.EVALUATION, header);
   }
 
   /**
-   * Adds the invitation to the inner strategy's messages. They also get a type of their own, so
-   * that a client without the mod finds no handler, and never answers in the clear.
+   * Forms the cohort from waiting hellos, if all that are invited have one and they fit together.
    */
-  List<Message> invite(List<Message> messages) {
-    ConfigRecord invite = Carrier.header(enrolment.invite());
-    List<Message> invitations = new ArrayList<>();
-    for (Message message : messages) {
-      Checks.argument(
-          requests.put(message.metadata().dstNodeId(), message) == null,
-          "the inner strategy sends one node two train messages; secure aggregation needs one"
-              + " each");
-      Checks.argument(
-          message.content().arrays().equals(first().content().arrays()),
-          "the inner strategy sends clients different models; secure aggregation needs one global"
-              + " model");
-      Checks.argument(
-          instructions(message).equals(instructions(first())),
-          "the inner strategy sends clients different configurations, which a federation forbids;"
-              + " send all the same");
-      ConfigRecord header = invite.with(Carrier.INNER_TYPE, message.metadata().messageType());
-      invitations.add(
-          message.with(Exchange.TRAIN.messageType, message.content().with(Carrier.HEADER, header)));
+  private @Nullable ServerRound formAhead(Invitation invitation) {
+    Map<Long, Roster.Waiting> waiting = run.roster.takeWaiting(requests.nodes());
+    if (waiting.size() < requests.nodes().size()) {
+      return null;
     }
-    return invitations;
+    try {
+      Enrolment enrolment = new Enrolment(run.settings, invitation);
+      waiting.forEach((node, its) -> enrolment.admitAhead(node, its.hello(), its.sent()));
+      ServerRound round = enrolment.close(model(), (node, reason) -> {});
+      return round.cohort().nodes().size() == waiting.size() ? round : null;
+    } catch (SecureAggregationException e) {
+      return null; // Three exchanges find the cause, and whose it is.
+    }
+  }
+
+  /** Returns whether the round failed for want of masked updates that three exchanges might get. */
+  boolean failedAhead() {
+    return ahead != null && survivors.isEmpty();
   }
 
   /**
@@ -101,142 +131,131 @@ final class SecureRound {
    *
    * @throws SecureAggregationException if the round has failed
    */
-  List<Message> complete(List<Message> trainReplies) {
-    Checks.require(
-        !requests.isEmpty(), "the strategy sampled no client; check that enough nodes are online");
-    Set<Long> silent = new LinkedHashSet<>(requests.keySet());
-    trainReplies.forEach(reply -> receive(Exchange.TRAIN, silent, reply, this::admit));
-    silent.forEach(node -> drop(node, Exchange.TRAIN, "no reply in time"));
-
-    GlobalModel global = new GlobalModel(first().content().arrays(), options.settings().workers());
-    List<Double> tensorRanges;
-    try {
-      tensorRanges = ranges.of(global);
-    } catch (IllegalArgumentException e) {
-      throw new SecureAggregationException("in the global model, " + e.getMessage(), e);
+  List<Message> complete(List<Message> replies) {
+    if (unfit != null) {
+      throw unfit;
     }
-    ServerRound round =
-        enrolment.close(
-            global.layout(),
-            global.digest(instructions(first())),
-            tensorRanges,
-            (node, reason) -> drop(node, Exchange.TRAIN, reason));
-    cohort = round.cohort();
-    round.padsLeft().stream()
+    ServerRound round = ahead;
+    if (round != null) {
+      enter(round.cohort());
+      courier.collect(
+          cohort,
+          replies,
+          (node, content) -> {
+            requests.keep(node, content.without(Carrier.PAYLOAD));
+            addMasked(round, node, content);
+            run.roster.noteUpToDate(node);
+          });
+      return unmask(round);
+    }
+
+    Enrolment enrolment = new Enrolment(run.settings, requireNonNull(invitation));
+    courier.collect(requests.nodes(), replies, (node, content) -> admit(enrolment, node, content));
+    List<Long> admitted =
+        requests.nodes().stream().filter(node -> !courier.dropouts().containsKey(node)).toList();
+    if (!training && admitted.stream().noneMatch(enrolment::hides)) {
+      return requests.answer(admitted, Map.of(), Map.of(), courier.dropouts());
+    }
+    ServerRound formed =
+        enrolment.close(model(), (node, reason) -> courier.drop(node, Exchange.TRAIN, reason));
+    enter(formed.cohort());
+    if (cohort.stream().anyMatch(enrolment::hides)) {
+      run.roster.noteHiding();
+    }
+    run.spend();
+    RecordDict mask = Carrier.pack(formed.maskRequest());
+    exchange(Exchange.MASK, cohort, node -> mask, (n, c) -> addMasked(formed, n, c), () -> false);
+    return unmask(formed);
+  }
+
+  private void admit(Enrolment enrolment, long node, RecordDict content) {
+    Greeting hello = Carrier.greeting(Carrier.header(content));
+    enrolment.admit(node, hello, requests.keep(node, content));
+    if (hello.second() != null) {
+      run.roster.noteUpToDate(node);
+    }
+  }
+
+  private void enter(Cohort formed) {
+    cohort = formed.nodes();
+    run.roster.noteVersion(formed.version());
+    formed.padsLeft().stream()
         .filter(left -> left <= Pads.WARN_AT)
         .forEach(left -> warnings.add(Pads.runningOut(left)));
+    if (formed.padsLeft().isPresent()) {
+      // A hello that is waiting offers the pad that this round spends.
+      run.roster.takeWaiting(Set.copyOf(cohort));
+    }
+    if (formed.metricsLeftOut()) {
+      warnings.add(
+          "a hidden metric is summed only if every client hides one of its name and length, so some"
+              + " were left out; have all clients report the same. They all hide from now on");
+    }
+  }
 
-    RecordDict mask = Carrier.pack(round.maskRequest());
-    exchange(Exchange.MASK, cohort, node -> mask, round::addMasked, () -> false);
+  private void addMasked(ServerRound round, long node, RecordDict content) {
+    Packet next = Carrier.packet(Carrier.header(content), Carrier.NEXT);
+    round.addMasked(node, Carrier.unpack(content), requests.examples(node));
+    if (next != null && run.options.twoExchanges()) {
+      run.roster.noteWaiting(node, new Roster.Waiting(next, id));
+    }
+  }
+
+  private List<Message> unmask(ServerRound round) {
     survivors = round.fixSurvivors();
-    notePrecision(round, global.layout());
     warnOfDominance(round);
     if (round.needsConfirmation()) {
       RecordDict confirm = Carrier.pack(round.confirmRequest());
-      exchange(Exchange.CONFIRM, survivors, node -> confirm, round::addConfirmation, () -> false);
+      exchange(
+          Exchange.CONFIRM,
+          survivors,
+          node -> confirm,
+          (node, content) -> round.addConfirmation(node, Carrier.unpack(content)),
+          () -> false);
     }
     exchange(
         Exchange.UNMASK,
         round.answerers(),
         node -> Carrier.pack(round.unmaskRequest(node)),
-        round::addAnswer,
+        (node, content) -> round.addAnswer(node, Carrier.unpack(content)),
         round::canDecode);
-
-    ServerRound.Average average = round.decode();
-    noteClipping(global.layout(), tensorRanges, average.clipCounts());
-    return replies(global.plus(average.mean()));
+    return average(round.cohort(), round.decode());
   }
 
-  RoundReport report(Optional<String> failure) {
-    return new RoundReport(
-        number,
-        cohort,
-        survivors,
-        Collections.unmodifiableMap(dropouts),
-        Collections.unmodifiableMap(clipped),
-        errorBound,
-        List.copyOf(warnings),
-        failure);
-  }
-
-  private Message first() {
-    return requests.values().iterator().next();
-  }
-
-  private List<ByteBuffer> instructions(Message request) {
-    return GlobalModel.instructions(request, options.settings().policy());
-  }
-
-  private void admit(long node, RecordDict content) {
-    String arraysName = Carrier.header(content).getString(Carrier.ARRAYS_NAME);
+  private List<Message> average(Cohort formed, Average average) {
+    Blueprint blueprint = formed.blueprint();
+    GlobalModel model = requireNonNull(global);
+    Map<Form.Name, Array> arrays = new LinkedHashMap<>();
+    if (blueprint.noise() != null) {
+      arrays.putAll(model.arrays());
+    } else if (training) {
+      run.ranges.learn(blueprint, average, survivors.size(), proposed);
+    }
+    precision.judge(formed, average, survivors.size());
     Checks.require(
-        content.arrayRecords().isEmpty() && !content.has(arraysName),
-        "its reply holds records that do not belong; check its version");
-    enrolment.admit(node, Carrier.unpack(content), Carrier.examples(content));
-    hellos.put(node, content);
+        precision.clipped.isEmpty() || !run.options.strict(),
+        "updates were clipped in %s, and strict mode discards such a round; set a wider range",
+        Text.printable(precision.clipped.keySet().toString()));
+    arrays.putAll(model.plus(blueprint.form(), average));
+    Map<Form.Name, Object> metrics = new LinkedHashMap<>();
+    for (Form.Metric metric : blueprint.form().metrics()) {
+      List<Double> values = average.metrics().get(metrics.size());
+      metrics.put(metric.name(), metric.list() ? values : values.get(0));
+    }
+    return requests.answer(survivors, arrays, metrics, courier.dropouts());
   }
 
   private void exchange(
       Exchange exchange,
       List<Long> nodes,
       Function<Long, RecordDict> request,
-      BiConsumer<Long, Packet> take,
+      Courier.Taker taker,
       BooleanSupplier enough) {
-    Set<Long> silent = new LinkedHashSet<>(nodes);
-    grid.sendAndReceive(
-        nodes.stream()
-            .map(node -> Message.to(node, exchange.messageType, number, request.apply(node)))
-            .toList(),
-        options.timeout(),
-        reply -> {
-          receive(
-              exchange,
-              silent,
-              reply,
-              (node, content) -> take.accept(node, Carrier.unpack(content)));
-          return !enough.getAsBoolean();
-        });
-    if (!enough.getAsBoolean()) {
-      silent.forEach(node -> drop(node, exchange, "no reply in time"));
-    }
+    courier.exchange(exchange, nodes, requests.first(), request, taker, enough);
   }
 
-  /** Takes a node's first reply. A bad one costs that node, not the round. */
-  private void receive(
-      Exchange exchange, Set<Long> silent, Message reply, BiConsumer<Long, RecordDict> take) {
-    long node = reply.metadata().srcNodeId();
-    if (!silent.remove(node)) {
-      return;
-    }
-    if (reply.hasError()) {
-      drop(node, exchange, reply.error().reason());
-      return;
-    }
-    try {
-      take.accept(node, reply.content());
-    } catch (SecureAggregationException | IllegalArgumentException e) {
-      drop(node, exchange, Text.printable(e.getMessage()));
-    }
-  }
-
-  private void drop(long node, Exchange exchange, String reason) {
-    dropouts.put(node, new RoundReport.Dropout(exchange, reason));
-  }
-
-  /** A wide range is precise for a tensor's large values, but may swamp its small ones. */
-  private void notePrecision(ServerRound round, Layout layout) {
-    for (int i = 0; i < layout.tensors().size(); i++) {
-      Layout.Tensor tensor = layout.tensors().get(i);
-      double bound = round.errorBound(i);
-      errorBound = tensor.integral() ? errorBound : Math.max(errorBound, bound);
-      if (bound > (tensor.integral() ? 0.5 : COARSE * options.settings().tolerance())) {
-        warnings.add(
-            Checks.text(
-                "tensor '%s' has so wide a range that rounding error may reach %.2g; set a narrower"
-                    + " range, or keep very large values in a tensor of their own",
-                Text.printable(tensor.name()), bound));
-      }
-    }
+  private Enrolment.Model model() {
+    return run.ranges.over(requireNonNull(global), proposed);
   }
 
   private void warnOfDominance(ServerRound round) {
@@ -250,49 +269,22 @@ final class SecureRound {
     }
   }
 
-  private void noteClipping(Layout layout, List<Double> tensorRanges, List<Integer> counts) {
-    for (int i = 0; i < counts.size(); i++) {
-      if (counts.get(i) > 0) {
-        String name = layout.tensors().get(i).name();
-        clipped.put(name, counts.get(i));
-        double range = tensorRanges.get(i);
-        double wider = ranges.widen(name, range);
-        warnings.add(
-            Checks.text(
-                "tensor '%s': %d values of the update were clipped to the range %.4g; %s",
-                Text.printable(name),
-                counts.get(i),
-                range,
-                wider > range
-                    ? Checks.text("it widens to %.4g next round, or set a wider range", wider)
-                    : "no range is wider, so scale the tensor down"));
-      }
-    }
-    Checks.require(
-        clipped.isEmpty() || !options.strict(),
-        "updates were clipped in %s, and strict mode discards such a round; set a wider range",
-        Text.printable(clipped.keySet().toString()));
+  void warn(String warning) {
+    warnings.add(warning);
   }
 
-  /** Each survivor's reply has its own metrics and the one shared average. */
-  private List<Message> replies(ArrayRecord average) {
-    Set<Long> counted = Set.copyOf(survivors);
-    List<Message> replies = new ArrayList<>();
-    requests.forEach(
-        (node, request) -> {
-          if (counted.contains(node)) {
-            RecordDict hello = requireNonNull(hellos.get(node));
-            replies.add(
-                request.reply(
-                    hello
-                        .without(Carrier.HEADER)
-                        .with(Carrier.header(hello).getString(Carrier.ARRAYS_NAME), average)));
-          } else {
-            replies.add(
-                request.replyError(
-                    MessageError.NODE_UNAVAILABLE, requireNonNull(dropouts.get(node)).reason()));
-          }
-        });
-    return replies;
+  RoundReport report(Optional<String> failure) {
+    return new RoundReport(
+        id.number(),
+        cohort,
+        survivors,
+        courier.dropouts(),
+        Collections.unmodifiableMap(precision.clipped),
+        precision.errorBound,
+        Stream.concat(warnings.stream(), precision.warnings.stream()).toList(),
+        failure,
+        precision.settled,
+        run.hiding(),
+        run.epsilon());
   }
 }

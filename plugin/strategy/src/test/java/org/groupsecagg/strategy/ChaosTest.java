@@ -1,19 +1,27 @@
 package org.groupsecagg.strategy;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Random;
 import java.util.Set;
+import java.util.function.IntFunction;
 import java.util.function.UnaryOperator;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.Privacy;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
@@ -23,12 +31,13 @@ import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.RecordDict;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
+import org.junit.jupiter.params.provider.MethodSource;
 
-/** Seeded faults at every exchange. Run it longer with {@code -Dchaos.rounds=20000}. */
+/** Seeded faults at every exchange. Run it longer with {@code -Dchaos.rounds=2000}. */
 class ChaosTest {
-  private static final int ROUNDS = Integer.getInteger("chaos.rounds", 500);
+  private static final int ROUNDS = Integer.getInteger("chaos.rounds", 400);
   private static final int MEMBERS = 9;
+  private static final List<String> MASKED = List.of("packet", "symbols");
 
   private enum Mishap {
     DROP,
@@ -50,48 +59,145 @@ class ChaosTest {
   private final Set<Long> delivered = new HashSet<>();
   private final Set<String> seen = new HashSet<>();
   private ScriptedGrid grid;
+  private final Set<Long> announced = new HashSet<>();
+  private final Set<Long> announcedAhead = new HashSet<>();
   private double chance;
+  private int maskedAhead;
+
+  /** Every set of settings that combine. A long run takes them all, and a short one a few. */
+  static Stream<String> settings() {
+    List<String> all = new ArrayList<>();
+    for (String keys : List.of("seeds", "coded", "old")) {
+      for (String trust : List.of("open", "federation1", "federation2")) {
+        for (String sum : List.of("exact", "hidden", "packed", "packed hidden", "noise")) {
+          boolean old = keys.equals("old");
+          if (!(old && (trust.endsWith("2") || !sum.equals("exact")))
+              && !(trust.endsWith("1") && sum.startsWith("packed"))) {
+            all.add(keys + " " + trust + " " + sum);
+            all.add(keys + " " + trust + " " + sum + " ahead");
+          }
+        }
+      }
+    }
+    return System.getProperty("chaos.rounds") != null
+        ? all.stream()
+        : Stream.of(
+            "seeds open exact",
+            "old federation1 exact ahead",
+            "seeds federation2 packed hidden ahead",
+            "coded open hidden ahead",
+            "coded federation1 noise");
+  }
 
   @ParameterizedTest
-  @ValueSource(booleans = {false, true})
-  void everyRoundEndsInTheRightAverageOrAReportedFailure(boolean federated, @TempDir Path folder)
+  @MethodSource("settings")
+  void everyRoundEndsInTheRightAverageOrAReportedFailure(String settings, @TempDir Path folder)
       throws IOException {
-    if (federated) {
-      FederationTest.federate(rig, folder, "{}");
-    }
+    configure(settings, folder);
     grid = new ScriptedGrid(rig.clients().subList(0, 5), this::carry);
     grid.late = late::remove;
     SecureAggregation strategy = rig.builder.timeout(Duration.ofMillis(1)).build();
+    boolean noise = settings.contains("noise");
+    boolean even = settings.contains("packed") || settings.matches(".*(2|ahead).*");
     ArrayRecord model = rig.global;
     int completed = 0;
+
     for (int round = 1; round <= ROUNDS; round++) {
-      if (round % 50 == 0 && grid.clients.size() < MEMBERS) {
+      if (round % 20 == 0 && grid.clients.size() < MEMBERS) {
         grid.clients.add(rig.clients().get(grid.clients.size()));
       }
-      chance = new double[] {0, 0.05, 0.1, 0.1, 0.3, 1}[random.nextInt(6)];
+      chance = new double[] {0, 0, 0.05, 0.1, 0.1, 0.3, 1}[random.nextInt(7)];
       delivered.clear();
       rig.models.replaceAll(old -> Rig.model(random.doubles(40, -3, 3).toArray()));
-      rig.examples.replaceAll(old -> 1 + (long) Math.pow(1000, random.nextDouble()));
+      rig.examples.replaceAll(
+          old ->
+              noise
+                  ? 1
+                  : even
+                      ? 100 + random.nextInt(110)
+                      : 1 + (long) Math.pow(1000, random.nextDouble()));
+
       List<Message> requests = strategy.configureTrain(round, model, ConfigRecord.empty(), grid);
       Aggregate aggregate =
           strategy.aggregateTrain(round, grid.sendAndReceive(requests, Duration.ofMillis(1)));
+
       if (aggregate instanceof Aggregate.Completed done) {
         model = done.arrays();
         completed++;
-        assertThat(rig.report().survivors())
+        RoundReport report = rig.report();
+        assertThat(report.survivors())
             .as("round %d", round)
             .isSubsetOf(delivered)
             .hasSizeGreaterThan(2);
-        assertThat(rig.error(model, "w")).as("round %d", round).isLessThanOrEqualTo(1e-6);
+        assertThat(rig.error(model, "w"))
+            .as("round %d", round)
+            .isLessThanOrEqualTo(
+                noise ? 1e-3 : settings.contains("packed") ? report.errorBound() : 1e-6);
+        if (!noise) {
+          double weights =
+              report.survivors().stream().mapToDouble(k -> rig.examples.get(k.intValue())).sum();
+          assertThat(done.metrics().getDouble("loss"))
+              .isCloseTo(
+                  report.survivors().stream()
+                      .mapToDouble(k -> k * rig.examples.get(k.intValue()) / weights)
+                      .sum(),
+                  within(1e-9));
+        }
       } else {
         assertThat(chance).as("round %d failed without a fault", round).isPositive();
         assertThat(rig.report().failure().orElseThrow())
             .containsAnyOf("too few", "no client", "only 2", "abandoned");
       }
     }
-    System.out.printf("%d of %d rounds completed%n", completed, ROUNDS);
+    System.out.printf("%s: %d of %d rounds completed%n", settings, completed, ROUNDS);
     assertThat(completed).isBetween(ROUNDS / 3, ROUNDS * 9 / 10);
-    assertThat(seen).hasSize(Mishap.values().length * (federated ? 4 : 3));
+    assertThat(seen).hasSize(Mishap.values().length * (settings.contains("open") ? 3 : 4));
+    assertThat(maskedAhead > 0).isEqualTo(settings.contains("ahead") && !settings.contains("old"));
+  }
+
+  private void configure(String settings, Path folder) throws IOException {
+    IntFunction<RecordDict> plain = rig.replies;
+    rig.replies = k -> plain.apply(k).with("metrics", plain.apply(k).metrics().with("loss", k));
+    String strict = "{\"minSurvivors\": 3, \"maxFailures\": 1000000, \"hideMetrics\": false}";
+    for (String word : settings.split(" ", -1)) {
+      switch (word) {
+        case "coded" -> rig.builder.design(Design.CODED);
+        case "old" -> IntStream.range(0, MEMBERS).filter(k -> k != 1).forEach(rig::firstVersion);
+        case "federation1" -> FederationTest.federate(rig, folder, 1, "{}");
+        case "federation2" -> FederationTest.federate(rig, folder, 2, strict);
+        case "hidden" -> rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
+        case "packed" -> rig.builder.packed();
+        case "noise" -> rig.builder.privacy(Privacy.of(40, 1e-6));
+        case "ahead" -> rig.builder.twoExchanges();
+        default -> {}
+      }
+    }
+  }
+
+  /**
+   * Calls a client, and checks that it masks only with a key that it announced and has not used.
+   */
+  private Message call(UnaryOperator<Message> client, Message request) {
+    Message reply = client.apply(request);
+    if (reply.hasError()) {
+      return reply;
+    }
+    long node = request.metadata().dstNodeId();
+    ConfigRecord header = Carrier.header(reply.content());
+    Exchange exchange = Exchange.of(request).orElseThrow();
+    if (exchange == Exchange.MASK) {
+      assertThat(announced.remove(node)).isTrue();
+    } else if (exchange == Exchange.TRAIN && header.has("symbols")) {
+      assertThat(announcedAhead.remove(node)).isTrue();
+      maskedAhead++;
+    } else if (exchange == Exchange.TRAIN) {
+      announcedAhead.remove(node);
+      announced.add(node);
+    }
+    if (header.has(Carrier.NEXT)) {
+      announcedAhead.add(node);
+    }
+    return reply;
   }
 
   private List<Message> carry(Message request, UnaryOperator<Message> client) {
@@ -111,7 +217,8 @@ class ChaosTest {
       grid.clients.set((int) node, rig.clients().get((int) node));
     }
     Message reply =
-        client.apply(
+        call(
+            client,
             request.with(
                 type,
                 vary(
@@ -128,8 +235,15 @@ class ChaosTest {
                   made,
                   mishap == Mishap.STALE_REPLY,
                   mishap == Mishap.DAMAGE_REPLY));
-      if (type.equals(Exchange.MASK.messageType)
-          && reply.content().equals(made)
+      RecordDict arrived = reply.content();
+      if (!type.equals(Exchange.UNMASK.messageType)
+          && Carrier.header(made).has("symbols")
+          && MASKED.stream()
+              .allMatch(
+                  key ->
+                      Objects.equals(
+                          Carrier.header(made).asMap().get(key),
+                          Carrier.header(arrived).asMap().get(key)))
           && mishap != Mishap.LATE
           && mishap != Mishap.LOSE) {
         delivered.add(node);
@@ -143,7 +257,7 @@ class ChaosTest {
         : mishap == Mishap.DUPLICATE_REPLY
             ? List.of(reply, reply)
             : mishap == Mishap.DUPLICATE_REQUEST
-                ? List.of(reply, client.apply(request))
+                ? List.of(reply, call(client, request))
                 : List.of(reply);
   }
 
@@ -154,7 +268,9 @@ class ChaosTest {
     }
     if (content.arrayRecords().isEmpty() || random.nextBoolean()) {
       ConfigRecord header = Carrier.header(content);
-      String key = header.has("symbols") && random.nextBoolean() ? "symbols" : "packet";
+      List<String> keys =
+          Stream.of("packet", "packet-2", "symbols", "mask", "next").filter(header::has).toList();
+      String key = keys.get(random.nextInt(keys.size()));
       return content.with(Carrier.HEADER, header.with(key, damage(header.getBytes(key), 1)));
     }
     Map.Entry<String, Array> entry = content.arrays().asMap().entrySet().iterator().next();

@@ -30,6 +30,10 @@ class FederationTest {
 
   /** Gives the rig's server and clients a federation, and returns its file. */
   static Path federate(Rig rig, Path folder, String policy) throws IOException {
+    return federate(rig, folder, 1, policy);
+  }
+
+  static Path federate(Rig rig, Path folder, int version, String policy) throws IOException {
     List<Identity> identities = new ArrayList<>();
     List<String> members = new ArrayList<>();
     for (int k = 0; k < rig.models.size(); k++) {
@@ -41,12 +45,12 @@ class FederationTest {
     Path file =
         Files.writeString(
             folder.resolve("federation.json"),
-            "{\"version\": 1,\n\"members\": [%s],\n\"policy\": %s}\n"
-                .formatted(String.join(",\n", members), policy));
+            "{\"version\": %d,\n\"members\": [%s],\n\"policy\": %s}\n"
+                .formatted(version, String.join(",\n", members), policy));
     Federation federation = Federation.load(file);
     rig.builder.federation(federation);
-    rig.mods =
-        k -> SecureAggregationMod.builder().federation(federation, identities.get(k)).build();
+    rig.clientSettings =
+        k -> SecureAggregationMod.builder().federation(federation, identities.get(k));
     return file;
   }
 

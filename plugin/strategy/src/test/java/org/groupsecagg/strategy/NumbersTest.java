@@ -15,7 +15,6 @@ import java.util.function.IntFunction;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.DType;
-import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
 import org.groupsecagg.flower.RunOptions;
@@ -51,18 +50,11 @@ class NumbersTest {
     seven.examples.set(0, 0L);
     seven.examples.set(1, -5L);
     IntFunction<RecordDict> usual = seven.replies;
-    seven.replies =
-        k ->
-            k == 2
-                ? usual.apply(k).without("metrics")
-                : k == 3
-                    ? usual.apply(k).with("metrics", MetricRecord.of("num-examples", 2.5))
-                    : usual.apply(k);
-    seven.assertAverageWithout(0, 1, 2, 3);
+    seven.replies = k -> k == 2 ? usual.apply(k).without("metrics") : usual.apply(k);
+    seven.assertAverageWithout(0, 1, 2);
     assertThat(seven.reason(0)).contains("no examples");
     assertThat(seven.reason(1)).contains("got -5");
     assertThat(seven.reason(2)).contains("missing");
-    assertThat(seven.reason(3)).contains("whole number");
   }
 
   @Test
@@ -129,7 +121,7 @@ class NumbersTest {
     rig.assertAverageWithout(1);
     assertThat(rig.reason(1)).contains("'w'", "NaN or infinity");
     rig.global = Rig.model(values);
-    rig.assertSkipped("global model", "NaN");
+    rig.assertSkipped("global model", Double.isNaN(bad) ? "NaN" : "not finite");
   }
 
   @Test
@@ -153,9 +145,13 @@ class NumbersTest {
     }
     ArrayRecord mean = rig.assertAverageWithout().arrays();
     assertThat(mean.asMap().keySet()).containsExactlyElementsOf(rig.global.asMap().keySet());
-    for (String exact : List.of("half", "empty", "steps", "bytes", "flags", "frozen")) {
+    for (String exact : List.of("empty", "steps", "bytes", "flags", "frozen")) {
       assertThat(mean.get(exact)).as(exact).isEqualTo(extras.apply(2).get(exact));
     }
+    assertThat(mean.get("half").dtype()).isEqualTo(DType.FLOAT16);
+    // Changed values are spread over their spacing, which is 2^-8 at most here.
+    assertThat(mean.get("half").toDoubles()[0]).isCloseTo(2, within(0x1p-9));
+    assertThat(mean.get("half").toDoubles()[1]).isEqualTo(0.25);
     assertThat(mean.get("scalar").shape()).isEmpty();
     assertThat(rig.error(mean, "scalar")).isLessThan(1e-6);
   }
@@ -165,11 +161,11 @@ class NumbersTest {
     Rig six = new Rig(6, 4);
     six.models.set(0, ArrayRecord.of("w", six.models.get(0).get("w").reshape(2, 2)));
     six.models.set(1, ArrayRecord.of("v", six.models.get(1).get("w")));
-    six.models.set(2, ArrayRecord.of("w", Array.of(1, 2, 3, 4)));
+    six.models.set(2, ArrayRecord.of("w", Array.of(DType.INT32, 1, 2, 3, 4)));
     six.assertAverageWithout(0, 1, 2);
     assertThat(six.reason(0)).contains("'w'", "[2, 2]", "[4]");
     assertThat(six.reason(1)).contains("'w' is missing", "'v'");
-    assertThat(six.reason(2)).contains("float32", "float64");
+    assertThat(six.reason(2)).contains("int32", "float64");
   }
 
   @Test

@@ -25,6 +25,8 @@ import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.protocol.ClientParty;
 import org.groupsecagg.core.internal.protocol.ClientSettings;
 import org.groupsecagg.core.internal.protocol.Enrolment;
+import org.groupsecagg.core.internal.protocol.Greeting;
+import org.groupsecagg.core.internal.protocol.Invitation;
 import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.core.internal.protocol.PadStore;
 import org.groupsecagg.core.internal.protocol.Policy;
@@ -124,15 +126,16 @@ class PadsTest {
 
     private static String maskWithFirstPad(
         ClientApp app, Context context, PadStore.State own, ArrayRecord model) {
-      RoundId round = new RoundId(UUID.randomUUID(), 1);
+      Invitation invitation =
+          new Invitation(new RoundId(UUID.randomUUID(), 1), 1, 1, false, false, null, Map.of());
+      Policy open = Policy.open(false);
       Enrolment enrolment =
-          new Enrolment(
-              new ServerSettings(null, null, null, Policy.open(false), 1, Workers.CALLER), round);
+          new Enrolment(new ServerSettings(null, null, null, open, 1, Workers.CALLER), invitation);
       RecordDict invite =
           RecordDict.of("arrays", model)
               .with(
                   Carrier.HEADER,
-                  Carrier.header(enrolment.invite()).with(Carrier.INNER_TYPE, "train"));
+                  Carrier.header(invitation.encode()).with(Carrier.INNER_TYPE, "train"));
       Packet hello =
           Carrier.unpack(
               app.call(Message.to(0, Exchange.TRAIN.messageType, 1, invite), context).content());
@@ -142,8 +145,8 @@ class PadsTest {
       CRC32C crc = new CRC32C();
       crc.update(header, 0, header.length - 4);
       fields.putInt(header.length - 4, (int) crc.getValue());
-      enrolment.admit(0, hello, 100);
-      GlobalModel global = new GlobalModel(model, Workers.CALLER);
+      enrolment.admit(0, new Greeting(hello, null), 100);
+      GlobalModel global = new GlobalModel(Message.to(0, "train", 1, invite), open, Workers.CALLER);
       for (int peer = 1; peer < CLIENTS; peer++) {
         PadStore.State state = new PadStore.State(own.set(), own.terms(), peer, 0, own.rounds());
         PadStore claim =
@@ -158,15 +161,16 @@ class PadsTest {
                 throw new UnsupportedOperationException();
               }
             };
+        ClientSettings settings =
+            new ClientSettings(open, null, claim, false, null, noise -> {}, Workers.CALLER);
+        ClientParty party = new ClientParty(settings);
+        AppReply unchanged = AppReply.of(global, RecordDict.trained(model, 1), false, settings);
         enrolment.admit(
-            peer,
-            new ClientParty(new ClientSettings(Policy.open(false), null, claim, Workers.CALLER))
-                .hello(round, global.layout(), new byte[32], global.updateTo(model), 1),
-            1);
+            peer, party.hold(party.accept(invitation.encode(), true, false), unchanged), 1);
       }
       Packet request =
           enrolment
-              .close(global.layout(), global.digest(List.of()), List.of(8.0), (node, reason) -> {})
+              .close(new Ranges(null, open, false).over(global, Map.of()), (node, reason) -> {})
               .maskRequest();
       Message reply =
           app.call(Message.to(0, Exchange.MASK.messageType, 1, Carrier.pack(request)), context);

@@ -1,6 +1,7 @@
 package org.groupsecagg.strategy;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
 
 import java.util.Arrays;
 import java.util.HashSet;
@@ -8,6 +9,7 @@ import java.util.List;
 import java.util.function.IntFunction;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Context;
@@ -114,8 +116,10 @@ class PrivacyTest {
   @Test
   void aSecondArrayRecordIsNotSentBesideTheUpdate() {
     IntFunction<RecordDict> usual = rig.replies;
-    rig.replies = k -> usual.apply(k).with("optimiser", rig.models.get(k));
-    rig.assertSkipped("exactly one ArrayRecord");
-    assertThat(rig.traffic).allMatch(seen -> seen.reply().hasError());
+    rig.replies =
+        k -> usual.apply(k).with("optimiser", ArrayRecord.of("m", rig.models.get(k).get("w")));
+    ArrayRecord mean = rig.assertAverageWithout().arrays();
+    assertThat(mean.get("m").toDoubles()).containsExactly(mean.get("w").toDoubles(), within(1e-6));
+    assertThat(rig.traffic).allMatch(seen -> seen.reply().content().arrayRecords().isEmpty());
   }
 }

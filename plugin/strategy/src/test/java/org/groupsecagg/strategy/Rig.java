@@ -18,6 +18,7 @@ import java.util.stream.LongStream;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
+import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.Fault;
 import org.groupsecagg.flower.FedAvg;
@@ -39,7 +40,8 @@ final class Rig {
       SecureAggregation.builder(FedAvg.builder().fractionEvaluate(0).build())
           .listener(reports::add);
   ArrayRecord global;
-  IntFunction<Mod> mods = client -> SecureAggregationMod.create();
+  IntFunction<SecureAggregationMod.Builder> clientSettings = k -> SecureAggregationMod.builder();
+  IntFunction<Mod> mods = client -> clientSettings.apply(client).build();
   IntFunction<RecordDict> replies =
       client -> RecordDict.trained(models.get(client), examples.get(client));
   Function<Message, Fault> faults =
@@ -61,6 +63,37 @@ final class Rig {
 
   static ArrayRecord model(double... values) {
     return ArrayRecord.of("w", Array.of(DType.FLOAT64, values));
+  }
+
+  /** Changes the settings of every client. */
+  void everyClient(UnaryOperator<SecureAggregationMod.Builder> change) {
+    IntFunction<SecureAggregationMod.Builder> before = clientSettings;
+    clientSettings = k -> change.apply(before.apply(k));
+  }
+
+  /** Hides version 2 from a client, which then takes part as one of 0.1.0 does. */
+  void firstVersion(int client) {
+    IntFunction<Mod> before = mods;
+    mods =
+        k -> {
+          Mod secure = before.apply(k);
+          return k != client
+              ? secure
+              : (message, context, next) -> {
+                RecordDict content = message.content();
+                if (!content.has(Carrier.HEADER)) {
+                  return secure.apply(message, context, next);
+                }
+                Map<String, Object> header = new HashMap<>(Carrier.header(content).asMap());
+                header.remove("packet-2");
+                return secure.apply(
+                    message.with(
+                        message.metadata().messageType(),
+                        content.with(Carrier.HEADER, ConfigRecord.of(header))),
+                    context,
+                    next);
+              };
+        };
   }
 
   /** Puts a mod outside one client's secure mod, to change what it sends. */

@@ -14,9 +14,12 @@ import java.util.List;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.FedAvg;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.RecordDict;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -73,7 +76,9 @@ class SettingsTest {
   void payloadsHaveThePapersRates(Design design, int clients, int survivors, int colluders) {
     int pieces = survivors - colluders;
     Rig rig =
-        new Rig(clients, 1200 * pieces - 2); // A clip count and the checksum make up the rest.
+        new Rig(
+            clients,
+            1200 * pieces - 18); // The clip count, largest change and checksum are the rest.
     rig.builder.design(design).survivors(survivors).colluders(colluders);
     rig.drops.put(1L, Exchange.MASK);
     rig.assertAverageWithout(1);
@@ -81,15 +86,22 @@ class SettingsTest {
         .containsOnly(1200 * pieces);
     assertThat(rig.sent(Exchange.UNMASK).stream().map(reply -> Rig.symbols(reply).length))
         .containsOnly(1200);
-    assertThat(rig.builder.build().plan(clients).uploadBytes(1200 * pieces - 2))
+    assertThat(rig.builder.build().plan(clients).uploadBytes(1200 * pieces - 18))
         .isEqualTo(4L * 1200 * (pieces + 1));
   }
 
   @Test
   void modelDigestMatchesTheTestVectors() throws IOException {
     byte[] digest =
-        new GlobalModel(ArrayRecord.of("w", Array.of(1, -2).reshape(1, 2)), Workers.CALLER)
-            .digest(List.of());
+        new GlobalModel(
+                Message.to(
+                    0,
+                    "train",
+                    1,
+                    RecordDict.of("arrays", ArrayRecord.of("w", Array.of(1, -2).reshape(1, 2)))),
+                Policy.open(false),
+                Workers.CALLER)
+            .digest(1);
     JsonObject vectors =
         JsonParser.parseString(Files.readString(Path.of("../../docs/test-vectors.json")))
             .getAsJsonObject();

@@ -1,12 +1,13 @@
 package org.groupsecagg.core.internal.keys;
+
 import static java.util.Objects.requireNonNull;
-import java.util.HashMap;
-import java.util.Map;
 
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.SymbolSource;

@@ -1,7 +1,11 @@
 package org.groupsecagg.core.internal.keys;
 
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
+import java.nio.ByteBuffer;
 import java.security.SecureRandom;
 import java.util.Arrays;
+import org.groupsecagg.core.internal.Checks;
 
 /** Bytes that must not be logged or compared carelessly. Only this package can read them. */
 public final class Secret {
@@ -31,6 +35,30 @@ public final class Secret {
   /** Overwrites the bytes. Copies that the JVM or a cipher made are out of reach. */
   public void erase() {
     Arrays.fill(bytes, (byte) 0);
+  }
+
+  /** Returns this secret with a float64 after it, and erases this one. */
+  public Secret followedBy(double number) {
+    Secret longer = resized(bytes.length + Double.BYTES);
+    ByteBuffer.wrap(longer.bytes).order(LITTLE_ENDIAN).putDouble(bytes.length, number);
+    return longer;
+  }
+
+  /** Returns the float64 that {@link #followedBy} added. */
+  public double lastNumber() {
+    Checks.require(bytes.length >= Double.BYTES, "a box is too short; check its sender's version");
+    return ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN).getDouble(bytes.length - Double.BYTES);
+  }
+
+  /** Returns the secret before that number, and erases this one. */
+  public Secret withoutNumber() {
+    return resized(bytes.length - Double.BYTES);
+  }
+
+  private Secret resized(int length) {
+    Secret resized = new Secret(Arrays.copyOf(bytes, length));
+    erase();
+    return resized;
   }
 
   @Override

@@ -1,13 +1,13 @@
 package org.groupsecagg.core.internal.protocol;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.UUID;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.keys.Sha256;
-import org.groupsecagg.core.internal.quantise.Layout;
-import org.groupsecagg.core.internal.quantise.Update;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -24,14 +24,22 @@ public final class ClientParty {
   private @Nullable ClientRound current;
   private @Nullable Kind due;
 
+  /** The key that was announced for a later round. */
+  private @Nullable Offer later;
+
   public ClientParty(ClientSettings settings) {
     this.settings = settings;
   }
 
-  /** Accepts an invitation to train, and erases what is left of any earlier round. */
-  public synchronized RoundId accept(Packet invite) {
-    PacketReader in = new PacketReader(invite, Kind.INVITE);
-    RoundId round = in.end(in.round());
+  /**
+   * Accepts an invitation, and erases what is left of any earlier round. It returns what the round
+   * demands, this client's own settings included.
+   *
+   * @param withMask whether the mask request came with it, so that no hello is wanted
+   */
+  public synchronized Invitation accept(Greeting invite, boolean training, boolean withMask) {
+    Invitation invitation = Invitation.decode(invite);
+    RoundId round = invitation.round();
     Checks.require(
         round.number() > lastRounds.getOrDefault(round.run(), 0),
         "round %d was already requested; a client trains once a round",
@@ -41,27 +49,50 @@ public final class ClientParty {
       lastRounds.remove(lastRounds.keySet().iterator().next());
     }
     end();
-    return round;
+    Offer announced = training ? later : null;
+    if (announced != null) {
+      later = null;
+    }
+    boolean ready = withMask && announced != null && announced.round().run().equals(round.run());
+    try {
+      Checks.require(
+          ready || !withMask,
+          "this client has no key waiting, as after a restart; it joins again next round");
+      boolean promised = ready && requireNonNull(announced).hello(2).member().hides();
+      invitation = settings.admit(promised ? invitation.hiding() : invitation, training);
+      current = new ClientRound(settings, invitation, ready ? announced : null);
+      return invitation;
+    } finally {
+      if (announced != null && (current == null || !ready)) {
+        announced.boxKey().erase();
+      }
+    }
   }
 
-  /** Keeps the trained update, and returns the reply that takes its place. */
-  public synchronized Packet hello(
-      RoundId round, Layout layout, byte[] modelDigest, Update update, long examples) {
-    end();
-    current = new ClientRound(settings, round, layout, modelDigest, update, examples);
+  /**
+   * Keeps what the app gave for the accepted invitation, and returns the hello, if one is wanted.
+   */
+  @SuppressWarnings("ReferenceEquality") // Another invitation may have come while the app ran.
+  public synchronized Greeting hold(Invitation invitation, Contribution contribution) {
+    ClientRound round = current;
+    if (round == null || round.invitation() != invitation) {
+      throw Checks.refusal("a newer invitation came while the app ran; it joins again next round");
+    }
+    Greeting hello = round.hold(contribution);
     due = Kind.MASK_REQUEST;
-    return current.hello();
+    return hello;
   }
 
   /** Answers a mask, confirm or unmask request. */
   public synchronized Packet respond(Kind kind, Packet request) {
     ClientRound round = current;
-    if (round == null) {
+    if (round == null || due == null) {
       throw Checks.refusal(
           "this client holds no update: it has answered, refused or restarted since it trained; it"
               + " joins again next round");
     }
-    PacketReader in = new PacketReader(request, kind, round.id());
+    PacketReader in = new PacketReader(request, kind);
+    in.expect(round.envelope(in.envelope().version()));
     Checks.require(
         kind == due,
         "a second or early %s is refused; a client takes each step once, in order",
@@ -70,9 +101,8 @@ public final class ClientParty {
     try {
       switch (kind) {
         case MASK_REQUEST -> {
-          MaskRequest mask = MaskRequest.decode(in);
-          Packet masked = round.mask(mask, Sha256.of(request.header()));
-          due = mask.confirm() ? Kind.CONFIRM_REQUEST : Kind.UNMASK_REQUEST;
+          Packet masked = round.mask(in, Sha256.of(request.header()));
+          due = round.confirms() ? Kind.CONFIRM_REQUEST : Kind.UNMASK_REQUEST;
           return masked;
         }
         case CONFIRM_REQUEST -> {
@@ -89,6 +119,16 @@ public final class ClientParty {
         end();
       }
     }
+  }
+
+  /** After masking, returns a hello for a later round, if the server asked for one. */
+  public synchronized @Nullable Packet helloAhead() {
+    Offer offer = current == null ? null : current.offerAhead();
+    if (offer == null) {
+      return null;
+    }
+    later = offer;
+    return offer.encode().second();
   }
 
   private void end() {

@@ -1,9 +1,57 @@
 package org.groupsecagg.core.internal.protocol;
 
+import java.util.Map;
+import java.util.function.Consumer;
+import org.groupsecagg.core.Privacy;
+import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.jspecify.annotations.Nullable;
 
-/** How a client takes part: its policy, its identity and pads if it has them, and its threads. */
+/**
+ * How a client takes part.
+ *
+ * @param privacy the least noise that it accepts
+ * @param charge records a round's noise before a masked update leaves, or refuses the round
+ */
 public record ClientSettings(
-    Policy policy, @Nullable SigningKey identity, @Nullable PadStore pads, Workers workers) {}
+    Policy policy,
+    @Nullable SigningKey identity,
+    @Nullable PadStore pads,
+    boolean hideMetrics,
+    @Nullable Privacy privacy,
+    Consumer<Noise> charge,
+    Workers workers) {
+
+  /** Returns the invitation with this client's own demands added, or refuses it. */
+  Invitation admit(Invitation invitation, boolean training) {
+    Noise noise = invitation.noise();
+    boolean hide = hideMetrics || invitation.hide() || noise != null;
+    boolean second = hide || privacy != null || policy.rules().strict();
+    Checks.require(
+        !second || invitation.newest() > 1,
+        "this client's settings need version 2 of the protocol; upgrade the server to GroupSecAgg"
+            + " 0.2.0 or later");
+    Checks.require(
+        training || (noise == null && privacy == null),
+        "this client evaluates nothing under differential privacy; evaluate on the server's data");
+    if (privacy != null) {
+      Checks.require(
+          noise != null
+              && noise.multiplier() >= privacy.noiseMultiplier()
+              && noise.clipNorm() <= privacy.clipNorm(),
+          "this client demands a noise multiplier of at least %s and a clipping norm of at most %s;"
+              + " give the server the same privacy setting",
+          privacy.noiseMultiplier(),
+          privacy.clipNorm());
+    }
+    return new Invitation(
+        invitation.round(),
+        second ? 2 : invitation.oldest(),
+        invitation.newest(),
+        hide,
+        invitation.ahead() && training,
+        noise,
+        hide || policy.pinned() ? Map.of() : invitation.proposed());
+  }
+}

@@ -1,14 +1,22 @@
 package org.groupsecagg.core.internal.protocol;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.HexFormat;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.jspecify.annotations.Nullable;
 
-/** A client's reply to the train exchange. */
-record Hello(Member member, PadStore.@Nullable State pads) {
-  Packet encode(RoundId round) {
-    PacketWriter out = new PacketWriter(Kind.HELLO, round);
+/**
+ * A client's reply to an invitation, in one version.
+ *
+ * @param fits whether its update fits the proposed ranges, or it does not say
+ * @param form what it has to mask; in version 1 that is the global model, and does not travel
+ */
+record Hello(Member member, PadStore.@Nullable State pads, boolean fits, @Nullable Form form) {
+  Packet encode(Envelope envelope) {
+    PacketWriter out = new PacketWriter(Kind.HELLO, envelope);
     member.write(out);
     out.flag(pads != null);
     if (pads != null) {
@@ -16,21 +24,34 @@ record Hello(Member member, PadStore.@Nullable State pads) {
       pads.terms().write(out);
       out.u32(pads.index()).u32(pads.next()).u32(pads.rounds());
     }
+    if (!envelope.isFirstVersion()) {
+      requireNonNull(form).write(out.flag(fits));
+    }
     return out.finish();
   }
 
-  static Hello decode(Packet packet, RoundId round) {
-    PacketReader in = new PacketReader(packet, Kind.HELLO, round);
+  static Hello decode(Packet packet, Envelope envelope) {
+    PacketReader in = new PacketReader(packet, Kind.HELLO, envelope, Workers.CALLER);
     Member member = Member.read(in);
-    if (!in.flag()) {
-      return in.end(new Hello(member, null));
-    }
+    PadStore.State pads = in.flag() ? readPads(in) : null;
+    return in.end(
+        envelope.isFirstVersion()
+            ? new Hello(member, pads, true, null)
+            : new Hello(member, pads, in.flag(), Form.read(in)));
+  }
+
+  private static PadStore.State readPads(PacketReader in) {
     String set = HexFormat.of().formatHex(in.bytes(Sha256.BYTES));
     Terms terms = Terms.read(in);
     int index = in.upTo(terms.clients() - 1);
     int next = in.upTo(Integer.MAX_VALUE);
     int rounds = in.u32();
     Checks.require(next < rounds, "the client offers a pad that does not exist; check its version");
-    return in.end(new Hello(member, new PadStore.State(set, terms, index, next, rounds)));
+    return new PadStore.State(set, terms, index, next, rounds);
+  }
+
+  /** Returns a value that is equal for clients whose keys fit together. */
+  String keySource() {
+    return pads == null ? "" : pads.set() + pads.terms() + pads.rounds();
   }
 }

@@ -10,8 +10,7 @@ import java.util.TreeMap;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.keys.Sha256;
-import org.groupsecagg.core.internal.quantise.Layout;
-import org.groupsecagg.core.internal.quantise.Quantiser;
+import org.groupsecagg.core.internal.scheme.Scheme;
 
 /**
  * All that the clients of a round must agree on. Every client gets the same bytes, and their hash,
@@ -23,56 +22,84 @@ import org.groupsecagg.core.internal.quantise.Quantiser;
  */
 @SuppressWarnings("ArrayRecordComponent")
 record MaskRequest(
-    RoundId round,
+    Envelope envelope,
     Terms terms,
     boolean confirm,
     String padSet,
     int pad,
     byte[] model,
-    List<Double> ranges,
+    Blueprint blueprint,
     SortedMap<Integer, Member> members) {
 
-  Quantiser quantiser(Layout layout) {
-    return new Quantiser(layout, ranges, terms.clients(), examples(members.keySet()));
+  /** How much a count may have grown since a hello that was sent ahead. */
+  static final double GROWTH = 2;
+
+  Scheme scheme() {
+    return terms.scheme(envelope.version());
+  }
+
+  Coding coding() {
+    Noise noise = blueprint.noise();
+    return noise == null
+        ? new ExactCoding(blueprint, terms.clients(), envelope.version())
+        : new NoisyCoding(blueprint, noise, terms);
   }
 
   Member member(int index) {
     return requireNonNull(members.get(index));
   }
 
-  long examples(Collection<Integer> indices) {
-    return indices.stream().mapToLong(index -> member(index).examples()).sum();
+  /** Returns whether the cohort was formed before training, from hellos that were sent ahead. */
+  boolean ahead() {
+    return members.values().stream().anyMatch(Member::ahead);
+  }
+
+  List<Double> statedExamples(Collection<Integer> indices) {
+    return indices.stream().map(index -> member(index).examples()).toList();
+  }
+
+  double examples() {
+    return members.values().stream().mapToDouble(Member::examples).sum();
+  }
+
+  /** Returns the share of the field that so many examples take. */
+  double share(double examples) {
+    return examples / (examples() * (ahead() ? GROWTH : 1));
   }
 
   /** Returns what a client signs to confirm a list. */
   byte[] confirmation(byte[] transcript, List<Integer> survivors) {
     byte[] list =
-        new PacketWriter(Kind.CONFIRMATION, round).list(survivors, PacketWriter::u32).fields();
-    return new PacketWriter(Kind.CONFIRMATION, round)
+        new PacketWriter(Kind.CONFIRMATION, envelope).list(survivors, PacketWriter::u32).fields();
+    return new PacketWriter(Kind.CONFIRMATION, envelope)
         .bytes(transcript)
         .bytes(Sha256.of(list))
         .fields();
   }
 
   Packet encode() {
-    PacketWriter out = new PacketWriter(Kind.MASK_REQUEST, round);
+    PacketWriter out = new PacketWriter(Kind.MASK_REQUEST, envelope);
     terms.write(out);
-    return out.flag(confirm)
+    out.flag(confirm)
         .bytes(HexFormat.of().parseHex(padSet))
         .u32(pad)
         .bytes(model)
-        .list(ranges, (to, range) -> to.u64(Double.doubleToLongBits(range)))
-        .list(List.copyOf(members.keySet()), (to, index) -> member(index).write(to.u32(index)))
-        .finish();
+        .list(blueprint.scales(), (to, scale) -> to.f64(scale.range()))
+        .list(List.copyOf(members.keySet()), (to, index) -> member(index).write(to.u32(index)));
+    if (!envelope.isFirstVersion()) {
+      blueprint.writeRest(out);
+    }
+    return out.finish();
   }
 
-  static MaskRequest decode(PacketReader in) {
+  /** Reads a request. One of version 1 names no form, and is for {@code wholeModel}. */
+  static MaskRequest decode(PacketReader in, Form wholeModel) {
     Terms terms = Terms.read(in);
     boolean confirm = in.flag();
     String padSet = HexFormat.of().formatHex(in.bytes(in.peekLength() == 0 ? 0 : Sha256.BYTES));
     int pad = in.upTo(Integer.MAX_VALUE);
     byte[] model = in.bytes(Sha256.BYTES);
-    List<Double> ranges = in.list(Limits.TENSORS, from -> Double.longBitsToDouble(from.u64()));
+    List<Double> ranges = in.list(Limits.TENSORS, PacketReader::f64);
     SortedMap<Integer, Member> members = new TreeMap<>();
     for (int left = in.upTo(terms.clients()); left > 0; left--) {
       int index = in.upTo(terms.clients() - 1);
@@ -81,6 +108,8 @@ record MaskRequest(
           "the cohort repeats an index or is out of order; check the server");
       members.put(index, Member.read(in));
     }
-    return in.end(new MaskRequest(in.round(), terms, confirm, padSet, pad, model, ranges, members));
+    Blueprint blueprint = Blueprint.readRest(in, ranges, wholeModel);
+    return in.end(
+        new MaskRequest(in.envelope(), terms, confirm, padSet, pad, model, blueprint, members));
   }
 }

@@ -1,6 +1,7 @@
 package org.groupsecagg.core.internal.protocol;
 
 import java.nio.ByteBuffer;
+import java.util.Arrays;
 import java.util.List;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
@@ -13,21 +14,44 @@ import org.jspecify.annotations.Nullable;
  * What a client states about itself for one round.
  *
  * @param boxKey its fresh X25519 public key, which is also its nonce
+ * @param hides whether its metrics leave only under the mask
+ * @param ahead whether this is for a later round of the run, and the count is its last one
  * @param identity its Ed25519 public key; empty, like the signature, without a federation
  */
 @SuppressWarnings("ArrayRecordComponent")
-record Member(byte[] boxKey, long examples, byte[] identity, byte[] signature) {
-  static Member of(RoundId round, byte[] boxKey, long examples, @Nullable SigningKey identity) {
-    Member unsigned = new Member(boxKey, examples, new byte[0], new byte[0]);
-    return identity == null
-        ? unsigned
+record Member(
+    byte[] boxKey,
+    double examples,
+    boolean hides,
+    boolean ahead,
+    byte[] identity,
+    byte[] signature) {
+
+  static Member unsigned(byte[] boxKey, double examples, boolean hides, boolean ahead) {
+    return new Member(boxKey, examples, hides, ahead, new byte[0], new byte[0]);
+  }
+
+  Member signed(Envelope envelope, @Nullable SigningKey key) {
+    return key == null
+        ? this
         : new Member(
-            boxKey, examples, identity.publicKey(), identity.sign(unsigned.statement(round)));
+            boxKey, examples, hides, ahead, key.publicKey(), key.sign(statement(envelope)));
   }
 
   /** Returns what the signature covers. */
-  byte[] statement(RoundId round) {
-    return new PacketWriter(Kind.HELLO, round).bytes(boxKey).u64(examples).fields();
+  byte[] statement(Envelope envelope) {
+    Envelope signed =
+        ahead ? new Envelope(new RoundId(envelope.round().run(), 0), envelope.version()) : envelope;
+    return writeClaims(new PacketWriter(Kind.HELLO, signed)).fields();
+  }
+
+  /** Returns whether another states the same, under the same name. */
+  boolean sameAs(Member other) {
+    return Arrays.equals(boxKey, other.boxKey)
+        && Arrays.equals(identity, other.identity)
+        && examples == other.examples
+        && hides == other.hides
+        && ahead == other.ahead;
   }
 
   /** Returns the keys that no other member of a cohort may have. */
@@ -36,22 +60,38 @@ record Member(byte[] boxKey, long examples, byte[] identity, byte[] signature) {
   }
 
   void write(PacketWriter out) {
-    out.bytes(boxKey).u64(examples).bytes(identity).bytes(signature);
+    writeClaims(out).bytes(identity).bytes(signature);
+  }
+
+  private PacketWriter writeClaims(PacketWriter out) {
+    out.bytes(boxKey);
+    return out.envelope().isFirstVersion()
+        ? out.u64((long) examples)
+        : out.f64(examples).flag(hides).flag(ahead);
   }
 
   static Member read(PacketReader in) {
+    boolean first = in.envelope().isFirstVersion();
     byte[] boxKey = in.bytes(BoxKey.PUBLIC_BYTES);
-    long examples = in.u64();
-    Checks.require(
-        examples >= 1 && examples <= Limits.EXAMPLES,
-        "an example count must be 1 to %d, got %d",
-        Limits.EXAMPLES,
-        examples);
+    double examples = checkExamples(first ? (double) in.u64() : in.f64());
+    boolean hides = !first && in.flag();
+    boolean ahead = !first && in.flag();
     boolean signed = in.peekLength() > 0;
     return new Member(
         boxKey,
         examples,
+        hides,
+        ahead,
         in.bytes(signed ? SigningKey.BYTES : 0),
         in.bytes(signed ? SigningKey.SIGNATURE_BYTES : 0));
+  }
+
+  static double checkExamples(double examples) {
+    Checks.require(
+        examples > 0 && examples <= Limits.EXAMPLES,
+        "an example count must be above 0 and at most %d, got %s",
+        Limits.EXAMPLES,
+        examples);
+    return examples;
   }
 }

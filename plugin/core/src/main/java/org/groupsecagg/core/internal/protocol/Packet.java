@@ -44,6 +44,11 @@ public record Packet(byte[] header, Symbols payload) {
         .order(LITTLE_ENDIAN);
   }
 
+  /** Returns whether a peer that knows only version 1 must be able to read this packet. */
+  public boolean isFirstVersion() {
+    return fields().getInt(Integer.BYTES) == 1;
+  }
+
   private static int crc(ByteBuffer... buffers) {
     CRC32C crc = new CRC32C();
     for (ByteBuffer buffer : buffers) {

@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.protocol;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -12,7 +14,7 @@ import org.groupsecagg.core.internal.field.Workers;
 /** Reads a message's fields. No length is trusted before it is checked against what has come. */
 final class PacketReader {
   private final ByteBuffer in;
-  private final RoundId round;
+  private final Envelope envelope;
 
   PacketReader(Packet packet, Kind kind) {
     this(packet, kind, Workers.CALLER);
@@ -24,29 +26,29 @@ final class PacketReader {
     check(u32() == PacketWriter.MAGIC);
     int version = u32();
     Checks.require(
-        version == PacketWriter.VERSION,
+        version >= 1 && version <= Envelope.NEWEST,
         "the peer speaks protocol version %d and this side %d; install the same release on both",
         version,
-        PacketWriter.VERSION);
+        Envelope.NEWEST);
     Checks.require(
         u32() == kind.code(),
         "expected a message of kind %s; this one is stale or misrouted",
         kind);
-    round = new RoundId(new UUID(u64(), u64()), u32());
+    envelope = new Envelope(new RoundId(new UUID(u64(), u64()), u32()), version);
   }
 
-  PacketReader(Packet packet, Kind kind, RoundId expected) {
-    this(packet, kind, expected, Workers.CALLER);
-  }
-
-  PacketReader(Packet packet, Kind kind, RoundId expected, Workers workers) {
+  PacketReader(Packet packet, Kind kind, Envelope expected, Workers workers) {
     this(packet, kind, workers);
-    Checks.require(
-        round.equals(expected), "the message belongs to another round; it is stale or replayed");
+    expect(expected);
   }
 
-  RoundId round() {
-    return round;
+  void expect(Envelope expected) {
+    Checks.require(
+        envelope.equals(expected), "the message belongs to another round; it is stale or replayed");
+  }
+
+  Envelope envelope() {
+    return envelope;
   }
 
   int u32() {
@@ -67,6 +69,14 @@ final class PacketReader {
 
   long u64() {
     return Integer.toUnsignedLong(u32()) | (long) u32() << Integer.SIZE;
+  }
+
+  double f64() {
+    return Double.longBitsToDouble(u64());
+  }
+
+  String text() {
+    return new String(bytes(), UTF_8);
   }
 
   boolean flag() {

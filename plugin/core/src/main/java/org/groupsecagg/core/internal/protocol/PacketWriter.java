@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.protocol;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.util.List;
@@ -9,15 +11,21 @@ import org.groupsecagg.core.internal.field.Workers;
 
 /** Writes a message's fields, little-endian. */
 final class PacketWriter {
-  static final int VERSION = 1;
   static final int MAGIC = 'G' | 'S' << 8 | 'A' << 16 | 'G' << 24;
 
   private final ByteArrayOutputStream out = new ByteArrayOutputStream();
+  private final Envelope envelope;
 
-  PacketWriter(Kind kind, RoundId round) {
-    u32(MAGIC).u32(VERSION).u32(kind.code());
+  PacketWriter(Kind kind, Envelope envelope) {
+    this.envelope = envelope;
+    RoundId round = envelope.round();
+    u32(MAGIC).u32(envelope.version()).u32(kind.code());
     u64(round.run().getMostSignificantBits()).u64(round.run().getLeastSignificantBits());
     u32(round.number());
+  }
+
+  Envelope envelope() {
+    return envelope;
   }
 
   PacketWriter u32(int value) {
@@ -29,6 +37,14 @@ final class PacketWriter {
 
   PacketWriter u64(long value) {
     return u32((int) value).u32((int) (value >>> Integer.SIZE));
+  }
+
+  PacketWriter f64(double value) {
+    return u64(Double.doubleToLongBits(value));
+  }
+
+  PacketWriter text(String value) {
+    return bytes(value.getBytes(UTF_8));
   }
 
   PacketWriter flag(boolean value) {

@@ -1,9 +1,14 @@
 package org.groupsecagg.core.internal.protocol;
 
 import java.util.HexFormat;
+import java.util.List;
 import java.util.Set;
+import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.keys.SigningKey;
+import org.groupsecagg.core.internal.privacy.Accountant;
+import org.groupsecagg.core.internal.quantise.Scale;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The weakest round that a party takes part in.
@@ -16,7 +21,8 @@ public record Policy(
     int minColluders,
     boolean confirmSurvivors,
     double minRange,
-    Set<String> members) {
+    Set<String> members,
+    Rules rules) {
   public static final String TWO_CLIENTS =
       "in a sum of two, each client could compute the other's update from the average; use 3 or"
           + " more, or opt in with allowTwoClients() on the server and on each client, or with"
@@ -24,15 +30,48 @@ public record Policy(
 
   /** The policy of a party with no federation file. */
   public static Policy open(boolean allowTwoClients) {
-    return new Policy(allowTwoClients ? 2 : 3, 0, false, 0, Set.of());
+    return new Policy(allowTwoClients ? 2 : 3, 0, false, 0, Set.of(), Rules.NONE);
+  }
+
+  /**
+   * Returns the privacy in force: a party's own, which may only be stricter, or the federation's.
+   *
+   * @throws IllegalArgumentException if it would not hold
+   */
+  public @Nullable Privacy privacy(@Nullable Privacy own) {
+    Privacy agreed = rules.privacy();
+    if (own == null) {
+      return agreed;
+    }
+    Checks.argument(
+        !pinned() || confirmSurvivors,
+        "privacy needs a federation that confirms survivors; turn confirmSurvivors on in its file");
+    Checks.argument(
+        agreed == null
+            || (own.noiseMultiplier() >= agreed.noiseMultiplier()
+                && own.clipNorm() <= agreed.clipNorm()
+                && Accountant.limit(own.epsilon(), own.delta())
+                    <= Accountant.limit(agreed.epsilon(), agreed.delta())),
+        "this privacy setting is weaker than the federation's; leave it unset to follow the file");
+    return own;
   }
 
   public boolean pinned() {
     return !members.isEmpty();
   }
 
+  /** Returns whether a round confirms its survivors. With U = K only one list is possible. */
+  boolean confirms(Terms terms, int version) {
+    return confirmSurvivors && (version == 1 || terms.survivors() < terms.clients());
+  }
+
+  /** Refuses terms that no round under this policy may have. */
+  public void check(Terms terms) {
+    check(terms, confirmSurvivors, Envelope.NEWEST);
+  }
+
   /** Refuses terms weaker than this policy. */
-  public void check(Terms terms, boolean confirm) {
+  void check(Terms terms, boolean confirm, int version) {
     Checks.require(terms.survivors() >= minSurvivors || pinned(), TWO_CLIENTS);
     Checks.require(
         terms.survivors() >= minSurvivors && terms.colluders() >= minColluders,
@@ -42,7 +81,7 @@ public record Policy(
         minSurvivors,
         minColluders);
     Checks.require(
-        confirm || !confirmSurvivors,
+        confirm || !confirms(terms, version),
         "the federation demands confirmed survivors and the server does not confirm them; give the"
             + " server the same federation file");
     Checks.require(
@@ -53,25 +92,49 @@ public record Policy(
         (terms.clients() + terms.colluders()) / 2 + 1);
   }
 
-  /** Refuses a range narrower than this policy's. */
-  void checkRange(double range) {
+  /** Returns the narrowest range of a tensor. Whole numbers are seldom small, so theirs is wide. */
+  public double narrowest(boolean integral) {
+    return integral && rules.strict() ? Math.max(minRange, Scale.INTEGER_RANGE) : minRange;
+  }
+
+  void checkRanges(Blueprint blueprint) {
+    List<Form.Tensor> tensors = blueprint.form().tensors();
+    for (int i = 0; i < Math.min(tensors.size(), blueprint.scales().size()); i++) {
+      double range = blueprint.scales().get(i).range();
+      double narrowest = narrowest(tensors.get(i).integral());
+      Checks.require(
+          !(range < narrowest),
+          "the round clips to %s, but the federation demands a range of at least %s; set a wider"
+              + " range on the server",
+          range,
+          narrowest);
+    }
+  }
+
+  /** Refuses a sum that is nearly one client's update, once colluders have subtracted theirs. */
+  void checkWeights(List<Double> examples, int colluders) {
+    List<Double> rising = examples.stream().sorted().toList();
+    double heaviest = rising.get(rising.size() - 1);
+    double others = rising.stream().limit(rising.size() - 1L - colluders).mapToDouble(n -> n).sum();
+    double weight = heaviest / (heaviest + others);
     Checks.require(
-        !(range < minRange),
-        "the round clips to %s, but the federation demands a range of at least %s; set a wider"
-            + " range on the server",
-        range,
-        minRange);
+        weight <= rules.maxWeight(),
+        "one member holds %.1f%% of the weight, with the %d largest other counts left out, and the"
+            + " federation allows %.1f%%; cap its num-examples, or raise maxWeight",
+        100 * weight,
+        colluders,
+        100 * rules.maxWeight());
   }
 
   /** Refuses a client that is no member, or whose key and count are not its own. */
-  void check(Member member, RoundId round) {
+  void check(Member member, Envelope envelope) {
     if (pinned()) {
       Checks.require(
           members.contains(HexFormat.of().formatHex(member.identity())),
           "a client is not a member of the federation; add its public key to everyone's federation"
               + " file, and give it its identity");
       Checks.require(
-          SigningKey.verify(member.identity(), member.statement(round), member.signature()),
+          SigningKey.verify(member.identity(), member.statement(envelope), member.signature()),
           "a member's round key or example count does not match its signature: it was swapped or"
               + " replayed; check the server");
     }

@@ -1,25 +1,27 @@
 package org.groupsecagg.core.internal.protocol;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
-import java.util.OptionalInt;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.function.IntPredicate;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.BoxKey;
 import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.quantise.Checksum;
-import org.groupsecagg.core.internal.quantise.Layout;
 import org.groupsecagg.core.internal.quantise.Quantiser;
-import org.groupsecagg.core.internal.quantise.Update;
+import org.groupsecagg.core.internal.quantise.Scale;
 import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.scheme.Scheme;
 
@@ -28,117 +30,117 @@ import org.groupsecagg.core.internal.scheme.Scheme;
  * without harming the round; the other methods refuse when the round itself has failed.
  */
 public final class ServerRound {
+  /** A packed average is 1% off at best, so it cannot lose much more. */
+  private static final double LEAST_PACKED_SHARE = 0.125;
+
   private final ServerSettings settings;
   private final MaskRequest request;
   private final Packet encodedRequest;
   private final byte[] transcript;
-  private final Layout layout;
   private final Map<Long, Integer> indices;
   private final List<Integer> places;
-  private final OptionalInt padsLeft;
+  private final Cohort cohort;
   private final Scheme scheme;
-  private final Quantiser quantiser;
+  private final Coding coding;
   private final Symbols sum;
   private final NavigableMap<Integer, List<byte[]>> boxes = new TreeMap<>();
+  private final Map<Integer, Double> examples = new HashMap<>();
   private final Map<Integer, byte[]> signatures = new HashMap<>();
   private final SortedMap<Integer, Symbols> answers = new TreeMap<>();
   private List<Integer> survivors = List.of();
-  private long survivorExamples;
-
-  /**
-   * The decoded result: the weighted mean update, and how many values of each tensor were clipped.
-   */
-  public record Average(Update mean, List<Integer> clipCounts) {}
+  private double survivorExamples;
 
   ServerRound(
-      ServerSettings settings,
-      MaskRequest request,
-      Layout layout,
-      Map<Long, Integer> indices,
-      OptionalInt padsLeft) {
+      ServerSettings settings, MaskRequest request, Map<Long, Integer> indices, Cohort cohort) {
     this.settings = settings;
     this.request = request;
     this.encodedRequest = request.encode();
     this.transcript = Sha256.of(encodedRequest.header());
-    this.layout = layout;
     this.indices = indices;
     this.places = List.copyOf(request.members().keySet());
-    this.padsLeft = padsLeft;
-    this.scheme = request.terms().scheme();
-    this.quantiser = request.quantiser(layout);
-    this.sum = Symbols.zeros(scheme.pieces() * scheme.pieceSize(layout.symbols()));
+    this.cohort = cohort;
+    this.scheme = request.scheme();
+    this.coding = request.coding();
+    this.sum = Symbols.zeros(scheme.pieces() * scheme.pieceSize(coding.symbols()));
   }
 
-  public List<Long> cohort() {
-    return nodes(index -> true);
-  }
-
-  /** Returns how many pads are left after this round, if it uses pads. */
-  public OptionalInt padsLeft() {
-    return padsLeft;
+  public Cohort cohort() {
+    return cohort;
   }
 
   public Packet maskRequest() {
     return encodedRequest;
   }
 
-  /** Adds a client's X to the running sum. Nothing of it is kept but its boxes. */
-  public void addMasked(long node, Packet packet) {
+  /**
+   * Adds a client's X to the running sum. Nothing of it is kept but its boxes.
+   *
+   * @param count the client's examples, which differ from its hello's only if that was sent ahead
+   */
+  public void addMasked(long node, Packet packet, double count) {
     int index = index(node);
     Checks.require(
         survivors.isEmpty() && !boxes.containsKey(index), "its masked update is late or repeated");
-    PacketReader in = new PacketReader(packet, Kind.MASKED, request.round(), settings.workers());
+    Checks.require(
+        Member.checkExamples(count) <= MaskRequest.GROWTH * request.member(index).examples(),
+        "its two example counts differ; check the link to it");
+    PacketReader in = new PacketReader(packet, Kind.MASKED, request.envelope(), settings.workers());
     List<byte[]> theirBoxes = in.end(in.list(places.size(), PacketReader::bytes));
+    int sealing = BoxKey.TAG_BYTES + (request.ahead() ? Double.BYTES : 0);
     Checks.require(
         theirBoxes.size() == places.size()
             && IntStream.range(0, places.size())
-                .allMatch(i -> theirBoxes.get(i).length == boxBytes(index, places.get(i))),
+                .allMatch(i -> theirBoxes.get(i).length == boxBytes(index, places.get(i), sealing)),
         "its boxes do not fit the cohort; check its version");
     checkSize(packet.payload(), sum.size());
     requireInField(sum.addIfValid(packet.payload(), settings.workers()));
     boxes.put(index, theirBoxes);
+    examples.put(index, count);
   }
 
-  private int boxBytes(int owner, int holder) {
-    return owner == holder
-        ? 0
-        : BoxKey.TAG_BYTES
-            + (padsLeft.isPresent()
-                ? 0
-                : RoundKeys.shareBytes(scheme, owner, holder, sum.size() / scheme.pieces()));
+  private int boxBytes(int owner, int holder, int sealing) {
+    if (owner == holder) {
+      return 0;
+    }
+    return cohort.padsLeft().isPresent()
+        ? sealing
+        : sealing + RoundKeys.shareBytes(scheme, owner, holder, sum.size() / scheme.pieces());
   }
 
-  /** Fixes the list of survivors, unless they are too few or their mean would be imprecise. */
+  /** Fixes the list of survivors, unless they are too few, too uneven or too light. */
   public List<Long> fixSurvivors() {
     requireEnough(boxes.size(), request.terms().survivors(), "delivered a masked update");
     survivors = List.copyOf(boxes.keySet());
-    survivorExamples = request.examples(survivors);
-    double growth = Math.max(1, scheme.clients() / 100.0);
-    for (int tensor = 0; tensor < layout.tensors().size(); tensor++) {
-      double bound = errorBound(tensor);
-      double allowed =
-          settings.tolerance()
-              * growth
-              * Math.max(1, request.ranges().get(tensor) / Quantiser.DEFAULT_RANGE);
-      if (bound > allowed) {
-        throw Checks.refusal(
-            "the survivors hold only %d of the cohort's %d examples, so rounding noise in their"
-                + " average could reach %.2g where %.2g is allowed; the round was abandoned before"
-                + " unmasking. Keep the dominant client online, or raise the tolerance",
-            survivorExamples, request.examples(places), bound, allowed);
-      }
-    }
+    survivorExamples = examples.values().stream().mapToDouble(n -> n).sum();
+    settings.policy().checkWeights(request.statedExamples(survivors), request.terms().colluders());
+    settings.policy().checkWeights(List.copyOf(examples.values()), request.terms().colluders());
+    checkLostWeight();
     return nodes(boxes::containsKey);
+  }
+
+  /** Rounding errors grow as the survivors' share of the field falls. */
+  private void checkLostWeight() {
+    List<Scale> scales = request.blueprint().scales();
+    double bound =
+        Quantiser.errorBound(survivors.size())
+            * Scale.DEFAULT_RANGE
+            / ((Field.Q / 2 - scheme.clients()) * request.share(survivorExamples));
+    double allowed = settings.tolerance() * Math.max(1, scheme.clients() / 100.0);
+    boolean packed = scales.stream().anyMatch(Scale::packed);
+    Checks.require(
+        scales.isEmpty()
+            || (bound <= allowed
+                && (!packed || survivorExamples >= LEAST_PACKED_SHARE * request.examples())),
+        "the survivors hold only %.2g%% of the cohort's examples, so rounding noise would swamp"
+            + " their average; the round was abandoned before unmasking. Keep the dominant client"
+            + " online, or %s",
+        100 * survivorExamples / request.examples(),
+        bound <= allowed ? "do not pack" : "raise the tolerance");
   }
 
   /** Returns a survivor's share of the survivors' examples. */
   public double weight(long node) {
-    return (double) request.member(index(node)).examples() / survivorExamples;
-  }
-
-  /** Returns a bound on the rounding error in a tensor's mean. */
-  public double errorBound(int tensor) {
-    return quantiser.errorBound(tensor, survivors.size(), survivorExamples);
+    return requireNonNull(examples.get(index(node))) / survivorExamples;
   }
 
   public boolean needsConfirmation() {
@@ -146,14 +148,15 @@ public final class ServerRound {
   }
 
   public Packet confirmRequest() {
-    return new PacketWriter(Kind.CONFIRM_REQUEST, request.round())
+    return new PacketWriter(Kind.CONFIRM_REQUEST, request.envelope())
         .list(survivors, PacketWriter::u32)
         .finish();
   }
 
   public void addConfirmation(long node, Packet packet) {
     int index = index(node);
-    PacketReader in = new PacketReader(packet, Kind.CONFIRMATION, request.round());
+    PacketReader in =
+        new PacketReader(packet, Kind.CONFIRMATION, request.envelope(), Workers.CALLER);
     byte[] signature = in.end(in.bytes());
     Checks.require(
         SigningKey.verify(
@@ -179,13 +182,13 @@ public final class ServerRound {
             survivors,
             boxes.values().stream().map(theirBoxes -> theirBoxes.get(place)).toList(),
             survivors.stream().map(index -> signatures.getOrDefault(index, new byte[0])).toList())
-        .encode(request.round());
+        .encode(request.envelope());
   }
 
   public void addAnswer(long node, Packet packet) {
     int index = index(node);
     Checks.require(survivors.contains(index), "it answered without being a survivor");
-    new PacketReader(packet, Kind.ANSWER, request.round(), settings.workers()).end(packet);
+    new PacketReader(packet, Kind.ANSWER, request.envelope(), settings.workers()).end(packet);
     checkSize(packet.payload(), sum.size() / scheme.pieces());
     requireInField(packet.payload().isValid(settings.workers()));
     if (!canDecode()) {
@@ -206,11 +209,7 @@ public final class ServerRound {
         Checksum.remove(sum, transcript, settings.workers()),
         "the decoded sum fails its checksum, so a client computed a wrong message; check the"
             + " clients' versions and memory");
-    return new Average(
-        quantiser.mean(sum, survivorExamples),
-        IntStream.range(0, layout.tensors().size())
-            .mapToObj(tensor -> quantiser.clipCount(sum, tensor))
-            .toList());
+    return coding.decode(sum, survivors.size(), request.share(survivorExamples));
   }
 
   static void requireEnough(int count, int needed, String deed) {

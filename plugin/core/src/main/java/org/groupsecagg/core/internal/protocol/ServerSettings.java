@@ -18,6 +18,7 @@ public record ServerSettings(
     Policy policy,
     double tolerance,
     Workers workers) {
+  private static final int USUAL_SYMBOLS = 1_000_000;
 
   /** Rejects settings that no cohort could meet. */
   public ServerSettings {
@@ -59,6 +60,11 @@ public record ServerSettings(
    * @throws IllegalArgumentException if the cohort cannot meet the settings
    */
   public Terms terms(int clients) {
+    return terms(clients, Envelope.NEWEST, USUAL_SYMBOLS);
+  }
+
+  /** The same, in a version and for a vector of so many symbols, on which the design depends. */
+  Terms terms(int clients, int version, int symbols) {
     int most = survivors == null ? clients : survivors;
     int byDefault = design == Design.PAPER || most < 3 ? 0 : 1;
     int t = colluders == null ? Math.max(byDefault, policy.minColluders()) : colluders;
@@ -75,7 +81,8 @@ public record ServerSettings(
             + " add clients, or lower survivors or colluders",
         clients,
         u);
-    return new Terms(design == null ? Design.COMPACT : design, clients, u, t);
+    return new Terms(
+        design == null ? Schemes.choose(clients, u, t, version, symbols) : design, clients, u, t);
   }
 
   /** Refuses pads that were made for other settings than those asked for. */

@@ -11,7 +11,8 @@ import org.groupsecagg.core.internal.scheme.Schemes;
  * A round's K, U and T, and its design. Only terms under which a sum hides something can be made.
  */
 public record Terms(Design design, int clients, int survivors, int colluders) {
-  private static final List<Design> WIRE_CODES = List.of(Design.COMPACT, Design.PAPER);
+  private static final List<Design> WIRE_CODES =
+      List.of(Design.COMPACT, Design.PAPER, Design.CODED);
 
   public Terms {
     Checks.argument(
@@ -38,8 +39,13 @@ public record Terms(Design design, int clients, int survivors, int colluders) {
         colluders);
   }
 
+  /** Returns the scheme of the newest version. All versions have the same keys and holders. */
   public Scheme scheme() {
-    return Schemes.of(design, clients, survivors, colluders, 1);
+    return scheme(Envelope.NEWEST);
+  }
+
+  Scheme scheme(int version) {
+    return Schemes.of(design, clients, survivors, colluders, version);
   }
 
   /** Returns whether two different lists can never both collect U signatures. */
@@ -53,7 +59,11 @@ public record Terms(Design design, int clients, int survivors, int colluders) {
 
   static Terms read(PacketReader in) {
     try {
-      return new Terms(WIRE_CODES.get(in.upTo(1)), in.u32(), in.u32(), in.u32());
+      return new Terms(
+          WIRE_CODES.get(in.upTo(in.envelope().isFirstVersion() ? 1 : 2)),
+          in.u32(),
+          in.u32(),
+          in.u32());
     } catch (IllegalArgumentException e) {
       throw Checks.refusal(
           "the peer's settings are impossible: %s", String.valueOf(e.getMessage()));

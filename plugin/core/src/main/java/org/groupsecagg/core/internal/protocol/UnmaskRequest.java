@@ -11,8 +11,8 @@ import org.groupsecagg.core.internal.Limits;
  * @param signatures each survivor's confirmation of the list; empty where there is none
  */
 record UnmaskRequest(List<Integer> survivors, List<byte[]> boxes, List<byte[]> signatures) {
-  Packet encode(RoundId round) {
-    return new PacketWriter(Kind.UNMASK_REQUEST, round)
+  Packet encode(Envelope envelope) {
+    return new PacketWriter(Kind.UNMASK_REQUEST, envelope)
         .list(survivors, PacketWriter::u32)
         .list(boxes, PacketWriter::bytes)
         .list(signatures, PacketWriter::bytes)

@@ -3,7 +3,8 @@ package org.groupsecagg.core.internal.quantise;
 import java.security.SecureRandom;
 import java.util.Arrays;
 import java.util.List;
-import java.util.concurrent.atomic.AtomicLongArray;
+import java.util.concurrent.atomic.AtomicIntegerArray;
+import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
@@ -11,20 +12,11 @@ import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Seed;
 
 /**
- * Fixed-point coding of weighted updates. With N examples in the cohort and a tensor clipped to ±c,
- * a client with n examples sends its update times n·(2^30-1-K)/(c·N), rounded without bias. The sum
- * stays within ±(2^30-1), whatever the counts.
+ * Fixed-point coding of weighted updates. A tensor's range ±c stands for so many steps that the sum
+ * cannot overflow. A client with the share w of the examples sends its update times w·steps/c,
+ * rounded without bias.
  */
 public final class Quantiser {
-  /** The range that float tensors start from. */
-  public static final double DEFAULT_RANGE = 8;
-
-  /** The range that integer tensors start from. */
-  public static final double INTEGER_RANGE = 1 << 20;
-
-  public static final double SMALLEST_RANGE = 1e-100;
-  public static final double LARGEST_RANGE = 1e200;
-
   /** Adding this rounds a double to a whole number, and leaves that in its low bits. */
   private static final double ROUNDER = 0x1.8p52;
 
@@ -34,43 +26,46 @@ public final class Quantiser {
   private static final SecureRandom RANDOM = new SecureRandom();
 
   private final Layout layout;
-  private final List<Double> ranges;
+  private final List<Scale> scales;
   private final int clients;
-  private final long cohortExamples;
+  private final int[] offsets;
 
-  public Quantiser(Layout layout, List<Double> ranges, int clients, long cohortExamples) {
+  public Quantiser(Layout layout, List<Scale> scales, int clients) {
     Checks.require(
-        ranges.size() == layout.tensors().size() && ranges.stream().allMatch(Quantiser::isRange),
+        scales.size() == layout.tensors().size()
+            && scales.stream().allMatch(scale -> Scale.isRange(scale.range())),
         "the request needs a range from %s to %s for each of %d tensors; check the server",
-        SMALLEST_RANGE,
-        LARGEST_RANGE,
+        Scale.SMALLEST_RANGE,
+        Scale.LARGEST_RANGE,
         layout.tensors().size());
     this.layout = layout;
-    this.ranges = ranges;
+    this.scales = scales;
     this.clients = clients;
-    this.cohortExamples = cohortExamples;
+    this.offsets = new int[scales.size() + 1];
+    for (int i = 0; i < scales.size(); i++) {
+      offsets[i + 1] = offsets[i] + scales.get(i).symbols(layout.tensors().get(i).size());
+    }
   }
 
-  public static boolean isRange(double range) {
-    return range >= SMALLEST_RANGE && range <= LARGEST_RANGE;
+  /** Returns how many symbols the values take. */
+  public int symbols() {
+    return offsets[scales.size()];
   }
 
-  /** Writes the update, which must hold no NaN, and its clip counts into the vector. */
-  public void encode(Update update, long examples, Symbols vector, Workers workers) {
+  /**
+   * Writes the update, which must hold no NaN, at the start of the vector, and returns how many
+   * values of each tensor were clipped.
+   */
+  public int[] encode(Update update, double share, Symbols vector, Workers workers) {
     List<Layout.Chunk> chunks = layout.chunks();
-    AtomicLongArray clipped = new AtomicLongArray(ranges.size());
+    AtomicIntegerArray clipped = new AtomicIntegerArray(scales.size());
     double[] dither = dither();
     workers.each(
         chunks.size(),
         i ->
             clipped.addAndGet(
-                chunks.get(i).tensor(), encode(update, chunks.get(i), examples, dither, vector)));
-    for (int tensor = 0; tensor < ranges.size(); tensor++) {
-      // Capped, so that the summed counts cannot wrap round to zero.
-      vector.put(
-          layout.clipCountOffset(tensor),
-          (int) Math.min(clipped.get(tensor), (Field.Q - 1) / clients));
-    }
+                chunks.get(i).tensor(), encode(update, chunks.get(i), share, dither, vector)));
+    return IntStream.range(0, scales.size()).map(clipped::get).toArray();
   }
 
   /**
@@ -84,9 +79,9 @@ public final class Quantiser {
   }
 
   private int encode(
-      Update update, Layout.Chunk chunk, long examples, double[] dither, Symbols vector) {
-    double range = ranges.get(chunk.tensor());
-    double scale = scale(chunk.tensor()) * examples;
+      Update update, Layout.Chunk chunk, double share, double[] dither, Symbols vector) {
+    Scale scale = scales.get(chunk.tensor());
+    double factor = stepsPerUnit(chunk.tensor()) * share;
     Update.Reader reader = update.open(chunk.tensor(), chunk.from());
     double[] values = new double[Update.BLOCK];
     double[] fractions = new double[Update.BLOCK];
@@ -95,12 +90,13 @@ public final class Quantiser {
     for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
       int count = Math.min(Update.BLOCK, chunk.to() - at);
       reader.next(values, count);
-      clipped += clip(values, count, range);
+      clipped += clip(values, count, scale.range());
       System.arraycopy(dither, RANDOM.nextInt(Update.BLOCK), fractions, 0, count);
-      scale(values, count, scale, fractions);
+      scale(values, count, factor, fractions);
       lowBits(values, count, symbols);
-      wrapNegatives(symbols, count);
-      vector.put(layout.offset(chunk.tensor()) + at, symbols, count);
+      int filled = scale.packed() ? Lanes.join(symbols, count) : count;
+      wrapNegatives(symbols, filled);
+      vector.put(offsets[chunk.tensor()] + scale.symbols(at), symbols, filled);
     }
     return clipped;
   }
@@ -134,19 +130,25 @@ public final class Quantiser {
     }
   }
 
-  /** Views an unmasked sum as the survivors' weighted mean update. */
-  public Update mean(Symbols sum, long survivorExamples) {
+  /** Views an unmasked sum as the weighted mean update of survivors who have this share. */
+  public Update mean(Symbols sum, double share) {
     return (tensor, from) ->
         new Update.Reader() {
-          private final double step = 1 / (scale(tensor) * survivorExamples);
+          private final Scale scale = scales.get(tensor);
+          private final double step = step(tensor, share);
           private final int[] symbols =
               new int[Math.min(Update.BLOCK, layout.tensors().get(tensor).size())];
-          private int at = layout.offset(tensor) + from;
+          private int at = offsets[tensor] + scale.symbols(from);
 
           @Override
           public void next(double[] block, int count) {
-            sum.get(at, symbols, count);
-            at += count;
+            int filled = scale.symbols(count);
+            sum.get(at, symbols, filled);
+            at += filled;
+            if (scale.packed()) {
+              Lanes.part(symbols, filled, step, block);
+              return;
+            }
             for (int i = 0; i < count; i++) {
               block[i] = Field.signed(symbols[i]) * step;
             }
@@ -154,18 +156,18 @@ public final class Quantiser {
         };
   }
 
-  /** Returns how many of a tensor's values the survivors clipped in all. */
-  public int clipCount(Symbols sum, int tensor) {
-    return sum.get(layout.clipCountOffset(tensor));
+  /** Returns what one step of a tensor's sum adds to the mean of survivors who have this share. */
+  public double step(int tensor, double share) {
+    return 1 / (stepsPerUnit(tensor) * share);
   }
 
-  /** Returns a bound on the rounding error of each value in a tensor's mean. */
-  public double errorBound(int tensor, int survivors, long survivorExamples) {
-    return Math.min(survivors, HOEFFDING * Math.sqrt(survivors))
-        / (scale(tensor) * survivorExamples);
+  /** Returns a bound, in steps, on the rounding error of each value in a sum of so many. */
+  public static double errorBound(int survivors) {
+    return Math.min(survivors, HOEFFDING * Math.sqrt(survivors));
   }
 
-  private double scale(int tensor) {
-    return (Field.Q / 2 - clients) / (ranges.get(tensor) * cohortExamples);
+  /** Returns the steps that a change of 1 takes in the sum of the whole cohort. */
+  public double stepsPerUnit(int tensor) {
+    return scales.get(tensor).steps(clients) / scales.get(tensor).range();
   }
 }

@@ -15,7 +15,6 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
-import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.BoxKey;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
@@ -24,10 +23,15 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class LyingServerTest {
-  private final ScriptedServer open = new ScriptedServer(5, 4, 1, false, false);
-  private final ScriptedServer pinned = new ScriptedServer(5, 4, 1, true, true);
+  private final ScriptedServer open = new ScriptedServer(version(), 5, 4, 1, Rules.NONE, false);
+  private final ScriptedServer pinned =
+      new ScriptedServer(version(), 5, 4, 1, Rules.VERSION_1, true);
 
-  private static void refused(ThrowingCallable step, String reason) {
+  int version() {
+    return 1;
+  }
+
+  static void refused(ThrowingCallable step, String reason) {
     assertThatThrownBy(step)
         .isInstanceOf(SecureAggregationException.class)
         .hasMessageContaining(reason);
@@ -44,7 +48,8 @@ class LyingServerTest {
 
   @Test
   void withoutConfirmationTwoListsRevealAWholeUpdateIfHalfMayDrop() {
-    ScriptedServer server = new ScriptedServer(6, 3, 0, true, false).maskAll();
+    ScriptedServer server =
+        new ScriptedServer(version(), 6, 3, 0, Rules.VERSION_1, false).maskAll();
     Symbols everyone = server.sum(server.all(), range(0, 3));
     Symbols others = server.sum(range(1, 6), range(3, 6));
     for (int i = 0; i < ScriptedServer.LENGTH; i++) {
@@ -55,13 +60,15 @@ class LyingServerTest {
 
   @Test
   void withoutConfirmationTwoListsRevealTwoPiecesOfEight() {
-    ScriptedServer server = new ScriptedServer(10, 8, 0, true, false).maskAll();
+    ScriptedServer server =
+        new ScriptedServer(version(), 10, 8, 0, Rules.VERSION_1, false).maskAll();
     Symbols sum = server.sum(server.all(), range(0, 8));
     for (int client : range(8, 10)) {
       // At T = 0 this client's answer is the mask of one piece, here summed without client 0.
       Symbols answer = server.unmask(client, range(1, 10));
-      for (int i = 0; i < answer.size() - 2; i++) {
-        int at = (client - 2) * answer.size() + i;
+      int first = (client - 2) * answer.size();
+      for (int i = 0; i < answer.size() && first + i < ScriptedServer.LENGTH; i++) {
+        int at = first + i;
         long others =
             range(1, 10).stream().mapToLong(k -> server.masked.get(k).payload().get(at)).sum()
                 - answer.get(i);
@@ -74,7 +81,8 @@ class LyingServerTest {
   @ParameterizedTest
   @ValueSource(ints = {3, 5, 7, 8, 9})
   void withConfirmationASecondListGetsNoAnswer(int split) {
-    ScriptedServer server = new ScriptedServer(10, 8, 0, true, true).maskAll();
+    ScriptedServer server =
+        new ScriptedServer(version(), 10, 8, 0, Rules.VERSION_1, true).maskAll();
     Function<Integer, List<Integer>> listFor =
         client -> client < split ? server.all() : range(1, 10);
     server.all().forEach(client -> server.confirm(client, listFor.apply(client)));
@@ -98,13 +106,9 @@ class LyingServerTest {
 
   @Test
   void aSecondInstanceOfAClientCannotSignFromAColludersPlace() {
-    pinned.clients.set(
-        4,
-        new ClientParty(
-            new ClientSettings(pinned.policy, pinned.keys.get(0), null, Workers.CALLER)));
+    pinned.clients.set(4, pinned.client(pinned.keys.get(0), false, null));
     pinned.nextRound();
-    pinned.members.put(
-        4, Member.of(pinned.round, pinned.members.get(4).boxKey(), 1, pinned.keys.get(4)));
+    pinned.members.put(4, pinned.member(pinned.members.get(4).boxKey(), pinned.keys.get(4)));
     pinned.mask(0);
     refused(() -> pinned.mask(4), "lacks this client's key, identity");
   }
@@ -126,19 +130,22 @@ class LyingServerTest {
     refused(() -> pinned.mask(2), "at least 4 survivors and 1 colluders");
     open.terms = new Terms(Design.COMPACT, 5, 2, 0);
     refused(() -> open.mask(0), "each client could compute the other's update");
-    refused(new ScriptedServer(6, 3, 0, true, true)::maskAll, "raise survivors to 4");
+    refused(
+        new ScriptedServer(version(), 6, 3, 0, Rules.VERSION_1, true)::maskAll,
+        "raise survivors to 4");
   }
 
   @Test
   void swappedKeysCountsAndStrangersAreRefused() {
     Member real = pinned.members.get(4);
     pinned.members.put(
-        4, new Member(new BoxKey().publicKey(), 1, real.identity(), real.signature()));
+        4,
+        new Member(new BoxKey().publicKey(), 1, false, false, real.identity(), real.signature()));
     refused(() -> pinned.mask(0), "swapped");
-    pinned.members.put(4, new Member(real.boxKey(), 1000, real.identity(), real.signature()));
-    refused(() -> pinned.mask(1), "swapped");
     pinned.members.put(
-        4, Member.of(pinned.round, new BoxKey().publicKey(), 1, SigningKey.generate()));
+        4, new Member(real.boxKey(), 1000, false, false, real.identity(), real.signature()));
+    refused(() -> pinned.mask(1), "swapped");
+    pinned.members.put(4, pinned.member(new BoxKey().publicKey(), SigningKey.generate()));
     refused(() -> pinned.mask(2), "not a member");
     pinned.members.put(4, pinned.members.get(0));
     refused(() -> pinned.mask(3), "twice");
@@ -158,13 +165,13 @@ class LyingServerTest {
   void lowOrderPublicKeyIsRefused(String hex) {
     byte[] key = Arrays.copyOf(HexFormat.of().parseHex(hex), 32);
     assertThat(BoxKey.isWeak(key)).isTrue();
-    open.members.put(4, Member.of(open.round, key, 1, null));
+    open.members.put(4, open.member(key, null));
     refused(() -> open.mask(0), "low-order");
   }
 
   @Test
   void noRequestIsAnsweredTwice() {
-    refused(() -> open.clients.get(0).accept(open.invite()), "already requested");
+    refused(() -> open.clients.get(0).accept(open.invite(), true, false), "already requested");
     open.maskAll();
     refused(() -> open.mask(0), "second");
     open.unmask(0, open.all());
@@ -207,6 +214,7 @@ class LyingServerTest {
     range(0, 4).forEach(open::mask);
     if (model) {
       open.model = Sha256.of(open.model);
+      open.clients.set(4, open.client(null, false, null));
       open.train(4, open.model);
     } else {
       open.range = 1e-3;
@@ -217,6 +225,7 @@ class LyingServerTest {
 
   @Test
   void aModelOtherThanTheRoundsIsRefusedBeforeMasking() {
+    open.clients.set(0, open.client(null, false, null));
     open.train(0, Sha256.of(open.model));
     refused(() -> open.mask(0), "different global model");
   }

@@ -1,7 +1,6 @@
 package org.groupsecagg.core.internal.protocol;
 
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.HashMap;
 import java.util.HexFormat;
 import java.util.List;
@@ -14,54 +13,78 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.groupsecagg.core.Design;
+import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.SigningKey;
-import org.groupsecagg.core.internal.quantise.Layout;
-import org.groupsecagg.core.internal.quantise.Update;
+import org.groupsecagg.core.internal.quantise.Scale;
 import org.groupsecagg.core.internal.scheme.Engine;
 
 /** A server that sends real clients whatever a test tells it to. */
 final class ScriptedServer {
-  static final int LENGTH = 78;
-  static final Layout LAYOUT = new Layout(List.of(new Layout.Tensor("w", LENGTH, false)));
+  static final int LENGTH = 238;
 
   final List<ClientParty> clients = new ArrayList<>();
   final SortedMap<Integer, Member> members = new TreeMap<>();
   final Map<Integer, Packet> masked = new HashMap<>();
   final Map<Integer, byte[]> signatures = new HashMap<>();
+  final Map<Integer, Double> examples = new HashMap<>();
+  final List<Noise> charged = new ArrayList<>();
   final List<SigningKey> keys;
   final Policy policy;
+  int version;
   RoundId round = new RoundId(UUID.randomUUID(), 0);
   Terms terms;
   boolean confirm;
+  boolean ahead;
+  Noise noise;
   byte[] model = new byte[32];
   double range = 8;
+  Form form = new Form(List.of(Sines.TENSOR), List.of());
 
-  /** With {@code pinned}, the clients have a federation whose policy is exactly these terms. */
-  ScriptedServer(int count, int survivors, int colluders, boolean pinned, boolean confirm) {
+  /** With {@code rules}, the clients have a federation whose policy is exactly these terms. */
+  ScriptedServer(
+      int version, int count, int survivors, int colluders, Rules rules, boolean confirm) {
     keys = Stream.generate(SigningKey::generate).limit(count).toList();
     policy =
-        pinned
-            ? new Policy(
+        rules.equals(Rules.NONE)
+            ? Policy.open(false)
+            : new Policy(
                 survivors,
                 colluders,
                 confirm,
                 1,
                 keys.stream()
                     .map(key -> HexFormat.of().formatHex(key.publicKey()))
-                    .collect(Collectors.toSet()))
-            : Policy.open(false);
-    keys.forEach(
-        key ->
-            clients.add(
-                new ClientParty(
-                    new ClientSettings(policy, pinned ? key : null, null, Workers.CALLER))));
+                    .collect(Collectors.toSet()),
+                rules);
+    keys.forEach(key -> clients.add(client(key, false, null)));
+    this.version = version;
     this.terms = new Terms(Design.COMPACT, count, survivors, colluders);
     this.confirm = confirm;
     nextRound();
+  }
+
+  ClientParty client(SigningKey key, boolean hide, Privacy privacy) {
+    return new ClientParty(
+        new ClientSettings(
+            policy,
+            policy.pinned() ? key : null,
+            null,
+            hide,
+            privacy,
+            charged::add,
+            Workers.CALLER));
+  }
+
+  Envelope envelope() {
+    return new Envelope(round, version);
+  }
+
+  Member member(byte[] boxKey, SigningKey key) {
+    return Member.unsigned(boxKey, 1, false, false).signed(envelope(), key);
   }
 
   static double update(int client, int index) {
@@ -70,27 +93,32 @@ final class ScriptedServer {
 
   void nextRound() {
     round = new RoundId(round.run(), round.number() + 1);
-    for (int k = 0; k < clients.size(); k++) {
-      clients.get(k).accept(invite());
-      train(k, model);
-    }
+    all().forEach(client -> train(client, model));
   }
 
   void train(int client, byte[] modelShown) {
-    Update update =
-        (tensor, from) -> (block, count) -> Arrays.setAll(block, i -> update(client, from + i));
+    Greeting hello = hold(client, modelShown, false);
     members.put(
-        client,
-        Hello.decode(clients.get(client).hello(round, LAYOUT, modelShown, update, 1), round)
-            .member());
+        client, Hello.decode(version == 1 ? hello.first() : hello.second(), envelope()).member());
   }
 
-  Packet invite() {
-    return new PacketWriter(Kind.INVITE, round).finish();
+  Greeting hold(int client, byte[] modelShown, boolean withMask) {
+    Invitation invitation = clients.get(client).accept(invite(), true, withMask);
+    return clients
+        .get(client)
+        .hold(
+            invitation,
+            new Sines(client, examples.getOrDefault(client, 1.0), modelShown, invitation.hide()));
+  }
+
+  Greeting invite() {
+    return new Invitation(round, 1, 2, false, ahead, noise, Map.of()).encode();
   }
 
   MaskRequest request() {
-    return new MaskRequest(round, terms, confirm, "", 0, model, List.of(range), members);
+    List<Scale> scales = noise == null ? List.of(new Scale(range, false)) : List.of();
+    return new MaskRequest(
+        envelope(), terms, confirm, "", 0, model, new Blueprint(form, scales, noise), members);
   }
 
   void mask(int client) {
@@ -104,7 +132,7 @@ final class ScriptedServer {
 
   void confirm(int client, List<Integer> list) {
     Packet request =
-        new PacketWriter(Kind.CONFIRM_REQUEST, round).list(list, PacketWriter::u32).finish();
+        new PacketWriter(Kind.CONFIRM_REQUEST, envelope()).list(list, PacketWriter::u32).finish();
     signatures.put(
         client,
         new PacketReader(
@@ -130,7 +158,7 @@ final class ScriptedServer {
             list,
             list.stream().map(boxes).toList(),
             list.stream().map(k -> signatures.getOrDefault(k, new byte[0])).toList());
-    return clients.get(client).respond(Kind.UNMASK_REQUEST, request.encode(round)).payload();
+    return clients.get(client).respond(Kind.UNMASK_REQUEST, request.encode(envelope())).payload();
   }
 
   List<Integer> all() {
@@ -147,7 +175,7 @@ final class ScriptedServer {
     list.forEach(k -> sum.add(masked.get(k).payload(), Workers.CALLER));
     SortedMap<Integer, Symbols> answers = new TreeMap<>();
     answerers.forEach(k -> answers.put(k, unmask(k, list)));
-    Engine.unmask(terms.scheme(), answers, sum, Workers.CALLER);
+    Engine.unmask(terms.scheme(version), answers, sum, Workers.CALLER);
     return sum;
   }
 

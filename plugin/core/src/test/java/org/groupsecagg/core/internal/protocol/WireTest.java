@@ -23,18 +23,20 @@ import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.keys.Vectors;
 import org.groupsecagg.core.internal.quantise.Checksum;
+import org.groupsecagg.core.internal.quantise.Scale;
 import org.junit.jupiter.api.Test;
 
 class WireTest {
-  private static final RoundId ROUND = new RoundId(new UUID(1, 2), 3);
+  private static final Envelope ROUND = new Envelope(new RoundId(new UUID(1, 2), 3), 1);
 
   @Test
   void packetsMatchTheVectors() throws IOException {
     JsonObject vector = Vectors.section("packets");
     SigningKey identity = new SigningKey(Secret.adopt(bytes(vector, "identityPrivateKey")));
-    Member signed = Member.of(ROUND, bytes(vector, "boxKey"), 600, identity);
+    Member signed =
+        Member.unsigned(bytes(vector, "boxKey"), 600, false, false).signed(ROUND, identity);
     SortedMap<Integer, Member> members =
-        new TreeMap<>(Map.of(0, signed, 2, Member.of(ROUND, new byte[32], 7, null)));
+        new TreeMap<>(Map.of(0, signed, 2, Member.unsigned(new byte[32], 7, false, false)));
     MaskRequest request =
         new MaskRequest(
             ROUND,
@@ -43,14 +45,18 @@ class WireTest {
             "",
             0,
             new byte[32],
-            List.of(8.0, 0.5),
+            new Blueprint(
+                new Form(List.of(), List.of()),
+                List.of(new Scale(8, false), new Scale(0.5, false)),
+                null),
             members);
     byte[] transcript = Sha256.of(request.encode().header());
     byte[] confirmation = identity.sign(request.confirmation(transcript, List.of(0, 2)));
 
     assertThat(new PacketWriter(Kind.INVITE, ROUND).finish().header())
         .isEqualTo(bytes(vector, "invite"));
-    assertThat(new Hello(signed, null).encode(ROUND).header()).isEqualTo(bytes(vector, "hello"));
+    assertThat(new Hello(signed, null, true, null).encode(ROUND).header())
+        .isEqualTo(bytes(vector, "hello"));
     assertThat(request.encode().header()).isEqualTo(bytes(vector, "maskRequest"));
     assertThat(confirmation).isEqualTo(bytes(vector, "confirmationSignature"));
     assertThat(
@@ -80,9 +86,9 @@ class WireTest {
 
   @Test
   void anotherProtocolVersionIsNamed() {
-    ByteBuffer fields = new PacketWriter(Kind.INVITE, ROUND).finish().fields().putInt(4, 2);
+    ByteBuffer fields = new PacketWriter(Kind.INVITE, ROUND).finish().fields().putInt(4, 3);
     assertThatThrownBy(
             () -> new PacketReader(Packet.of(fields, Symbols.EMPTY, Workers.CALLER), Kind.INVITE))
-        .hasMessageContaining("protocol version 2");
+        .hasMessageContaining("protocol version 3");
   }
 }

@@ -23,7 +23,7 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.core.internal.protocol.Rules;
-import org.groupsecagg.core.internal.quantise.Quantiser;
+import org.groupsecagg.core.internal.quantise.Scale;
 import org.groupsecagg.flower.internal.AtomicFile;
 import org.groupsecagg.flower.internal.Text;
 import org.jspecify.annotations.Nullable;
@@ -33,7 +33,7 @@ import org.jspecify.annotations.Nullable;
  *
  * @param members each member's public key in Base64, by name
  */
-public record FederationFile(Map<String, String> members, Policy policy, Rules rules) {
+public record FederationFile(Map<String, String> members, Policy policy) {
   private static final int NEWEST = 2;
   private static final int VERSION_1_MOST_RANGE = 8;
   private static final List<String> KEYS = List.of("members", "policy");
@@ -83,8 +83,7 @@ public record FederationFile(Map<String, String> members, Policy policy, Rules r
           "\"%s\" needs \"version\": 2, which is stricter by default; change the version",
           key);
     }
-    Policy policy = policy(settings, members, strict);
-    return new FederationFile(members, policy, strict ? rules(settings, policy) : Rules.VERSION_1);
+    return new FederationFile(members, policy(settings, members, strict));
   }
 
   private static Map<String, String> members(JsonFile json) {
@@ -141,22 +140,20 @@ public record FederationFile(Map<String, String> members, Policy policy, Rules r
         "minRange must be 0 to 8, got %s; a wider one needs \"version\": 2",
         range);
     Checks.argument(
-        range >= 0 && range <= Quantiser.LARGEST_RANGE,
-        "minRange must be 0 to 1e200, got %s",
-        range);
+        range >= 0 && range <= Scale.LARGEST_RANGE, "minRange must be 0 to 1e200, got %s", range);
     Set<String> keys =
         members.values().stream()
             .map(key -> HexFormat.of().formatHex(Base64.getDecoder().decode(key)))
             .collect(toUnmodifiableSet());
-    return new Policy(survivors, colluders, confirm, range, keys);
+    Rules rules = strict ? rules(settings, count - colluders, confirm) : Rules.VERSION_1;
+    return new Policy(survivors, colluders, confirm, range, keys, rules);
   }
 
-  private static Rules rules(JsonFile settings, Policy policy) {
+  private static Rules rules(JsonFile settings, int honest, boolean confirm) {
     boolean hideMetrics = settings.flag("hideMetrics", true);
     int failures = settings.number("maxFailures", 3);
     Checks.argument(failures >= 1, "maxFailures must be at least 1, got %d", failures);
     double weight = settings.real("maxWeight", 0.9);
-    int honest = policy.members().size() - policy.minColluders();
     Checks.argument(
         weight >= 1.0 / honest && weight <= 1,
         "maxWeight must be a fraction from 1/%d, an equal share, to 1, got %s",
@@ -164,7 +161,7 @@ public record FederationFile(Map<String, String> members, Policy policy, Rules r
         weight);
     Privacy privacy = privacy(settings);
     Checks.argument(
-        privacy == null || (hideMetrics && policy.confirmSurvivors()),
+        privacy == null || (hideMetrics && confirm),
         "\"privacy\" holds only with hideMetrics and confirmSurvivors; leave both true");
     return new Rules(NEWEST, hideMetrics, failures, weight, privacy);
   }

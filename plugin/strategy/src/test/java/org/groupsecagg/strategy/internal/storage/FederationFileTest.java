@@ -48,7 +48,7 @@ class FederationFileTest {
   void version1KeepsItsMeaning() throws IOException {
     FederationFile file = edited("federation.json", "\"version\": 2", "\"version\": 1");
     assertThat(file.policy().minSurvivors()).isEqualTo(3);
-    assertThat(file.rules()).isEqualTo(Rules.VERSION_1);
+    assertThat(file.policy().rules()).isEqualTo(Rules.VERSION_1);
   }
 
   @ParameterizedTest

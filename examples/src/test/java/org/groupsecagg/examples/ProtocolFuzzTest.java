@@ -1,0 +1,165 @@
+package org.groupsecagg.examples;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
+
+import java.nio.ByteBuffer;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Predicate;
+import java.util.function.UnaryOperator;
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.Privacy;
+import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.protocol.Packet;
+import org.groupsecagg.flower.Aggregate;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.ClientApp;
+import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.Context;
+import org.groupsecagg.flower.FedAvg;
+import org.groupsecagg.flower.Grid;
+import org.groupsecagg.flower.Handler;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.MessageError;
+import org.groupsecagg.flower.MetricRecord;
+import org.groupsecagg.flower.Mod;
+import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.strategy.SecureAggregation;
+import org.groupsecagg.strategy.SecureAggregationMod;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** One packet of two rounds is mutated and given a right CRC, so that it reaches the parser. */
+class ProtocolFuzzTest {
+  private static final ArrayRecord START = ArrayRecord.of("w", Array.of(0, 0, 0));
+  private static final RecordDict TRAINED =
+      RecordDict.of("arrays", ArrayRecord.of("w", Array.of(1, 1, 1)))
+          .with("metrics", MetricRecord.of("num-examples", 1).with("loss", 2));
+
+  @ParameterizedTest
+  @ValueSource(strings = {"first version", "ahead, packed and hidden", "coded with noise"})
+  void aRoundGivesTheAverageOrAReason(String setting) {
+    boolean first = setting.equals("first version");
+    Fuzz.run(
+        SecureAggregationException.class,
+        (mutate, random) -> {
+          SecureAggregation.Builder server =
+              SecureAggregation.builder(FedAvg.builder().fractionEvaluate(0).build());
+          SecureAggregationMod.Builder client = SecureAggregationMod.builder();
+          if (setting.startsWith("ahead")) {
+            server.twoExchanges().packed();
+            client.hideMetrics();
+          } else if (!first) {
+            server.design(Design.CODED).privacy(Privacy.of(2, 1e-4));
+          }
+          Link link =
+              new Link(mutate, random.nextInt(setting.startsWith("ahead") ? 42 : 21), first);
+          ClientApp app =
+              ClientApp.create()
+                  .onTrain((message, context) -> message.reply(TRAINED))
+                  .with(link)
+                  .with(client.build());
+          SecureAggregation strategy = server.build();
+          Grid grid = link.gridOf(app);
+          for (int round = 1; round <= (setting.startsWith("ahead") ? 2 : 1); round++) {
+            List<Message> invitations =
+                strategy.configureTrain(round, START, ConfigRecord.empty(), grid);
+            Aggregate result =
+                strategy.aggregateTrain(round, grid.sendAndReceive(invitations, Duration.ZERO));
+            if (result instanceof Aggregate.Skipped skipped) {
+              throw new SecureAggregationException(skipped.reason());
+            }
+            assertThat(((Aggregate.Completed) result).arrays().get("w").toFloats())
+                .containsExactly(new float[] {1, 1, 1}, within(first ? 1e-6f : 0.01f));
+          }
+        });
+  }
+
+  /** Sits outside the secure mod, and calls three clients on the caller's thread. */
+  private static final class Link implements Mod {
+    private final UnaryOperator<byte[]> mutate;
+    private final boolean firstVersion;
+    private int countdown;
+
+    Link(UnaryOperator<byte[]> mutate, int countdown, boolean firstVersion) {
+      this.mutate = mutate;
+      this.countdown = countdown;
+      this.firstVersion = firstVersion;
+    }
+
+    @Override
+    public Message apply(Message message, Context context, Handler next) throws Exception {
+      Message reply =
+          next.handle(
+              message.with(message.metadata().messageType(), carry(message.content())), context);
+      return reply.hasError() ? reply : message.reply(carry(reply.content()));
+    }
+
+    private RecordDict carry(RecordDict content) {
+      ConfigRecord sent = content.configRecords().get("groupsecagg");
+      Map<String, Object> header = new LinkedHashMap<>(sent.asMap());
+      if (header.containsKey("packet-2")) {
+        header.remove(firstVersion ? "packet-2" : "packet");
+      }
+      for (String entry : List.of("packet", "packet-2", "mask", "next")) {
+        if (header.containsKey(entry) && countdown-- == 0) {
+          byte[] whole = sent.getBytes(entry);
+          byte[] fields = mutate.apply(Arrays.copyOf(whole, whole.length - Integer.BYTES));
+          Symbols payload =
+              entry.equals("packet") && sent.has("symbols")
+                  ? Symbols.wrap(ByteBuffer.wrap(sent.getBytes("symbols")))
+                  : Symbols.EMPTY;
+          header.put(entry, Packet.of(ByteBuffer.wrap(fields), payload, Workers.CALLER).header());
+        }
+      }
+      return content.with("groupsecagg", ConfigRecord.of(header));
+    }
+
+    Grid gridOf(ClientApp app) {
+      Map<Long, Context> contexts = new HashMap<>();
+      return new Grid() {
+        @Override
+        public List<Long> getNodeIds() {
+          return List.of(0L, 1L, 2L);
+        }
+
+        @Override
+        public void sendAndReceive(List<Message> messages, Duration wait, Predicate<Message> take) {
+          for (Message message : messages) {
+            Message reply =
+                app.call(
+                    message,
+                    contexts.computeIfAbsent(
+                        message.metadata().dstNodeId(),
+                        node -> new Context(1, node, ConfigRecord.empty())));
+            assertThat(
+                    reply.hasError()
+                        && reply.error().code() != MessageError.MOD_FAILED_PRECONDITION)
+                .as("%s is a refusal, and no crash", reply)
+                .isFalse();
+            take.test(reply);
+          }
+        }
+
+        @Override
+        public List<String> pushMessages(List<Message> messages) {
+          throw new UnsupportedOperationException();
+        }
+
+        @Override
+        public List<Message> pullMessages(Collection<String> messageIds) {
+          throw new UnsupportedOperationException();
+        }
+      };
+    }
+  }
+}

@@ -1,0 +1,109 @@
+package org.groupsecagg.core.internal.protocol;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.OptionalDouble;
+import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.Seed;
+import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.Quantiser;
+import org.groupsecagg.core.internal.quantise.WideNumbers;
+
+/**
+ * A vector with no noise: the values, clip counts, and in version 2 largest changes and metrics.
+ */
+final class ExactCoding implements Coding {
+  /** A metric's value is followed by a symbol that is 0 unless some client's was not a number. */
+  private static final int METRIC_SYMBOLS = WideNumbers.SYMBOLS + 1;
+
+  private final Blueprint blueprint;
+  private final int clients;
+  private final boolean measured;
+  private final Quantiser quantiser;
+  private final int largestAt;
+  private final int metricsAt;
+
+  ExactCoding(Blueprint blueprint, int clients, int version) {
+    this.blueprint = blueprint;
+    this.clients = clients;
+    this.measured = version > 1;
+    this.quantiser = new Quantiser(blueprint.form().layout(), blueprint.scales(), clients);
+    this.largestAt = quantiser.symbols() + blueprint.scales().size();
+    this.metricsAt = largestAt + (measured ? WideNumbers.SYMBOLS * blueprint.scales().size() : 0);
+  }
+
+  /** Returns the length of the longest vector that a form can have. */
+  static int mostSymbols(Form form) {
+    return Layout.symbols((int) form.layout().parameters(), form.tensors().size())
+        + METRIC_SYMBOLS * form.metricValues();
+  }
+
+  @Override
+  public int symbols() {
+    return metricsAt + METRIC_SYMBOLS * blueprint.form().metricValues() + 1;
+  }
+
+  @Override
+  public void encode(Contribution contribution, double share, Symbols vector, Workers workers) {
+    List<Form.Tensor> tensors = blueprint.form().tensors();
+    int[] clipped = quantiser.encode(contribution.update(tensors), share, vector, workers);
+    WideNumbers wide = new WideNumbers(clients);
+    for (int i = 0; i < clipped.length; i++) {
+      // Capped, so that the summed counts cannot wrap round to zero.
+      vector.put(quantiser.symbols() + i, Math.min(clipped[i], (Field.Q - 1) / clients));
+      if (measured) {
+        double largest = contribution.largest(tensors.get(i).name()) / range(i);
+        wide.put(
+            Math.min(WideNumbers.LARGEST, largest), vector, largestAt + WideNumbers.SYMBOLS * i);
+      }
+    }
+    int at = metricsAt;
+    for (Form.Metric metric : blueprint.form().metrics()) {
+      for (double value : contribution.metric(metric.name())) {
+        if (Math.abs(value) <= WideNumbers.LARGEST) {
+          wide.put(value * share, vector, at);
+        } else {
+          // A sum that merely lacked this value could be a sum of too few.
+          vector.put(at, Seed.random().symbols(METRIC_SYMBOLS), METRIC_SYMBOLS);
+        }
+        at += METRIC_SYMBOLS;
+      }
+    }
+  }
+
+  @Override
+  public Average decode(Symbols sum, int survivors, double share) {
+    List<Average.Tensor> tensors = new ArrayList<>();
+    for (int i = 0; i < blueprint.scales().size(); i++) {
+      double step = quantiser.step(i, share);
+      tensors.add(
+          new Average.Tensor(
+              step,
+              step * Quantiser.errorBound(survivors),
+              sum.get(quantiser.symbols() + i),
+              measured
+                  ? OptionalDouble.of(
+                      WideNumbers.get(sum, largestAt + WideNumbers.SYMBOLS * i)
+                          * range(i)
+                          / survivors)
+                  : OptionalDouble.empty()));
+    }
+    List<List<Double>> metrics = new ArrayList<>();
+    int at = metricsAt;
+    for (Form.Metric metric : blueprint.form().metrics()) {
+      List<Double> values = new ArrayList<>();
+      for (; values.size() < metric.count(); at += METRIC_SYMBOLS) {
+        boolean number = sum.get(at + WideNumbers.SYMBOLS) == 0;
+        values.add(number ? WideNumbers.get(sum, at) / share : Double.NaN);
+      }
+      metrics.add(values);
+    }
+    return new Average(quantiser.mean(sum, share), tensors, metrics);
+  }
+
+  private double range(int tensor) {
+    return blueprint.scales().get(tensor).range();
+  }
+}

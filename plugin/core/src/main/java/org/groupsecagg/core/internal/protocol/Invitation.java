@@ -1,0 +1,69 @@
+package org.groupsecagg.core.internal.protocol;
+
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.Limits;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What the server says before the app runs. Version 1 has only the round.
+ *
+ * @param oldest the oldest version that the round may use
+ * @param newest the newest
+ * @param hide whether all clients must hide their metrics, since some do
+ * @param ahead whether to send a hello for a later round beside the masked update
+ * @param proposed the narrow ranges, of which a client may say whether its update fits them
+ */
+public record Invitation(
+    RoundId round,
+    int oldest,
+    int newest,
+    boolean hide,
+    boolean ahead,
+    @Nullable Noise noise,
+    Map<Form.Name, Double> proposed) {
+
+  public Greeting encode() {
+    Packet first = new PacketWriter(Kind.INVITE, new Envelope(round, 1)).finish();
+    if (newest == 1) {
+      return new Greeting(first, null);
+    }
+    PacketWriter out = new PacketWriter(Kind.INVITE, new Envelope(round, 2));
+    Noise.write(noise, out.flag(oldest == 2).flag(hide).flag(ahead));
+    out.list(
+        List.copyOf(proposed.entrySet()),
+        (to, range) -> {
+          range.getKey().write(to);
+          to.f64(range.getValue());
+        });
+    return new Greeting(first, out.finish());
+  }
+
+  static Invitation decode(Greeting invite) {
+    Packet newest = invite.second() == null ? invite.first() : invite.second();
+    if (newest == null) {
+      throw Checks.refusal("the invitation is empty; check the server");
+    }
+    PacketReader in = new PacketReader(newest, Kind.INVITE);
+    RoundId round = in.envelope().round();
+    if (in.envelope().isFirstVersion()) {
+      return in.end(new Invitation(round, 1, 1, false, false, null, Map.of()));
+    }
+    int oldest = in.flag() ? 2 : 1;
+    boolean hide = in.flag();
+    boolean ahead = in.flag();
+    Noise noise = Noise.read(in);
+    Map<Form.Name, Double> proposed = new HashMap<>();
+    for (int left = in.upTo(Limits.TENSORS); left > 0; left--) {
+      proposed.put(Form.Name.read(in), in.f64());
+    }
+    return in.end(new Invitation(round, oldest, 2, hide, ahead, noise, proposed));
+  }
+
+  /** Returns the invitation as a client takes it that hides its metrics anyway. */
+  Invitation hiding() {
+    return new Invitation(round, 2, newest, true, ahead, noise, proposed);
+  }
+}

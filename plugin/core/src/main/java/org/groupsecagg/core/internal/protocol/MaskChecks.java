@@ -1,0 +1,109 @@
+package org.groupsecagg.core.internal.protocol;
+
+import java.nio.ByteBuffer;
+import java.security.MessageDigest;
+import java.util.HashSet;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.scheme.Scheme;
+
+/** What a client verifies before it masks. */
+final class MaskChecks {
+  private MaskChecks() {}
+
+  /** Checks the request against what the client knows, and returns its index in the cohort. */
+  static int check(
+      MaskRequest request,
+      ClientSettings settings,
+      Invitation invitation,
+      Hello hello,
+      Contribution own) {
+    Terms terms = request.terms();
+    int version = request.envelope().version();
+    settings.policy().check(terms, request.confirm(), version);
+    settings.policy().checkRanges(request.blueprint());
+    Checks.require(
+        !request.confirm() || settings.identity() != null,
+        "the server confirms survivors, which needs an identity; give this client its identity and"
+            + " the federation file");
+    Checks.require(
+        MessageDigest.isEqual(request.model(), own.modelDigest(version)),
+        "this client was sent a different global model or configuration than the round is for; send"
+            + " all clients the same, and give the server and clients the same federation file or"
+            + " none");
+    Checks.require(
+        request.members().size() >= terms.survivors(),
+        "the cohort of %d is smaller than the %d survivors needed; check the server",
+        request.members().size(),
+        terms.survivors());
+    int self = findSelf(request, settings.policy(), hello.member());
+    PadStore.State pads = hello.pads();
+    Checks.require(
+        pads == null
+            ? request.padSet().isEmpty() && request.members().size() == terms.clients()
+            : request.padSet().equals(pads.set())
+                && terms.equals(pads.terms())
+                && self == pads.index(),
+        "the round does not match this client's keys; all clients must use seeds, or all the same"
+            + " set of pads");
+    if (version > 1) {
+      checkSecondVersion(request, invitation, hello.member(), own);
+    }
+    return self;
+  }
+
+  private static int findSelf(MaskRequest request, Policy policy, Member own) {
+    int self = -1;
+    Set<ByteBuffer> seen = new HashSet<>();
+    for (Map.Entry<Integer, Member> entry : request.members().entrySet()) {
+      Member member = entry.getValue();
+      Checks.require(
+          member.uniqueKeys().stream().allMatch(seen::add),
+          "the cohort lists a client twice; check the server");
+      Checks.require(
+          member.ahead() == own.ahead(),
+          "the cohort mixes hellos for this round with hellos sent ahead; check the server");
+      policy.check(member, request.envelope());
+      // In a colluder's place under its own name, a second instance of a client could sign twice.
+      if (member.sameAs(own)) {
+        self = entry.getKey();
+      }
+    }
+    Checks.require(
+        self >= 0,
+        "the cohort lacks this client's key, identity and example count: they were swapped; check"
+            + " the server");
+    return self;
+  }
+
+  private static void checkSecondVersion(
+      MaskRequest request, Invitation invitation, Member self, Contribution own) {
+    Form form = request.blueprint().form();
+    Checks.require(
+        Objects.equals(request.blueprint().noise(), invitation.noise()),
+        "the round's noise is not that of its invitation; check the server");
+    Checks.require(
+        own.form().fills(form),
+        "the reply's tensors or metrics are not those that the round is for; it joins again next"
+            + " round");
+    Checks.require(
+        form.metrics().isEmpty() || request.members().values().stream().allMatch(Member::hides),
+        "the round sums metrics with clients that show theirs, which would expose the rest; check"
+            + " the server");
+    Checks.require(
+        own.examples() <= MaskRequest.GROWTH * self.examples(),
+        "its example count has more than doubled since the round was scaled; it joins again next"
+            + " round");
+  }
+
+  static Scheme scheme(MaskRequest request) {
+    try {
+      return request.scheme();
+    } catch (IllegalArgumentException e) {
+      throw Checks.refusal(
+          "the server's settings are impossible: %s", String.valueOf(e.getMessage()));
+    }
+  }
+}

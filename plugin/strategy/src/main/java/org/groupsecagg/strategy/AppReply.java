@@ -1,0 +1,232 @@
+package org.groupsecagg.strategy;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.Predicate;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.protocol.ClientSettings;
+import org.groupsecagg.core.internal.protocol.Contribution;
+import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.Update;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.MetricRecord;
+import org.groupsecagg.flower.RecordDict;
+import org.jspecify.annotations.Nullable;
+
+/** An app's reply, parted into what goes under the mask and what is sent in the clear. */
+final class AppReply implements Contribution {
+  private final GlobalModel global;
+  private final Form form;
+  private final double examples;
+  private final RecordDict clear;
+  private final String arraysName;
+  private final Map<Form.Name, Change> changes = new HashMap<>();
+  private final Map<Form.Name, Double> largest = new HashMap<>();
+  private final Map<Form.Name, Object> metrics;
+
+  private AppReply(
+      GlobalModel global,
+      Form form,
+      double examples,
+      RecordDict clear,
+      String arraysName,
+      Map<Form.Name, Object> metrics) {
+    this.global = global;
+    this.form = form;
+    this.examples = examples;
+    this.clear = clear;
+    this.arraysName = arraysName;
+    this.metrics = metrics;
+  }
+
+  /** Takes a reply apart, or rejects one that cannot be averaged. */
+  static AppReply of(GlobalModel global, RecordDict reply, boolean hide, ClientSettings settings) {
+    double examples = Carrier.examples(reply);
+    Map<Form.Name, Array> arrays = arrays(global, reply);
+    Map<Form.Name, Object> metrics = hide ? metrics(reply) : Map.of();
+    RecordDict clear = reply;
+    for (String record : reply.arrayRecords().keySet()) {
+      clear = clear.without(record);
+    }
+    if (hide) {
+      String counted = Carrier.countedRecord(reply);
+      Object count =
+          reply
+              .metricRecords()
+              .getOrDefault(counted, MetricRecord.empty())
+              .get(MetricRecord.NUM_EXAMPLES);
+      clear = RecordDict.of(counted, MetricRecord.of(MetricRecord.NUM_EXAMPLES, count));
+    }
+    Form form =
+        new Form(
+            GlobalModel.tensors(arrays),
+            metrics.entrySet().stream()
+                .map(
+                    e ->
+                        e.getValue() instanceof List<?> list
+                            ? new Form.Metric(e.getKey(), true, list.size())
+                            : new Form.Metric(e.getKey(), false, 1))
+                .toList());
+    boolean integersToo = settings.policy().rules().strict();
+    return new AppReply(global, form, examples, clear, mainRecord(global, reply), metrics)
+        .measure(arrays, dtype -> Spread.isCoarse(dtype, integersToo), settings.workers());
+  }
+
+  /**
+   * Takes a reply's floats alone, for a round with noise. Nothing that leaves in the clear depends
+   * on it, and an empty reply stands for no change.
+   */
+  static AppReply forNoise(GlobalModel global, RecordDict reply, Workers workers) {
+    Form form = global.floats();
+    Map<Form.Name, Array> replied = arrays(global, reply);
+    Map<Form.Name, Array> arrays = new HashMap<>();
+    for (Form.Tensor tensor : form.tensors()) {
+      Array array = replied.get(tensor.name());
+      if (array != null) {
+        arrays.put(tensor.name(), array);
+      }
+    }
+    replied.forEach(
+        (name, array) ->
+            Checks.argument(
+                Optional.ofNullable(global.arrays().get(name))
+                    .filter(known -> known.shape().equals(array.shape()))
+                    .isPresent(),
+                "tensor '%s' is not in the global model with this shape, as noise needs it to be",
+                name));
+    RecordDict clear = RecordDict.of("metrics", MetricRecord.of(MetricRecord.NUM_EXAMPLES, 1));
+    return new AppReply(global, form, 1, clear, global.onlyRecord().orElse("arrays"), Map.of())
+        .measure(arrays, dtype -> false, workers);
+  }
+
+  private static String mainRecord(GlobalModel global, RecordDict reply) {
+    Set<String> records = reply.arrayRecords().keySet();
+    return global
+        .onlyRecord()
+        .filter(records::contains)
+        .or(() -> records.stream().findFirst())
+        .orElse("arrays");
+  }
+
+  /** Returns the reply's arrays, in the global model's order and then in their own. */
+  private static Map<Form.Name, Array> arrays(GlobalModel global, RecordDict reply) {
+    String main = mainRecord(global, reply);
+    boolean hasMain = global.onlyRecord().isPresent();
+    Map<Form.Name, Array> replied = new LinkedHashMap<>();
+    reply
+        .arrayRecords()
+        .forEach(
+            (record, arrays) -> {
+              String called = called(record, hasMain && record.equals(main));
+              arrays.asMap().forEach((name, a) -> replied.put(new Form.Name(called, name), a));
+            });
+    Map<Form.Name, Array> ordered = new LinkedHashMap<>(global.arrays());
+    ordered.keySet().retainAll(replied.keySet());
+    ordered.putAll(replied);
+    return ordered;
+  }
+
+  private static Map<Form.Name, Object> metrics(RecordDict reply) {
+    String main = Carrier.countedRecord(reply);
+    Map<Form.Name, Object> metrics = new LinkedHashMap<>();
+    reply
+        .metricRecords()
+        .forEach(
+            (record, values) -> {
+              String called = called(record, record.equals(main));
+              values.asMap().forEach((name, v) -> metrics.put(new Form.Name(called, name), v));
+            });
+    metrics.keySet().removeIf(name -> name.entry().equals(MetricRecord.NUM_EXAMPLES));
+    return metrics;
+  }
+
+  private static String called(String record, boolean main) {
+    Checks.argument(main || !record.isEmpty(), "a record of the reply has no name; give it one");
+    return main ? Form.MAIN : record;
+  }
+
+  private AppReply measure(Map<Form.Name, Array> arrays, Predicate<DType> coarse, Workers workers) {
+    Layout layout = form.layout();
+    List<Change> all = new ArrayList<>();
+    for (Form.Tensor tensor : form.tensors()) {
+      Array base = global.base(tensor);
+      Array after = arrays.getOrDefault(tensor.name(), base);
+      all.add(new Change(base, after, coarse.test(after.dtype())));
+    }
+    double[] sizes =
+        Chunks.largest(layout, workers, chunk -> all.get(chunk.tensor()).largest(chunk));
+    for (int i = 0; i < sizes.length; i++) {
+      Form.Name name = form.tensors().get(i).name();
+      if (!Double.isFinite(sizes[i])) {
+        throw all.get(i).notFinite(name);
+      }
+      changes.put(name, all.get(i));
+      largest.put(name, sizes[i]);
+    }
+    return this;
+  }
+
+  /** Returns the records that are sent in the clear. */
+  RecordDict clear() {
+    return clear;
+  }
+
+  String arraysName() {
+    return arraysName;
+  }
+
+  @Override
+  public Form form() {
+    return form;
+  }
+
+  @Override
+  public @Nullable Form wholeModel() {
+    return global.onlyRecord().isPresent() && form.fills(global.form()) ? global.form() : null;
+  }
+
+  @Override
+  public double examples() {
+    return examples;
+  }
+
+  @Override
+  public byte[] modelDigest(int version) {
+    return global.digest(version);
+  }
+
+  @Override
+  public Update update(List<Form.Tensor> tensors) {
+    return (tensor, from) -> requireNonNull(changes.get(tensors.get(tensor).name())).open(from);
+  }
+
+  @Override
+  public double largest(Form.Name tensor) {
+    return requireNonNull(largest.get(tensor));
+  }
+
+  @Override
+  public double[] metric(Form.Name metric) {
+    Object value = requireNonNull(metrics.get(metric));
+    List<?> values = value instanceof List<?> list ? list : List.of(value);
+    return values.stream().mapToDouble(number -> ((Number) number).doubleValue()).toArray();
+  }
+
+  @Override
+  public void checkUnchanged() {
+    Checks.require(
+        changes.values().stream().allMatch(Change::isIntact),
+        "the app wrote to its arrays after it returned them; copy a buffer that the app reuses"
+            + " before wrapping it");
+  }
+}

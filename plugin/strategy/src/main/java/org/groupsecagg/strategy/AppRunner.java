@@ -1,0 +1,109 @@
+package org.groupsecagg.strategy;
+
+import static java.util.Objects.requireNonNull;
+
+import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.protocol.ClientSettings;
+import org.groupsecagg.core.internal.protocol.Invitation;
+import org.groupsecagg.core.internal.protocol.Noise;
+import org.groupsecagg.flower.Context;
+import org.groupsecagg.flower.Handler;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.MessageType;
+import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.flower.internal.Heap;
+import org.groupsecagg.flower.internal.Text;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Runs the app for an invitation, and decides how much a failure may tell the server. */
+final class AppRunner {
+  private static final Logger LOG = LoggerFactory.getLogger(SecureAggregationMod.class);
+
+  static final String ARRAYS_IN_THE_CLEAR =
+      "the reply holds arrays, which would travel in the clear; return only metrics outside"
+          + " training";
+
+  private final ClientSettings settings;
+  private final Allowance allowance;
+
+  AppRunner(ClientSettings settings, Allowance allowance) {
+    this.settings = settings;
+    this.allowance = allowance;
+  }
+
+  AppReply run(Invitation invitation, Message request, Context context, Handler app) {
+    GlobalModel global = new GlobalModel(request, settings.policy(), settings.workers());
+    Noise noise = invitation.noise();
+    if (noise != null) {
+      allowance.requireRoom(noise);
+      return withNoise(global, request, context, app);
+    }
+    allowance.begin();
+    AppReply reply;
+    try {
+      RecordDict content = call(app, request, context);
+      boolean training = Carrier.isOf(MessageType.TRAIN, request.metadata().messageType());
+      reply = AppReply.of(global, content, invitation.hide(), settings);
+      Checks.require(training || content.arrayRecords().isEmpty(), ARRAYS_IN_THE_CLEAR);
+      Checks.require(
+          !training || !reply.form().tensors().isEmpty(),
+          "the reply holds no arrays; reply to training with an ArrayRecord");
+    } catch (SecureAggregationException | IllegalArgumentException | OutOfMemoryError e) {
+      if (!invitation.hide()) {
+        throw e;
+      }
+      logHidden(e);
+      throw Checks.refusal("the app failed; see the client's log");
+    }
+    allowance.succeed();
+    Checks.require(reply.examples() > 0, "it has no examples, so it sits this round out");
+    return reply;
+  }
+
+  /** Whether training failed depends on the data, so a client that fails sends noise alone. */
+  private AppReply withNoise(GlobalModel global, Message request, Context context, Handler app) {
+    // What is wrong with the request itself is refused before the app has seen it.
+    AppReply unchanged = AppReply.forNoise(global, RecordDict.empty(), settings.workers());
+    try {
+      return AppReply.forNoise(global, call(app, request, context), settings.workers());
+    } catch (RuntimeException | Error e) {
+      logHidden(e);
+      LOG.warn("This client sends noise alone in this round");
+      return unchanged;
+    }
+  }
+
+  private static void logHidden(Throwable failure) {
+    LOG.warn(
+        "The app failed: {}",
+        Heap.ranOut(failure) ? Heap.advice() : Text.printable(failure.getMessage()));
+  }
+
+  /** An exception's text may quote weights or data, so it stays in the client's log. */
+  private static RecordDict call(Handler app, Message request, Context context) {
+    Message reply;
+    try {
+      reply = requireNonNull(app.handle(request, context), "the handler returned null");
+    } catch (Exception | AssertionError | LinkageError | StackOverflowError e) {
+      if (e instanceof InterruptedException) {
+        Thread.currentThread().interrupt();
+      }
+      LOG.warn("The app threw an exception", e);
+      if (Heap.ranOut(e)) {
+        throw new OutOfMemoryError(Heap.advice());
+      }
+      throw Checks.refusal(
+          "%s threw %s; see the client's log",
+          Carrier.isOf(MessageType.TRAIN, request.metadata().messageType())
+              ? "training"
+              : "evaluation",
+          e.getClass().getName());
+    }
+    if (reply.hasError()) {
+      throw new SecureAggregationException(reply.error().reason());
+    }
+    return reply.content();
+  }
+}

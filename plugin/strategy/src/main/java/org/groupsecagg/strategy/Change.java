@@ -1,0 +1,72 @@
+package org.groupsecagg.strategy;
+
+import java.util.Arrays;
+import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.Update;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.internal.Deltas;
+import org.groupsecagg.flower.internal.Models;
+import org.groupsecagg.flower.internal.Text;
+import org.jspecify.annotations.Nullable;
+
+/** One tensor of an app's reply, as a change from its base. It views the app's memory. */
+final class Change {
+  private final Array base;
+  private final Array after;
+  private final int crc;
+  private final @Nullable Spread spread;
+
+  Change(Array base, Array after, boolean spread) {
+    this.base = base;
+    this.after = after;
+    this.crc = ModelDigest.crc(after.data());
+    this.spread = spread ? new Spread(after) : null;
+  }
+
+  Update.Reader open(int from) {
+    Update.Reader plain =
+        new Update.Reader() {
+          private final Deltas deltas = new Deltas(base);
+          private int at = from;
+
+          @Override
+          public void next(double[] block, int count) {
+            deltas.to(after, at, block, count);
+            at += count;
+          }
+        };
+    return spread == null ? plain : spread.over(plain, from);
+  }
+
+  /**
+   * Returns the size of the largest change in a chunk, which is not finite if some change is not.
+   */
+  double largest(Layout.Chunk chunk) {
+    double[] largest = new double[Update.BLOCK];
+    Chunks.read(
+        (tensor, from) -> open(from),
+        chunk,
+        (block, count, at) -> {
+          for (int i = 0; i < count; i++) {
+            largest[i] = Math.max(largest[i], Math.abs(block[i]));
+          }
+        });
+    return Arrays.stream(largest).max().orElseThrow();
+  }
+
+  /** Says why some change is not finite. */
+  IllegalArgumentException notFinite(Form.Name name) {
+    Models.checkFinite(name.toString(), Models.largest(after, 0, after.size()));
+    return new IllegalArgumentException(
+        Text.printable(
+            "tensor '"
+                + name
+                + "' is not finite in the global model where the reply is, so its change cannot be"
+                + " averaged; start from finite values there"));
+  }
+
+  boolean isIntact() {
+    return crc == ModelDigest.crc(after.data());
+  }
+}

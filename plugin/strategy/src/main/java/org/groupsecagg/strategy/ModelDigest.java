@@ -1,0 +1,103 @@
+package org.groupsecagg.strategy;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.nio.ByteBuffer;
+import java.security.MessageDigest;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+import java.util.zip.CRC32C;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.Sha256;
+import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.internal.wire.Values;
+
+/** What binds a round to the request that its clients were sent. */
+final class ModelDigest {
+  private ModelDigest() {}
+
+  /**
+   * Returns all else in a request that could steer the app. A federation binds it, so that a server
+   * that tells all but one client not to learn gets no answer.
+   */
+  static List<ByteBuffer> instructions(Message request) {
+    List<byte[]> fields = new ArrayList<>();
+    fields.add(request.metadata().messageType().getBytes(UTF_8));
+    fields.add(request.metadata().groupId().getBytes(UTF_8));
+    new TreeMap<>(request.content().asMap())
+        .forEach(
+            (name, record) -> {
+              fields.add((record.getClass().getSimpleName() + " " + name).getBytes(UTF_8));
+              fields.add(
+                  Values.encode(
+                      record instanceof ArrayRecord ? Map.of() : new TreeMap<>(record.asMap())));
+            });
+    return fields.stream().map(ByteBuffer::wrap).toList();
+  }
+
+  /** Hashes the layout, the values chunk by chunk, and the instructions. */
+  static byte[] of(
+      Map<Form.Name, Array> arrays,
+      Layout layout,
+      List<ByteBuffer> instructions,
+      boolean againstLies,
+      Workers workers) {
+    List<Array> tensors = List.copyOf(arrays.values());
+    List<Layout.Chunk> chunks = layout.chunks();
+    byte[][] hashes = new byte[chunks.size()][];
+    workers.each(
+        chunks.size(),
+        i -> {
+          Layout.Chunk chunk = chunks.get(i);
+          Array array = tensors.get(chunk.tensor());
+          int width = array.dtype().bytes();
+          ByteBuffer values =
+              array.data().slice(chunk.from() * width, (chunk.to() - chunk.from()) * width);
+          hashes[i] = againstLies ? sha256(values) : u32(crc(values)).array();
+        });
+    List<byte[]> fields = new ArrayList<>();
+    fields.add(Integer.toString(tensors.size()).getBytes(UTF_8));
+    arrays.forEach(
+        (name, array) -> {
+          String record = name.record().equals(Form.MAIN) ? "" : name.record() + '\0';
+          String shape = array.shape().stream().map(n -> " " + n).collect(Collectors.joining());
+          fields.add((record + name.entry()).getBytes(UTF_8));
+          fields.add((array.dtype() + shape).getBytes(UTF_8));
+        });
+    fields.addAll(Arrays.asList(hashes));
+    MessageDigest digest = Sha256.start();
+    Stream.concat(fields.stream().map(ByteBuffer::wrap), instructions.stream())
+        .forEach(
+            field -> {
+              digest.update(u32(field.remaining()));
+              digest.update(field.duplicate());
+            });
+    return digest.digest();
+  }
+
+  static int crc(ByteBuffer values) {
+    CRC32C crc = new CRC32C();
+    crc.update(values);
+    return (int) crc.getValue();
+  }
+
+  private static byte[] sha256(ByteBuffer values) {
+    MessageDigest digest = Sha256.start();
+    digest.update(values);
+    return digest.digest();
+  }
+
+  private static ByteBuffer u32(int value) {
+    return ByteBuffer.allocate(Integer.BYTES).order(LITTLE_ENDIAN).putInt(0, value);
+  }
+}

@@ -1,0 +1,153 @@
+package org.groupsecagg.strategy;
+
+import java.util.Collections;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import java.util.Optional;
+import java.util.WeakHashMap;
+import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.protocol.ClientParty;
+import org.groupsecagg.core.internal.protocol.ClientSettings;
+import org.groupsecagg.core.internal.protocol.Greeting;
+import org.groupsecagg.core.internal.protocol.Invitation;
+import org.groupsecagg.core.internal.protocol.Kind;
+import org.groupsecagg.core.internal.protocol.Packet;
+import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.Context;
+import org.groupsecagg.flower.Handler;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.MessageError;
+import org.groupsecagg.flower.MessageType;
+import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.flower.TypedRecord;
+import org.groupsecagg.flower.internal.Text;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A client's half of every exchange, in Flower's messages. */
+final class Participant {
+  private static final Logger LOG = LoggerFactory.getLogger(SecureAggregationMod.class);
+
+  /** The server knows by these words that it must evaluate under the mask. */
+  static final String HIDES = "this client hides its metrics";
+
+  private final ClientSettings settings;
+  private final Allowance allowance;
+  private final AppRunner runner;
+  private final Map<Context, ClientParty> parties =
+      Collections.synchronizedMap(new WeakHashMap<>());
+
+  Participant(ClientSettings settings, Allowance allowance) {
+    this.settings = settings;
+    this.allowance = allowance;
+    this.runner = new AppRunner(settings, allowance);
+  }
+
+  Message handle(Message message, Context context, Handler app) throws Exception {
+    boolean evaluation = message.metadata().messageType().equals(Carrier.EVALUATION);
+    Optional<Exchange> exchange = evaluation ? Optional.of(Exchange.TRAIN) : Exchange.of(message);
+    if (exchange.isEmpty()) {
+      return passOn(message, context, app);
+    }
+    ClientParty party = parties.computeIfAbsent(context, key -> new ClientParty(settings));
+    try {
+      RecordDict content = message.content();
+      return message.reply(
+          switch (exchange.get()) {
+            case TRAIN -> join(party, !evaluation, message, context, app);
+            case MASK -> mask(party, Carrier.unpack(content));
+            case CONFIRM ->
+                Carrier.pack(party.respond(Kind.CONFIRM_REQUEST, Carrier.unpack(content)));
+            case UNMASK -> answer(party, message);
+          });
+    } catch (SecureAggregationException | IllegalArgumentException e) {
+      return refuse(message, String.valueOf(e.getMessage()));
+    }
+  }
+
+  /** Runs the app, keeps its update, and replies with a hello or at once with the masked update. */
+  private RecordDict join(
+      ClientParty party, boolean training, Message message, Context context, Handler app) {
+    ConfigRecord header = Carrier.header(message.content());
+    Packet maskRequest = Carrier.packet(header, Carrier.MASK);
+    Invitation invitation = party.accept(Carrier.greeting(header), training, maskRequest != null);
+    String type = header.getString(Carrier.INNER_TYPE);
+    Checks.require(
+        Carrier.isOf(training ? MessageType.TRAIN : MessageType.EVALUATE, type),
+        "the request is not for %s; check the server",
+        training ? "training" : "evaluation");
+    Message request = message.with(type, message.content().without(Carrier.HEADER));
+    AppReply reply = runner.run(invitation, request, context, app);
+    Greeting hello = party.hold(invitation, reply);
+    RecordDict packed =
+        maskRequest == null
+            ? RecordDict.of(Carrier.HEADER, Carrier.header(hello))
+            : mask(party, maskRequest);
+    Map<String, TypedRecord<?>> records = new LinkedHashMap<>(reply.clear().asMap());
+    records.putAll(packed.asMap());
+    records.put(
+        Carrier.HEADER, Carrier.header(packed).with(Carrier.ARRAYS_NAME, reply.arraysName()));
+    return RecordDict.of(records);
+  }
+
+  private static RecordDict mask(ClientParty party, Packet request) {
+    RecordDict masked = Carrier.pack(party.respond(Kind.MASK_REQUEST, request));
+    Packet next = party.helloAhead();
+    return next == null
+        ? masked
+        : masked.with(Carrier.HEADER, Carrier.header(masked).with(Carrier.NEXT, next.header()));
+  }
+
+  private static RecordDict answer(ClientParty party, Message message) {
+    Packet answer = party.respond(Kind.UNMASK_REQUEST, Carrier.unpack(message.content()));
+    LOG.info(
+        "Round {}: this client's reply is in the sum, and left it only masked",
+        Text.printable(message.metadata().groupId()));
+    return Carrier.pack(answer);
+  }
+
+  private Message passOn(Message message, Context context, Handler app) throws Exception {
+    String type = message.metadata().messageType();
+    if (!Carrier.isOf(MessageType.EVALUATE, type) && !Carrier.isOf(MessageType.QUERY, type)) {
+      return refuse(
+          message,
+          "this client never sends its update in the clear; wrap the server's strategy with"
+              + " SecureAggregation");
+    }
+    if (settings.privacy() != null) {
+      return refuse(
+          message,
+          "this client evaluates nothing under differential privacy; evaluate on the server's"
+              + " data");
+    }
+    if (settings.hideMetrics()) {
+      return refuse(
+          message,
+          HIDES
+              + ", so it answers no query and evaluates only under the mask; use SecureAggregation"
+              + " of GroupSecAgg 0.2.0 or later on the server");
+    }
+    try {
+      allowance.begin();
+    } catch (SecureAggregationException e) {
+      return refuse(message, String.valueOf(e.getMessage()));
+    }
+    Message reply = app.handle(message, context);
+    if (reply.hasError()) {
+      return reply;
+    }
+    allowance.succeed();
+    return reply.content().arrayRecords().isEmpty()
+        ? reply
+        : refuse(message, AppRunner.ARRAYS_IN_THE_CLEAR);
+  }
+
+  private static Message refuse(Message message, String reason) {
+    LOG.warn(
+        "Refused '{}': {}",
+        Text.printable(message.metadata().messageType()),
+        Text.printable(reason));
+    return message.replyError(MessageError.MOD_FAILED_PRECONDITION, reason);
+  }
+}

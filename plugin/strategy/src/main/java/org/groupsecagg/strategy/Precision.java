@@ -1,0 +1,174 @@
+package org.groupsecagg.strategy;
+
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Collectors;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.protocol.Average;
+import org.groupsecagg.core.internal.protocol.Blueprint;
+import org.groupsecagg.core.internal.protocol.Cohort;
+import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.flower.internal.Text;
+
+/** Judges how well a round's ranges served its tensors, and says what to do where they did not. */
+final class Precision {
+  /** The error that ranges aim to stay under, as a share of the L2 norm of a tensor's change. */
+  private static final double AIM = 1e-3;
+
+  /** Where changes are not measured, an error bound of so many tolerances is warned of. */
+  private static final double COARSE = 100;
+
+  private static final int NAMES_QUOTED = 3;
+
+  final Map<String, Integer> clipped = new LinkedHashMap<>();
+  final List<String> warnings = new ArrayList<>();
+  double errorBound;
+  boolean settled = true;
+
+  private final Ranges ranges;
+  private final double tolerance;
+
+  Precision(Ranges ranges, double tolerance) {
+    this.ranges = ranges;
+    this.tolerance = tolerance;
+  }
+
+  /** Call it once the ranges have learnt from the round. */
+  void judge(Cohort cohort, Average average, int survivors) {
+    Blueprint round = cohort.blueprint();
+    List<Form.Tensor> tensors = round.form().tensors();
+    for (int i = 0; i < tensors.size(); i++) {
+      if (!tensors.get(i).integral()) {
+        errorBound = Math.max(errorBound, average.tensors().get(i).errorBound());
+      }
+    }
+    Map<Integer, List<Layout.Chunk>> chunks =
+        round.form().layout().chunks().stream()
+            .collect(Collectors.groupingBy(Layout.Chunk::tensor));
+    List<Form.Name> drowned = new ArrayList<>();
+    List<Form.Name> unpackable = new ArrayList<>();
+    for (int i = 0; i < round.scales().size(); i++) {
+      Form.Tensor tensor = tensors.get(i);
+      Scale scale = round.scales().get(i);
+      Average.Tensor found = average.tensors().get(i);
+      double change = found.largest().orElse(0);
+      if (found.clipped() > 0) {
+        noteClipping(tensor.name(), scale.range(), found.clipped());
+      }
+      boolean unmeasured = found.largest().isEmpty();
+      boolean tooWide = change > 0 && 2 * Ranges.ROOM * change < scale.range();
+      if (tensor.integral() || unmeasured) {
+        if (found.errorBound() > (tensor.integral() ? 0.5 : COARSE * tolerance)) {
+          noteCoarse(tensor.name(), found.errorBound());
+        }
+      } else if (ranges.packs() && !scale.packed() && change > 0) {
+        settled &= !ranges.canPack(change);
+        if (!ranges.canPack(change)) {
+          unpackable.add(tensor.name());
+        }
+      }
+      if (!tensor.integral()
+          && (unmeasured || tooWide)
+          && isDrowned(average, chunks.getOrDefault(i, List.of()), found, survivors)) {
+        drowned.add(tensor.name());
+        settled &= !(ranges.follow() && !unmeasured && ranges.floor() < scale.range());
+      }
+    }
+    if (!drowned.isEmpty()) {
+      warnings.add(
+          Checks.text(
+              "rounding error may pass 0.1%% of the change in %s; %s",
+              names(drowned), remedy(cohort.version())));
+    }
+    if (!unpackable.isEmpty()) {
+      warnings.add(
+          Checks.text(
+              "the changes in %s are too small to pack at the federation's minRange of %s; lower"
+                  + " it",
+              names(unpackable), ranges.floor()));
+    }
+  }
+
+  /** Each value that is not 0 carries the rounding of every survivor, of at most half a step. */
+  private static boolean isDrowned(
+      Average average, List<Layout.Chunk> chunks, Average.Tensor found, int survivors) {
+    double[] squaresAndCount = new double[2];
+    double unit = 1 / found.step();
+    for (Layout.Chunk chunk : chunks) {
+      Chunks.read(
+          average.mean(),
+          chunk,
+          (block, count, at) -> {
+            for (int i = 0; i < count; i++) {
+              squaresAndCount[0] += block[i] * unit * (block[i] * unit);
+              squaresAndCount[1] += block[i] == 0 ? 0 : 1;
+            }
+          });
+    }
+    double changed = Math.max(squaresAndCount[1], found.largest().isPresent() ? 1 : 0);
+    return changed * Math.max(1, survivors / 4.0) > AIM * AIM * squaresAndCount[0];
+  }
+
+  private String remedy(int version) {
+    if (ranges.isSet()) {
+      return "set a narrower range, or leave it unset so that it follows the updates";
+    }
+    if (!ranges.follow()) {
+      return "set a narrower range and minRange, or use a version 2 federation file, under which"
+          + " ranges follow the updates";
+    }
+    if (version == 1) {
+      return "set a narrower range, or upgrade every client to 0.2.0 so that it follows the"
+          + " updates";
+    }
+    return ranges.floor() > 0
+        ? Checks.text(
+            "the range narrows next round, but not below the federation's minRange of %s; lower"
+                + " that if this goes on",
+            ranges.floor())
+        : "the range narrows by itself next round; set range to have it narrow from the start";
+  }
+
+  private void noteCoarse(Form.Name tensor, double bound) {
+    warnings.add(
+        Checks.text(
+            "tensor '%s' has so wide a range that rounding error may reach %.2g; set a narrower"
+                + " range, or keep very large values in a tensor of their own",
+            Text.printable(tensor.toString()), bound));
+  }
+
+  private void noteClipping(Form.Name tensor, double range, int count) {
+    clipped.put(tensor.toString(), count);
+    boolean widens = range < Scale.LARGEST_RANGE;
+    settled &= !(widens && ranges.follow());
+    warnings.add(
+        Checks.text(
+            "tensor '%s': %d values of the update were clipped to the range %.4g; %s",
+            Text.printable(tensor.toString()),
+            count,
+            range,
+            !widens
+                ? "no range is wider, so scale the tensor down"
+                : ranges.follow()
+                    ? "it widens next round, or set a wider range"
+                    : Checks.text(
+                        "it widens to %.4g next round, or set a wider range",
+                        ranges.widened(tensor))));
+  }
+
+  private static String names(List<Form.Name> tensors) {
+    String quoted =
+        tensors.stream()
+            .limit(NAMES_QUOTED)
+            .map(name -> "'" + Text.printable(name.toString()) + "'")
+            .collect(Collectors.joining(", "));
+    int more = tensors.size() - NAMES_QUOTED;
+    return (tensors.size() == 1 ? "tensor " : "tensors ")
+        + quoted
+        + (more > 0 ? " and " + more + " more" : "");
+  }
+}

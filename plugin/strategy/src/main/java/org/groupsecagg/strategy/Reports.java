@@ -1,0 +1,50 @@
+package org.groupsecagg.strategy;
+
+import java.util.List;
+import org.groupsecagg.flower.MetricRecord;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Puts a round's report into the log, into metrics, and into the reason for its failure. */
+final class Reports {
+  private static final Logger LOG = LoggerFactory.getLogger(SecureAggregation.class);
+  private static final int REASONS_QUOTED = 3;
+
+  private Reports() {}
+
+  static void log(RoundReport report, String what) {
+    report
+        .dropouts()
+        .forEach(
+            (node, lost) ->
+                LOG.info(
+                    "{} {}: client {} dropped in {}: {}",
+                    what,
+                    report.round(),
+                    Long.toUnsignedString(node),
+                    lost.exchange(),
+                    lost.reason()));
+    report.warnings().forEach(warning -> LOG.warn("{} {}: {}", what, report.round(), warning));
+  }
+
+  static MetricRecord addTo(MetricRecord metrics, RoundReport report) {
+    MetricRecord more =
+        metrics
+            .with("groupsecagg.survivors", report.survivors().size())
+            .with("groupsecagg.clipped", report.clipped().values().stream().mapToLong(i -> i).sum())
+            .with("groupsecagg.error-bound", report.errorBound());
+    return report.epsilon().isEmpty()
+        ? more
+        : more.with("groupsecagg.epsilon", report.epsilon().getAsDouble());
+  }
+
+  static String reasons(RoundReport report) {
+    List<String> reasons =
+        report.dropouts().values().stream()
+            .map(RoundReport.Dropout::reason)
+            .distinct()
+            .limit(REASONS_QUOTED)
+            .toList();
+    return reasons.isEmpty() ? "" : ". Clients' reasons: " + String.join(" | ", reasons);
+  }
+}

@@ -1,0 +1,56 @@
+package org.groupsecagg.strategy;
+
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.Map;
+import java.util.Set;
+import org.groupsecagg.core.internal.protocol.Packet;
+import org.groupsecagg.core.internal.protocol.RoundId;
+
+/** What the server remembers of its nodes from round to round. Losing it costs only time. */
+final class Roster {
+  private final Set<Long> upToDate = new HashSet<>();
+  private final Map<Long, Waiting> waiting = new HashMap<>();
+  private boolean hiding;
+  private boolean firstVersion;
+
+  /** A hello for a later round, and the round in which it came. */
+  record Waiting(Packet hello, RoundId sent) {}
+
+  /** Returns whether all these nodes spoke version 2 when last invited, and forgets that. */
+  boolean takeUpToDate(Set<Long> nodes) {
+    boolean all = upToDate.containsAll(nodes);
+    upToDate.removeAll(nodes);
+    return all;
+  }
+
+  void noteUpToDate(long node) {
+    upToDate.add(node);
+  }
+
+  void noteWaiting(long node, Waiting hello) {
+    waiting.put(node, hello);
+  }
+
+  /** Returns the hellos that these nodes have waiting. An invitation uses them up. */
+  Map<Long, Waiting> takeWaiting(Set<Long> nodes) {
+    Map<Long, Waiting> taken = new HashMap<>(waiting);
+    taken.keySet().retainAll(nodes);
+    waiting.keySet().removeAll(nodes);
+    return taken;
+  }
+
+  /** Returns whether all must hide their metrics: those of some would be exposed by the rest. */
+  boolean hiding() {
+    return hiding;
+  }
+
+  /** Notes a client that hides its metrics, unless the cohort is too old to join it. */
+  void noteHiding() {
+    hiding |= !firstVersion;
+  }
+
+  void noteVersion(int version) {
+    firstVersion = version == 1;
+  }
+}
