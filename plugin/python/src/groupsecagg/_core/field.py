@@ -10,6 +10,8 @@ Coefficients = NDArray[np.int64]
 
 # A symbol times half a signed coefficient is below 2^46, so float64 sums 2^7 of them exactly.
 EXACT_TERMS = 128
+# And int64 sums this many, with room to join the halves.
+LAZY_TERMS = 2**16
 
 
 def block_width(rows: int) -> int:
@@ -45,23 +47,35 @@ class Matrix:
     def __init__(self, coefficients: Coefficients) -> None:
         signed = (coefficients + Q // 2) % Q - Q // 2
         high = (signed + 2**15) >> 16
-        self._rows = len(coefficients)
         self._halves = np.vstack([high, signed - (high << 16)]).astype(np.float64)
 
     def times(self, block: Symbols) -> Symbols:
         """Returns this matrix times a block that has a row for each of its columns."""
+        return join_halves(self.half_products(block))
+
+    def half_products(self, block: Symbols) -> Coefficients:
+        """Returns the high halves' products, then the low halves'. They add up unreduced."""
         sums = self._partial(block, 0)
         for first in range(EXACT_TERMS, len(block), EXACT_TERMS):
             sums += self._partial(block, first)
-        high, low = sums[: self._rows], sums[self._rows :]
-        # 2^31 is 1, so multiplying by 2^16 moves all but the last 15 bits to the bottom.
-        low += high >> 15
-        high &= 2**15 - 1
-        high <<= 16
-        low += high
-        return reduce(low).astype(np.uint32)
+        return sums
 
     def _partial(self, block: Symbols, first: int) -> Coefficients:
         terms = slice(first, first + EXACT_TERMS)
         values = block[terms].view(np.int32).astype(np.float64)
-        return (self._halves[:, terms] @ values).astype(np.int64)
+        halves = self._halves[:, terms]
+        if len(halves) > 2:
+            return (halves @ values).astype(np.int64)
+        # BLAS copies the block for a matrix product, which one row does not repay.
+        return np.array([half @ values for half in halves], np.int64)
+
+
+def join_halves(sums: Coefficients) -> Symbols:
+    """Returns the symbols that sums of `Matrix.half_products` stand for. It overwrites them."""
+    high, low = sums[: len(sums) // 2], sums[len(sums) // 2 :]
+    # 2^31 is 1, so multiplying by 2^16 moves all but the last 15 bits to the bottom.
+    low += high >> 15
+    high &= 2**15 - 1
+    high <<= 16
+    low += high
+    return reduce(low).astype(np.uint32)

@@ -1,17 +1,23 @@
 """A client's masks, shares and answer in the compact and coded designs of docs/designs.md."""
 
+import itertools
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from . import keys
 from .cores import Cores
-from .field import EXACT_TERMS, Matrix, Q, Symbols, add, block_width
+from .field import EXACT_TERMS, LAZY_TERMS, Matrix, Q, Symbols, add, block_width, join_halves
 from .lagrange import Lagrange
 
 COMPACT, PAPER, CODED = range(3)
 MOST_CLIENTS = 4096
+
+# From so many pieces on, one is short enough to keep between messages.
+_SHORT_PIECES = 8
+# Symbols of an answer that are summed unreduced at once.
+_STRETCH = 2**18
 
 
 class Engine:
@@ -35,6 +41,8 @@ class Engine:
         # The points at which a mask needs the polynomials: the anchors, and one for each piece.
         first = clients if colluders > self._anchors else self._spare
         self._points = range(first, first + self._anchors + self.pieces)
+        # An owner's share for itself is then its values, which spares it reading its streams twice.
+        self._keeps_values = design == COMPACT and self.pieces >= _SHORT_PIECES
 
     def piece_size(self, symbols: int) -> int:
         """Returns the symbols in each piece of a vector, rounded up to an even number."""
@@ -54,10 +62,17 @@ class Engine:
             )
         pieces = vector.reshape(self.pieces, -1)
         anchors = np.zeros((self._anchors, pieces.shape[1]), np.uint32)
-        shares = [self._add_polynomial(core, anchors, pieces) for core in self._cores_of(owner)]
+        own = np.zeros((int(self._keeps_values), pieces.shape[1]), np.uint32)
+        parts = [
+            self._add_polynomial(owner, core, anchors, pieces, own)
+            for core in self._cores_of(owner)
+        ]
         if self._anchors:
             self._subtract_anchors(anchors, pieces)
-        return [b"".join(parts) for parts in zip(*shares, strict=True)]
+        shares = [b"".join(of_cores) for of_cores in zip(*parts, strict=True)]
+        if self._keeps_values:
+            shares[owner] = own.astype("<u4").tobytes()
+        return shares
 
     def answer(self, holder: int, shares: Mapping[int, bytes], piece_size: int) -> Symbols:
         """Returns the sum, at the holder's point, of the polynomials of these shares' owners."""
@@ -67,47 +82,76 @@ class Engine:
                 add(total, _values(owner, share, piece_size))
             return total
         plain: list[bytes] = []
+        joined: list[tuple[list[int], bytes]] = []
         for owner, share in shares.items():
+            if owner == holder and self._keeps_values:
+                add(total, _values(owner, share, piece_size))
+                continue
             cores = self._cores_of(owner)
             if len(share) != len(cores) * keys.SEED_BYTES:
                 raise ValueError(
                     f"client {owner} sealed the wrong number of seeds; check its version"
                 )
             for core, seed in zip(cores, keys.split(share), strict=True):
-                if holder not in core:
+                if holder in core:
+                    joined.append((core, seed))
+                else:
                     plain.append(seed)
-                    continue
-                weights = Matrix(self._lagrange.matrix(core, [holder]))
-                for columns, block in keys.blocks(keys.derive(seed, self._answers), piece_size):
-                    add(total[columns], weights.times(block)[0])
+        batch = LAZY_TERMS // self._answers
+        for first in range(0, len(joined), batch):
+            self._add_interpolated(holder, joined[first : first + batch], total)
         for first in range(0, len(plain), EXACT_TERMS):
             for columns, block in keys.blocks(plain[first : first + EXACT_TERMS], piece_size):
                 add(total[columns], (block.sum(0, np.uint64) % Q).astype(np.uint32))
         return total
 
+    def _add_interpolated(
+        self, holder: int, cores: list[tuple[list[int], bytes]], total: Symbols
+    ) -> None:
+        """Adds the holder's values of the polynomials of these cores, given their seeds."""
+        weights = [Matrix(self._lagrange.matrix(core, [holder])) for core, _ in cores]
+        for start in range(0, len(total), _STRETCH):
+            part = total[start : start + _STRETCH]
+            sums = np.zeros((2, len(part)), np.int64)
+            for matrix, (_, seed) in zip(weights, cores, strict=True):
+                seeds = keys.derive(seed, self._answers)
+                for columns, block in keys.blocks(seeds, start + len(part), start):
+                    at = slice(columns.start - start, columns.stop - start)
+                    sums[:, at] += matrix.half_products(block)
+            add(part, join_halves(sums)[0])
+
     def _cores_of(self, owner: int) -> list[list[int]]:
         return [list(range(self._spare))] if self._cores is None else self._cores.of(owner)
 
-    def _add_polynomial(self, core: list[int], anchors: Symbols, pieces: Symbols) -> list[bytes]:
+    def _add_polynomial(
+        self, owner: int, core: list[int], anchors: Symbols, pieces: Symbols, own: Symbols
+    ) -> list[bytes]:
         """Adds a fresh polynomial's values to the rows, and returns what each client gets of it."""
         seed = keys.new_seed()
         seeds = keys.derive(seed, self._answers)
-        outsiders = np.delete(np.arange(self._clients), core)
         coded = self._cores is None
         members = set(core)
-        unknown = core if coded else [p for p in self._points if p in members or p >= self._clients]
+        targets = [
+            (anchors, self._points[: self._anchors]),
+            (pieces, self._points[self._anchors :]),
+            (own, range(owner, owner + len(own))),
+        ]
+        wanted = {point for _, points in targets for point in points}
+        unknown = core if coded else sorted(p for p in wanted if p in members or p >= self._clients)
         weights = Matrix(self._lagrange.matrix(core, unknown))
-        # Where each point's row is, among the streams and then the interpolated values.
-        row_of = {point: row for row, point in enumerate(outsiders.tolist() + unknown)}
-        rows = [row_of[point] for point in self._points]
+        outsiders = [j for j in range(self._clients) if j not in members]
+        from_streams = [run for rows, at in targets for run in _runs(outsiders, rows, at)]
+        from_values = [run for rows, at in targets for run in _runs(unknown, rows, at)]
         sent = np.empty((self._spare if coded else 0, pieces.shape[1]), "<u4")
         for columns, block in keys.blocks(seeds, pieces.shape[1]):
+            for source, rows in from_streams:
+                add(rows[:, columns], block[source])
             if coded:
                 sent[:, columns] = weights.times(block)
             elif unknown:
-                block = np.vstack([block, weights.times(block)])[rows]
-            add(anchors[:, columns], block[: self._anchors])
-            add(pieces[:, columns], block[self._anchors :])
+                values = weights.times(block)
+                for source, rows in from_values:
+                    add(rows[:, columns], values[source])
         if coded:
             return [row.tobytes() for row in sent] + seeds
         return [
@@ -120,7 +164,18 @@ class Engine:
         weights = Matrix(-self._lagrange.matrix([*range(self._spare), *others], others))
         width = block_width(self._answers)
         for at in range(0, pieces.shape[1], width):
-            add(pieces[:, at : at + width], weights.times(anchors[:, at : at + width]))
+            block = anchors[:, at : at + width]
+            # Through one anchor, g is a constant.
+            add(pieces[:, at : at + width], Q - block if len(block) == 1 else weights.times(block))
+
+
+def _runs(known: list[int], rows: Symbols, points: range) -> Iterator[tuple[slice, Symbols]]:
+    """Pairs each run of consecutive points among the known, which rise, with its rows."""
+    found = (i for i, point in enumerate(known) if point in points)
+    for shift, run in itertools.groupby(found, lambda i: known[i] - points.start - i):
+        first, *rest = run
+        stop = first + 1 + len(rest)
+        yield slice(first, stop), rows[first + shift : stop + shift]
 
 
 def _values(owner: int, share: bytes, piece_size: int) -> Symbols:
