@@ -2,10 +2,14 @@
 
 import itertools
 import json
+import pickle
 import subprocess
+import zipfile
 
+import ml_dtypes
 import numpy as np
 import pytest
+import safetensors.numpy
 import second_implementation
 from flower_apps import ROOT
 
@@ -47,6 +51,54 @@ def test_every_type_order_and_endianness_is_averaged_and_kept(tmp_path):
     assert list(mean) == list(model(1))
     for name, expected in model(1).items():
         np.testing.assert_allclose(mean[name], expected, rtol=0, atol=1e-6, strict=True)
+
+
+def test_safetensors_of_every_type_are_read_and_written(tmp_path):
+    def model(k):
+        values = np.arange(6).reshape(2, 3) + 3 * k
+        arrays = {t: values.astype(t) for t in TYPES if t != "?"}
+        return arrays | {
+            "bool": np.array([True, False, True]),
+            "bfloat16": (values + 0.5).astype(ml_dtypes.bfloat16),
+            "é/scalar": np.array(k, "f4"),
+            "empty": np.zeros((2, 0)),
+        }
+
+    safetensors.numpy.save_file(model(0), tmp_path / "0.safetensors", {"note": "{["})
+    safetensors.numpy.save_file(model(1), tmp_path / "1.safetensors")
+    np.savez(tmp_path / "2.npz", **model(2))
+    out = tmp_path / "mean.safetensors"
+    done = groupsecagg("simulate", *sorted(tmp_path.iterdir()), "--out", out)
+    assert done.returncode == 0, done.stderr
+    mean = safetensors.numpy.load_file(out)
+    assert {k: (v.dtype, v.shape) for k, v in mean.items()} == {
+        k: (v.dtype, v.shape) for k, v in model(1).items()
+    }
+    for name, expected in model(1).items():
+        # A 16-bit float may come back one step away, since clients spread their roundings.
+        step = {"f2": 2**-10, "bfloat16": 2**-7}.get(name, 0)
+        np.testing.assert_allclose(mean[name].astype("f8"), expected.astype("f8"), step, 1e-6)
+
+
+def test_a_safetensors_file_whose_length_field_looks_like_a_zip_is_read(tmp_path):
+    header = b'{"w":{"dtype":"F32","shape":[1],"data_offsets":[0,4]}}'.ljust(0x4B50)
+    file = tmp_path / "a.safetensors"
+    file.write_bytes(b"PK" + bytes(6) + header + np.float32(2).tobytes())
+    assert safetensors.numpy.load_file(file)["w"] == 2
+    assert groupsecagg("simulate", *[file] * 3, "--out", tmp_path / "m.npy").returncode == 0
+    np.testing.assert_allclose(np.load(tmp_path / "m.npy"), [2], atol=1e-6)
+
+
+@pytest.mark.parametrize("zipped", [True, False])
+def test_a_pytorch_file_is_told_how_to_become_safetensors(tmp_path, zipped):
+    file = tmp_path / "model.bin"
+    if zipped:
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.writestr("model/data.pkl", pickle.dumps({}))
+    else:
+        file.write_bytes(pickle.dumps({}, 2))
+    done = groupsecagg("simulate", *[file] * 3, "--out", tmp_path / "mean.npz")
+    assert done.returncode == 1 and "safetensors.torch.save_file" in done.stderr
 
 
 def test_every_header_version_is_read(tmp_path):

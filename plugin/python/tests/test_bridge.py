@@ -1,0 +1,77 @@
+"""Messages across the bridge to Java, and the waits on Flower's Grid."""
+
+import time
+from contextlib import closing
+
+import ml_dtypes
+import numpy as np
+import pytest
+from flwr.app import Array, ArrayRecord, ConfigRecord, Message, Metadata, RecordDict
+from groupsecagg import JavaError
+from groupsecagg._bridge import grid as bridge_grid
+from groupsecagg._bridge.child import Child
+from groupsecagg._bridge.frame import Frame
+
+
+def request(content, node, ttl=100.0):
+    metadata = Metadata(1, f"to-{node}", 1, node, "", "1", time.time(), ttl, "train")
+    return Message(content=content, metadata=metadata)
+
+
+def invite(child, messages):
+    child.call(Frame(op="configure").with_values("settings", {}))
+    return child.call(Frame(op="invite", round=1).with_messages(messages)).requests()
+
+
+def test_the_ttl_unsigned_integers_and_bfloat16_come_back_from_java():
+    values = {"u": 2**63 + 5, "us": [1, 2**64 - 1], "i": -(2**63)}
+    halves = Array(np.array([1.5, -3e30], ml_dtypes.bfloat16))
+    content = RecordDict({"a": ArrayRecord({"w": halves}), "c": ConfigRecord(values)})
+    with closing(Child()) as child:
+        back = invite(child, [request(content, node, 90.5) for node in (2, 3, 4)])
+    assert [message.metadata.ttl for message in back] == [90.5] * 3
+    assert dict(back[0].content["c"]) == values
+    array = back[0].content["a"]["w"]
+    assert (array.dtype, array.numpy().tobytes()) == ("bfloat16", halves.numpy().tobytes())
+    assert array is back[1].content["a"]["w"]
+
+
+def test_a_child_that_runs_out_of_memory_names_the_heap_to_set(monkeypatch):
+    monkeypatch.setenv("JAVA_OPTS", "-Xmx32m")
+    content = RecordDict({"a": ArrayRecord({"w": Array(np.zeros(10_000_000, "f4"))})})
+    with closing(Child()) as child, pytest.raises(JavaError, match=r"^Java ran out.*-Xmx1g"):
+        invite(child, [request(content, node) for node in (2, 3, 4)])
+
+
+class SilentGrid:
+    """As Flower 1.43, it reports nothing. Node 2 answers, 3 is slow, 4 has gone, 5 is rejected."""
+
+    def __init__(self):
+        self.pulls = []
+
+    def get_node_ids(self):
+        return [2, 3]
+
+    def push_messages(self, messages):
+        self.first = messages[0]
+        return [m.metadata.message_id for m in messages if m.metadata.dst_node_id != 5]
+
+    def pull_messages(self, ids):
+        self.pulls.append(ids)
+        return [Message(RecordDict(), reply_to=self.first)] if "to-2" in ids else []
+
+
+def test_lost_nodes_and_expired_messages_end_the_wait(monkeypatch):
+    monkeypatch.setattr(bridge_grid, "_WATCH_SECONDS", 0.05)
+    ttls = {2: 100.0, 5: 100.0, 3: 0.2, 4: 100.0}
+    requests = [request(RecordDict(), node, ttl) for node, ttl in ttls.items()]
+    replies = bridge_grid.PromptGrid(SilentGrid()).send_and_receive(requests, timeout=30)
+    codes = {r.metadata.src_node_id: r.error.code if r.has_error() else None for r in replies}
+    assert codes == {2: None, 3: 3, 4: 5}
+
+
+def test_large_replies_are_pulled_a_few_at_a_time():
+    grid, poller = SilentGrid(), bridge_grid.Poller()
+    poller.expect(100 << 20)
+    assert poller.pull(grid, list("abcde")) == []
+    assert grid.pulls == [["a", "b"], ["c", "d"], ["e"]]
