@@ -3,6 +3,7 @@
 import time
 from contextlib import closing
 
+import local_grid  # noqa: F401 (lets messages be made outside a run)
 import ml_dtypes
 import numpy as np
 import pytest

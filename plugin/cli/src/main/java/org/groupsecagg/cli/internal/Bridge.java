@@ -52,18 +52,23 @@ public final class Bridge {
               python.send(new Frame("alive"));
             }
           });
-      Bridge bridge = new Bridge(python);
-      while (true) {
-        python.send(bridge.serve(python.receive()));
-      }
+      new Bridge(python).serveAll();
     } catch (IOException e) {
       LOG.debug("The parent has gone", e);
+    }
+    System.exit(0);
+  }
+
+  private void serveAll() throws IOException {
+    try {
+      while (true) {
+        python.send(serve(python.receive()));
+      }
     } catch (OutOfMemoryError e) {
       // A frame may be half read, so the reason goes out as the last line of output.
       System.err.println(Heap.explained(e, 0).getMessage());
       System.exit(OUT_OF_MEMORY);
     }
-    System.exit(0);
   }
 
   /** Runs a task in the background that ends only when the parent has gone. */
