@@ -12,6 +12,8 @@ from .mask_request import MaskRequest
 
 # A metric's value is followed by a symbol that is 0 unless some client's was not a number.
 _METRIC_SYMBOLS = wide_numbers.SYMBOLS + 1
+# Each metric is blurred by up to this part of itself, or its rounding would mark it in a sum.
+_BLUR = 2.0**-21
 
 
 class ExactCoding:
@@ -49,5 +51,6 @@ class ExactCoding:
         # The others stay random: a sum that merely lacked a value could be a sum of too few.
         out[:] = keys.symbols(keys.new_seed(), len(out))
         rows = out.reshape(-1, _METRIC_SYMBOLS)
-        rows[numbers, :-1] = wide_numbers.encode(values[numbers] * share, self._clients)
+        blur = 1 + _BLUR * (keys.symbols(keys.new_seed(), len(values)) * (2 / Q) - 1)
+        rows[numbers, :-1] = wide_numbers.encode(values[numbers] * share * blur[numbers], self._clients)
         rows[numbers, -1] = 0

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.protocol;
 
+import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.OptionalDouble;
@@ -17,6 +18,11 @@ import org.groupsecagg.core.internal.quantise.WideNumbers;
 final class ExactCoding implements Coding {
   /** A metric's value is followed by a symbol that is 0 unless some client's was not a number. */
   private static final int METRIC_SYMBOLS = WideNumbers.SYMBOLS + 1;
+
+  /** Each metric is blurred by up to this part of itself, or its rounding would mark it in a sum. */
+  private static final double BLUR = 0x1p-21;
+
+  private static final SecureRandom RANDOM = new SecureRandom();
 
   private final Blueprint blueprint;
   private final int clients;
@@ -63,7 +69,7 @@ final class ExactCoding implements Coding {
     for (Form.Metric metric : blueprint.form().metrics()) {
       for (double value : contribution.metric(metric.name())) {
         if (Math.abs(value) <= WideNumbers.LARGEST) {
-          wide.put(value * share, vector, at);
+          wide.put(value * share * (1 + RANDOM.nextDouble(-BLUR, BLUR)), vector, at);
         } else {
           // A sum that merely lacked this value could be a sum of too few.
           vector.put(at, Seed.random().symbols(METRIC_SYMBOLS), METRIC_SYMBOLS);

@@ -1,0 +1,27 @@
+"""A hidden metric's rounding must not mark it in the sum."""
+
+from types import SimpleNamespace
+
+import numpy as np
+from groupsecagg._core.field import Q
+from groupsecagg._core.protocol.exact_coding import ExactCoding
+
+
+def test_each_value_is_blurred_by_more_than_a_float32s_rounding_and_less_than_a_millionth():
+    values = [0.75] * 200
+    request = SimpleNamespace(
+        terms=SimpleNamespace(clients=3),
+        envelope=SimpleNamespace(version=2),
+        scales=[],
+        share=lambda examples: 1.0,
+    )
+    metrics = [SimpleNamespace(name="accuracy")]
+    form = SimpleNamespace(sizes=[], tensors=[], metrics=metrics, metric_values=len(values))
+    coding = ExactCoding(request, form)
+    vector = np.zeros(coding.symbols, np.uint32)
+    coding.encode(SimpleNamespace(examples=1, changes=iter, metric=lambda name: values), vector)
+    rows = ((vector[:-1].astype(np.int64) + Q // 2) % Q - Q // 2).reshape(len(values), -1).tolist()
+    sent = np.array([sum(d << 8 * j for j, d in enumerate(row[:-1])) / 2**72 for row in rows])
+    errors = sent / values - 1
+    assert np.abs(errors).max() < 5e-7
+    assert errors.std() > 2e-7
