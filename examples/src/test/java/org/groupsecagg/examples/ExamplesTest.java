@@ -2,9 +2,11 @@ package org.groupsecagg.examples;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
 
 import java.io.ByteArrayOutputStream;
 import java.io.PrintStream;
+import java.util.List;
 import java.util.function.Consumer;
 import org.junit.jupiter.api.Test;
 
@@ -30,6 +32,23 @@ class ExamplesTest {
   void secureDl4jLearns() {
     assertThat(Double.parseDouble(printed(SecureDl4j::main).replace("accuracy ", "")))
         .isGreaterThan(0.9);
+  }
+
+  @Test
+  void secureAucIsThatOfAllThePatientsPooled() {
+    List<SecureAuc.Patient> all = SecureAuc.sites().stream().flatMap(List::stream).toList();
+    double exact =
+        all.stream()
+            .filter(SecureAuc.Patient::ill)
+            .flatMapToInt(
+                ill ->
+                    all.stream()
+                        .filter(other -> !other.ill())
+                        .mapToInt(well -> ill.marker() > well.marker() ? 1 : 0))
+            .average()
+            .orElseThrow();
+    assertThat(Double.parseDouble(printed(SecureAuc::main).replace("AUC ", "")))
+        .isCloseTo(exact, within(5e-4));
   }
 
   @Test

@@ -1,0 +1,249 @@
+package org.groupsecagg.strategy;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.within;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import java.util.UUID;
+import java.util.stream.IntStream;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.protocol.Enrolment;
+import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.protocol.Invitation;
+import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.protocol.RoundId;
+import org.groupsecagg.core.internal.protocol.ServerRound;
+import org.groupsecagg.core.internal.protocol.ServerSettings;
+import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.ClientApp;
+import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.Context;
+import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.MessageType;
+import org.groupsecagg.flower.MetricRecord;
+import org.groupsecagg.flower.RecordDict;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+/** A server that gets nothing but sums, and takes them apart. */
+class SumAttacksTest {
+  private static final List<Long> COUNTS = List.of(1013L, 1747L, 2903L);
+  private static final double TOTAL = 1013 + 1747 + 2903;
+
+  @TempDir Path root;
+
+  private static Rig threeClients(ArrayRecord global) {
+    Rig rig = new Rig(3, 1);
+    rig.global = global;
+    Collections.copy(rig.examples, COUNTS);
+    return rig;
+  }
+
+  /** Returns the first client's value in the three choices whose weighted sum comes closest. */
+  private static int split(double sum, int... choices) {
+    double closest = Double.POSITIVE_INFINITY;
+    int first = 0;
+    for (int a : choices) {
+      for (int b : choices) {
+        for (int c : choices) {
+          double miss = Math.abs(a * COUNTS.get(0) + b * COUNTS.get(1) + c * COUNTS.get(2) - sum);
+          if (miss < closest) {
+            closest = miss;
+            first = a;
+          }
+        }
+      }
+    }
+    return first;
+  }
+
+  /** Float16 values within 8 steps of 1.5. A colluder replies in float64, to get a precise sum. */
+  private static long valuesReadFromAFloat16Sum(DType sentAs) {
+    double[] start = new double[1000];
+    Arrays.fill(start, 1.5);
+    Rig rig = threeClients(Rig.model(start));
+    Random random = new Random(3);
+    int[][] steps = new int[3][];
+    for (int k = 0; k < 3; k++) {
+      steps[k] = random.ints(1000, -8, 9).toArray();
+      double[] values = Arrays.stream(steps[k]).mapToDouble(j -> 1.5 + j / 1024.0).toArray();
+      rig.models.set(k, ArrayRecord.of("w", Array.of(sentAs, values)));
+    }
+    rig.models.add(rig.global);
+    rig.examples.add(1L);
+    double[] average = rig.run(1).arrays().get("w").toDoubles();
+    assertThat(rig.report().survivors()).hasSize(4);
+    int[] choices = IntStream.rangeClosed(-8, 8).toArray();
+    return IntStream.range(0, 1000)
+        .filter(i -> split((average[i] - 1.5) * 1024 * (TOTAL + 1), choices) == steps[0][i])
+        .count();
+  }
+
+  /** As float32 the same values are not spread. A guess is right for 59 in 1,000. */
+  @Test
+  void aFloat16SumComesApartUnlessItsValuesAreSpread() {
+    assertThat(valuesReadFromAFloat16Sum(DType.FLOAT32)).isGreaterThan(800);
+    assertThat(valuesReadFromAFloat16Sum(DType.FLOAT16)).isLessThan(130);
+  }
+
+  /** Without spreading, this holds for the true split and about 100 of 444,500 others. */
+  private static boolean fitsTheRounding(double mean, int[] correct) {
+    double sum =
+        IntStream.range(0, 3)
+            .mapToDouble(k -> accuracy(correct[k], k) * (COUNTS.get(k) / TOTAL))
+            .sum();
+    return Math.abs(sum - mean) < 1e-15;
+  }
+
+  private static double accuracy(int correct, int client) {
+    return (float) correct / (float) COUNTS.get(client);
+  }
+
+  @Test
+  void theRoundingOfHiddenMetricsDoesNotShowTheirSplit() {
+    int[] correct = {811, 1502, 2207};
+    Rig rig = threeClients(Rig.model(0));
+    rig.mods = k -> SecureAggregationMod.builder().hideMetrics().build();
+    rig.replies =
+        k ->
+            RecordDict.of("arrays", rig.global)
+                .with(
+                    "metrics",
+                    MetricRecord.of("num-examples", COUNTS.get(k))
+                        .with("accuracy", accuracy(correct[k], k)));
+    double mean = rig.run(1).trainMetrics().get(1).getDouble("accuracy");
+    assertThat(mean).isCloseTo((811 + 1502 + 2207) / TOTAL, within(1e-6));
+    assertThat(fitsTheRounding(mean, correct)).isFalse();
+  }
+
+  /** Runs a round in which the server sets the range of 500 large integers to 1. */
+  private long signsReadWithANarrowRange(int version) throws IOException {
+    Rig rig = threeClients(ArrayRecord.of("w", Array.of(DType.INT32, new double[500])));
+    Random random = new Random(4);
+    rig.models.replaceAll(
+        model ->
+            ArrayRecord.of(
+                "w",
+                Array.of(DType.INT32, random.ints(500, -9999, 9999).asDoubleStream().toArray())));
+    Path file = FederationTest.federate(rig, root.resolve("v" + version), version, "{}");
+    double[] mean = new double[500];
+    new Liar(rig, Federation.load(file).policy()).averageWithRange(1, mean);
+    double[] secret = rig.models.get(0).get("w").toDoubles();
+    return IntStream.range(0, 500)
+        .filter(i -> split(mean[i] * TOTAL, -1, 1) == Math.signum(secret[i]))
+        .count();
+  }
+
+  @Test
+  void aNarrowRangeGivesAwaySignsUnlessTheFederationIsStrict() throws IOException {
+    assertThat(signsReadWithANarrowRange(1)).isGreaterThanOrEqualTo(499);
+    assertThatThrownBy(() -> signsReadWithANarrowRange(2))
+        .hasMessageContaining("demands a range of at least 1048576");
+  }
+
+  /** Returns the root mean square error with which two rounds give the sixth member's update. */
+  private double errorOfDifferencing(String name, String policy) throws IOException {
+    Rig rig = new Rig(6, 2000);
+    FederationTest.federate(rig, root.resolve(name), 2, policy);
+    double[] six = rig.run(1).arrays().get("w").toDoubles();
+    assertThat(rig.report().survivors()).hasSize(6);
+    rig.drops.put(5L, Exchange.TRAIN);
+    double[] five = rig.run(1).arrays().get("w").toDoubles();
+    assertThat(rig.report().survivors()).hasSize(5);
+    double[] secret = rig.models.get(5).get("w").toDoubles();
+    return Math.sqrt(
+        IntStream.range(0, 2000)
+                .mapToDouble(i -> Math.pow(6 * six[i] - 5 * five[i] - secret[i], 2))
+                .sum()
+            / 2000);
+  }
+
+  /** No update is as long as 30. Eleven clients each add noise of 2·30/√(4−1). */
+  @Test
+  void twoSumsGiveAwayTheMemberBetweenThemUnlessThereIsNoise() throws IOException {
+    assertThat(errorOfDifferencing("masks", "{}")).isLessThan(2e-7);
+    assertThat(
+            errorOfDifferencing(
+                "noise", "{\"privacy\": {\"clipNorm\": 30, \"noiseMultiplier\": 2}}"))
+        .isCloseTo(60 * Math.sqrt(11 / 3.0), within(12.0));
+  }
+
+  /** A server that follows the protocol, but for the range. With U = K it need not confirm. */
+  private static final class Liar {
+    private final List<ClientApp> clients;
+    private final List<Context> contexts;
+    private final Policy policy;
+    private final Message train;
+
+    Liar(Rig rig, Policy policy) {
+      this.policy = policy;
+      clients = rig.clients();
+      contexts = IntStream.range(0, 3).mapToObj(k -> new Context(1, k, ConfigRecord.empty())).toList();
+      train = Message.to(0, MessageType.TRAIN, 1, RecordDict.of("arrays", rig.global));
+    }
+
+    private RecordDict ask(int client, Exchange exchange, RecordDict content) {
+      Message reply =
+          clients.get(client).call(train.with(exchange.messageType, content), contexts.get(client));
+      if (reply.hasError()) {
+        throw new IllegalStateException(reply.error().reason());
+      }
+      return reply.content();
+    }
+
+    void averageWithRange(double range, double[] mean) {
+      Invitation invitation =
+          new Invitation(new RoundId(new UUID(1, 1), 1), 2, 2, false, false, null, Map.of());
+      ConfigRecord header =
+          Carrier.header(invitation.encode()).with(Carrier.INNER_TYPE, MessageType.TRAIN);
+      Enrolment enrolment =
+          new Enrolment(
+              new ServerSettings(null, null, null, policy, 1, Workers.CALLER), invitation);
+      for (int k = 0; k < 3; k++) {
+        RecordDict hello = ask(k, Exchange.TRAIN, train.content().with(Carrier.HEADER, header));
+        enrolment.admit(k, Carrier.greeting(Carrier.header(hello)), COUNTS.get(k).doubleValue());
+      }
+      ServerRound round = enrolment.close(modelWith(range), (node, reason) -> {});
+      for (int k = 0; k < 3; k++) {
+        RecordDict masked = ask(k, Exchange.MASK, Carrier.pack(round.maskRequest()));
+        round.addMasked(k, Carrier.unpack(masked), COUNTS.get(k).doubleValue());
+      }
+      round.fixSurvivors();
+      for (int k = 0; !round.canDecode(); k++) {
+        round.addAnswer(
+            k, Carrier.unpack(ask(k, Exchange.UNMASK, Carrier.pack(round.unmaskRequest(k)))));
+      }
+      round.decode().mean().open(0, 0).next(mean, mean.length);
+    }
+
+    private Enrolment.Model modelWith(double range) {
+      GlobalModel global = new GlobalModel(train, policy, Workers.CALLER);
+      return new Enrolment.Model() {
+        @Override
+        public Form form() {
+          return global.form();
+        }
+
+        @Override
+        public byte[] digest(int version) {
+          return global.digest(version);
+        }
+
+        @Override
+        public List<Scale> scales(Form form, boolean narrow) {
+          return List.of(new Scale(range, false));
+        }
+      };
+    }
+  }
+}
