@@ -52,5 +52,7 @@ class ExactCoding:
         out[:] = keys.symbols(keys.new_seed(), len(out))
         rows = out.reshape(-1, _METRIC_SYMBOLS)
         blur = 1 + _BLUR * (keys.symbols(keys.new_seed(), len(values)) * (2 / Q) - 1)
-        rows[numbers, :-1] = wide_numbers.encode(values[numbers] * share * blur[numbers], self._clients)
+        rows[numbers, :-1] = wide_numbers.encode(
+            values[numbers] * share * blur[numbers], self._clients
+        )
         rows[numbers, -1] = 0
