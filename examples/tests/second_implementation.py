@@ -1,5 +1,6 @@
 """docs/wire-format.md in Python, sharing no code with the product. Prints the test vectors."""
 
+import bisect
 import hashlib
 import itertools
 import json
@@ -48,8 +49,8 @@ def items(encoded):
     return u32(len(encoded)) + b"".join(encoded)
 
 
-def start(kind):
-    return b"GSAG" + u32(1, kind) + struct.pack("<QQI", 1, 2, 3)
+def start(kind, version=1, number=3):
+    return b"GSAG" + u32(version, kind) + struct.pack("<QQI", 1, 2, number)
 
 
 def crc32c(data):
@@ -61,9 +62,9 @@ def crc32c(data):
     return u32(crc ^ 0xFFFFFFFF)
 
 
-def packet(kind, fields=b"", payload=b""):
+def packet(kind, fields=b"", payload=b"", version=1):
     parts = b"".join(crc32c(payload[at : at + 2**18]) for at in range(0, len(payload), 2**18))
-    return start(kind) + fields + crc32c(start(kind) + fields + parts)
+    return start(kind, version) + fields + crc32c(start(kind, version) + fields + parts)
 
 
 def box():
@@ -187,9 +188,74 @@ def packets():
     }
 
 
+def f64(*values):
+    return struct.pack(f"<{len(values)}d", *values)
+
+
+def texts(*values):
+    return b"".join(blob(value.encode()) for value in values)
+
+
+def second_packets():
+    identity = Ed25519PrivateKey.from_private_bytes(SEED)
+    box_key = X25519PrivateKey.from_private_bytes(SEED).public_key().public_bytes_raw()
+
+    def member(ahead):
+        stated = blob(box_key) + f64(6.5) + u32(1, ahead)
+        signature = identity.sign(start(1, 2, 0 if ahead else 3) + stated)
+        return stated + blob(identity.public_key().public_bytes_raw()) + blob(signature)
+
+    form = items([texts("", "w", "bfloat16") + u32(2, 1, 3), texts("é", "n", "int64") + u32(1, 2)])
+    form += items([texts("", "loss") + u32(0, 1), texts("more", "list") + u32(1, 2)])
+    noise = u32(1) + f64(0.5, 2)
+    # At K = 5 these ranges make a change of 1 one step, and client 0 has half of the examples.
+    ranges = [23_169 - 5, 2**30 - 1 - 5]
+    unsigned = blob(bytes(32)) + f64(6.5) + u32(1, 0) + blob(b"") * 2
+    request = u32(2, 5, 4, 1, 1) + blob(b"") + u32(0) + blob(bytes(32))
+    request += items([f64(c) for c in ranges]) + items([u32(0) + member(0), u32(2) + unsigned])
+    request = packet(2, request + form + items([u32(1), u32(0)]) + u32(0), version=2)
+    listed = sha256(start(5, 2) + items([u32(0), u32(2)]))
+    wide = [1e6 / ranges[0], 10 / ranges[1], -0.1 / 2, 3e-22 / 2, 2.0**54 / 2]
+    return {
+        "about": "version 2 of the same round; client 0 changes w by 6, -8, 1e6 and n by -10, 4",
+        "invite": packet(0, u32(1, 0, 1) + noise + items([texts("", "w") + f64(0.25)]), version=2),
+        "hello": packet(1, member(0) + u32(0, 0) + form, version=2),
+        "helloAhead": packet(1, member(1) + u32(0, 1) + form, version=2),
+        "maskRequest": request,
+        "confirmationSignature": identity.sign(start(5, 2) + blob(sha256(request)) + blob(listed)),
+        "valuesAndClipCounts": [n % Q for n in (3 + 46_340 * -4, ranges[0] // 2, -5, 2, 1, 0)],
+        "metrics": [-0.1, 3e-22, 2.0**54],
+        "wideTotals": [str(math.ceil(x * 2**72)) for x in wide],
+        "symbols": 6 + 2 * 16 + 3 * 17 + 1,
+        "noiseSteps": {str(z): noise_steps(z, 5, 3, 5) for z in (0.001, 2)},
+    }
+
+
+def noise_steps(z, clients, honest, length):
+    def too_many(steps):
+        sigma = z * (steps + math.sqrt(length)) / math.sqrt(honest)
+        return sigma > 2**24 - 1 or clients * (steps + 1) + 12 * sigma * clients**0.5 > 2**30 - 1
+
+    return bisect.bisect(range(2**30), False, key=too_many) - 1
+
+
+def model():
+    values = struct.pack("<2f", 1, -2)
+
+    def digest(*fields):
+        return sha256(b"".join(map(blob, fields)))
+
+    records = [b"2", b"a\0w", b"float32 1 2", b"b\0w", b"float32 1 2"]
+    return {
+        "about": "one float32 tensor, w = [[1, -2]]; twoRecords has it in both a and b",
+        "digest": digest(b"1", b"w", b"float32 1 2", sha256(values)),
+        "secondDigest": digest(b"1", b"w", b"float32 1 2", crc32c(values)),
+        "twoRecords": digest(*records, crc32c(values), crc32c(values)),
+    }
+
+
 def vectors():
     assert word(SEED, REDRAWN_INDEX, 0) == Q
-    fields = [b"1", b"w", b"float32 1 2", sha256(struct.pack("<2f", 1, -2))]
     sections = {
         "version": 1,
         "stream": {
@@ -206,11 +272,9 @@ def vectors():
             "about": "K = 5, U = 3: the column of the group {0, 1, 2}",
             "firstColumn": [symbol(sha256(b"groupsecagg/1 paper 5 3"), i) for i in range(3)],
         },
-        "model": {
-            "about": "one float32 tensor, w = [[1, -2]]",
-            "digest": sha256(b"".join(map(blob, fields))),
-        },
+        "model": model(),
         "packets": packets(),
+        "secondPackets": second_packets(),
     }
     return json.dumps(sections, indent=1, default=bytes.hex) + "\n"
 

@@ -209,3 +209,8 @@ def test_the_runs_config_cannot_name_a_federation(server, tmp_path):
     server.nodes[0].context.run_config = federate(tmp_path, 3)[0]
     server.train(0)
     assert server.members[0].identity == b""
+
+
+def test_an_infinity_that_only_the_global_model_has_is_blamed_on_it(server):
+    server.model = {"w": np.full(40, -np.inf, "f4")}
+    assert "not finite in the global model" in refusal(server, training(lambda model: MODEL))

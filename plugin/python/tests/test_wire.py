@@ -3,13 +3,20 @@
 import json
 from hashlib import sha256
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
-from client_rig import record
+import pytest
+from client_rig import message, record
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from groupsecagg._core.field import Q
+from groupsecagg._core.protocol.exact_coding import ExactCoding
 from groupsecagg._core.protocol.form import Form
+from groupsecagg._core.protocol.invitation import Invitation
 from groupsecagg._core.protocol.mask_request import MaskRequest
 from groupsecagg._core.protocol.member import Member
+from groupsecagg._core.protocol.noise import Noise
+from groupsecagg._core.protocol.noisy_coding import NoisyCoding
 from groupsecagg._core.protocol.offer import Offer
 from groupsecagg._core.protocol.packet import (
     Envelope,
@@ -21,10 +28,12 @@ from groupsecagg._core.protocol.packet import (
 )
 from groupsecagg._core.protocol.unmask_request import UnmaskRequest
 from groupsecagg._core.quantise import checksum
-from groupsecagg._strategy import global_model, model_digest
+from groupsecagg._strategy import model_digest
+from groupsecagg._strategy.global_model import GlobalModel
 from groupsecagg._strategy.storage.identity import Identity
 
 VECTORS = json.loads((Path(__file__).parents[3] / "docs/test-vectors.json").read_text())
+SECOND = VECTORS["secondPackets"]
 ROUND = RoundId((1).to_bytes(8, "little") + (2).to_bytes(8, "little"), 3)
 
 
@@ -68,6 +77,60 @@ def test_checksum():
     assert counted[-1] == VECTORS["packets"]["checksumOfCount"]
 
 
-def test_model_digest():
-    model = global_model.read("", record({"w": np.array([[1, -2]], ">f4")}))
-    assert model_digest.of(model, [], against_lies=True).hex() == VECTORS["model"]["digest"]
+def test_model_digests():
+    arrays = record({"w": np.array([[1, -2]], ">f4")})
+    one = GlobalModel(message("train", {"arrays": arrays}), pinned=False)
+    two = GlobalModel(message("train", {"b": arrays, "a": arrays}), pinned=False)
+    digests = [model_digest.of(one.tensors, [], against_lies=True), one.digest, two.digest]
+    names = ["digest", "secondDigest", "twoRecords"]
+    assert [digest.hex() for digest in digests] == [VECTORS["model"][name] for name in names]
+
+
+def second(name):
+    return bytes.fromhex(SECOND[name])
+
+
+@pytest.fixture
+def mask_request():
+    return MaskRequest.decode(PacketReader(Packet(second("maskRequest")), Kind.MASK_REQUEST))
+
+
+def test_packets_of_version_2(mask_request):
+    invitation = Invitation(ROUND, 2, 2, {("", "w"): 0.25}, False, True, (0.5, 2))
+    assert Invitation.decode(Packet(second("invite"))) == invitation
+    form = mask_request.form
+    assert form.tensors == [(("", "w"), "bfloat16", (1, 3)), (("é", "n"), "int64", (2,))]
+    assert form.metrics == [(("", "loss"), False, 1), (("more", "list"), True, 2)]
+    for name, ahead in ("hello", False), ("helloAhead", True):
+        offer = Offer(ROUND.run, [2], 6.5, True, ahead, vector("identityPrivateKey"))
+        assert offer.hellos(ROUND, IDENTITY, form, fits=ahead)[2].header == second(name)
+    statement = mask_request.confirmation(sha256(second("maskRequest")).digest(), [0, 2])
+    assert IDENTITY.sign(statement) == second("confirmationSignature")
+
+
+def test_the_vector_holds_lanes_clip_counts_and_wide_numbers(mask_request):
+    changes = {"w": [6, -8, 1e6], "n": [-10.0, 4]}
+    own = SimpleNamespace(
+        examples=6.5,
+        changes=lambda name: [np.array(changes[name.entry])],
+        largest=lambda name: max(map(abs, changes[name.entry])),
+        metric=lambda name: (
+            SECOND["metrics"][:1] if name.entry == "loss" else SECOND["metrics"][1:]
+        ),
+    )
+    coding = ExactCoding(mask_request, mask_request.form)
+    assert coding.symbols == SECOND["symbols"]
+    symbols, again = np.zeros((2, coding.symbols), np.uint32)
+    coding.encode(own, symbols)
+    assert symbols[:6].tolist() == SECOND["valuesAndClipCounts"]
+    signed = [(symbol + Q // 2) % Q - Q // 2 for symbol in symbols.tolist()]
+    totals = [sum(signed[at + j] << 8 * j for j in range(16)) for at in (6, 22, 38, 55, 72)]
+    assert list(map(str, totals)) == SECOND["wideTotals"]
+    coding.encode(own, again)
+    assert (symbols[6:38] != again[6:38]).sum() > 28, "the digits lend secret amounts"
+
+
+@pytest.mark.parametrize(("multiplier", "steps"), SECOND["noiseSteps"].items())
+def test_noise_leaves_the_stated_steps_for_the_clipping_norm(mask_request, multiplier, steps):
+    form, noise = Form(mask_request.form.tensors), Noise(1, float(multiplier))
+    assert NoisyCoding(mask_request._replace(scales=[]), form, noise).steps == steps

@@ -125,10 +125,8 @@ def _measure(
     hidden = Hidden(examples, changes, dtypes, {}, metrics, False, start.pinned, start.digest)
     for name in (tensor.name for tensor in hidden.form.tensors):
         hidden.largest_changes[name] = changes[name].largest()
-        require(
-            math.isfinite(hidden.largest(name)),
-            f"tensor '{name}' holds NaN or infinity; lower the learning rate or check the data",
-        )
+        if not math.isfinite(hidden.largest(name)):
+            raise changes[name].not_finite(name)
     return hidden
 
 

@@ -1,10 +1,12 @@
 """One tensor of an app's reply, as a change from its base."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from .._core.protocol.form import Name
 from .._core.quantise.update import BLOCK, Values
 from .._flower.deltas import difference
 from .._flower.npy import Tensor
@@ -29,3 +31,14 @@ class Change(NamedTuple):
         """Returns the size of the largest change, which is not finite if some change is not."""
         ends = [end for block in self.blocks() for end in (block.min(), block.max())]
         return float(np.abs(ends).max(initial=0))
+
+    def not_finite(self, name: Name) -> ValueError:
+        """Says why some change is not finite."""
+        if math.isfinite(Change(None, self.after).largest()):
+            return ValueError(
+                f"tensor '{name}' is not finite in the global model where the reply is, so its"
+                " change cannot be averaged; start from finite values there"
+            )
+        return ValueError(
+            f"tensor '{name}' holds NaN or infinity; lower the learning rate or check the data"
+        )

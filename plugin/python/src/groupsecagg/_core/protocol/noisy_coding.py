@@ -33,7 +33,8 @@ class NoisyCoding:
         rounding = math.sqrt(sum(form.sizes))
         per_step = noise.multiplier / math.sqrt(survivors - colluders)
         summed = _ROOM * math.sqrt(clients) * per_step
-        steps = math.floor(
+        # The steps that stand for the clipping norm.
+        self.steps = steps = math.floor(
             min(
                 (MOST_SIGMA - 1) / per_step - rounding,
                 (Q // 2 - clients - summed * rounding) / (clients + summed),

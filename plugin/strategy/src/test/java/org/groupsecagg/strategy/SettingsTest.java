@@ -91,21 +91,21 @@ class SettingsTest {
   }
 
   @Test
-  void modelDigestMatchesTheTestVectors() throws IOException {
-    byte[] digest =
-        new GlobalModel(
-                Message.to(
-                    0,
-                    "train",
-                    1,
-                    RecordDict.of("arrays", ArrayRecord.of("w", Array.of(1, -2).reshape(1, 2)))),
-                Policy.open(false),
-                Workers.CALLER)
-            .digest(1);
+  void modelDigestsMatchTheTestVectors() throws IOException {
     JsonObject vectors =
         JsonParser.parseString(Files.readString(Path.of("../../docs/test-vectors.json")))
-            .getAsJsonObject();
-    assertThat(HexFormat.of().formatHex(digest))
-        .isEqualTo(vectors.getAsJsonObject("model").get("digest").getAsString());
+            .getAsJsonObject()
+            .getAsJsonObject("model");
+    ArrayRecord model = ArrayRecord.of("w", Array.of(1, -2).reshape(1, 2));
+    RecordDict one = RecordDict.of("b", model);
+    assertThat(digest(one, 1)).isEqualTo(vectors.get("digest").getAsString());
+    assertThat(digest(one, 2)).isEqualTo(vectors.get("secondDigest").getAsString());
+    assertThat(digest(one.with("a", model), 2)).isEqualTo(vectors.get("twoRecords").getAsString());
+  }
+
+  private static String digest(RecordDict content, int version) {
+    Message request = Message.to(0, "train", 1, content);
+    return HexFormat.of()
+        .formatHex(new GlobalModel(request, Policy.open(false), Workers.CALLER).digest(version));
   }
 }

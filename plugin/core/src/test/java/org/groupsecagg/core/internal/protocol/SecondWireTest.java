@@ -1,0 +1,167 @@
+package org.groupsecagg.core.internal.protocol;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
+import static org.groupsecagg.core.internal.keys.Vectors.bytes;
+import static org.groupsecagg.core.internal.keys.Vectors.ints;
+
+import com.google.gson.Gson;
+import com.google.gson.JsonObject;
+import java.io.IOException;
+import java.math.BigInteger;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.UUID;
+import java.util.stream.IntStream;
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.Secret;
+import org.groupsecagg.core.internal.keys.Sha256;
+import org.groupsecagg.core.internal.keys.SigningKey;
+import org.groupsecagg.core.internal.keys.Vectors;
+import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.core.internal.quantise.Update;
+import org.groupsecagg.core.internal.quantise.WideNumbers;
+import org.junit.jupiter.api.Test;
+
+/** Version 2 against the vectors that the Python tests read too. */
+class SecondWireTest {
+  private static final Envelope ROUND = new Envelope(new RoundId(new UUID(1, 2), 3), 2);
+  private static final Terms TERMS = new Terms(Design.CODED, 5, 4, 1);
+  private static final Form.Name W = new Form.Name("", "w");
+  private static final Form.Name LOSS = new Form.Name("", "loss");
+  private static final Form FORM =
+      new Form(
+          List.of(
+              new Form.Tensor(W, "bfloat16", List.of(1, 3)),
+              new Form.Tensor(new Form.Name("é", "n"), "int64", List.of(2))),
+          List.of(
+              new Form.Metric(LOSS, false, 1),
+              new Form.Metric(new Form.Name("more", "list"), true, 2)));
+
+  private final JsonObject keys;
+  private final JsonObject vector;
+  private final SigningKey identity;
+
+  SecondWireTest() throws IOException {
+    keys = Vectors.section("packets");
+    vector = Vectors.section("secondPackets");
+    identity = new SigningKey(Secret.adopt(bytes(keys, "identityPrivateKey")));
+  }
+
+  @Test
+  void packetsMatchTheVectors() {
+    Packet invite = new Packet(bytes(vector, "invite"), Symbols.EMPTY);
+    assertThat(Invitation.decode(new Greeting(null, invite)))
+        .isEqualTo(
+            new Invitation(ROUND.round(), 2, 2, false, true, new Noise(0.5, 2), Map.of(W, 0.25)));
+    assertThat(new Hello(member(false), null, false, FORM).encode(ROUND).header())
+        .isEqualTo(bytes(vector, "hello"));
+    assertThat(new Hello(member(true), null, true, FORM).encode(ROUND).header())
+        .isEqualTo(bytes(vector, "helloAhead"));
+    byte[] header = request().encode().header();
+    assertThat(header).isEqualTo(bytes(vector, "maskRequest"));
+    assertThat(identity.sign(request().confirmation(Sha256.of(header), List.of(0, 2))))
+        .isEqualTo(bytes(vector, "confirmationSignature"));
+  }
+
+  @Test
+  void theVectorHoldsLanesClipCountsAndWideNumbers() {
+    Coding coding = request().coding();
+    assertThat(coding.symbols()).isEqualTo(vector.get("symbols").getAsInt());
+    Symbols symbols = Symbols.zeros(coding.symbols());
+    double[] metrics = new Gson().fromJson(vector.get("metrics"), double[].class);
+    coding.encode(new Known(metrics), request().share(6.5), symbols, Workers.CALLER);
+    assertThat(IntStream.range(0, 6).map(symbols::get).toArray())
+        .isEqualTo(ints(vector.get("valuesAndClipCounts")));
+    assertThat(IntStream.of(6, 22, 38, 55, 72).mapToObj(at -> total(symbols, at)))
+        .containsExactly(new Gson().fromJson(vector.get("wideTotals"), String[].class));
+  }
+
+  @Test
+  void noiseLeavesTheStatedStepsForTheClippingNorm() {
+    JsonObject steps = vector.getAsJsonObject("noiseSteps");
+    assertThat(steps.keySet()).hasSize(2);
+    for (String multiplier : steps.keySet()) {
+      Noise noise = new Noise(1, Double.parseDouble(multiplier));
+      Blueprint blueprint = new Blueprint(new Form(FORM.tensors(), List.of()), List.of(), noise);
+      Average one = new NoisyCoding(blueprint, noise, TERMS).decode(Symbols.zeros(6), 1, 1);
+      assertThat(1 / one.tensors().get(0).step())
+          .isCloseTo(steps.get(multiplier).getAsDouble(), within(1e-3));
+    }
+  }
+
+  private Member member(boolean ahead) {
+    return Member.unsigned(bytes(keys, "boxKey"), 6.5, true, ahead).signed(ROUND, identity);
+  }
+
+  private MaskRequest request() {
+    List<Scale> scales = List.of(new Scale(23_164, true), new Scale(0x1p30 - 6, false));
+    Member other = Member.unsigned(new byte[32], 6.5, true, false);
+    return new MaskRequest(
+        ROUND,
+        TERMS,
+        true,
+        "",
+        0,
+        new byte[32],
+        new Blueprint(FORM, scales, null),
+        new TreeMap<>(Map.of(0, member(false), 2, other)));
+  }
+
+  private static String total(Symbols symbols, int at) {
+    return IntStream.range(0, WideNumbers.SYMBOLS)
+        .mapToObj(j -> BigInteger.valueOf(Field.signed(symbols.get(at + j))).shiftLeft(8 * j))
+        .reduce(BigInteger.ZERO, BigInteger::add)
+        .toString();
+  }
+
+  /** The changes that the vectors describe. */
+  @SuppressWarnings("ArrayRecordComponent")
+  private record Known(double[] metrics) implements Contribution {
+    private static final double[][] CHANGES = {{6, -8, 1e6}, {-10, 4}};
+
+    @Override
+    public Form form() {
+      return FORM;
+    }
+
+    @Override
+    public Form wholeModel() {
+      return FORM;
+    }
+
+    @Override
+    public double examples() {
+      return 6.5;
+    }
+
+    @Override
+    public byte[] modelDigest(int version) {
+      return new byte[32];
+    }
+
+    @Override
+    public Update update(List<Form.Tensor> tensors) {
+      return (tensor, from) ->
+          (block, count) -> System.arraycopy(CHANGES[tensor], from, block, 0, count);
+    }
+
+    @Override
+    public double largest(Form.Name tensor) {
+      return tensor.equals(W) ? 1e6 : 10;
+    }
+
+    @Override
+    public double[] metric(Form.Name metric) {
+      return metric.equals(LOSS) ? Arrays.copyOf(metrics, 1) : Arrays.copyOfRange(metrics, 1, 3);
+    }
+
+    @Override
+    public void checkUnchanged() {}
+  }
+}
