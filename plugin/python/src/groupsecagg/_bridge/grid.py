@@ -9,7 +9,8 @@ from flwr.serverapp import Grid
 
 from .frame import Frame
 
-_FASTEST_POLL_SECONDS = 0.03
+# A poll costs a SuperLink about as much as moving one object, and it serves one call at a time.
+_FASTEST_POLL_SECONDS = 0.08
 _SLOWEST_POLL_SECONDS = 3.0
 _WATCH_SECONDS = 2.0
 # What is pulled at once. Each reply may be as large as the model.
@@ -48,7 +49,7 @@ class Poller:
                 return replies
         now = time.monotonic()
         # Polling adds a twentieth to a wait, and leaves a slow SuperLink most of its time.
-        pause = max(_FASTEST_POLL_SECONDS, (now - self._active) / 20, 2 * (now - start))
+        pause = max(_FASTEST_POLL_SECONDS, (now - self._active) / 20, 4 * (now - start))
         time.sleep(min(pause, _SLOWEST_POLL_SECONDS))
         return []
 

@@ -2,7 +2,7 @@ package org.groupsecagg.flower.internal.wire;
 
 /** How long a node waits between two polls. */
 final class Pace {
-  static final long FASTEST_MILLIS = 40;
+  static final long FASTEST_MILLIS = 100;
   private static final long SLOWEST_MILLIS = 3000;
 
   private long lastAnswerMillis;
@@ -15,6 +15,6 @@ final class Pace {
   long pauseMillis(long idleMillis, long answerMillis) {
     long load = Math.min(answerMillis, lastAnswerMillis);
     lastAnswerMillis = answerMillis;
-    return Math.max(FASTEST_MILLIS, Math.min(SLOWEST_MILLIS, Math.max(idleMillis / 20, 5 * load)));
+    return Math.max(FASTEST_MILLIS, Math.min(SLOWEST_MILLIS, Math.max(idleMillis / 20, 10 * load)));
   }
 }
