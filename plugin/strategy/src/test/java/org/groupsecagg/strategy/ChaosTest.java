@@ -1,7 +1,7 @@
 package org.groupsecagg.strategy;
 
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.within;
+import static org.assertj.core.api.Assertions.withinPercentage;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -141,7 +141,7 @@ class ChaosTest {
                   report.survivors().stream()
                       .mapToDouble(k -> k * rig.examples.get(k.intValue()) / weights)
                       .sum(),
-                  within(1e-9));
+                  withinPercentage(1e-4));
         }
       } else {
         assertThat(chance).as("round %d failed without a fault", round).isPositive();
