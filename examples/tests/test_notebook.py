@@ -19,7 +19,8 @@ def test_the_notebook_runs_and_is_committed_with_its_outputs(tmp_path):
     subprocess.run([ROOT / "examples/notebook", "--execute", "--out", tmp_path], check=True)
     for folder in (tmp_path, ROOT / "examples"):
         text, pictures = outputs(folder / "dropout-simulation.ipynb")
-        assert pictures == 4
+        assert pictures == 6
+        assert "compact design is refused from" in text and "coded design is refused" not in text
         assert re.search(r"= \[11, 22, 33, 44\]\s*11\D", text), "by the engine, then by hand"
         gap, error = map(float, re.search(r"gap ([\d.]+) points.* ([\d.]+)", text).groups())
         assert gap < 3 * error

@@ -60,10 +60,11 @@ public record Trace(
             .mapToObj(k -> RoundKeys.fresh(scheme, k, pieceSize, Workers.CALLER))
             .toList();
     Symbols sum = Symbols.zeros(pieceSize * scheme.pieces());
+    Symbols[] kept = new Symbols[clients];
     SortedMap<Integer, List<Integer>> masked = new TreeMap<>();
     for (int k : listed) {
       Symbols vector = Symbols.of(Arrays.stream(inputs[k]).map(Field::of).toArray(), sum.size());
-      Engine.mask(scheme, k, keys.get(k).own(), vector, Workers.CALLER);
+      kept[k] = Engine.maskAndKeep(scheme, k, keys.get(k).own(), vector, Workers.CALLER);
       sum.add(vector, Workers.CALLER);
       masked.put(k, list(vector));
     }
@@ -74,13 +75,11 @@ public record Trace(
           Engine.answer(
               scheme,
               k,
-              listed,
-              owner ->
-                  owner == k
-                      ? keys.get(k).kept()
-                      : keys.get(k).held(owner, keys.get(owner).shareFor(k)),
+              Arrays.stream(listed).filter(owner -> owner != k).toArray(),
+              owner -> keys.get(k).held(owner, keys.get(owner).shareFor(k)),
               pieceSize,
               Workers.CALLER);
+      answer.add(kept[k], Workers.CALLER);
       answers.put(k, list(answer));
       if (used.size() < scheme.answers()) {
         used.put(k, answer);

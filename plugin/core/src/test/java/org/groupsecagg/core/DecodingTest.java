@@ -1,4 +1,5 @@
 package org.groupsecagg.core;
+import org.junit.jupiter.params.provider.EnumSource;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
@@ -57,6 +58,13 @@ class DecodingTest {
         Sums.check(plan, clients, first, second, length, random);
       }
     }
+  }
+
+  @ParameterizedTest
+  @EnumSource(names = {"COMPACT", "CODED"})
+  void sumIsExactForPiecesLongerThanTheAnchorsHeldAtOnce(Design design) {
+    int[] survivors = {0, 2, 3};
+    Sums.check(Plan.of(design, 4, 3, 1), 4, survivors, survivors, 270_001, new Random(2));
   }
 
   @ParameterizedTest

@@ -11,6 +11,11 @@ public interface SymbolSource {
    */
   Reader open(int word, @Nullable Reader spare);
 
+  /** Returns this source without its first words. */
+  default SymbolSource from(int start) {
+    return (word, spare) -> open(start + word, spare);
+  }
+
   /** A position in a source, for one thread. */
   interface Reader {
     /** Reads the next {@code words} words, at most {@link Words#BLOCK}. */

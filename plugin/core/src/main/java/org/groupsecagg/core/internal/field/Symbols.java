@@ -61,10 +61,13 @@ public final class Symbols implements SymbolSource {
 
   /** Returns views of so many equal pieces. */
   public List<Symbols> cut(int pieces) {
-    int length = words() / pieces * Long.BYTES;
-    return IntStream.range(0, pieces)
-        .mapToObj(piece -> new Symbols(bytes.slice(piece * length, length)))
-        .toList();
+    int length = words() / pieces;
+    return IntStream.range(0, pieces).mapToObj(piece -> part(piece * length, length)).toList();
+  }
+
+  /** Returns a view of {@code count} words. */
+  public Symbols part(int word, int count) {
+    return new Symbols(bytes.slice(word * Long.BYTES, count * Long.BYTES));
   }
 
   public int get(int index) {

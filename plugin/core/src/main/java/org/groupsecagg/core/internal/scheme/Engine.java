@@ -15,6 +15,9 @@ import org.groupsecagg.core.internal.field.Workers;
 
 /** Runs any linear scheme on any source of sub-keys. */
 public final class Engine {
+  /** Words of each anchor held at once. Whole anchors could be several times the model. */
+  private static final int STRETCH = 1 << 16;
+
   private Engine() {}
 
   /** Turns the vector into the paper's X_k, in place. {@code keys} are all of the owner's. */
@@ -24,16 +27,46 @@ public final class Engine {
       List<? extends SymbolSource> keys,
       Symbols vector,
       Workers workers) {
-    int[][] matrix = new int[scheme.anchors() + scheme.pieces()][keys.size()];
+    int[][] matrix = maskMatrix(scheme, owner, keys.size(), 0);
+    addMasks(scheme, matrix, keys, vector.cut(scheme.pieces()), workers);
+  }
+
+  /**
+   * Masks, and returns the owner's secret part of its own answer, which spares it reading its keys
+   * again. It then answers for the other survivors, and adds this.
+   */
+  public static Symbols maskAndKeep(
+      Scheme scheme,
+      int owner,
+      List<? extends SymbolSource> keys,
+      Symbols vector,
+      Workers workers) {
+    int[][] matrix = maskMatrix(scheme, owner, keys.size(), 1);
+    matrix[matrix.length - 1] =
+        scheme.codedShares() > 0 ? scheme.answerRow(owner) : weights(scheme, owner, owner).toArray();
+    List<Symbols> targets = new ArrayList<>(vector.cut(scheme.pieces()));
+    Symbols kept = Symbols.zeros(targets.get(0).size());
+    targets.add(kept);
+    addMasks(scheme, matrix, keys, targets, workers);
+    return kept;
+  }
+
+  private static int[][] maskMatrix(Scheme scheme, int owner, int keys, int spareRows) {
+    int[][] matrix = new int[scheme.anchors() + scheme.pieces() + spareRows][keys];
     int first = 0;
     for (Bundle bundle : scheme.bundles(owner)) {
       int[][] part = bundle.maskMatrix();
-      for (int piece = 0; piece < part.length; piece++) {
-        System.arraycopy(part[piece], 0, matrix[piece], first, bundle.size());
+      for (int row = 0; row < part.length; row++) {
+        System.arraycopy(part[row], 0, matrix[row], first, bundle.size());
       }
       first += bundle.size();
     }
-    addMasks(scheme, matrix, keys, vector, workers);
+    return matrix;
+  }
+
+  private static IntStream weights(Scheme scheme, int owner, int holder) {
+    return scheme.bundles(owner).stream()
+        .flatMapToInt(bundle -> Arrays.stream(bundle.answerWeights(holder)));
   }
 
   /** Adds the owner's coded shares to {@code shares}. {@code keys} are all of the owner's. */
@@ -56,9 +89,7 @@ public final class Engine {
     IntStream.Builder weights = IntStream.builder();
     for (int owner : survivors) {
       keys.addAll(held.apply(owner));
-      for (Bundle bundle : scheme.bundles(owner)) {
-        Arrays.stream(bundle.answerWeights(holder)).forEach(weights);
-      }
+      weights(scheme, owner, holder).forEach(weights);
     }
     Symbols answer = Symbols.zeros(pieceSize);
     Mixer.addProduct(new int[][] {weights.build().toArray()}, keys, List.of(answer), workers);
@@ -72,24 +103,39 @@ public final class Engine {
     for (int[] row : decoder) {
       Arrays.setAll(row, i -> Field.negate(row[i]));
     }
-    addMasks(scheme, decoder, List.copyOf(answers.values()), sum, workers);
+    addMasks(scheme, decoder, List.copyOf(answers.values()), sum.cut(scheme.pieces()), workers);
   }
 
-  /** The matrix has a row for each anchor, then for each piece. */
+  /** The matrix has a row for each anchor, then for each target. The pieces are the first targets. */
   private static void addMasks(
       Scheme scheme,
       int[][] matrix,
       List<? extends SymbolSource> sources,
-      Symbols vector,
+      List<Symbols> targets,
       Workers workers) {
-    List<Symbols> pieces = vector.cut(scheme.pieces());
-    List<Symbols> anchors =
-        Stream.generate(() -> Symbols.zeros(pieces.get(0).size())).limit(scheme.anchors()).toList();
-    Mixer.addProduct(
-        matrix, sources, Stream.concat(anchors.stream(), pieces.stream()).toList(), workers);
-    if (!anchors.isEmpty()) {
-      Mixer.addProduct(scheme.anchorMatrix(), anchors, pieces, workers);
-      anchors.forEach(Symbols::erase);
+    if (scheme.anchors() == 0) {
+      Mixer.addProduct(matrix, sources, targets, workers);
+      return;
     }
+    int[][] anchorMatrix = scheme.anchorMatrix();
+    workers.split(
+        targets.get(0).words(),
+        (from, to) -> {
+          for (int at = from; at < to; at += STRETCH) {
+            int start = at;
+            int words = Math.min(STRETCH, to - at);
+            List<Symbols> anchors =
+                Stream.generate(() -> Symbols.zeros(2 * words)).limit(scheme.anchors()).toList();
+            List<Symbols> parts = targets.stream().map(whole -> whole.part(start, words)).toList();
+            Mixer.addProduct(
+                matrix,
+                sources.stream().map(source -> source.from(start)).toList(),
+                Stream.concat(anchors.stream(), parts.stream()).toList(),
+                Workers.CALLER);
+            Mixer.addProduct(
+                anchorMatrix, anchors, parts.subList(0, scheme.pieces()), Workers.CALLER);
+            anchors.forEach(Symbols::erase);
+          }
+        });
   }
 }

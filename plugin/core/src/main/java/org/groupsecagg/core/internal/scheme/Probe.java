@@ -22,7 +22,7 @@ public final class Probe {
     int size = count + count % 2;
     List<SymbolSource> keys = IntStream.range(0, count).mapToObj(Probe::unit).toList();
     Symbols vector = Symbols.zeros(size * scheme.pieces());
-    Engine.mask(scheme, owner, keys, vector, Workers.CALLER);
+    Symbols kept = Engine.maskAndKeep(scheme, owner, keys, vector, Workers.CALLER);
     masks = new int[scheme.pieces()][count];
     for (int piece = 0; piece < masks.length; piece++) {
       vector.get(piece * size, masks[piece], count);
@@ -40,6 +40,7 @@ public final class Probe {
       Engine.answer(scheme, holder, new int[] {owner}, k -> held, size, Workers.CALLER)
           .get(0, answers[holder], count);
     }
+    kept.get(0, answers[owner], count);
   }
 
   /** A row for each piece of the owner's X. */
