@@ -1,4 +1,5 @@
 package org.groupsecagg.benchmarks;
+import org.groupsecagg.core.internal.scheme.Cost;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
@@ -22,7 +23,6 @@ import java.util.concurrent.Callable;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import javax.imageio.ImageIO;
-import org.groupsecagg.benchmarks.Workload.Timing;
 import org.groupsecagg.demo.Chart;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
@@ -48,6 +48,7 @@ public final class Benchmarks implements Callable<Integer> {
 
   enum Part {
     HEADLINE,
+    COLLUDERS,
     KERNELS,
     SCALING,
     GROWTH,
@@ -77,7 +78,7 @@ public final class Benchmarks implements Callable<Integer> {
       description = "Shows this help.")
   boolean help;
 
-  private final Path scripts = Path.of(System.getProperty("benchmarks", "."));
+  private final BesideFlower beside = new BesideFlower();
 
   /** Runs the benchmarks. */
   public static void main(String[] args) {
@@ -114,7 +115,8 @@ public final class Benchmarks implements Callable<Integer> {
 
   private Object measure(Part part) throws Exception {
     return switch (part) {
-      case HEADLINE -> headline();
+      case HEADLINE -> beside.headline();
+      case COLLUDERS -> beside.colluders();
       case KERNELS -> kernels();
       case SCALING -> scaling();
       case GROWTH -> growth();
@@ -124,58 +126,14 @@ public final class Benchmarks implements Callable<Integer> {
           new TreeMap<>(
               Map.of(
                   "server",
-                  smallHeap("952m", 100, 10 * MILLION, true),
+                  Child.java("952m", SmallHeap.class, 100, 10 * MILLION, true),
                   "client",
-                  smallHeap("2384m", 20, 100 * MILLION, false)));
+                  Child.java("2384m", SmallHeap.class, 20, 100 * MILLION, false)));
       case BRIDGE ->
           Files.isDirectory(Path.of("/proc"))
-              ? child("python", scripts.resolve("bridge_memory.py"), 10, 10 * MILLION)
+              ? Child.json("python", Child.SCRIPTS.resolve("bridge_memory.py"), 10, 10 * MILLION)
               : "needs Linux";
-      case THOUSAND -> thousand();
-    };
-  }
-
-  private Map<String, Object> headline() throws IOException {
-    List<float[]> models = Workload.models(20, MILLION);
-    Map<String, Array> arrays = new LinkedHashMap<>();
-    models.forEach(model -> arrays.put("client" + arrays.size(), Array.of(model)));
-    Path file = Files.createTempFile("groupsecagg-updates", ".npz");
-    ArrayRecord.of(arrays).save(file);
-    Process python = start("python", scripts.resolve("secagg_plus.py"), file);
-    try {
-      // Any 4 may drop and 2 shares must remain, so 6; Flower's neighbourhoods are odd, so 7.
-      List<Timing> timings =
-          Workload.medians(
-              11, Workload.headline(0, models), Workload.headline(1, models), flower(python, 7, 2));
-      Timing cheapest = timings.get(2);
-      Map<String, Object> results = new LinkedHashMap<>();
-      for (int colluders = 0; colluders < 2; colluders++) {
-        Timing ours = timings.get(colluders);
-        JsonObject json = GSON.toJsonTree(ours).getAsJsonObject();
-        json.addProperty("clientSpeedup", cheapest.clientMillis() / ours.clientMillis());
-        json.addProperty("serverSpeedup", cheapest.serverMillis() / ours.serverMillis());
-        results.put("t" + colluders, json);
-      }
-      results.put("flowerSecAggPlus7SharesThreshold2", cheapest);
-      results.put(
-          "flowerSecAgg20SharesThreshold16", Workload.medians(3, flower(python, 20, 16)).get(0));
-      return results;
-    } finally {
-      python.destroy();
-      Files.delete(file);
-    }
-  }
-
-  private static Contender flower(Process python, int shares, int threshold) {
-    return countBytes -> {
-      try {
-        python.outputWriter(UTF_8).append(shares + " " + threshold + " 2\n").flush();
-        return GSON.fromJson(
-            requireNonNull(python.inputReader(UTF_8).readLine(), "Flower's round failed"),
-            Timing.class);
-      } catch (IOException e) {
-        throw new UncheckedIOException(e);
-      }
+      case THOUSAND -> beside.tenth(1000);
     };
   }
 
@@ -193,7 +151,7 @@ public final class Benchmarks implements Callable<Integer> {
     }
     // Nanoseconds a symbol are milliseconds for the headline's million.
     for (int colluders = 0; colluders < 2; colluders++) {
-      double symbols = Growth.keySymbols(Workload.headline(colluders, List.of()));
+      double symbols = Cost.compact(20, 16, colluders).keySymbols();
       nanos.put("t" + colluders + "KeySymbolsPerParameter", symbols);
       nanos.put(
           "t" + colluders + "ClientFloorMillis",
@@ -207,10 +165,10 @@ public final class Benchmarks implements Callable<Integer> {
     List<float[]> small = Workload.models(20, MILLION);
     List<float[]> large = Workload.models(2, 10 * MILLION);
     List<Timing> dropouts =
-        Workload.medians(
+        Timing.medians(
             15, new Workload(20, 16, 1, 0, small, 1), new Workload(20, 16, 1, 4, small, 1));
     List<Timing> sizes =
-        Workload.medians(
+        Timing.medians(
             5,
             Workload.headline(1, small),
             Workload.headline(1, large),
@@ -229,34 +187,26 @@ public final class Benchmarks implements Callable<Integer> {
             sizes.get(2)));
   }
 
-  private static Timing thousand() {
-    List<float[]> models = Workload.models(1000, 100_000);
-    new Workload(200, 180, 1, 20, models, 1).round(false); // Warms up.
-    return new Workload(1000, 900, 1, 100, models, 1).round(true);
-  }
-
-  private Map<Integer, Double> growth() throws IOException {
-    Map<Integer, Double> millis = new TreeMap<>();
-    List<Map<Integer, Double>> sweeps =
-        Stream.generate(
-                () ->
-                    Stream.of(10, 20, 50, 100, 200, 500, 1000)
-                        .collect(Collectors.toMap(clients -> clients, Growth::clientMillis)))
-            .limit(9)
-            .toList();
-    sweeps
-        .get(0)
-        .keySet()
-        .forEach(
-            clients ->
-                millis.put(
-                    clients, Workload.median(sweeps, sweep -> requireNonNull(sweep.get(clients)))));
+  private Map<Integer, JsonObject> growth() throws IOException, InterruptedException {
+    Map<Integer, JsonObject> rows = beside.growth();
+    Map<Integer, Double> java = new TreeMap<>();
+    Map<Integer, Double> python = new TreeMap<>();
+    Map<Integer, Double> flower = new TreeMap<>();
+    rows.forEach(
+        (clients, row) -> {
+          java.put(clients, row.get("clientMillis").getAsDouble());
+          python.put(clients, row.get("pythonClientMillis").getAsDouble());
+          flower.put(
+              clients, row.getAsJsonObject("flowerNeighbourhood").get("clientMillis").getAsDouble());
+        });
     save(
         "growth.png",
-        new Chart("A client's arithmetic for a million parameters", "clients", "ms")
+        new Chart("A client's time: a million parameters, a tenth corrupt, a tenth lost", "clients", "ms")
             .logarithmic()
-            .line("a fifth may drop, T = 1", millis));
-    return millis;
+            .line("GroupSecAgg, Java", java)
+            .line("GroupSecAgg, Python", python)
+            .line("Flower's SecAgg+", flower));
+    return rows;
   }
 
   private List<PaperExperiment.Row> paper() throws IOException {
@@ -283,34 +233,5 @@ public final class Benchmarks implements Callable<Integer> {
     if (out != null) {
       ImageIO.write(chart.image(), "png", Files.createDirectories(out).resolve(name).toFile());
     }
-  }
-
-  private JsonObject smallHeap(String heap, int clients, int parameters, boolean asBytes)
-      throws IOException, InterruptedException {
-    return child(
-        Path.of(System.getProperty("java.home"), "bin", "java"),
-        "-Xmx" + heap,
-        SmallHeap.class.getName(),
-        clients,
-        parameters,
-        asBytes);
-  }
-
-  private Process start(Object... command) throws IOException {
-    ProcessBuilder builder =
-        new ProcessBuilder(Stream.of(command).map(Object::toString).toList())
-            .redirectError(Redirect.INHERIT);
-    builder.environment().put("CLASSPATH", System.getProperty("java.class.path"));
-    builder.environment().put("PYTHONPATH", scripts.resolve("../../examples/flower").toString());
-    return builder.start();
-  }
-
-  private JsonObject child(Object... command) throws IOException, InterruptedException {
-    Process process = start(command);
-    String output = new String(process.getInputStream().readAllBytes(), UTF_8);
-    if (process.waitFor() != 0) {
-      throw new IOException(List.of(command) + " failed");
-    }
-    return JsonParser.parseString(output).getAsJsonObject();
   }
 }

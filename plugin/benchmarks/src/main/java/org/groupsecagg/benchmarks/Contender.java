@@ -3,5 +3,5 @@ package org.groupsecagg.benchmarks;
 /** Something that runs a round and says what it took. */
 interface Contender {
   /** Runs a round. Counting its bytes may disturb its times. */
-  Workload.Timing round(boolean countBytes);
+  Timing round(boolean countBytes);
 }

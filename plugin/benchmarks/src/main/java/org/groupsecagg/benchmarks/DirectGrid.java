@@ -1,4 +1,8 @@
 package org.groupsecagg.benchmarks;
+import java.util.function.IntPredicate;
+import java.util.Locale;
+import java.util.LinkedHashMap;
+import java.util.Map;
 
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -23,38 +27,59 @@ import org.groupsecagg.strategy.Exchange;
 final class DirectGrid implements Grid {
   final long[] nanos;
   final long[] uploads;
+  final long[] downloads;
 
-  /** Time that is not the server's: clients, and this grid's own work. */
-  long away;
-
-  private final List<ClientApp> clients;
-  private final List<Context> contexts;
-  private final int dropped;
+  private final List<Node> nodes;
+  private final IntPredicate drops;
   private final boolean asBytes;
   private final Deque<Message> waiting = new ArrayDeque<>();
 
-  /**
-   * The first {@code dropped} clients never mask. With {@code asBytes}, replies arrive as copies.
-   */
-  DirectGrid(List<ClientApp> clients, int dropped, boolean asBytes) {
-    this.clients = clients;
-    this.dropped = dropped;
+  /** The time outside this grid, by the exchange of the reply that the server last got. */
+  private final Map<String, Double> server = new LinkedHashMap<>();
+
+  private String step = "invite";
+  private long since = System.nanoTime();
+
+  /** A client that says how long it took. */
+  interface Node {
+    Call call(Message request);
+
+    static Node of(long id, ClientApp app) {
+      Context context = new Context(1, id, ConfigRecord.empty());
+      return request -> {
+        long start = System.nanoTime();
+        Message reply = app.call(request, context);
+        return new Call(reply, System.nanoTime() - start);
+      };
+    }
+  }
+
+  record Call(Message reply, long nanos) {}
+
+  /** The clients that drop never mask. With {@code asBytes}, replies arrive as copies. */
+  DirectGrid(List<Node> nodes, IntPredicate drops, boolean asBytes) {
+    this.nodes = nodes;
+    this.drops = drops;
     this.asBytes = asBytes;
-    contexts =
-        getNodeIds(clients.size()).stream()
-            .map(node -> new Context(1, node, ConfigRecord.empty()))
-            .toList();
-    nanos = new long[clients.size()];
-    uploads = new long[clients.size()];
+    nanos = new long[nodes.size()];
+    uploads = new long[nodes.size()];
+    downloads = new long[nodes.size()];
+  }
+
+  /** Returns the server's time since this grid was made. Call it once, when the round has ended. */
+  Map<String, Double> serverMillis() {
+    step = "decode";
+    chargeServer();
+    return server;
+  }
+
+  private void chargeServer() {
+    server.merge(step, (System.nanoTime() - since) / 1e6, Double::sum);
   }
 
   @Override
   public List<Long> getNodeIds() {
-    return getNodeIds(clients.size());
-  }
-
-  private static List<Long> getNodeIds(int count) {
-    return LongStream.range(0, count).boxed().toList();
+    return LongStream.range(0, nodes.size()).boxed().toList();
   }
 
   @Override
@@ -86,24 +111,26 @@ final class DirectGrid implements Grid {
   }
 
   private Message call(Message request) {
+    chargeServer();
+    step = Exchange.of(request).orElseThrow().name().toLowerCase(Locale.ROOT);
     int node = (int) request.metadata().dstNodeId();
-    if (node < dropped && Exchange.of(request).equals(Optional.of(Exchange.MASK))) {
-      return request.replyError(MessageError.NODE_UNAVAILABLE, "dropped");
-    }
-    long start = System.nanoTime();
-    Message reply = clients.get(node).call(request, contexts.get(node));
-    nanos[node] += System.nanoTime() - start;
     try {
-      if (asBytes) {
-        Deflated bytes = new Deflated(reply);
-        uploads[node] += bytes.bytes();
-        return bytes.inflate();
+      if (drops.test(node) && Exchange.of(request).equals(Optional.of(Exchange.MASK))) {
+        return request.replyError(MessageError.NODE_UNAVAILABLE, "dropped");
       }
-      return reply;
+      Call call = nodes.get(node).call(request);
+      nanos[node] += call.nanos();
+      if (!asBytes) {
+        return call.reply();
+      }
+      downloads[node] += new Deflated(request).bytes();
+      Deflated bytes = new Deflated(call.reply());
+      uploads[node] += bytes.bytes();
+      return bytes.inflate();
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     } finally {
-      away += System.nanoTime() - start;
+      since = System.nanoTime();
     }
   }
 }

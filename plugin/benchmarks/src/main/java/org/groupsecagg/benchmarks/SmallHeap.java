@@ -27,7 +27,7 @@ public final class SmallHeap {
             .onTrain((message, context) -> message.reply(RecordDict.trained(trained, 1)))
             .with(SecureAggregationMod.create());
     DirectGrid grid =
-        new DirectGrid(Collections.nCopies(clients, app), 0, Boolean.parseBoolean(args[2]));
+        new DirectGrid(IntStream.range(0, clients).mapToObj(k -> DirectGrid.Node.of(k, app)).toList(), k -> false, Boolean.parseBoolean(args[2]));
     Array average =
         new Workload(clients, clients * 4 / 5, 1, 0, List.of(), 1)
             .run(grid, Workload.model(new float[parameters]))

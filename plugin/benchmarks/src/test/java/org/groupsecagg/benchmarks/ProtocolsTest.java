@@ -24,7 +24,7 @@ class ProtocolsTest {
 
   @Test
   void aWholeRoundIsCheckedAndCounted() {
-    Workload.Timing timing = Workload.headline(1, Workload.models(3, 100_000)).round(true);
+    Timing timing = Workload.headline(1, Workload.models(3, 100_000)).round(true);
     assertThat(timing.error()).isPositive().isLessThan(1e-6);
     assertThat(timing.uploadBytesPerParameter()).isBetween(4 + 4.0 / 15, 4.32);
   }

@@ -34,7 +34,7 @@ import org.groupsecagg.flower.internal.Npy;
  * that many messages share crosses once. A scalar is a string that starts with its type, so that
  * 64-bit integers, NaN and bytes survive.
  */
-final class Frame {
+public final class Frame {
   final JsonObject header;
 
   /**
@@ -44,7 +44,7 @@ final class Frame {
 
   private final IdentityHashMap<Array, Integer> sent = new IdentityHashMap<>();
 
-  Frame(String operation) {
+  public Frame(String operation) {
     header = new JsonObject();
     header.addProperty("op", operation);
   }
@@ -53,7 +53,7 @@ final class Frame {
     this.header = header;
   }
 
-  static Frame read(DataInputStream in) throws IOException {
+  public static Frame read(DataInputStream in) throws IOException {
     Frame frame = new Frame(JsonParser.parseString(new String(blob(in), UTF_8)).getAsJsonObject());
     for (int left = in.readInt(); left > 0; left--) {
       frame.blobs.add(blob(in));
@@ -67,7 +67,7 @@ final class Frame {
     return bytes;
   }
 
-  void write(DataOutputStream out) throws IOException {
+  public void write(DataOutputStream out) throws IOException {
     byte[] json = header.toString().getBytes(UTF_8);
     out.writeInt(json.length);
     out.write(json);
@@ -84,7 +84,7 @@ final class Frame {
     out.flush();
   }
 
-  String text(String key) {
+  public String text(String key) {
     return header.get(key).getAsString();
   }
 
@@ -97,7 +97,7 @@ final class Frame {
     return this;
   }
 
-  Frame withMessages(List<Message> messages) {
+  public Frame withMessages(List<Message> messages) {
     return with("messages", messages.stream().map(this::encode).toList());
   }
 
@@ -105,7 +105,7 @@ final class Frame {
     return with(key, encodeValues(values));
   }
 
-  List<Message> messages() {
+  public List<Message> messages() {
     return header.getAsJsonArray("messages").asList().stream()
         .map(json -> decode(json.getAsJsonObject()))
         .toList();
