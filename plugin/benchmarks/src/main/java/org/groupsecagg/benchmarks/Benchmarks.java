@@ -1,31 +1,23 @@
 package org.groupsecagg.benchmarks;
-import org.groupsecagg.core.internal.scheme.Cost;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
 import com.google.gson.Gson;
 import com.google.gson.GsonBuilder;
 import com.google.gson.JsonObject;
-import com.google.gson.JsonParser;
 import java.io.IOException;
-import java.io.UncheckedIOException;
-import java.lang.ProcessBuilder.Redirect;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.Callable;
 import java.util.stream.Collectors;
-import java.util.stream.Stream;
 import javax.imageio.ImageIO;
+import org.groupsecagg.core.internal.scheme.Cost;
 import org.groupsecagg.demo.Chart;
-import org.groupsecagg.flower.Array;
-import org.groupsecagg.flower.ArrayRecord;
 import org.jspecify.annotations.Nullable;
 import org.openjdk.jmh.results.RunResult;
 import org.openjdk.jmh.runner.Runner;
@@ -197,11 +189,15 @@ public final class Benchmarks implements Callable<Integer> {
           java.put(clients, row.get("clientMillis").getAsDouble());
           python.put(clients, row.get("pythonClientMillis").getAsDouble());
           flower.put(
-              clients, row.getAsJsonObject("flowerNeighbourhood").get("clientMillis").getAsDouble());
+              clients,
+              row.getAsJsonObject("flowerNeighbourhood").get("clientMillis").getAsDouble());
         });
     save(
         "growth.png",
-        new Chart("A client's time: a million parameters, a tenth corrupt, a tenth lost", "clients", "ms")
+        new Chart(
+                "A client's time: a million parameters, a tenth corrupt, a tenth lost",
+                "clients",
+                "ms")
             .logarithmic()
             .line("GroupSecAgg, Java", java)
             .line("GroupSecAgg, Python", python)

@@ -1,8 +1,4 @@
 package org.groupsecagg.benchmarks;
-import java.util.function.IntPredicate;
-import java.util.Locale;
-import java.util.LinkedHashMap;
-import java.util.Map;
 
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -10,8 +6,12 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Deque;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Locale;
+import java.util.Map;
 import java.util.Optional;
+import java.util.function.IntPredicate;
 import java.util.stream.LongStream;
 import org.groupsecagg.flower.ClientApp;
 import org.groupsecagg.flower.ConfigRecord;

@@ -18,7 +18,8 @@ record Neighbourhood(int shares, int threshold) {
   static Neighbourhood cheapestSafe(int clients, int corrupt, int lost) {
     for (int neighbours = 2; neighbours < clients; neighbours += 2) {
       // Two gaps of half a neighbourhood cut the ring, and the server learns each part's sum.
-      double cut = clients * (clients / 2.0) * tail(clients, corrupt + lost, neighbours, neighbours);
+      double cut =
+          clients * (clients / 2.0) * tail(clients, corrupt + lost, neighbours, neighbours);
       for (int threshold = 2; threshold <= neighbours; threshold++) {
         double leak = clients * tail(clients - 1, corrupt, neighbours, threshold);
         double failure = clients * tail(clients - 1, lost, neighbours, neighbours - threshold);

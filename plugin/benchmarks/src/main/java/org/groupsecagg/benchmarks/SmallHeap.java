@@ -2,7 +2,6 @@ package org.groupsecagg.benchmarks;
 
 import com.google.gson.Gson;
 import java.nio.ByteBuffer;
-import java.util.Collections;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
@@ -27,7 +26,10 @@ public final class SmallHeap {
             .onTrain((message, context) -> message.reply(RecordDict.trained(trained, 1)))
             .with(SecureAggregationMod.create());
     DirectGrid grid =
-        new DirectGrid(IntStream.range(0, clients).mapToObj(k -> DirectGrid.Node.of(k, app)).toList(), k -> false, Boolean.parseBoolean(args[2]));
+        new DirectGrid(
+            IntStream.range(0, clients).mapToObj(k -> DirectGrid.Node.of(k, app)).toList(),
+            k -> false,
+            Boolean.parseBoolean(args[2]));
     Array average =
         new Workload(clients, clients * 4 / 5, 1, 0, List.of(), 1)
             .run(grid, Workload.model(new float[parameters]))

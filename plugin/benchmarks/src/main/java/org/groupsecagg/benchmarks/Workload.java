@@ -93,7 +93,9 @@ final class Workload implements Contender {
                 (message, context) ->
                     message.reply(RecordDict.trained(trained.apply(node), EXAMPLES)))
             .with(
-                SecureAggregationMod.builder().executor(ForkJoinPool.commonPool(), threads).build()));
+                SecureAggregationMod.builder()
+                    .executor(ForkJoinPool.commonPool(), threads)
+                    .build()));
   }
 
   /** Returns random models. */

@@ -51,11 +51,11 @@ class PlanCommandTest {
   @Test
   void countsCodedSharesAndPacking() {
     String flags = "plan --clients 20 --colluders 7 --design coded --json --parameters ";
-    JsonObject plan = Run.of(flags + "8983").json();
+    JsonObject plan = Run.of(flags + "8982").json();
     assertThat(plan.get("uploadBytes").getAsInt()).isEqualTo(4 * 1000 * (9 + 1 + 4));
     assertThat(plan.get("downloadBytes").getAsInt()).isEqualTo(4 * 1000 * 19);
     assertThat(plan.has("padBytesPerRound")).isFalse();
-    assertThat(Run.of(flags + "17965 --packed").json().get("uploadBytes"))
+    assertThat(Run.of(flags + "17963 --packed").json().get("uploadBytes"))
         .isEqualTo(plan.get("uploadBytes"));
   }
 

@@ -50,13 +50,6 @@ final class CodedKeys implements RoundKeys {
   }
 
   @Override
-  public List<? extends SymbolSource> kept() {
-    return self < outsiders
-        ? List.of(symbols(requireNonNull(coded.get(self))))
-        : List.of(new Seed(seeds, (self - outsiders) * Seed.BYTES));
-  }
-
-  @Override
   public Secret shareFor(int holder) {
     if (holder < outsiders) {
       return requireNonNull(coded.remove(holder), "a coded share is handed over once");

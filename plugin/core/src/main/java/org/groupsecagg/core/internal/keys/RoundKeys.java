@@ -24,11 +24,6 @@ public interface RoundKeys {
   /** Returns the sub-keys that mask this client's update, in the scheme's order. */
   List<? extends SymbolSource> own();
 
-  /** Returns what this client's answer takes of its own sub-keys. */
-  default List<? extends SymbolSource> kept() {
-    return own();
-  }
-
   /** Returns what a holder must be sent to have its part of this client's sub-keys. Ask once. */
   Secret shareFor(int holder);
 

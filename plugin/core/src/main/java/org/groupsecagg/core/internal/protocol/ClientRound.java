@@ -28,6 +28,7 @@ final class ClientRound {
   private @Nullable Offer offer;
   private @Nullable Contribution contribution;
   private @Nullable Masked masked;
+  private Symbols ownPart = Symbols.EMPTY;
   private List<Integer> confirmed = List.of();
 
   /** What is kept from masking until the answer. */
@@ -91,7 +92,7 @@ final class ClientRound {
     own.checkUnchanged();
     contribution = null;
     Checksum.append(vector, transcript, settings.workers());
-    Engine.mask(scheme, self, keys.own(), vector, settings.workers());
+    ownPart = Engine.maskAndKeep(scheme, self, keys.own(), vector, settings.workers());
     return new PacketWriter(Kind.MASKED, request.envelope())
         .list(boxes, PacketWriter::bytes)
         .finish(vector, settings.workers());
@@ -163,9 +164,6 @@ final class ClientRound {
     Map<Integer, Double> trueCounts = new HashMap<>(Map.of(state.self(), state.examples()));
     IntFunction<List<? extends SymbolSource>> held =
         owner -> {
-          if (owner == state.self()) {
-            return state.keys().kept();
-          }
           byte[] box = unmask.boxes().get(Collections.binarySearch(survivors, owner));
           Secret share = requireNonNull(channels.get(owner)).open(box);
           if (ahead) {
@@ -178,10 +176,11 @@ final class ClientRound {
         Engine.answer(
             state.scheme(),
             state.self(),
-            survivors.stream().mapToInt(i -> i).toArray(),
+            survivors.stream().mapToInt(i -> i).filter(i -> i != state.self()).toArray(),
             held,
             state.pieceSize(),
             settings.workers());
+    answer.add(ownPart, settings.workers());
     if (ahead) {
       settings.policy().checkWeights(List.copyOf(trueCounts.values()), request.terms().colluders());
     }
@@ -189,6 +188,7 @@ final class ClientRound {
   }
 
   void erase() {
+    ownPart.erase();
     contribution = null;
     if (offer != null) {
       offer.boxKey().erase();

@@ -43,7 +43,9 @@ public final class Engine {
       Workers workers) {
     int[][] matrix = maskMatrix(scheme, owner, keys.size(), 1);
     matrix[matrix.length - 1] =
-        scheme.codedShares() > 0 ? scheme.answerRow(owner) : weights(scheme, owner, owner).toArray();
+        scheme.codedShares() > 0
+            ? scheme.answerRow(owner)
+            : weights(scheme, owner, owner).toArray();
     List<Symbols> targets = new ArrayList<>(vector.cut(scheme.pieces()));
     Symbols kept = Symbols.zeros(targets.get(0).size());
     targets.add(kept);
@@ -106,7 +108,9 @@ public final class Engine {
     addMasks(scheme, decoder, List.copyOf(answers.values()), sum.cut(scheme.pieces()), workers);
   }
 
-  /** The matrix has a row for each anchor, then for each target. The pieces are the first targets. */
+  /**
+   * The matrix has a row for each anchor, then for each target. The pieces are the first targets.
+   */
   private static void addMasks(
       Scheme scheme,
       int[][] matrix,
