@@ -65,9 +65,9 @@ class _Session:
         self._undelivered: tuple[str, Message, float] | None = None
 
     def run(self) -> None:
-        last_message = time.monotonic()
+        last_message, answer_seconds = time.monotonic(), 0.0
         while True:
-            answer_seconds = 0.0
+            answer_before, answer_seconds = answer_seconds, 0.0
             with self._surviving("A message was lost"):
                 asked = time.monotonic()
                 deliveries = self._fleet.poll(self._node)
@@ -75,9 +75,10 @@ class _Session:
                 for delivery in deliveries:
                     self._answer(delivery)
                     last_message = time.monotonic()
-            # Polling adds a tenth to the time since the last message. A SuperLink serves one call
-            # at a time, so a node also waits longer when answers are slow.
-            pause = max((time.monotonic() - last_message) / 10, 10 * answer_seconds)
+            # Polling adds a twentieth to the time since the last message. A SuperLink serves one
+            # call at a time, so a node also waits longer when two answers running were slow.
+            load = min(answer_before, answer_seconds)
+            pause = max((time.monotonic() - last_message) / 20, 10 * load)
             self._link.pause(min(max(pause, _FASTEST_POLL_SECONDS), _SLOWEST_POLL_SECONDS))
 
     def _answer(self, delivery: Delivery) -> None:
