@@ -7,11 +7,9 @@ from typing import Any
 from flwr.app import Message, RecordDict
 
 from .relay import Average
-from .stock_strategies import is_stock
+from .stock_strategies import ADAPTIVE_CLIPPING, FIXED_CLIPPING, is_stock
 
 _LOG = logging.getLogger("flwr")
-_FIXED = "DifferentialPrivacyClientSideFixedClipping"
-_ADAPTIVE = "DifferentialPrivacyClientSideAdaptiveClipping"
 _BIT = "norm_bit"
 
 
@@ -26,7 +24,7 @@ class CentralNoise:
         self._sampled = [
             (strategy, strategy.num_sampled_clients)
             for strategy in strategies
-            if is_stock(strategy, _FIXED) or is_stock(strategy, _ADAPTIVE)
+            if is_stock(strategy, FIXED_CLIPPING) or is_stock(strategy, ADAPTIVE_CLIPPING)
         ]
         self._resized = False
 
@@ -34,7 +32,7 @@ class CentralNoise:
         """Raise ValueError, before anything is unmasked, if a wrapper lacks the clients' bits."""
         contents = [hello.content for hello in hellos if not hello.has_error()]
         for wrapper, _ in self._sampled:
-            if is_stock(wrapper, _ADAPTIVE) and not all(map(_has_bit, contents)):
+            if is_stock(wrapper, ADAPTIVE_CLIPPING) and not all(map(_has_bit, contents)):
                 raise ValueError(
                     f"{type(wrapper).__name__} reads each client's {_BIT}, and a client sent none; "
                     "give each adaptiveclipping_mod, or use fixed clipping if they hide their "

@@ -12,10 +12,12 @@ from flwr.serverapp import Grid
 from .._bridge.child import Child
 from .._bridge.frame import Frame
 from .._bridge.grid import PromptGrid
+from .._core.privacy import Privacy
 from .round_report import Dropout, RoundReport
 
 _LOG = logging.getLogger("flwr")
-_DESIGNS = ("compact", "paper")
+_DESIGNS = ("compact", "coded", "paper")
+_FLAGS = ("strict", "allow_two_clients", "packed", "two_exchanges")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class Relay:
     ) -> None:
         if settings.get("design") not in (None, *_DESIGNS):
             raise ValueError(f"design must be one of {_DESIGNS}, got {settings['design']!r}")
+        if not isinstance(privacy := settings.get("privacy"), Privacy | None):
+            raise TypeError(f"privacy must be a groupsecagg.Privacy, got {privacy!r}")
+        for name in _FLAGS:
+            if settings.get(name) not in (None, True, False):
+                raise TypeError(f"{name} must be True or False, got {settings[name]!r}")
         self._listener = listener
         self._grid: Grid | None = None
         self._requests: dict[int, Message] = {}
@@ -127,9 +134,17 @@ def _settings(op: str, settings: Mapping[str, Any]) -> Frame:
     given = {
         name: os.fspath(value) if isinstance(value, os.PathLike) else value
         for name, value in settings.items()
-        if value is not None and value is not False
+        if (value if name in _FLAGS else value is not None)
     }
+    if "privacy" in given:
+        given["privacy"] = _numbers(given["privacy"])
     return Frame(op=op).with_values("settings", given)
+
+
+def _numbers(privacy: Privacy) -> list[float]:
+    if not privacy.rounds:
+        return [privacy.clip_norm, privacy.noise_multiplier]
+    return [privacy.clip_norm, privacy.epsilon, privacy.delta, float(privacy.rounds)]
 
 
 def _report(answer: Frame) -> RoundReport:
@@ -143,4 +158,7 @@ def _report(answer: Frame) -> RoundReport:
         error_bound=float(report["errorBound"]),
         warnings=report["warnings"],
         failure=report.get("failure"),
+        settled=report["settled"],
+        metrics_hidden=report["metricsHidden"],
+        epsilon=float(report["epsilon"]) if "epsilon" in report else None,
     )

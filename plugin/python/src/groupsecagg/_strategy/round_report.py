@@ -24,6 +24,9 @@ class RoundReport:
         error_bound: A bound on the rounding error of each averaged float, clipping aside.
         warnings: What the operator should know, each with its remedy.
         failure: Why the round was skipped, if it was.
+        settled: False if another round on the same updates would be more precise, or unclipped.
+        metrics_hidden: Whether the clients' metrics came only as their mean.
+        epsilon: With privacy, what a client has spent if it took part in every round so far.
     """
 
     round: int
@@ -34,6 +37,9 @@ class RoundReport:
     error_bound: float
     warnings: list[str]
     failure: str | None
+    settled: bool
+    metrics_hidden: bool
+    epsilon: float | None
 
     @property
     def completed(self) -> bool:

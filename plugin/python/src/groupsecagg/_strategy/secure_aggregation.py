@@ -10,6 +10,7 @@ from flwr.app import ArrayRecord, ConfigRecord, Message, MetricRecord, RecordDic
 from flwr.serverapp import Grid
 from flwr.serverapp.strategy import Result, Strategy
 
+from .._core.privacy import Privacy
 from . import bfloat16, stock_strategies
 from .central_noise import CentralNoise
 from .relay import Relay, prompt
@@ -30,13 +31,16 @@ class SecureAggregation(Strategy):
         strategy: FedAvg, FedProx, a server optimiser, or another that needs only the average.
         survivors: Clients that must last through a round. Default: four fifths, at least 3.
         colluders: Clients that may collude with the server. Default: 1, or 0 with "paper".
-        design: "compact" (the default) or "paper".
-        range: The largest change to a float in a round. Default: 8, or twice the largest weight.
+        design: "compact", "coded" or "paper". Default: whichever of the first two costs less.
+        range: The largest change to a float in a round. Default: it follows the updates.
         strict: Discard a round in which a value was clipped, instead of warning.
         tolerance: The rounding error past which a round is abandoned. Default: 1e-6.
         timeout: Seconds to wait in each exchange after training. Default: 300.
         federation: The federation file that the clients use.
         allow_two_clients: Allow a sum of two, in which each can compute the other's update.
+        packed: Put two values in a symbol, for half the upload and about 1% of the precision.
+        two_exchanges: Mask in the reply to the train message, where the clients' keys are at hand.
+        privacy: Have each client clip its update and add its share of noise.
         listener: Gets each round's `RoundReport`.
 
     Raises:
@@ -50,13 +54,16 @@ class SecureAggregation(Strategy):
         *,
         survivors: int | None = None,
         colluders: int | None = None,
-        design: Literal["compact", "paper"] | None = None,
+        design: Literal["compact", "coded", "paper"] | None = None,
         range: float | None = None,
         strict: bool = False,
         tolerance: float | None = None,
         timeout: float | None = None,
         federation: str | os.PathLike[str] | None = None,
         allow_two_clients: bool = False,
+        packed: bool = False,
+        two_exchanges: bool = False,
+        privacy: Privacy | None = None,
         listener: Callable[[RoundReport], object] | None = None,
     ) -> None:
         if not isinstance(strategy, Strategy):
@@ -67,19 +74,23 @@ class SecureAggregation(Strategy):
         layers = stock_strategies.layers(strategy)
         if any(isinstance(layer, SecureAggregation) for layer in layers):
             raise ValueError("the strategy is already secure; wrap it once")
-        stock_strategies.check(layers)
+        stock_strategies.check(layers, privacy is not None)
         settings = {
             "survivors": survivors,
             "colluders": colluders,
             "design": design,
             "range": range,
-            "strict": bool(strict),
+            "strict": strict,
             "tolerance": tolerance,
             "timeout": timeout,
             "federation": federation,
-            "allow_two_clients": bool(allow_two_clients),
+            "allow_two_clients": allow_two_clients,
+            "packed": packed,
+            "two_exchanges": two_exchanges,
+            "privacy": privacy,
         }
         self.strategy = strategy
+        self._private = privacy is not None
         self._noise = CentralNoise()
         self._relay = Relay(settings, listener)
 
@@ -89,7 +100,7 @@ class SecureAggregation(Strategy):
         """Return the inner strategy's messages, as invitations to a secure round."""
         self._noise.restore()
         others = stock_strategies.wrappers_of(self) + stock_strategies.layers(self.strategy)
-        stock_strategies.check(others)
+        stock_strategies.check(others, self._private)
         self._noise = CentralNoise(others)
         requests = list(self.strategy.configure_train(server_round, arrays, config, grid))
         return self._relay.invite(server_round, requests, grid)

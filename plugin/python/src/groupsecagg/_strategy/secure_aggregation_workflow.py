@@ -85,7 +85,7 @@ class SecureAggregationWorkflow:
         """Run one round of training."""
         legacy = _legacy(context)
         layers = stock_strategies.layers(legacy.strategy)
-        stock_strategies.check(layers)
+        stock_strategies.check(layers, self._settings.get("privacy") is not None)
         noise = CentralNoise(layers)
 
         def train(server_round: int, requests: list[Message]) -> list[Message]:

@@ -4,6 +4,9 @@ import inspect
 from collections.abc import Iterable
 from typing import Any
 
+FIXED_CLIPPING = "DifferentialPrivacyClientSideFixedClipping"
+ADAPTIVE_CLIPPING = "DifferentialPrivacyClientSideAdaptiveClipping"
+
 _RANKS = "ranks the clients' updates"
 _CLIPS = "clips each update on the server"
 _JOINS = "joins the clients' trees"
@@ -59,7 +62,7 @@ def wrappers_of(strategy: object) -> list[Any]:
     return list(found.values())
 
 
-def check(strategies: Iterable[object]) -> None:
+def check(strategies: Iterable[object], private: bool) -> None:
     """Raise ValueError for a strategy whose result a masked sum would change."""
     for strategy in strategies:
         name = type(strategy).__name__
@@ -78,6 +81,11 @@ def check(strategies: Iterable[object]) -> None:
             raise ValueError(
                 f"{name} sends raw bytes without a type or a shape, which cannot be masked; use "
                 "FedAvg, with clients that return NumPy arrays"
+            )
+        if private and is_stock(strategy, ADAPTIVE_CLIPPING):
+            raise ValueError(
+                f"{name} reads a bit from each client, and with the privacy setting no metric "
+                "leaves a client; remove it, since that setting clips and adds the noise"
             )
         if getattr(strategy, "weighted_by_key", "num-examples") != "num-examples":
             raise ValueError(

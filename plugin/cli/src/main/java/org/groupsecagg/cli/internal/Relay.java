@@ -11,6 +11,7 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
 import org.groupsecagg.core.Design;
+import org.groupsecagg.core.Privacy;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
@@ -48,6 +49,9 @@ final class Relay implements Strategy {
         case "timeout" ->
             builder.timeout(Duration.ofMillis((long) (1000 * settings.getDouble(name))));
         case "federation" -> builder.federation(Federation.load(Path.of(settings.getString(name))));
+        case "privacy" -> builder.privacy(privacy((List<?>) settings.get(name)));
+        case "packed" -> builder.packed();
+        case "two_exchanges" -> builder.twoExchanges();
         case "strict" -> builder.strict();
         case "allow_two_clients" -> builder.allowTwoClients();
         default -> throw new IllegalArgumentException("unknown setting " + name);
@@ -57,6 +61,14 @@ final class Relay implements Strategy {
     if (earlier != null) {
       secure.restore(earlier.secure.state());
     }
+  }
+
+  /** Reads a clipping norm and a noise multiplier, or a norm, epsilon, delta and rounds. */
+  private static Privacy privacy(List<?> values) {
+    double[] numbers = values.stream().mapToDouble(value -> (Double) value).toArray();
+    return numbers.length == 2
+        ? Privacy.of(numbers[0], numbers[1])
+        : Privacy.budget(numbers[0], numbers[1], numbers[2], (int) numbers[3]);
   }
 
   /** Serves one of Python's calls on the strategy. */
@@ -137,6 +149,9 @@ final class Relay implements Strategy {
     json.put("clipped", report.clipped());
     json.put("errorBound", Double.toString(report.errorBound()));
     json.put("warnings", report.warnings());
+    json.put("settled", report.settled());
+    json.put("metricsHidden", report.metricsHidden());
+    report.epsilon().ifPresent(epsilon -> json.put("epsilon", Double.toString(epsilon)));
     report.failure().ifPresent(reason -> json.put("failure", reason));
     return json;
   }
