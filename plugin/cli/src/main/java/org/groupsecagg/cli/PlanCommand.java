@@ -50,8 +50,7 @@ final class PlanCommand extends Subcommand {
       description = "The model's size. Default: 1,000,000.")
   int parameters = 1_000_000;
 
-  @Option(names = "--packed", description = "Two values share a symbol.")
-  boolean packed;
+  @Mixin PackingOption packing = new PackingOption();
 
   @Option(
       names = "--audit",
@@ -130,7 +129,7 @@ final class PlanCommand extends Subcommand {
 
   /** Returns how many symbols the parameters take. */
   private int values() {
-    return packed ? (parameters + 1) / 2 : parameters;
+    return packing.packed ? (parameters + 1) / 2 : parameters;
   }
 
   private double relativeCost(Plan plan) {
@@ -196,7 +195,7 @@ final class PlanCommand extends Subcommand {
     facts.put("secondRoundLowerBound", 1.0 / (plan.survivors() - plan.colluders()));
     facts.put("parameters", parameters);
     facts.put("uploadBytes", plan.uploadBytes(values()));
-    facts.put("packed", packed);
+    facts.put("packed", packing.packed);
     facts.put("downloadBytes", plan.downloadBytes(values()));
     if (plan.design() != Design.CODED) {
       facts.put("padBytesPerRound", plan.keyBytes(values()));

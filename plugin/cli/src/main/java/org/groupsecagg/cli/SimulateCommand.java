@@ -13,12 +13,15 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.function.Consumer;
+import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
+import org.groupsecagg.core.internal.privacy.Accountant;
 import org.groupsecagg.core.internal.quantise.Scale;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.internal.ModelFile;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
@@ -43,14 +46,14 @@ final class SimulateCommand extends Subcommand {
   @Parameters(
       arity = "1..*",
       paramLabel = "MODEL",
-      description = "One .npz or .npy file for each client. Clients count from 0.")
+      description = "One .npz, .npy or .safetensors file for each client. Clients count from 0.")
   List<Path> files = new ArrayList<>();
 
   @Option(
       names = "--out",
       required = true,
       paramLabel = "FILE",
-      description = "Where to write the average.")
+      description = "Where to write the average. Its name decides the format.")
   Path out = Path.of("");
 
   @Option(
@@ -64,16 +67,20 @@ final class SimulateCommand extends Subcommand {
       split = ",",
       paramLabel = "N",
       description = "Each client's example count. Default: all equal.")
-  List<Long> examples = new ArrayList<>();
+  List<Double> examples = new ArrayList<>();
 
   @Mixin SchemeOptions scheme = new SchemeOptions();
+
+  @Mixin PackingOption packing = new PackingOption();
+
+  @Mixin PrivacyOptions noise = new PrivacyOptions();
 
   @Option(
       names = "--range",
       paramLabel = "C",
       description =
-          "Clips each change of a float to this size. Default: the range widens until nothing is"
-              + " clipped.")
+          "Clips each change of a float to this size. Default: the round is repeated until the"
+              + " ranges fit the changes.")
   @Nullable Double range;
 
   @Option(names = "--strict", description = "Refuses if anything is clipped.")
@@ -117,21 +124,41 @@ final class SimulateCommand extends Subcommand {
     }
     ArrayRecord mean;
     RoundReport report;
-    List<String> tooWide;
     do {
       mean = simulation.round(strategy, mod.build(), start).arrays();
       report = reports.get(reports.size() - 1);
-      tooWide =
-          report.clipped().keySet().stream()
-              .filter(name -> range == null || !start.get(name).dtype().isFloat())
-              .toList();
-    } while (report.completed() && !tooWide.isEmpty() && reports.size() < MOST_ROUNDS);
+    } while (report.completed() && needsAnother(reports, mean) && reports.size() < MOST_ROUNDS);
+    List<String> tooWide = report.completed() ? tooWide(report, mean) : List.of();
     Checks.require(
-        !report.completed() || tooWide.isEmpty(),
+        tooWide.isEmpty(),
         "the changes in %s pass the widest range, %s; scale them down",
         Text.printable(tooWide.toString()),
         Scale.LARGEST_RANGE);
 
+    warnOf(reports);
+    if (!report.completed()) {
+      throw new SecureAggregationException(report.failure().orElseThrow());
+    }
+    mean.save(out);
+    describe(simulation, mean, reports);
+  }
+
+  /** The inputs are at hand, so the ranges may settle as they would over rounds of training. */
+  private boolean needsAnother(List<RoundReport> reports, ArrayRecord mean) {
+    RoundReport last = reports.get(reports.size() - 1);
+    return !tooWide(last, mean).isEmpty()
+        || (range == null && !last.settled());
+  }
+
+  /** Returns the tensors that were clipped to a range that the user did not ask for. */
+  private List<String> tooWide(RoundReport report, ArrayRecord mean) {
+    return report.clipped().keySet().stream()
+        .filter(name -> range == null || !mean.get(name).dtype().isFloat())
+        .toList();
+  }
+
+  private void warnOf(List<RoundReport> reports) {
+    RoundReport report = reports.get(reports.size() - 1);
     report
         .dropouts()
         .forEach(
@@ -142,18 +169,13 @@ final class SimulateCommand extends Subcommand {
                     Text.printable(files.get(client.intValue()).toString()),
                     lost.exchange(),
                     lost.reason()));
-    if (reports.size() > 1) {
+    if (reports.size() > 1 && !reports.get(0).clipped().isEmpty()) {
       warn(
           "%s passed the default range and would be clipped in a first round; the range widened,"
               + " and this is round %d",
           Text.printable(reports.get(0).clipped().keySet().toString()), reports.size());
     }
     report.warnings().forEach(warning -> warn("%s", warning));
-    if (!report.completed()) {
-      throw new SecureAggregationException(report.failure().orElseThrow());
-    }
-    mean.save(out);
-    describe(simulation, mean, report);
   }
 
   private SecureAggregation strategy(Consumer<RoundReport> listener) {
@@ -166,6 +188,10 @@ final class SimulateCommand extends Subcommand {
         scheme.strategy().listener(listener).timeout(Duration.ofHours(1));
     Optional.ofNullable(range).ifPresent(builder::range);
     Optional.ofNullable(tolerance).ifPresent(builder::tolerance);
+    Optional.ofNullable(noise.privacy(1)).ifPresent(builder::privacy);
+    if (packing.packed) {
+      builder.packed();
+    }
     if (strict) {
       builder.strict();
     }
@@ -178,10 +204,14 @@ final class SimulateCommand extends Subcommand {
         "--examples has %d counts for %d models; give one for each",
         examples.size(),
         files.size());
-    for (long count : examples) {
+    if (!examples.isEmpty() && noise.privacy(1) != null) {
+      warn("with noise all clients weigh the same, so --examples has no effect");
+      examples = List.of();
+    }
+    for (double count : examples) {
       Checks.argument(
           count >= 0 && count <= Limits.EXAMPLES,
-          "an example count must be 0 to %d, got %d; fix --examples",
+          "an example count must be 0 to %d, got %s; fix --examples",
           Limits.EXAMPLES,
           count);
     }
@@ -196,6 +226,7 @@ final class SimulateCommand extends Subcommand {
           client);
     }
     Checks.argument(!Files.isDirectory(out), "%s is a folder; give --out a file name", out);
+    ModelFile.checkName(out);
     List<ArrayRecord> models = new ArrayList<>();
     for (Path file : files) {
       models.add(ArrayRecord.load(file));
@@ -205,22 +236,38 @@ final class SimulateCommand extends Subcommand {
           file);
     }
     return new Simulation(
-        models, examples.isEmpty() ? Collections.nCopies(files.size(), 1L) : examples, drops);
+        models, examples.isEmpty() ? Collections.nCopies(files.size(), 1.0) : examples, drops);
   }
 
-  private void describe(Simulation simulation, ArrayRecord mean, RoundReport report) {
+  private void describe(Simulation simulation, ArrayRecord mean, List<RoundReport> reports) {
+    RoundReport report = reports.get(reports.size() - 1);
     row(
         "averaged",
         "%d of %d clients, %,d parameters",
         report.survivors().size(),
         files.size(),
         mean.parameters());
+    if (reports.size() > 1) {
+      row("rounds", "%d, until the ranges settled; the figures are of the last", reports.size());
+    }
+    Privacy privacy = noise.privacy(1);
+    if (privacy == null) {
+      row("error bound", "%.2e for each float, before rounding to its type", report.errorBound());
+    } else {
+      row(
+          "privacy",
+          "epsilon %.4g at delta %s, for clipping norm %s and noise multiplier %.4g",
+          Accountant.epsilon(Accountant.cost(privacy.noiseMultiplier()), noise.delta()),
+          noise.delta(),
+          privacy.clipNorm(),
+          privacy.noiseMultiplier());
+    }
     Map<DType, Double> errors = new EnumMap<>(DType.class);
     mean.asMap()
         .forEach(
             (name, array) ->
-                errors.merge(
-                    array.dtype(), simulation.error(name, array, report.survivors()), Math::max));
+                simulation.error(name, array, report.survivors()).ifPresent(error -> errors.merge(
+                    array.dtype(), error, Math::max)));
     errors.forEach(
         (dtype, error) ->
             row("largest error", "%.2e in %s, against the plain float64 average", error, dtype));
