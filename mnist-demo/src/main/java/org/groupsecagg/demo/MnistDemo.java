@@ -6,20 +6,26 @@ import java.nio.charset.Charset;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.Callable;
+import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
+import org.groupsecagg.core.Privacy;
 import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.strategy.Pads;
+import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.SecureAggregation;
 import org.groupsecagg.strategy.SecureAggregationMod;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 
 /** The command behind {@code mnist-demo/run}. */
@@ -59,11 +65,16 @@ public final class MnistDemo implements Callable<Integer> {
           "Clients that may collude with the server. Default: 1, or 0 with the paper design.")
   @Nullable Integer colluders;
 
-  @Option(names = "--design", paramLabel = "D", description = "compact (default) or paper.")
-  Design design = Design.COMPACT;
+  @Option(names = "--design", paramLabel = "D", description = "compact, coded or paper. Default: compact, or coded for many colluders or clients.")
+  @Nullable Design design;
 
   @Option(names = "--keys", paramLabel = "SOURCE", description = "seeds (default) or pads.")
   Keys keys = Keys.SEEDS;
+
+  @Option(names = "--packed", description = "Puts two values in a symbol, for half the upload.")
+  boolean packed;
+
+  @Mixin NoiseOptions noise = new NoiseOptions();
 
   @Option(
       names = "--seed",
@@ -93,7 +104,9 @@ public final class MnistDemo implements Callable<Integer> {
 
   @Option(
       names = "--compare",
-      description = "Also runs plain FedAvg, on the same data and dropouts.")
+      description = 
+          "Also runs plain FedAvg, on the same data and dropouts. With --epsilon, also with the"
+              + " noise on a trusted server, and with the whole noise on each client.")
   boolean compare;
 
   @Option(
@@ -159,7 +172,9 @@ public final class MnistDemo implements Callable<Integer> {
               + " could compute the other's update");
     }
     Dropouts dropouts = new Dropouts(dropout, seed);
-    SecureAggregation strategy = strategy();
+    Optional<Privacy> privacy = noise.privacy(rounds);
+    List<RoundReport> reports = new ArrayList<>();
+    SecureAggregation strategy = strategy(privacy, reports::add);
     Plan plan = strategy.plan(clients);
     if (out != null && !Files.isDirectory(out) && !out.toFile().mkdirs()) {
       throw new IOException("cannot make the folder " + out + "; choose another --out");
@@ -171,7 +186,7 @@ public final class MnistDemo implements Callable<Integer> {
         String.format(
             Locale.ROOT,
             "%d clients share %,d digits%s; dropout %s, seed %d. Full cohort: %d survivors,"
-                + " colluders %d, %s design on %s.",
+                + " colluders %d, %s design on %s%s.%s",
             clients,
             mnist.train().size(),
             nonIid ? " (non-IID)" : "",
@@ -179,8 +194,10 @@ public final class MnistDemo implements Callable<Integer> {
             seed,
             plan.survivors(),
             plan.colluders(),
-            design,
-            keys.name().toLowerCase(Locale.ROOT));
+            plan.design(),
+            keys.name().toLowerCase(Locale.ROOT),
+            packed ? ", packed" : "",
+            privacy.map(MnistDemo::describe).orElse(""));
     console.println(settings);
     Outcome secure =
         keys == Keys.PADS
@@ -192,7 +209,8 @@ public final class MnistDemo implements Callable<Integer> {
             settings,
             clients,
             secure,
-            compare ? experiment.plain(round -> print("plain ", round)) : null);
+            reports.get(reports.size() - 1).epsilon(),
+            compare ? comparisons(experiment, privacy) : Map.of());
     report.summary().forEach((name, value) -> console.printf("%-18s %s%n", name, value));
     if (out != null) {
       report.write(out);
@@ -204,12 +222,42 @@ public final class MnistDemo implements Callable<Integer> {
     return 0;
   }
 
-  private SecureAggregation strategy() {
+  private static String describe(Privacy privacy) {
+    return String.format(
+        Locale.ROOT,
+        " Epsilon %s at delta %s: clipping norm %s, noise multiplier %.3f.",
+        privacy.epsilon(),
+        privacy.delta(),
+        privacy.clipNorm(),
+        privacy.noiseMultiplier());
+  }
+
+  private Map<String, Outcome> comparisons(Experiment experiment, Optional<Privacy> privacy) {
+    Map<String, Outcome> runs = new LinkedHashMap<>();
+    runs.put("plain", experiment.plain(round -> print("plain ", round)));
+    if (privacy.isPresent()) {
+      OtherNoise other = new OtherNoise(privacy.get());
+      runs.put(
+          "trusted",
+          experiment.run(
+              other.trustedServer(), client -> other.clipping(), round -> print("trusted", round)));
+      runs.put(
+          "local",
+          experiment.run(
+              Experiment.fedAvg(), client -> other.noising(), round -> print("local ", round)));
+    }
+    return runs;
+  }
+
+  private SecureAggregation strategy(Optional<Privacy> privacy, Consumer<RoundReport> listener) {
     SecureAggregation.Builder builder =
-        SecureAggregation.builder(Experiment.fedAvg()).design(design);
+        SecureAggregation.builder(Experiment.fedAvg()).listener(listener);
+    // The coded design has no pads.
+    Optional.ofNullable(design == null && keys == Keys.PADS ? Design.COMPACT : design).ifPresent(builder::design);
+    privacy.ifPresent(builder::privacy);
     Optional.ofNullable(survivors).ifPresent(builder::survivors);
     Optional.ofNullable(colluders).ifPresent(builder::colluders);
-    return builder.build();
+    return (packed ? builder.packed() : builder).build();
   }
 
   private Mnist load() throws IOException {
@@ -234,7 +282,7 @@ public final class MnistDemo implements Callable<Integer> {
     try (PadRehearsal pads = new PadRehearsal()) {
       pads.make(
           Pads.maker(clients, rounds + PadRehearsal.SPARE_ROUNDS, parameters)
-              .design(design)
+              .design(plan.design())
               .survivors(plan.survivors())
               .colluders(plan.colluders()),
           clients);

@@ -12,13 +12,13 @@ import java.util.Base64;
 import java.util.LinkedHashMap;
 import java.util.Locale;
 import java.util.Map;
+import java.util.OptionalDouble;
 import java.util.TreeMap;
 import javax.imageio.ImageIO;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.util.ModelSerializer;
 import org.groupsecagg.dl4j.Dl4j;
 import org.groupsecagg.flower.internal.AtomicFile;
-import org.jspecify.annotations.Nullable;
 
 /** Writes a run's results: the model, results.json and a self-contained report.html. */
 final class Report {
@@ -48,16 +48,21 @@ final class Report {
   private final String settings;
   private final int clients;
   private final Outcome secure;
+  private final OptionalDouble epsilon;
   private final Map<String, Outcome> runs = new LinkedHashMap<>();
 
-  Report(String settings, int clients, Outcome secure, @Nullable Outcome plain) {
+  Report(String settings, int clients, Outcome secure, OptionalDouble epsilon, Map<String, Outcome> others) {
     this.settings = settings;
     this.clients = clients;
     this.secure = secure;
+    this.epsilon = epsilon;
     runs.put("secure", secure);
-    if (plain != null) {
-      runs.put("plain", plain);
-    }
+    runs.putAll(others);
+  }
+
+  /** With noise, the distance from the plain average is meant, and is no error. */
+  private OptionalDouble error() {
+    return epsilon.isPresent() ? OptionalDouble.empty() : secure.maxAggregationError();
   }
 
   /** Returns the headline figures by name. */
@@ -72,8 +77,9 @@ final class Report {
         .uploadBytesPerParameter()
         .ifPresent(
             bytes -> figures.put("bytes a parameter", String.format(Locale.ROOT, "%.2f", bytes)));
-    secure
-        .maxAggregationError()
+    epsilon.ifPresent(
+        spent -> figures.put("epsilon spent", String.format(Locale.ROOT, "%.2f", spent)));
+    error()
         .ifPresent(
             error -> figures.put("largest error", String.format(Locale.ROOT, "%.1e", error)));
     return figures;
@@ -107,7 +113,8 @@ final class Report {
     secure
         .uploadBytesPerParameter()
         .ifPresent(bytes -> results.put("uploadBytesPerParameter", bytes));
-    secure.maxAggregationError().ifPresent(error -> results.put("maxAggregationError", error));
+    epsilon.ifPresent(spent -> results.put("epsilon", spent));
+    error().ifPresent(error -> results.put("maxAggregationError", error));
     runs.forEach(
         (name, run) ->
             results.put(
@@ -149,6 +156,8 @@ final class Report {
     body.append(
         section(
             "Accuracy",
+            epsilon.isPresent() ?
+            "In the secure run each client adds a share of the noise under its mask. For the same epsilon, a trusted server adds it to the plain sum, or in a local run each client adds all of it. A plain run has none." :
             "Masks cancel exactly, so the secure average differs from the plain one only by"
                 + " rounding, and by any round that had to be skipped.",
             Figures.accuracy(runs)));

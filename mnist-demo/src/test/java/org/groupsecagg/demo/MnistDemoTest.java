@@ -60,6 +60,24 @@ class MnistDemoTest {
         .containsOnly("data:image");
   }
 
+  @Test
+  void packingHalvesTheUploadAfterTheFirstRound() throws IOException {
+    assertThat(run("--rounds 5 --dropout 0 --compare --packed")).as("%s", err).isZero();
+    assertThat(result("secure", "accuracy")).isCloseTo(result("plain", "accuracy"), within(0.005));
+    assertThat(result("uploadBytesPerParameter")).isBetween(2.0, (4.7 + 4 * 2.4) / 5);
+  }
+
+  @Test
+  void noiseInTheSumCostsWhatATrustedServersDoes() throws IOException {
+    assertThat(run("--clients 20 --survivors 19 --rounds 2 --dropout 0 --epsilon 16 --clip-norm 2 --compare"))
+        .as("%s", err)
+        .isZero();
+    assertThat(result("epsilon")).isBetween(15.9, 16.0);
+    assertThat(result("secure", "accuracy"))
+        .isGreaterThan(result("local", "accuracy"))
+        .isLessThan(result("plain", "accuracy"));
+  }
+
   @ParameterizedTest
   @ValueSource(strings = {"paper", "compact"})
   void trainsOnPads(String design) throws IOException {
@@ -83,6 +101,9 @@ class MnistDemoTest {
     "--clients 2, other's update",
     "--design paper --colluders 1, no colluder",
     "--design foo, See: mnist-demo/run --help",
+    "--epsilon 0, epsilon must be above 0",
+    "--clip-norm 1, need --epsilon",
+    "--epsilon 8 --packed, packed",
     "--rounds 0, 1 round"
   })
   void impossibleSettingsFailBeforeTraining(String flags, String reason) {
