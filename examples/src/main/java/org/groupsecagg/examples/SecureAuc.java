@@ -35,7 +35,8 @@ public final class SecureAuc {
         .map(
             size ->
                 Stream.generate(() -> random.nextDouble() < 0.3)
-                    .map(ill -> new Patient(random.nextGaussian(ill ? 1.5 : 0, 1) - size / 1e3, ill))
+                    .map(
+                        ill -> new Patient(random.nextGaussian(ill ? 1.5 : 0, 1) - size / 1e3, ill))
                     .limit(size)
                     .toList())
         .toList();

@@ -55,7 +55,8 @@ class ProbingAttacksTest {
   private static Handler reportsItsLoss(double[] data) {
     return (message, context) -> {
       double[] w = weights(message);
-      double loss = IntStream.range(0, w.length).mapToDouble(i -> Math.pow(w[i] - data[i], 2)).sum();
+      double loss =
+          IntStream.range(0, w.length).mapToDouble(i -> Math.pow(w[i] - data[i], 2)).sum();
       return message.reply(
           RecordDict.of("arrays", Rig.model(data))
               .with("metrics", MetricRecord.of("num-examples", 10).with("train-loss", loss / 2)));

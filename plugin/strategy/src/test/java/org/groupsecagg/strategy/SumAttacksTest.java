@@ -188,7 +188,8 @@ class SumAttacksTest {
     Liar(Rig rig, Policy policy) {
       this.policy = policy;
       clients = rig.clients();
-      contexts = IntStream.range(0, 3).mapToObj(k -> new Context(1, k, ConfigRecord.empty())).toList();
+      contexts =
+          IntStream.range(0, 3).mapToObj(k -> new Context(1, k, ConfigRecord.empty())).toList();
       train = Message.to(0, MessageType.TRAIN, 1, RecordDict.of("arrays", rig.global));
     }
 

@@ -19,7 +19,9 @@ final class ExactCoding implements Coding {
   /** A metric's value is followed by a symbol that is 0 unless some client's was not a number. */
   private static final int METRIC_SYMBOLS = WideNumbers.SYMBOLS + 1;
 
-  /** Each metric is blurred by up to this part of itself, or its rounding would mark it in a sum. */
+  /**
+   * Each metric is blurred by up to this part of itself, or its rounding would mark it in a sum.
+   */
   private static final double BLUR = 0x1p-21;
 
   private static final SecureRandom RANDOM = new SecureRandom();
