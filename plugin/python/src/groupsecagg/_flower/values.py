@@ -23,10 +23,9 @@ def encode(entries: Iterable[tuple[str, Any]]) -> bytes:
 
 def _value(value: Any) -> ConfigRecordValue:
     items = value if isinstance(value, list) else [value]
+    # Unlike Flower, Java takes an empty list for one of integers.
     kind = next(k for k in _FIELDS if all(isinstance(i, k) for i in items)) if items else int
-    if kind is int:
-        # Java keeps the bits of an integer of 2^63 or more, such as a node id.
-        items = [(item + 2**63) % 2**64 - 2**63 for item in items]
-    one, many = _FIELDS[kind]
+    unsigned = kind is int and max(items, default=0) >= 2**63
+    one, many = ("uint64", "uint_list") if unsigned else _FIELDS[kind]
     field: dict[str, Any] = {many: {"vals": items}} if isinstance(value, list) else {one: items[0]}
     return ConfigRecordValue(**field)

@@ -1,6 +1,7 @@
 """A vector with a client's share of the noise, and nothing else that depends on its data."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..discrete_gaussian import LEAST_SIGMA, MOST_SIGMA, DiscreteGaussian
 from ..field import Q, Symbols, add
 from ..quantise.quantiser import Quantiser, wrap_negatives
 from ..quantise.scale import Scale
+from ..quantise.update import Blocks
 from .contribution import Contribution
 from .form import Form
 from .mask_request import MaskRequest
@@ -51,9 +53,7 @@ class NoisyCoding:
 
     def encode(self, own: Contribution, vector: Symbols) -> None:
         """Fills a vector of zeros."""
-        shrink = _MARGIN / max(_MARGIN, self._norm(own))
-        update = ((block * shrink for block in own.changes(name)) for name in self._names)
-        self._quantiser.encode(update, self._share, vector)
+        self._quantiser.encode(self._clipped(own), self._share, vector)
         gaussian, values = DiscreteGaussian(self._sigma), vector[: self._quantiser.symbols]
         for at in range(0, len(values), _NOISE_BLOCK):
             part = values[at : at + _NOISE_BLOCK]
@@ -61,8 +61,10 @@ class NoisyCoding:
             wrap_negatives(noise)
             add(part, noise)
 
-    def _norm(self, own: Contribution) -> float:
-        """Measures in clipping norms, so that no square that matters underflows."""
-        with np.errstate(over="ignore"):
-            units = (block / self._clip_norm for name in self._names for block in own.changes(name))
-            return math.sqrt(sum(float(np.square(block, out=block).sum()) for block in units))
+    def _clipped(self, own: Contribution) -> Iterator[Blocks]:
+        """Measures in units of the largest change, so that no square overflows."""
+        unit = max(map(own.largest, self._names), default=0) or 1.0
+        scaled = (block / unit for name in self._names for block in own.changes(name))
+        norm = math.sqrt(sum(float(np.square(block, out=block).sum()) for block in scaled))
+        factor = min(unit, _MARGIN * self._clip_norm / max(norm, 1))
+        return ((block / unit * factor for block in own.changes(name)) for name in self._names)
