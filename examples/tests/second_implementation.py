@@ -218,7 +218,7 @@ def second_packets():
     wide = [1e6 / ranges[0], 10 / ranges[1], -0.1 / 2, 3e-22 / 2, 2.0**54 / 2]
     return {
         "about": "version 2 of the same round; client 0 changes w by 6, -8, 1e6 and n by -10, 4",
-        "invite": packet(0, u32(1, 0, 1) + noise + items([texts("", "w") + f64(0.25)]), version=2),
+        "invite": packet(0, u32(1, 1) + noise + items([texts("", "w") + f64(0.25)]), version=2),
         "hello": packet(1, member(0) + u32(0, 0) + form, version=2),
         "helloAhead": packet(1, member(1) + u32(0, 1) + form, version=2),
         "maskRequest": request,

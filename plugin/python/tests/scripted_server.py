@@ -93,7 +93,7 @@ class ScriptedServer:
         self.ranges, self.packed = [8.0], [0]
         self.tensors, self.metrics = [tensor("w", "float32", 40)], []
         self.pad_set = b""
-        self.hide = self.later = False
+        self.later = False
         self.noise, self.proposed = None, {}
         self.model = MODEL
         self.run, self.round = os.urandom(16), 0
@@ -126,7 +126,7 @@ class ScriptedServer:
     def invitation(self, model=None, category="train", **entries):
         header = {"packet": self.packet(0, version=1), "message-type": category}
         if self.version == 2:
-            fields = u32(0, self.hide, self.later) + self._noise()
+            fields = u32(0, self.later) + self._noise()
             fields += items(
                 blob(b"") + blob(name.encode()) + struct.pack("<d", limit)
                 for name, limit in self.proposed.items()

@@ -122,7 +122,7 @@ def test_hidden_metrics_leave_only_with_clients_who_all_hide_theirs():
     server.next_round().metrics = [LOSS]
     with refused("clients that show theirs"):
         server.mask(0)
-    server.hide = True
+    server.nodes[4].settings = {"hide_metrics": True}
     assert server.next_round().mask_all().unmask(0, server.all)
 
 
@@ -300,6 +300,11 @@ def test_the_budget_is_charged_at_masking_and_outlives_the_client(tmp_path):
         third.mask(0)
     with refused("budget is spent"):
         run()
+
+
+def test_a_member_adds_no_noise_that_it_did_not_agree_to(tmp_path):
+    with refused("noise that it agreed to"):
+        noisy(training(fail), (1, 1e-6), config=federate(tmp_path, 3, 2)[0]).train(0)
 
 
 def test_a_setting_weaker_than_the_federations_is_refused(tmp_path):

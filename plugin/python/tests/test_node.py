@@ -132,7 +132,7 @@ class ScriptedFleet(SimpleNamespace):
 
     def run_overrides(self, node, run):
         self.may_fail("run")
-        return {}
+        return {"rate": 0}
 
     def fetch(self, node, delivery):
         self.may_fail("fetch")
@@ -153,17 +153,18 @@ class ScriptedFleet(SimpleNamespace):
             self.failing.remove(call)
             raise OSError(call)
 
-    def serve(self, work=lambda: None):
+    def serve(self, work=lambda: None, **site):
         calls = []
 
         def app(message, context):
             calls.append(work())
+            self.run_config = context.run_config
             return Message(RecordDict({"r": ConfigRecord({"call": len(calls)})}), reply_to=message)
 
         connection = link.Link("127.0.0.1:1")
         connection.fleet.close()
         connection.fleet, connection.pause = self, lambda _: None
-        serve(Site(app), connection)
+        serve(Site(app, **site), connection)
         return calls
 
 
@@ -180,6 +181,13 @@ def test_an_unreadable_message_gets_an_error_and_does_not_block_the_next(call):
     fleet = ScriptedFleet("ab", [call])
     fleet.serve()
     assert (fleet.pushed, fleet.confirmed) == ([("a", 3), ("b", 1)], ["a", "b"])
+
+
+@pytest.mark.parametrize(("config", "rate"), [({}, 0), ({"groupsecagg-federation": "file"}, 1)])
+def test_a_member_of_a_federation_is_not_steered_by_the_run_config(config, rate):
+    fleet = ScriptedFleet("a")
+    fleet.serve(node_config=config, run_config={"rate": 1})
+    assert fleet.run_config == {"rate": rate}
 
 
 def test_heartbeats_go_on_while_the_app_works(monkeypatch):

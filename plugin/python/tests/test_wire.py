@@ -96,7 +96,7 @@ def mask_request():
 
 
 def test_packets_of_version_2(mask_request):
-    invitation = Invitation(ROUND, 2, 2, {("", "w"): 0.25}, False, True, (0.5, 2))
+    invitation = Invitation(ROUND, 2, 2, {("", "w"): 0.25}, True, (0.5, 2))
     assert Invitation.decode(Packet(second("invite"))) == invitation
     form = mask_request.form
     assert form.tensors == [(("", "w"), "bfloat16", (1, 3)), (("é", "n"), "int64", (2,))]
@@ -118,14 +118,18 @@ def test_the_vector_holds_lanes_clip_counts_and_wide_numbers(mask_request):
             SECOND["metrics"][:1] if name.entry == "loss" else SECOND["metrics"][1:]
         ),
     )
-    coding = ExactCoding(mask_request, mask_request.form)
+    coding = ExactCoding(mask_request, mask_request.form, measured=True)
     assert coding.symbols == SECOND["symbols"]
     symbols, again = np.zeros((2, coding.symbols), np.uint32)
     coding.encode(own, symbols)
     assert symbols[:6].tolist() == SECOND["valuesAndClipCounts"]
     signed = [(symbol + Q // 2) % Q - Q // 2 for symbol in symbols.tolist()]
     totals = [sum(signed[at + j] << 8 * j for j in range(16)) for at in (6, 22, 38, 55, 72)]
-    assert list(map(str, totals)) == SECOND["wideTotals"]
+    blurred = [
+        total / int(exact) for total, exact in zip(totals, SECOND["wideTotals"], strict=True)
+    ]
+    assert blurred[:2] == pytest.approx([1, 1], abs=0.5)
+    assert blurred[2:] == pytest.approx([1, 1, 1], abs=2**-21)
     coding.encode(own, again)
     assert (symbols[6:38] != again[6:38]).sum() > 28, "the digits lend secret amounts"
 

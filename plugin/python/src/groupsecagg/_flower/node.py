@@ -32,7 +32,8 @@ class Site:
     """What the site decided, and the server cannot change.
 
     `run_config` has the app's defaults, whose values a run may override. If it is None, the run's
-    overrides are taken as they come.
+    overrides are taken as they come. A member of a federation takes none: no round's digest covers
+    them, so a lying server could tell all but one member not to learn.
     """
 
     app: Callable[[Message, Context], Message]
@@ -129,6 +130,9 @@ class _Session:
     def _open_run(self, run: int) -> None:
         if run not in self._contexts:
             config = self._fleet.run_overrides(self._node, run)
+            if config and "groupsecagg-federation" in self._site.node_config:
+                _LOG.warning("A federation's member ignores --run-config: %.2000r", sorted(config))
+                config = {}
             if (defaults := self._site.run_config) is not None:
                 if unknown := sorted(config.keys() - defaults.keys()):
                     _LOG.warning("Ignoring run config that this app lacks: %.2000r", unknown)

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from flwr.app import Message, RecordDict
 
 from .._core.checks import require
+from .._core.protocol.client_settings import ClientSettings
 from .._core.protocol.invitation import Invitation
-from .._core.protocol.policy import Policy
 from . import carrier, legacy_reply
 from .allowance import Allowance
 from .app_reply import AppReply
@@ -24,8 +24,13 @@ _LOG = logging.getLogger("flwr")
 
 
 def run(
-    app: App, request: Message, invitation: Invitation, policy: Policy, allowance: Allowance
+    app: App,
+    request: Message,
+    invitation: Invitation,
+    settings: ClientSettings,
+    allowance: Allowance,
 ) -> AppReply:
+    policy, hide = settings.policy, settings.hide_metrics
     start = GlobalModel(request, bool(policy.members))
     if invitation.noise is not None:
         allowance.require_room(invitation.noise)
@@ -33,15 +38,15 @@ def run(
     training = carrier.category(request.metadata.message_type) == "train"
     allowance.begin()
     try:
-        content = _call(app, request, "training" if training else "evaluation", invitation.hide)
+        content = _call(app, request, "training" if training else "evaluation", hide)
         require(training or not content.array_records, ARRAYS_IN_THE_CLEAR)
-        reply = AppReply.of(start, content, invitation.hide, policy.strict)
+        reply = AppReply.of(start, content, hide, policy.strict)
         require(
             not training or reply.hidden.tensors,
             "the reply holds no arrays; reply to training with an ArrayRecord",
         )
     except Exception as error:
-        if not invitation.hide:
+        if not hide:
             raise
         _LOG.warning("The app failed: %s", printable(str(error)))
         raise ValueError("the app failed; see the client's log") from None

@@ -97,7 +97,7 @@ class Participant:
         self._state.forget_reply()
         try:
             request = _inner_request(message, training)
-            reply = app_runner.run(self._app, request, invitation, settings.policy, self._allowance)
+            reply = app_runner.run(self._app, request, invitation, settings, self._allowance)
             hellos = party.hold(settings, invitation, reply.hidden)
             packed = carrier.pack_hellos(hellos) if mask is None else self._mask(mask)
         except BaseException:

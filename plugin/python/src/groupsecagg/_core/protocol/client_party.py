@@ -53,12 +53,10 @@ class ClientParty:
         announced = None
         if training and self.later is not None:
             announced, self.later = self.later if claim_later() else None, None
-        if with_mask:
-            if announced is None or announced.run != invitation.round_id.run:
-                raise ValueError(
-                    "this client has no key waiting, as after a restart; it joins again next round"
-                )
-            invitation = invitation._replace(hide=invitation.hide or announced.hides)
+        if with_mask and (announced is None or announced.run != invitation.round_id.run):
+            raise ValueError(
+                "this client has no key waiting, as after a restart; it joins again next round"
+            )
         invitation = settings.admit(invitation, training)
         self.offer = announced if with_mask else None
         return invitation
@@ -69,13 +67,13 @@ class ClientParty:
         """Keeps what the app gave, and returns the hello of each version, if any is wanted."""
         hellos = {}
         if self.offer is None:
-            self.offer = Offer.of(invitation, contribution)
+            self.offer = Offer.of(invitation, contribution, settings.hide_metrics)
             narrow = fits(invitation, contribution)
             hellos = self.offer.hellos(
                 invitation.round_id, settings.identity, contribution.form, narrow
             )
         noise = list(invitation.noise or ())
-        self.current = ClientRound(*invitation.round_id, invitation.hide, invitation.ahead, noise)
+        self.current = ClientRound(*invitation.round_id, invitation.ahead, noise)
         self.contribution, self.due = contribution, Kind.MASK_REQUEST
         return hellos
 
@@ -91,7 +89,7 @@ class ClientParty:
         self.due = Kind.CONFIRM_REQUEST if mask.confirm else Kind.UNMASK_REQUEST
         if not current.hello_ahead or current.version == 1:
             return masked, None
-        self.later = Offer(current.run, [2], own.examples, current.hide, ahead=True)
+        self.later = Offer(current.run, [2], own.examples, settings.hide_metrics, ahead=True)
         return masked, self.later.hellos(current.round_id, settings.identity, own.form, True)[2]
 
     def confirm(self, settings: ClientSettings, request: Packet) -> Packet:

@@ -32,7 +32,6 @@ class ClientRound:
     # From the invitation.
     run: bytes
     number: int
-    hide: bool
     hello_ahead: bool
     noise: list[float]
     # What masking leaves for the later steps.
@@ -61,7 +60,11 @@ class ClientRound:
         stated = offer.member(request.envelope, settings.identity)
         index = mask_checks.check_round(request, settings.policy, stated, own)
         form = mask_checks.check_form(request, settings.policy, noise, own)
-        coding = ExactCoding(request, form) if noise is None else NoisyCoding(request, form, noise)
+        coding = (
+            ExactCoding(request, form, settings.policy.lets_ranges_follow)
+            if noise is None
+            else NoisyCoding(request, form, noise)
+        )
         engine = request.engine()
         transcript = sha256(header).digest()
         peers = {k: member.box_key for k, member in request.members.items() if k != index}

@@ -23,7 +23,7 @@ class ClientSettings(NamedTuple):
     def admit(self, invitation: Invitation, training: bool) -> Invitation:
         """Returns the invitation with this client's own demands added, or refuses it."""
         noise, privacy = invitation.noise, self.privacy
-        hide = self.hide_metrics or invitation.hide or noise is not None
+        hide = self.hide_metrics or noise is not None
         second = hide or privacy is not None or self.policy.strict
         require(
             not second or invitation.newest > 1,
@@ -34,6 +34,12 @@ class ClientSettings(NamedTuple):
             training or (noise is None and privacy is None),
             "this client evaluates nothing under differential privacy; evaluate on the server's"
             " data",
+        )
+        # Noise hides failures, so a token amount would let a sum of U be one update and failures.
+        require(
+            noise is None or privacy is not None or not self.policy.members,
+            "a member adds only noise that it agreed to; put privacy in the federation file, or set"
+            " it on each client",
         )
         if privacy is not None:
             require(
@@ -46,7 +52,6 @@ class ClientSettings(NamedTuple):
             )
         return invitation._replace(
             oldest=2 if second else invitation.oldest,
-            hide=hide,
             ahead=invitation.ahead and training,
             proposed={} if hide or self.policy.members else invitation.proposed,
         )

@@ -17,13 +17,13 @@ _BLUR = 2.0**-21
 
 
 class ExactCoding:
-    def __init__(self, request: MaskRequest, form: Form) -> None:
-        self._request, self._form = request, form
+    def __init__(self, request: MaskRequest, form: Form, measured: bool) -> None:
+        self._request, self._form, self._measured = request, form, measured
         self._clients = request.terms.clients
         self._quantiser = Quantiser(form.sizes, request.scales, self._clients)
         self._largest_at = self._quantiser.symbols + len(form.tensors)
-        measured = len(form.tensors) if request.envelope.version > 1 else 0
-        self._metrics_at = self._largest_at + wide_numbers.SYMBOLS * measured
+        sizes = len(form.tensors) if request.envelope.version > 1 else 0
+        self._metrics_at = self._largest_at + wide_numbers.SYMBOLS * sizes
         # The length before padding, with the checksum.
         self.symbols = self._metrics_at + _METRIC_SYMBOLS * form.metric_values + 1
 
@@ -35,12 +35,13 @@ class ExactCoding:
         # Capped, so that the summed counts cannot wrap round to zero.
         most = (Q - 1) // self._clients
         vector[self._quantiser.symbols : self._largest_at] = [min(n, most) for n in clipped]
-        if self._metrics_at > self._largest_at:
-            largest = [
-                min(wide_numbers.LARGEST, own.largest(name) / scale.range)
-                for name, scale in zip(names, self._request.scales, strict=True)
-            ]
-            wide = wide_numbers.encode(np.array(largest), self._clients)
+        if self._measured and self._metrics_at > self._largest_at:
+            largest = np.array([own.largest(name) for name in names])
+            # An exact size would be a second equation in a tensor's values, beside their sum.
+            largest *= 0.5 + keys.symbols(keys.new_seed(), len(names)) / Q
+            with np.errstate(over="ignore"):
+                largest /= [scale.range for scale in self._request.scales]
+            wide = wide_numbers.encode(np.minimum(wide_numbers.LARGEST, largest), self._clients)
             vector[self._largest_at : self._metrics_at] = wide.ravel()
         if self._form.metric_values:
             self._encode_metrics(own, share, vector[self._metrics_at : self.symbols - 1])

@@ -16,8 +16,6 @@ class Invitation(NamedTuple):
     newest: int
     # The narrow ranges, of which a client may say whether its update fits them.
     proposed: Mapping[Name, float]
-    # Whether all clients must hide their metrics, since some do.
-    hide: bool = False
     # Whether to send a hello for a later round beside the masked update.
     ahead: bool = False
     noise: Noise | None = None
@@ -28,7 +26,7 @@ class Invitation(NamedTuple):
         round_id = reader.envelope.round_id
         if reader.version == 1:
             return reader.end(Invitation(round_id, 1, 1, {}))
-        oldest, hide, ahead = 2 if reader.flag() else 1, reader.flag(), reader.flag()
+        oldest, ahead = 2 if reader.flag() else 1, reader.flag()
         noise = Noise.read(reader)
         proposed = reader.items(limits.TENSORS, lambda source: (Name.read(source), source.f64()))
-        return reader.end(Invitation(round_id, oldest, 2, dict(proposed), hide, ahead, noise))
+        return reader.end(Invitation(round_id, oldest, 2, dict(proposed), ahead, noise))

@@ -22,7 +22,7 @@ class Offer:
     box_secret: bytes = field(default_factory=keys.new_box_key)
 
     @staticmethod
-    def of(invitation: Invitation, contribution: Contribution) -> "Offer":
+    def of(invitation: Invitation, contribution: Contribution, hides: bool) -> "Offer":
         """Offers a contribution in every version that can carry it."""
         plain = contribution.whole_model is not None and contribution.examples % 1 == 0
         versions = list(range(invitation.oldest if plain else 2, invitation.newest + 1))
@@ -32,9 +32,7 @@ class Offer:
             " the same architecture everywhere, or upgrade the server to GroupSecAgg 0.2.0 or"
             " later",
         )
-        return Offer(
-            invitation.round_id.run, versions, contribution.examples, invitation.hide, ahead=False
-        )
+        return Offer(invitation.round_id.run, versions, contribution.examples, hides, ahead=False)
 
     def member(self, envelope: Envelope, identity: SigningKey | None) -> Member:
         """Returns what the client states in a version, or refuses one that was not offered."""

@@ -22,6 +22,11 @@ class Policy(NamedTuple):
     strict: bool = False
     max_weight: float = 1
 
+    @property
+    def lets_ranges_follow(self) -> bool:
+        """Whether changes are measured. A federation of version 1 keeps its fixed ranges."""
+        return self.strict or not self.members
+
     def check_terms(self, terms: Terms, confirm: bool, version: int) -> None:
         require(
             terms.survivors >= self.min_survivors or self.members,

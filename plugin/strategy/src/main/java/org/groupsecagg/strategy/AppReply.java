@@ -2,6 +2,7 @@ package org.groupsecagg.strategy;
 
 import static java.util.Objects.requireNonNull;
 
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -50,7 +51,8 @@ final class AppReply implements Contribution {
   }
 
   /** Takes a reply apart, or rejects one that cannot be averaged. */
-  static AppReply of(GlobalModel global, RecordDict reply, boolean hide, ClientSettings settings) {
+  static AppReply of(GlobalModel global, RecordDict reply, ClientSettings settings) {
+    boolean hide = settings.hideMetrics();
     double examples = Carrier.examples(reply);
     Map<Form.Name, Array> arrays = arrays(global, reply);
     Map<Form.Name, Object> metrics = hide ? metrics(reply) : Map.of();
@@ -93,7 +95,9 @@ final class AppReply implements Contribution {
     for (Form.Tensor tensor : form.tensors()) {
       Array array = replied.get(tensor.name());
       if (array != null) {
-        arrays.put(tensor.name(), array);
+        // A refusal over a reused buffer would be a sign of life with no noise.
+        ByteBuffer copy = ByteBuffer.allocate(array.data().remaining()).put(array.data()).flip();
+        arrays.put(tensor.name(), Array.wrap(array.dtype(), array.shape(), copy));
       }
     }
     replied.forEach(

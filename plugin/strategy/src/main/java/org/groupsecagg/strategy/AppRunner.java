@@ -45,13 +45,13 @@ final class AppRunner {
     try {
       RecordDict content = call(app, request, context);
       boolean training = Carrier.isOf(MessageType.TRAIN, request.metadata().messageType());
-      reply = AppReply.of(global, content, invitation.hide(), settings);
+      reply = AppReply.of(global, content, settings);
       Checks.require(training || content.arrayRecords().isEmpty(), ARRAYS_IN_THE_CLEAR);
       Checks.require(
           !training || !reply.form().tensors().isEmpty(),
           "the reply holds no arrays; reply to training with an ArrayRecord");
     } catch (SecureAggregationException | IllegalArgumentException | OutOfMemoryError e) {
-      if (!invitation.hide()) {
+      if (!settings.hideMetrics()) {
         throw e;
       }
       logHidden(e);

@@ -76,7 +76,9 @@ final class Courier {
       return;
     }
     if (reply.hasError()) {
-      drop(node, exchange, reply.error().reason());
+      String reason = reply.error().reason();
+      boolean old = reason.contains("protocol version 2 and this side 1");
+      drop(node, exchange, old ? "upgrade it to GroupSecAgg 0.2.0 or later: " + reason : reason);
       return;
     }
     try {

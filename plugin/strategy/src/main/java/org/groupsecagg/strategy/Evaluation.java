@@ -43,12 +43,8 @@ final class Evaluation {
     if (first.round() != null) {
       return complete(first.round(), replies);
     }
-    if (replies.stream().noneMatch(Evaluation::isRefusalToShow)) {
-      return replies;
-    }
-    run.roster.noteHiding();
-    // Metrics that have been seen could be subtracted from a sum on the same model.
-    if (!replies.stream().allMatch(Message::hasError)) {
+    if (replies.stream().noneMatch(Evaluation::isRefusalToShow)
+        || !replies.stream().allMatch(Message::hasError)) {
       return replies;
     }
     SecureRound round = round(number, first.messages(), first.grid());

@@ -31,7 +31,7 @@ final class Ranges {
   /** Room for the largest weight to change its sign. */
   private static final double MULTIPLE_OF_LARGEST = 2;
 
-  /** Narrow ranges, in mean largest changes. No change of fewer clients than this passes it. */
+  /** Narrow ranges, in mean largest changes. Among half as many clients, no change passes it. */
   static final double ROOM = 256;
 
   private static final double PACKED_ROOM = 4;
@@ -58,7 +58,7 @@ final class Ranges {
    * Returns whether ranges follow the updates. A set one does not, nor any of an old federation.
    */
   boolean follow() {
-    return configured == null && (!policy.pinned() || policy.rules().strict());
+    return configured == null && policy.letsRangesFollow();
   }
 
   boolean isSet() {
@@ -143,8 +143,8 @@ final class Ranges {
       double change = follow() ? average.tensors().get(i).largest().orElse(0) : 0;
       boolean clipped = average.tensors().get(i).clipped() > 0;
       if (clipped) {
-        // No client's largest change passes the sum of them all.
-        double enough = MULTIPLE_OF_LARGEST * survivors * change;
+        // Each client counts at least half of its largest change.
+        double enough = 2.0 * survivors * change;
         widened.merge(
             name, legal(Math.max(enough, range == narrow ? 0 : WIDENING * range)), Math::max);
       }

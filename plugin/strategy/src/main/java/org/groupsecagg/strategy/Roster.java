@@ -12,7 +12,6 @@ final class Roster {
   private final Set<Long> upToDate = new HashSet<>();
   private final Map<Long, Waiting> waiting = new HashMap<>();
   private boolean hiding;
-  private boolean firstVersion;
 
   /** A hello for a later round, and the round in which it came. */
   record Waiting(Packet hello, RoundId sent) {}
@@ -40,17 +39,12 @@ final class Roster {
     return taken;
   }
 
-  /** Returns whether all must hide their metrics: those of some would be exposed by the rest. */
+  /** Returns whether the last clients to be heard from all hide their metrics. */
   boolean hiding() {
     return hiding;
   }
 
-  /** Notes a client that hides its metrics, unless the cohort is too old to join it. */
-  void noteHiding() {
-    hiding |= !firstVersion;
-  }
-
-  void noteVersion(int version) {
-    firstVersion = version == 1;
+  void noteHiding(boolean all) {
+    hiding = all;
   }
 }

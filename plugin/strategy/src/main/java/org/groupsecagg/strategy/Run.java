@@ -37,14 +37,14 @@ final class Run {
     this.options = options;
   }
 
-  /** Returns whether every client must hide its metrics. */
+  /** Returns whether the clients hide their metrics. */
   boolean hiding() {
     return roster.hiding() || settings.policy().rules().hideMetrics() || options.privacy() != null;
   }
 
   /** Returns whether a setting rules out version 1. */
   boolean needsSecondVersion() {
-    return hiding()
+    return options.privacy() != null
         || ranges.packs()
         || settings.design() == Design.CODED
         || settings.policy().rules().strict();

@@ -90,7 +90,6 @@ final class SecureRound {
             id,
             second || run.needsSecondVersion() ? 2 : 1,
             2,
-            run.hiding(),
             training && run.options.twoExchanges(),
             run.noise(),
             proposed);
@@ -153,19 +152,27 @@ final class SecureRound {
     courier.collect(requests.nodes(), replies, (node, content) -> admit(enrolment, node, content));
     List<Long> admitted =
         requests.nodes().stream().filter(node -> !courier.dropouts().containsKey(node)).toList();
-    if (!training && admitted.stream().noneMatch(enrolment::hides)) {
-      return requests.answer(admitted, Map.of(), Map.of(), courier.dropouts());
+    if (!training && !admitted.stream().allMatch(enrolment::hides)) {
+      return openMetrics(admitted, enrolment);
     }
     ServerRound formed =
         enrolment.close(model(), (node, reason) -> courier.drop(node, Exchange.TRAIN, reason));
     enter(formed.cohort());
-    if (cohort.stream().anyMatch(enrolment::hides)) {
-      run.roster.noteHiding();
-    }
+    run.roster.noteHiding(cohort.stream().allMatch(enrolment::hides));
     run.spend();
     RecordDict mask = Carrier.pack(formed.maskRequest());
     exchange(Exchange.MASK, cohort, node -> mask, (n, c) -> addMasked(formed, n, c), () -> false);
     return unmask(formed);
+  }
+
+  /** Ends an evaluation in which some show their metrics, which could be subtracted from a sum. */
+  private List<Message> openMetrics(List<Long> admitted, Enrolment enrolment) {
+    admitted.stream()
+        .filter(enrolment::hides)
+        .forEach(
+            node -> courier.drop(node, Exchange.TRAIN, "it hides its metrics, and others do not"));
+    List<Long> open = admitted.stream().filter(node -> !enrolment.hides(node)).toList();
+    return requests.answer(open, Map.of(), Map.of(), courier.dropouts());
   }
 
   private void admit(Enrolment enrolment, long node, RecordDict content) {
@@ -178,7 +185,6 @@ final class SecureRound {
 
   private void enter(Cohort formed) {
     cohort = formed.nodes();
-    run.roster.noteVersion(formed.version());
     formed.padsLeft().stream()
         .filter(left -> left <= Pads.WARN_AT)
         .forEach(left -> warnings.add(Pads.runningOut(left)));
@@ -189,7 +195,7 @@ final class SecureRound {
     if (formed.metricsLeftOut()) {
       warnings.add(
           "a hidden metric is summed only if every client hides one of its name and length, so some"
-              + " were left out; have all clients report the same. They all hide from now on");
+              + " were left out; set hideMetrics on all clients, and have them report the same");
     }
   }
 

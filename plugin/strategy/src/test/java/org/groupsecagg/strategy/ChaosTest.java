@@ -167,7 +167,10 @@ class ChaosTest {
         case "federation2" -> FederationTest.federate(rig, folder, 2, strict);
         case "hidden" -> rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
         case "packed" -> rig.builder.packed();
-        case "noise" -> rig.builder.privacy(Privacy.of(40, 1e-6));
+        case "noise" -> {
+          rig.builder.privacy(Privacy.of(40, 1e-6));
+          rig.everyClient(client -> client.privacy(Privacy.of(40, 1e-6)));
+        }
         case "ahead" -> rig.builder.twoExchanges();
         default -> {}
       }

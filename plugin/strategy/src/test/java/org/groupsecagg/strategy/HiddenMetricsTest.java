@@ -77,13 +77,14 @@ class HiddenMetricsTest {
   }
 
   @Test
-  void oneClientsMetricsAreNeverSummedWithOpenOnesAndThenAllHide() {
-    rig.clientSettings = k -> k == 4 ? SecureAggregationMod.builder().hideMetrics() : SecureAggregationMod.builder();
+  void oneClientsMetricsAreNeverSummedWithOpenOnes() {
+    rig.clientSettings =
+        k -> k == 4 ? SecureAggregationMod.builder().hideMetrics() : SecureAggregationMod.builder();
     Result result = run(2);
-    assertThat(result.trainMetrics().get(1).getDouble("loss")).as("of the other four").isEqualTo(0.25);
-    assertThat(rig.reports.get(0).warnings()).singleElement().asString().contains("left out");
-    assertAverages(result.evaluateMetrics().get(1));
-    assertAverages(result.trainMetrics().get(2));
+    assertThat(List.of(result.trainMetrics().get(2), result.evaluateMetrics().get(2)))
+        .as("the mean of the other four")
+        .allSatisfy(found -> assertThat(found.getDouble("loss")).isEqualTo(0.25));
+    assertThat(rig.report().warnings()).singleElement().asString().contains("left out");
   }
 
   @Test

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.within;
 import static org.assertj.core.api.Assertions.withinPercentage;
 
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
@@ -125,6 +126,22 @@ class NoiseTest {
             .with(SecureAggregationMod.builder().privacy(Privacy.of(1, 1)).build());
     Message reply = app.call(Message.to(0, type, 1, RecordDict.empty()), new Context(1, 0, ConfigRecord.empty()));
     assertThat(reply.error().reason()).contains("evaluates nothing");
+  }
+
+  @Test
+  void aReusedBufferCausesNoRefusal() {
+    ByteBuffer buffer = ByteBuffer.allocate(20 * Double.BYTES);
+    rig.models.set(2, ArrayRecord.of("w", Array.wrap(DType.FLOAT64, List.of(20), buffer)));
+    rig.tamper(
+        2,
+        Exchange.TRAIN,
+        hello -> {
+          buffer.put(7, (byte) 0x3f);
+          return hello;
+        });
+    rig.builder.privacy(Privacy.of(1, 1));
+    rig.run(1);
+    assertThat(rig.report().survivors()).hasSize(5);
   }
 
   @Test

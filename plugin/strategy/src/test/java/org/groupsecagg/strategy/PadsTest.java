@@ -127,7 +127,7 @@ class PadsTest {
     private static String maskWithFirstPad(
         ClientApp app, Context context, PadStore.State own, ArrayRecord model) {
       Invitation invitation =
-          new Invitation(new RoundId(UUID.randomUUID(), 1), 1, 1, false, false, null, Map.of());
+          new Invitation(new RoundId(UUID.randomUUID(), 1), 1, 1, false, null, Map.of());
       Policy open = Policy.open(false);
       Enrolment enrolment =
           new Enrolment(new ServerSettings(null, null, null, open, 1, Workers.CALLER), invitation);
@@ -164,7 +164,7 @@ class PadsTest {
         ClientSettings settings =
             new ClientSettings(open, null, claim, false, null, noise -> {}, Workers.CALLER);
         ClientParty party = new ClientParty(settings);
-        AppReply unchanged = AppReply.of(global, RecordDict.trained(model, 1), false, settings);
+        AppReply unchanged = AppReply.of(global, RecordDict.trained(model, 1), settings);
         enrolment.admit(
             peer, party.hold(party.accept(invitation.encode(), true, false), unchanged), 1);
       }

@@ -9,6 +9,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.DoubleSummaryStatistics;
 import java.util.List;
 import java.util.Random;
 import java.util.function.IntToDoubleFunction;
@@ -105,8 +106,25 @@ class RangesTest {
   void aFederationsFloorIsKeptAndNamed(int version, double floor, boolean precise, @TempDir Path folder)
       throws IOException {
     FederationTest.federate(rig, folder, version, "{\"minRange\": " + floor + "}");
-    assertThat(errors(rig, 1e-9, 1e-9).get(1) < 1e-4).isEqualTo(precise);
+    assertThat(errors(rig, 1e-7, 1e-7).get(1) < 1e-4).isEqualTo(precise);
     assertThat(rig.report().warnings()).hasSize(precise ? 0 : 1).allMatch(w -> w.contains("minRange"));
+  }
+
+  /** With two honest clients, the exact mean size and the sum would give both values. */
+  @Test
+  void theServerLearnsOnlyARoughSizeOfTheChanges() {
+    Rig three = new Rig(3, 1);
+    three.models.replaceAll(old -> Rig.model(1));
+    DoubleSummaryStatistics sizes = new DoubleSummaryStatistics();
+    for (int run = 0; run < 40; run++) {
+      SecureAggregation strategy = three.builder.build();
+      try (InProcessGrid grid = InProcessGrid.of(three.clients())) {
+        strategy.start(grid, three.global, 1);
+      }
+      sizes.accept(strategy.state().get("groupsecagg.largest/w").toDoubles()[0]);
+    }
+    assertThat(sizes.getMin()).isBetween(0.5, 0.96);
+    assertThat(sizes.getMax()).isBetween(1.04, 1.5);
   }
 
   @Test

@@ -204,7 +204,7 @@ class SumAttacksTest {
 
     void averageWithRange(double range, double[] mean) {
       Invitation invitation =
-          new Invitation(new RoundId(new UUID(1, 1), 1), 2, 2, false, false, null, Map.of());
+          new Invitation(new RoundId(new UUID(1, 1), 1), 2, 2, false, null, Map.of());
       ConfigRecord header =
           Carrier.header(invitation.encode()).with(Carrier.INNER_TYPE, MessageType.TRAIN);
       Enrolment enrolment =

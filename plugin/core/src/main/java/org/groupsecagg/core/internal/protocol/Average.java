@@ -18,7 +18,7 @@ public record Average(Update mean, List<Tensor> tensors, List<List<Double>> metr
    * @param step the spacing of the mean's values
    * @param errorBound a bound on the rounding error of each
    * @param clipped how many of the survivors' values were clipped
-   * @param largest the mean of the survivors' largest changes, if the round measured them
+   * @param largest roughly the mean of the survivors' largest changes, if the round measured them
    */
   public record Tensor(double step, double errorBound, int clipped, OptionalDouble largest) {}
 }

@@ -1,7 +1,5 @@
 package org.groupsecagg.core.internal.protocol;
 
-import static java.util.Objects.requireNonNull;
-
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.UUID;
@@ -58,8 +56,7 @@ public final class ClientParty {
       Checks.require(
           ready || !withMask,
           "this client has no key waiting, as after a restart; it joins again next round");
-      boolean promised = ready && requireNonNull(announced).hello(2).member().hides();
-      invitation = settings.admit(promised ? invitation.hiding() : invitation, training);
+      invitation = settings.admit(invitation, training);
       current = new ClientRound(settings, invitation, ready ? announced : null);
       return invitation;
     } finally {

@@ -73,7 +73,7 @@ final class ClientRound {
     Hello hello = requireNonNull(offer).hello(in.envelope().version());
     MaskRequest request = MaskRequest.decode(in, requireNonNull(hello.form()));
     int self = MaskChecks.check(request, settings, invitation, hello, own);
-    Coding coding = request.coding();
+    Coding coding = request.coding(settings.policy());
     Scheme scheme = MaskChecks.scheme(request);
     Optional.ofNullable(invitation.noise()).ifPresent(settings.charge());
 

@@ -26,7 +26,7 @@ public record ClientSettings(
   /** Returns the invitation with this client's own demands added, or refuses it. */
   Invitation admit(Invitation invitation, boolean training) {
     Noise noise = invitation.noise();
-    boolean hide = hideMetrics || invitation.hide() || noise != null;
+    boolean hide = hideMetrics || noise != null;
     boolean second = hide || privacy != null || policy.rules().strict();
     Checks.require(
         !second || invitation.newest() > 1,
@@ -35,6 +35,11 @@ public record ClientSettings(
     Checks.require(
         training || (noise == null && privacy == null),
         "this client evaluates nothing under differential privacy; evaluate on the server's data");
+    // Noise hides failures, so a token amount would let a sum of U be one update and U-1 failures.
+    Checks.require(
+        noise == null || privacy != null || !policy.pinned(),
+        "a member adds only noise that it agreed to; put privacy in the federation file, or set it"
+            + " on each client");
     if (privacy != null) {
       Checks.require(
           noise != null
@@ -49,7 +54,6 @@ public record ClientSettings(
         invitation.round(),
         second ? 2 : invitation.oldest(),
         invitation.newest(),
-        hide,
         invitation.ahead() && training,
         noise,
         hide || policy.pinned() ? Map.of() : invitation.proposed());

@@ -33,13 +33,13 @@ final class ExactCoding implements Coding {
   private final int largestAt;
   private final int metricsAt;
 
-  ExactCoding(Blueprint blueprint, int clients, int version) {
+  ExactCoding(Blueprint blueprint, int clients, int version, boolean measured) {
     this.blueprint = blueprint;
     this.clients = clients;
-    this.measured = version > 1;
+    this.measured = measured && version > 1;
     this.quantiser = new Quantiser(blueprint.form().layout(), blueprint.scales(), clients);
     this.largestAt = quantiser.symbols() + blueprint.scales().size();
-    this.metricsAt = largestAt + (measured ? WideNumbers.SYMBOLS * blueprint.scales().size() : 0);
+    this.metricsAt = largestAt + (version > 1 ? WideNumbers.SYMBOLS * blueprint.scales().size() : 0);
   }
 
   /** Returns the length of the longest vector that a form can have. */
@@ -62,7 +62,8 @@ final class ExactCoding implements Coding {
       // Capped, so that the summed counts cannot wrap round to zero.
       vector.put(quantiser.symbols() + i, Math.min(clipped[i], (Field.Q - 1) / clients));
       if (measured) {
-        double largest = contribution.largest(tensors.get(i).name()) / range(i);
+        // An exact size would be a second equation in a tensor's values, beside their sum.
+        double largest = contribution.largest(tensors.get(i).name()) / range(i) * RANDOM.nextDouble(0.5, 1.5);
         wide.put(
             Math.min(WideNumbers.LARGEST, largest), vector, largestAt + WideNumbers.SYMBOLS * i);
       }

@@ -12,7 +12,6 @@ import org.jspecify.annotations.Nullable;
  *
  * @param oldest the oldest version that the round may use
  * @param newest the newest
- * @param hide whether all clients must hide their metrics, since some do
  * @param ahead whether to send a hello for a later round beside the masked update
  * @param proposed the narrow ranges, of which a client may say whether its update fits them
  */
@@ -20,7 +19,6 @@ public record Invitation(
     RoundId round,
     int oldest,
     int newest,
-    boolean hide,
     boolean ahead,
     @Nullable Noise noise,
     Map<Form.Name, Double> proposed) {
@@ -31,14 +29,16 @@ public record Invitation(
       return new Greeting(first, null);
     }
     PacketWriter out = new PacketWriter(Kind.INVITE, new Envelope(round, 2));
-    Noise.write(noise, out.flag(oldest == 2).flag(hide).flag(ahead));
+    Noise.write(noise, out.flag(oldest == 2).flag(ahead));
     out.list(
         List.copyOf(proposed.entrySet()),
         (to, range) -> {
           range.getKey().write(to);
           to.f64(range.getValue());
         });
-    return new Greeting(first, out.finish());
+    Packet second = out.finish();
+    // A client of 0.1.0 would train and show its metrics. Version 2 makes it refuse at once.
+    return new Greeting(noise == null ? first : second, second);
   }
 
   static Invitation decode(Greeting invite) {
@@ -49,21 +49,15 @@ public record Invitation(
     PacketReader in = new PacketReader(newest, Kind.INVITE);
     RoundId round = in.envelope().round();
     if (in.envelope().isFirstVersion()) {
-      return in.end(new Invitation(round, 1, 1, false, false, null, Map.of()));
+      return in.end(new Invitation(round, 1, 1, false, null, Map.of()));
     }
     int oldest = in.flag() ? 2 : 1;
-    boolean hide = in.flag();
     boolean ahead = in.flag();
     Noise noise = Noise.read(in);
     Map<Form.Name, Double> proposed = new HashMap<>();
     for (int left = in.upTo(Limits.TENSORS); left > 0; left--) {
       proposed.put(Form.Name.read(in), in.f64());
     }
-    return in.end(new Invitation(round, oldest, 2, hide, ahead, noise, proposed));
-  }
-
-  /** Returns the invitation as a client takes it that hides its metrics anyway. */
-  Invitation hiding() {
-    return new Invitation(round, 2, newest, true, ahead, noise, proposed);
+    return in.end(new Invitation(round, oldest, 2, ahead, noise, proposed));
   }
 }

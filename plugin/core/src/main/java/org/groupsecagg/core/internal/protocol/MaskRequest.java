@@ -38,10 +38,10 @@ record MaskRequest(
     return terms.scheme(envelope.version());
   }
 
-  Coding coding() {
+  Coding coding(Policy policy) {
     Noise noise = blueprint.noise();
     return noise == null
-        ? new ExactCoding(blueprint, terms.clients(), envelope.version())
+        ? new ExactCoding(blueprint, terms.clients(), envelope.version(), policy.letsRangesFollow())
         : new NoisyCoding(blueprint, noise, terms);
   }
 

@@ -34,9 +34,7 @@ final class Offer {
     }
     if (invitation.newest() > 1) {
       try {
-        offer.addSecond(
-            settings,
-            invitation,
+        offer.addSecond(settings,
             contribution.form(),
             examples,
             fits(invitation, contribution),
@@ -58,13 +56,12 @@ final class Offer {
   /** Offers the same form and count for a later round. */
   static Offer ahead(ClientSettings settings, Invitation invitation, Form form, double examples) {
     Offer offer = new Offer(invitation.round());
-    offer.addSecond(settings, invitation, form, examples, true, true);
+    offer.addSecond(settings, form, examples, true, true);
     return offer;
   }
 
   private void addSecond(
       ClientSettings settings,
-      Invitation invitation,
       Form form,
       double examples,
       boolean fits,
@@ -72,7 +69,7 @@ final class Offer {
     hellos.put(
         2,
         new Hello(
-            member(settings, 2, examples, invitation.hide(), ahead),
+            member(settings, 2, examples, settings.hideMetrics(), ahead),
             pads(settings, ExactCoding.mostSymbols(form)),
             fits,
             form));

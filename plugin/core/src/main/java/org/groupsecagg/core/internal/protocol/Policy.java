@@ -56,6 +56,11 @@ public record Policy(
     return own;
   }
 
+  /** Returns whether changes are measured. A federation of version 1 keeps its fixed ranges. */
+  public boolean letsRangesFollow() {
+    return !pinned() || rules.strict();
+  }
+
   public boolean pinned() {
     return !members.isEmpty();
   }

@@ -60,7 +60,7 @@ public final class ServerRound {
     this.places = List.copyOf(request.members().keySet());
     this.cohort = cohort;
     this.scheme = request.scheme();
-    this.coding = request.coding();
+    this.coding = request.coding(settings.policy());
     this.sum = Symbols.zeros(scheme.pieces() * scheme.pieceSize(coding.symbols()));
   }
 

@@ -28,7 +28,7 @@ class LyingServerOfVersionTwoTest extends LyingServerTest {
     strict.version = 1;
     refused(() -> strict.mask(0), "did not offer");
     Greeting old =
-        new Invitation(new RoundId(UUID.randomUUID(), 1), 1, 1, false, false, null, Map.of())
+        new Invitation(new RoundId(UUID.randomUUID(), 1), 1, 1, false, null, Map.of())
             .encode();
     refused(() -> strict.clients.get(1).accept(old, true, false), "upgrade the server");
   }
@@ -64,6 +64,7 @@ class LyingServerOfVersionTwoTest extends LyingServerTest {
   @Test
   void metricsAreNotSummedWithThoseOfClientsThatShowTheirs() {
     open.clients.set(0, open.client(null, true, null));
+    open.hiding.add(0);
     open.nextRound();
     open.form = new Form(List.of(Sines.TENSOR), List.of(Sines.LOSS));
     refused(() -> open.mask(0), "clients that show theirs");
@@ -87,6 +88,12 @@ class LyingServerOfVersionTwoTest extends LyingServerTest {
     open.noise = new Noise(1, 0.1);
     refused(() -> open.mask(0), "not that of its invitation");
     assertThat(open.charged).isEmpty();
+  }
+
+  @Test
+  void aMemberAddsNoNoiseThatItDidNotAgreeTo() {
+    strict.noise = new Noise(1, 1e-6);
+    refused(strict::nextRound, "noise that it agreed to");
   }
 
   /** The replayed key's owner has erased it, so its boxes are missing: it counts as a dropout. */

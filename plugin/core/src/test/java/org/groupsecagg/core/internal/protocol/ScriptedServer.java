@@ -2,9 +2,11 @@ package org.groupsecagg.core.internal.protocol;
 
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.UUID;
@@ -31,6 +33,7 @@ final class ScriptedServer {
   final Map<Integer, Packet> masked = new HashMap<>();
   final Map<Integer, byte[]> signatures = new HashMap<>();
   final Map<Integer, Double> examples = new HashMap<>();
+  final Set<Integer> hiding = new HashSet<>();
   final List<Noise> charged = new ArrayList<>();
   final List<SigningKey> keys;
   final Policy policy;
@@ -108,11 +111,11 @@ final class ScriptedServer {
         .get(client)
         .hold(
             invitation,
-            new Sines(client, examples.getOrDefault(client, 1.0), modelShown, invitation.hide()));
+            new Sines(client, examples.getOrDefault(client, 1.0), modelShown, hiding.contains(client)));
   }
 
   Greeting invite() {
-    return new Invitation(round, 1, 2, false, ahead, noise, Map.of()).encode();
+    return new Invitation(round, 1, 2, ahead, noise, Map.of()).encode();
   }
 
   MaskRequest request() {

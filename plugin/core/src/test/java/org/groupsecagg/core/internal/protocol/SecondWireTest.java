@@ -58,7 +58,7 @@ class SecondWireTest {
     Packet invite = new Packet(bytes(vector, "invite"), Symbols.EMPTY);
     assertThat(Invitation.decode(new Greeting(null, invite)))
         .isEqualTo(
-            new Invitation(ROUND.round(), 2, 2, false, true, new Noise(0.5, 2), Map.of(W, 0.25)));
+            new Invitation(ROUND.round(), 2, 2, true, new Noise(0.5, 2), Map.of(W, 0.25)));
     assertThat(new Hello(member(false), null, false, FORM).encode(ROUND).header())
         .isEqualTo(bytes(vector, "hello"));
     assertThat(new Hello(member(true), null, true, FORM).encode(ROUND).header())
@@ -71,15 +71,20 @@ class SecondWireTest {
 
   @Test
   void theVectorHoldsLanesClipCountsAndWideNumbers() {
-    Coding coding = request().coding();
+    Coding coding = request().coding(Policy.open(false));
     assertThat(coding.symbols()).isEqualTo(vector.get("symbols").getAsInt());
     Symbols symbols = Symbols.zeros(coding.symbols());
     double[] metrics = new Gson().fromJson(vector.get("metrics"), double[].class);
     coding.encode(new Known(metrics), request().share(6.5), symbols, Workers.CALLER);
     assertThat(IntStream.range(0, 6).map(symbols::get).toArray())
         .isEqualTo(ints(vector.get("valuesAndClipCounts")));
-    assertThat(IntStream.of(6, 22, 38, 55, 72).mapToObj(at -> total(symbols, at)))
-        .containsExactly(new Gson().fromJson(vector.get("wideTotals"), String[].class));
+    double[] exact = new Gson().fromJson(vector.get("wideTotals"), double[].class);
+    int[] places = {6, 22, 38, 55, 72};
+    for (int i = 0; i < places.length; i++) {
+      assertThat(total(symbols, places[i]) / exact[i])
+          .as("blurred by its secret factor")
+          .isCloseTo(1, within(i < 2 ? 0.5 : 0x1p-21));
+    }
   }
 
   @Test
@@ -113,11 +118,11 @@ class SecondWireTest {
         new TreeMap<>(Map.of(0, member(false), 2, other)));
   }
 
-  private static String total(Symbols symbols, int at) {
+  private static double total(Symbols symbols, int at) {
     return IntStream.range(0, WideNumbers.SYMBOLS)
         .mapToObj(j -> BigInteger.valueOf(Field.signed(symbols.get(at + j))).shiftLeft(8 * j))
         .reduce(BigInteger.ZERO, BigInteger::add)
-        .toString();
+        .doubleValue();
   }
 
   /** The changes that the vectors describe. */
