@@ -14,8 +14,8 @@ import org.groupsecagg.flower.ClientApp;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.FedAvg;
+import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Handler;
-import org.groupsecagg.flower.InProcessGrid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Mod;
@@ -33,13 +33,12 @@ class ProbingAttacksTest {
   /** Each invitation is of a new run, to a client that has just been restarted. */
   private Message invite(Handler app, Supplier<Mod> mod, double[] model) {
     ClientApp client = ClientApp.create().onTrain(app).with(mod.get());
-    try (InProcessGrid grid = InProcessGrid.of(List.of(client, client, client))) {
-      Message invitation =
-          SecureAggregation.wrap(FedAvg.create())
-              .configureTrain(1, Rig.model(model), ConfigRecord.empty(), grid)
-              .get(0);
-      replies.add(client.call(invitation, new Context(1, 0, ConfigRecord.empty())));
-    }
+    Grid grid = new ScriptedGrid(List.of(client, client, client), (request, call) -> List.of());
+    Message invitation =
+        SecureAggregation.wrap(FedAvg.create())
+            .configureTrain(1, Rig.model(model), ConfigRecord.empty(), grid)
+            .get(0);
+    replies.add(client.call(invitation, new Context(1, 0, ConfigRecord.empty())));
     return replies.get(replies.size() - 1);
   }
 
