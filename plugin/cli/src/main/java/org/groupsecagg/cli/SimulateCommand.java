@@ -146,8 +146,7 @@ final class SimulateCommand extends Subcommand {
   /** The inputs are at hand, so the ranges may settle as they would over rounds of training. */
   private boolean needsAnother(List<RoundReport> reports, ArrayRecord mean) {
     RoundReport last = reports.get(reports.size() - 1);
-    return !tooWide(last, mean).isEmpty()
-        || (range == null && !last.settled());
+    return !tooWide(last, mean).isEmpty() || (range == null && !last.settled());
   }
 
   /** Returns the tensors that were clipped to a range that the user did not ask for. */
@@ -266,8 +265,9 @@ final class SimulateCommand extends Subcommand {
     mean.asMap()
         .forEach(
             (name, array) ->
-                simulation.error(name, array, report.survivors()).ifPresent(error -> errors.merge(
-                    array.dtype(), error, Math::max)));
+                simulation
+                    .error(name, array, report.survivors())
+                    .ifPresent(error -> errors.merge(array.dtype(), error, Math::max)));
     errors.forEach(
         (dtype, error) ->
             row("largest error", "%.2e in %s, against the plain float64 average", error, dtype));

@@ -44,12 +44,12 @@ final class Simulation {
   ArrayRecord zeros() {
     List<ArrayRecord> usual =
         Collections.max(
-                models.stream()
-                    .collect(
-                        Collectors.groupingBy(
-                            Simulation::layout, LinkedHashMap::new, Collectors.toList()))
-                    .values(),
-                Comparator.comparingInt(List::size));
+            models.stream()
+                .collect(
+                    Collectors.groupingBy(
+                        Simulation::layout, LinkedHashMap::new, Collectors.toList()))
+                .values(),
+            Comparator.comparingInt(List::size));
     Map<String, Array> zeros = new LinkedHashMap<>();
     for (String name : usual.get(0).asMap().keySet()) {
       zeros.put(name, zeros(usual.stream().map(model -> model.get(name)).toList()));
@@ -84,9 +84,7 @@ final class Simulation {
             .mapToObj(
                 k ->
                     ClientApp.create()
-                        .onTrain(
-                            (message, context) ->
-                                message.reply(trained(k)))
+                        .onTrain((message, context) -> message.reply(trained(k)))
                         .with(mod))
             .toList();
     try (InProcessGrid grid =

@@ -1,5 +1,7 @@
 package org.groupsecagg.flower;
 
+import static java.util.Objects.requireNonNullElse;
+
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
@@ -10,8 +12,8 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
-import java.util.concurrent.ExecutorService;
-import java.util.concurrent.Executors;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.function.Function;
@@ -34,10 +36,14 @@ public final class InProcessGrid implements Grid, AutoCloseable {
   private static final int POLL_MILLIS = 20;
   private static final int CLOSE_SECONDS = 5;
 
+  /** A client at work may need a copy of the model. Together they get this part of the heap. */
+  private static final int WORKING_SHARE = 8;
+
   private final List<Node> nodes = new ArrayList<>();
   private final Function<Message, Fault> faults;
   private final Consumer<Traffic> observer;
-  private final ExecutorService threads;
+  private final ThreadPoolExecutor threads;
+  private final boolean threadsChosen;
   private final Set<String> awaited = new HashSet<>();
   private final Map<String, Message> arrived = new LinkedHashMap<>();
   private long pushed;
@@ -69,9 +75,15 @@ public final class InProcessGrid implements Grid, AutoCloseable {
     builder.clients.forEach(app -> nodes.add(new Node(app, nodes.size())));
     faults = builder.faults;
     observer = builder.observer;
+    threadsChosen = builder.threads != null;
+    int count = requireNonNullElse(builder.threads, Runtime.getRuntime().availableProcessors());
     threads =
-        Executors.newFixedThreadPool(
-            builder.threads,
+        new ThreadPoolExecutor(
+            count,
+            count,
+            0,
+            TimeUnit.SECONDS,
+            new LinkedBlockingQueue<>(),
             task -> {
               Thread thread = new Thread(task, "in-process-grid");
               thread.setDaemon(true);
@@ -113,13 +125,20 @@ public final class InProcessGrid implements Grid, AutoCloseable {
     Fault fault = faults.apply(request);
     awaited.add(id);
     if (!request.hasError()) {
-      largestRequest =
-          Math.max(
-              largestRequest,
-              request.content().arrayRecords().values().stream().mapToLong(Models::bytes).sum());
+      makeRoomFor(
+          request.content().arrayRecords().values().stream().mapToLong(Models::bytes).sum());
     }
     node.work = node.work.thenRunAsync(() -> deliver(node, request, fault), threads);
     return id;
+  }
+
+  private void makeRoomFor(long requestBytes) {
+    largestRequest = Math.max(largestRequest, requestBytes);
+    long fit = Runtime.getRuntime().maxMemory() / WORKING_SHARE / Math.max(1, largestRequest);
+    if (!threadsChosen && fit < threads.getMaximumPoolSize()) {
+      threads.setCorePoolSize((int) Math.max(1, fit));
+      threads.setMaximumPoolSize((int) Math.max(1, fit));
+    }
   }
 
   private void deliver(Node node, Message request, Fault fault) {
@@ -205,7 +224,7 @@ public final class InProcessGrid implements Grid, AutoCloseable {
     private final List<ClientApp> clients;
     private Function<Message, Fault> faults = message -> Fault.NONE;
     private Consumer<Traffic> observer = traffic -> {};
-    private int threads = Runtime.getRuntime().availableProcessors();
+    private @Nullable Integer threads;
 
     private Builder(List<ClientApp> clients) {
       this.clients = List.copyOf(clients);
@@ -223,7 +242,10 @@ public final class InProcessGrid implements Grid, AutoCloseable {
       return this;
     }
 
-    /** Sets how many clients run at once. The default is the number of processors. */
+    /**
+     * Sets how many clients run at once. The default is the number of processors, or fewer if so
+     * many copies of the model would pass an eighth of the heap.
+     */
     public Builder threads(int threads) {
       if (threads < 1) {
         throw new IllegalArgumentException("threads must be at least 1, got " + threads);
