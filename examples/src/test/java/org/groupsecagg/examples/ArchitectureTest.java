@@ -21,6 +21,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class ArchitectureTest {
   private static final JavaClasses CLASSES =
@@ -53,15 +54,15 @@ class ArchitectureTest {
         .check(CLASSES);
   }
 
-  @Test
-  void noInternalClassOfFlowerLeadsBackToAPublicClassThatUsesIt() {
-    List<JavaClass> api =
-        CLASSES.stream().filter(resideInAPackage("org.groupsecagg.flower")).toList();
+  @ParameterizedTest
+  @ValueSource(strings = {"org.groupsecagg.flower", "org.groupsecagg.strategy"})
+  void noInternalClassLeadsBackToAPublicClassThatUsesIt(String module) {
+    List<JavaClass> api = CLASSES.stream().filter(resideInAPackage(module)).toList();
     assertThat(api).isNotEmpty();
     for (JavaClass type : api) {
       type.getDirectDependenciesFromSelf().stream()
           .map(Dependency::getTargetClass)
-          .filter(resideInAPackage("org.groupsecagg.flower.internal.."))
+          .filter(resideInAPackage(module + ".internal.."))
           .distinct()
           .forEach(
               used ->
@@ -69,6 +70,24 @@ class ArchitectureTest {
                       .as("%s uses %s", type.getSimpleName(), used.getSimpleName())
                       .noneMatch(dependency -> dependency.getTargetClass().equals(type)));
     }
+  }
+
+  /** The code that speaks Flower sees no field, key, scheme, range or wire field. */
+  @Test
+  void theStrategyReachesCoreThroughItsDoor() {
+    String client = "ClientParty ClientSettings Invitation Contribution Kind Spread";
+    String server = "ServerParty ServerSession ServerRound Model Average";
+    String both = "Packet Greeting Form Layout Update Policy Rules Workers Checks Limits Sha256";
+    assertThat(
+            CLASSES.stream()
+                .filter(resideInAPackage("org.groupsecagg.strategy.internal.(*)"))
+                .filter(type -> !type.getPackageName().endsWith(".storage"))
+                .flatMap(type -> type.getDirectDependenciesFromSelf().stream())
+                .map(dependency -> dependency.getTargetClass().getBaseComponentType())
+                .filter(resideInAPackage("org.groupsecagg.core.internal.."))
+                .map(type -> type.getName().replaceAll(".*\\.|\\$.*", ""))
+                .distinct())
+        .containsExactlyInAnyOrder(String.join(" ", client, server, both).split(" "));
   }
 
   @Test
@@ -86,7 +105,12 @@ class ArchitectureTest {
   void keysNeverComeFromASeededGenerator() {
     noClasses()
         .that()
-        .resideInAnyPackage("..internal.keys", "..internal.protocol", "org.groupsecagg.strategy")
+        .resideInAnyPackage(
+            "..internal.keys",
+            "..internal.protocol",
+            "..internal.quantise",
+            "..internal.privacy",
+            "org.groupsecagg.strategy..")
         .should()
         .dependOnClassesThat()
         .haveNameMatching("java\\.util\\.(.*Random|random\\..*)")

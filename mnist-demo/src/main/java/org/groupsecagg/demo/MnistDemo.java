@@ -65,7 +65,11 @@ public final class MnistDemo implements Callable<Integer> {
           "Clients that may collude with the server. Default: 1, or 0 with the paper design.")
   @Nullable Integer colluders;
 
-  @Option(names = "--design", paramLabel = "D", description = "compact, coded or paper. Default: compact, or coded for many colluders or clients.")
+  @Option(
+      names = "--design",
+      paramLabel = "D",
+      description =
+          "compact, coded or paper. Default: compact, or coded for many colluders or clients.")
   @Nullable Design design;
 
   @Option(names = "--keys", paramLabel = "SOURCE", description = "seeds (default) or pads.")
@@ -104,7 +108,7 @@ public final class MnistDemo implements Callable<Integer> {
 
   @Option(
       names = "--compare",
-      description = 
+      description =
           "Also runs plain FedAvg, on the same data and dropouts. With --epsilon, also with the"
               + " noise on a trusted server, and with the whole noise on each client.")
   boolean compare;
@@ -253,7 +257,8 @@ public final class MnistDemo implements Callable<Integer> {
     SecureAggregation.Builder builder =
         SecureAggregation.builder(Experiment.fedAvg()).listener(listener);
     // The coded design has no pads.
-    Optional.ofNullable(design == null && keys == Keys.PADS ? Design.COMPACT : design).ifPresent(builder::design);
+    Optional.ofNullable(design == null && keys == Keys.PADS ? Design.COMPACT : design)
+        .ifPresent(builder::design);
     privacy.ifPresent(builder::privacy);
     Optional.ofNullable(survivors).ifPresent(builder::survivors);
     Optional.ofNullable(colluders).ifPresent(builder::colluders);

@@ -51,7 +51,12 @@ final class Report {
   private final OptionalDouble epsilon;
   private final Map<String, Outcome> runs = new LinkedHashMap<>();
 
-  Report(String settings, int clients, Outcome secure, OptionalDouble epsilon, Map<String, Outcome> others) {
+  Report(
+      String settings,
+      int clients,
+      Outcome secure,
+      OptionalDouble epsilon,
+      Map<String, Outcome> others) {
     this.settings = settings;
     this.clients = clients;
     this.secure = secure;
@@ -156,10 +161,12 @@ final class Report {
     body.append(
         section(
             "Accuracy",
-            epsilon.isPresent() ?
-            "In the secure run each client adds a share of the noise under its mask. For the same epsilon, a trusted server adds it to the plain sum, or in a local run each client adds all of it. A plain run has none." :
-            "Masks cancel exactly, so the secure average differs from the plain one only by"
-                + " rounding, and by any round that had to be skipped.",
+            epsilon.isPresent()
+                ? "In the secure run each client adds a share of the noise under its mask. For the"
+                    + " same epsilon, a trusted server adds it to the plain sum, or in a local"
+                    + " run each client adds all of it. A plain run has none."
+                : "Masks cancel exactly, so the secure average differs from the plain one only by"
+                    + " rounding, and by any round that had to be skipped.",
             Figures.accuracy(runs)));
     if (secure.sample().isPresent()) {
       body.append(

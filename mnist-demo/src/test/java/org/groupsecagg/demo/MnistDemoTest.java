@@ -69,7 +69,10 @@ class MnistDemoTest {
 
   @Test
   void noiseInTheSumCostsWhatATrustedServersDoes() throws IOException {
-    assertThat(run("--clients 20 --survivors 19 --rounds 2 --dropout 0 --epsilon 16 --clip-norm 2 --compare"))
+    assertThat(
+            run(
+                "--clients 20 --survivors 19 --rounds 2 --dropout 0 --epsilon 16 --clip-norm 2"
+                    + " --compare"))
         .as("%s", err)
         .isZero();
     assertThat(result("epsilon")).isBetween(15.9, 16.0);

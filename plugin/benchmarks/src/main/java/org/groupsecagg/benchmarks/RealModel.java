@@ -53,7 +53,10 @@ public final class RealModel {
             .build();
     ArrayRecord global = ArrayRecord.load(file);
     System.out.printf(
-        Locale.ROOT, "%,d parameters, %s design%n", global.parameters(), secure.plan(clients).design());
+        Locale.ROOT,
+        "%,d parameters, %s design%n",
+        global.parameters(),
+        secure.plan(clients).design());
     try (InProcessGrid grid =
         InProcessGrid.of(IntStream.range(0, clients).mapToObj(this::client).toList())) {
       for (round = 1; round <= rounds; round++) {

@@ -19,10 +19,15 @@ public enum Exchange {
   /** Clients send what removes the masks from the sum: the paper's second round. */
   UNMASK("train.groupsecagg_unmask");
 
-  final String messageType;
+  private final String messageType;
 
   Exchange(String messageType) {
     this.messageType = messageType;
+  }
+
+  /** Returns the type of this exchange's messages. */
+  public String messageType() {
+    return messageType;
   }
 
   /** Returns the exchange that a request or reply belongs to, if it is part of a secure round. */

@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
 import org.groupsecagg.core.Design;
+import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Workers;
@@ -27,8 +28,6 @@ import org.jspecify.annotations.Nullable;
  * was spent, and a pad used twice gives away the difference of two updates.
  */
 public final class Pads {
-  static final int WARN_AT = PadFolder.WARN_AT;
-
   /** Room for each tensor's clip count, unless the model has more. */
   private static final int DEFAULT_TENSORS = 1024;
 
@@ -67,7 +66,7 @@ public final class Pads {
 
   /** Returns whether so few pads are left that it is time to make new ones. */
   public boolean isRunningOut() throws IOException {
-    return roundsLeft() <= WARN_AT;
+    return roundsLeft() <= PadStore.WARN_AT;
   }
 
   /** Checks every unspent pad against its checksum. */
@@ -85,12 +84,17 @@ public final class Pads {
     return folder.terms();
   }
 
-  PadStore store() {
-    return folder;
+  /** Rejects pads that were made for settings that the policy forbids. */
+  void check(Policy policy) {
+    try {
+      policy.check(folder.terms());
+    } catch (SecureAggregationException e) {
+      throw new IllegalArgumentException("these pads cannot be used: " + e.getMessage(), e);
+    }
   }
 
-  static String runningOut(int left) {
-    return PadFolder.runningOut(left);
+  PadStore store() {
+    return folder;
   }
 
   /** The settings of new pads. They must be the same for every client. */

@@ -1,6 +1,7 @@
 package org.groupsecagg.strategy;
 
 import java.time.Duration;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -15,18 +16,22 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.Policy;
-import org.groupsecagg.core.internal.protocol.ServerSettings;
-import org.groupsecagg.core.internal.protocol.Terms;
-import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.core.internal.server.ServerParty;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.flower.internal.Durations;
+import org.groupsecagg.flower.internal.Models;
+import org.groupsecagg.flower.internal.Text;
+import org.groupsecagg.strategy.internal.server.Evaluation;
+import org.groupsecagg.strategy.internal.server.Reports;
+import org.groupsecagg.strategy.internal.server.Training;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -55,16 +60,17 @@ public final class SecureAggregation implements Strategy {
   private static final String STATE_PREFIX = "groupsecagg.";
 
   private final Strategy inner;
-  private final Run run;
+  private final ServerParty party;
   private final Training training;
   private final Evaluation evaluation;
   private final Consumer<RoundReport> listener;
 
-  private SecureAggregation(Strategy inner, Run run, Consumer<RoundReport> listener) {
+  private SecureAggregation(
+      Strategy inner, ServerParty party, Duration timeout, Consumer<RoundReport> listener) {
     this.inner = inner;
-    this.run = run;
-    this.training = new Training(run);
-    this.evaluation = new Evaluation(run);
+    this.party = party;
+    this.training = new Training(party, timeout);
+    this.evaluation = new Evaluation(party, timeout);
     this.listener = listener;
   }
 
@@ -87,8 +93,7 @@ public final class SecureAggregation implements Strategy {
    * @throws IllegalArgumentException if they do not
    */
   public Plan plan(int clients) {
-    Terms terms = run.settings.terms(clients);
-    return Plan.of(terms.design(), clients, terms.survivors(), terms.colluders());
+    return party.plan(clients);
   }
 
   @Override
@@ -103,7 +108,7 @@ public final class SecureAggregation implements Strategy {
     try {
       aggregate = inner.aggregateTrain(round, training.complete(round, replies));
     } catch (SecureAggregationException e) {
-      aggregate = new Aggregate.Skipped(e.getMessage() + training.reasons());
+      aggregate = new Aggregate.Skipped(Text.printable(e.getMessage()) + training.reasons());
     }
     RoundReport report =
         training.close(
@@ -122,7 +127,7 @@ public final class SecureAggregation implements Strategy {
   public List<Message> configureEvaluate(
       int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
     List<Message> messages =
-        run.noise() == null ? inner.configureEvaluate(round, arrays, config, grid) : List.of();
+        party.addsNoise() ? List.of() : inner.configureEvaluate(round, arrays, config, grid);
     return evaluation.invite(round, messages, grid);
   }
 
@@ -139,13 +144,19 @@ public final class SecureAggregation implements Strategy {
   @Override
   public ArrayRecord state() {
     Map<String, Array> all = new LinkedHashMap<>(inner.state().asMap());
-    all.putAll(run.state().asMap());
+    party
+        .state()
+        .forEach((key, value) -> all.put(STATE_PREFIX + key, Array.of(DType.FLOAT64, value)));
     return ArrayRecord.of(all);
   }
 
   @Override
   public void restore(ArrayRecord state) {
-    run.restore(state);
+    Map<String, Double> own = new HashMap<>();
+    Models.section(state, STATE_PREFIX)
+        .asMap()
+        .forEach((key, value) -> own.put(key, value.toDoubles()[0]));
+    party.restore(own);
     Map<String, Array> rest = new LinkedHashMap<>(state.asMap());
     rest.keySet().removeIf(name -> name.startsWith(STATE_PREFIX));
     inner.restore(ArrayRecord.of(rest));
@@ -218,13 +229,7 @@ public final class SecureAggregation implements Strategy {
      * range widens. By default each tensor's range follows its updates.
      */
     public Builder range(double range) {
-      Checks.argument(
-          Scale.isRange(range),
-          "range must be %s to %s, got %s",
-          Scale.SMALLEST_RANGE,
-          Scale.LARGEST_RANGE,
-          range);
-      this.range = range;
+      this.range = ServerParty.checkRange(range);
       return this;
     }
 
@@ -315,25 +320,19 @@ public final class SecureAggregation implements Strategy {
      */
     public SecureAggregation build() {
       Policy policy = federation == null ? Policy.open(allowTwoClients) : federation.policy();
-      Privacy inForce = policy.privacy(privacy);
-      Ranges ranges = new Ranges(range, policy, packed);
-      Checks.argument(
-          range == null || range >= policy.minRange(),
-          "range must be at least the federation's minRange of %s",
-          policy.minRange());
-      Checks.argument(
-          inForce == null || (range == null && !strict && !packed),
-          "privacy sets its own scale and clips by norm; leave range, strict and packed unset");
-      Checks.argument(
-          !packed || ranges.follow(),
-          "packed needs ranges that follow the updates; leave range unset, and use no version 1"
-              + " federation file");
-      // The tolerance is for the default range, so a narrower one that is set leaves more of it.
-      double slack = range == null ? 1 : Math.max(1, Scale.DEFAULT_RANGE / range);
-      ServerSettings settings =
-          new ServerSettings(design, survivors, colluders, policy, slack * tolerance, workers);
-      Run.Options options = new Run.Options(timeout, tolerance, strict, twoExchanges, inForce);
-      return new SecureAggregation(inner, new Run(settings, ranges, options), listener);
+      ServerParty.Options options =
+          new ServerParty.Options(
+              design,
+              survivors,
+              colluders,
+              range,
+              tolerance,
+              strict,
+              packed,
+              twoExchanges,
+              privacy);
+      return new SecureAggregation(
+          inner, new ServerParty(options, policy, workers), timeout, listener);
     }
   }
 }

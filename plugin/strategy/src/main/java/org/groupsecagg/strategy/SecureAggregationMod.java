@@ -3,7 +3,6 @@ package org.groupsecagg.strategy;
 import java.nio.file.Path;
 import java.util.concurrent.Executor;
 import org.groupsecagg.core.Privacy;
-import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.ClientSettings;
@@ -13,6 +12,8 @@ import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Handler;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.Mod;
+import org.groupsecagg.strategy.internal.client.Allowance;
+import org.groupsecagg.strategy.internal.client.Participant;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -135,11 +136,7 @@ public final class SecureAggregationMod implements Mod {
     public SecureAggregationMod build() {
       Policy policy = federation == null ? Policy.open(allowTwoClients) : federation.policy();
       if (pads != null) {
-        try {
-          policy.check(pads.terms());
-        } catch (SecureAggregationException e) {
-          throw new IllegalArgumentException("these pads cannot be used: " + e.getMessage(), e);
-        }
+        pads.check(policy);
       }
       if (federation != null) {
         federation.warnOnceIfOpen();
@@ -151,7 +148,7 @@ public final class SecureAggregationMod implements Mod {
           new Allowance(
               ledger == null && identity != null && keepsCount ? identity.ledger() : ledger,
               rules,
-              demanded);
+              ClientSettings.limit(demanded));
       ClientSettings settings =
           new ClientSettings(
               policy,

@@ -29,6 +29,7 @@ import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.strategy.internal.model.Carrier;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
@@ -239,7 +240,7 @@ class ChaosTest {
                   mishap == Mishap.STALE_REPLY,
                   mishap == Mishap.DAMAGE_REPLY));
       RecordDict arrived = reply.content();
-      if (!type.equals(Exchange.UNMASK.messageType)
+      if (!type.equals(Exchange.UNMASK.messageType())
           && Carrier.header(made).has("symbols")
           && MASKED.stream()
               .allMatch(

@@ -19,6 +19,7 @@ import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
+import org.groupsecagg.strategy.internal.model.Carrier;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;

@@ -43,10 +43,14 @@ class HiddenMetricsTest {
 
   private Result run(int rounds, Handler evaluate) {
     rig.replies = k -> metrics(k).with("arrays", rig.models.get(k));
-    SecureAggregation.Builder builder = SecureAggregation.builder(FedAvg.create()).listener(rig.reports::add);
+    SecureAggregation.Builder builder =
+        SecureAggregation.builder(FedAvg.create()).listener(rig.reports::add);
     List<ClientApp> apps = rig.clients().stream().map(app -> app.onEvaluate(evaluate)).toList();
-    try (InProcessGrid grid = InProcessGrid.builder(apps).observer(t -> seen.add(t.reply())).build()) {
-      return (federation == null ? builder : builder.federation(federation)).build().start(grid, rig.global, rounds);
+    try (InProcessGrid grid =
+        InProcessGrid.builder(apps).observer(t -> seen.add(t.reply())).build()) {
+      return (federation == null ? builder : builder.federation(federation))
+          .build()
+          .start(grid, rig.global, rounds);
     }
   }
 
@@ -72,7 +76,11 @@ class HiddenMetricsTest {
     assertThat(rig.report().metricsHidden()).isTrue();
     for (Message reply : seen) {
       assertThat(reply.content().asMap().keySet()).isSubsetOf("scores", "groupsecagg");
-      reply.content().metricRecords().values().forEach(record -> assertThat(record.asMap()).containsOnlyKeys("num-examples"));
+      reply
+          .content()
+          .metricRecords()
+          .values()
+          .forEach(record -> assertThat(record.asMap()).containsOnlyKeys("num-examples"));
     }
   }
 
@@ -90,10 +98,16 @@ class HiddenMetricsTest {
   @Test
   void aServerThatHasNotTrainedYetLearnsToEvaluateUnderTheMask() {
     rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
-    List<ClientApp> apps = rig.clients().stream().map(app -> app.onEvaluate((m, c) -> m.reply(metrics((int) c.nodeId())))).toList();
+    List<ClientApp> apps =
+        rig.clients().stream()
+            .map(app -> app.onEvaluate((m, c) -> m.reply(metrics((int) c.nodeId()))))
+            .toList();
     SecureAggregation strategy = SecureAggregation.wrap(FedAvg.create());
     try (InProcessGrid grid = InProcessGrid.builder(apps).build()) {
-      List<Message> replies = grid.sendAndReceive(strategy.configureEvaluate(1, rig.global, ConfigRecord.empty(), grid), Duration.ofMinutes(1));
+      List<Message> replies =
+          grid.sendAndReceive(
+              strategy.configureEvaluate(1, rig.global, ConfigRecord.empty(), grid),
+              Duration.ofMinutes(1));
       assertThat(replies).hasSize(5).allMatch(Message::hasError);
       assertAverages(strategy.aggregateEvaluate(1, replies).orElseThrow());
     }
@@ -103,7 +117,15 @@ class HiddenMetricsTest {
   void aMetricThatIsNoNumberSpoilsOnlyItself() {
     rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
     MetricRecord found =
-        run(1, (message, context) -> message.reply(RecordDict.of("m", MetricRecord.of("num-examples", 1).with("good", 2).with("bad", context.nodeId() == 1 ? Double.NaN : 1.0))))
+        run(
+                1,
+                (message, context) ->
+                    message.reply(
+                        RecordDict.of(
+                            "m",
+                            MetricRecord.of("num-examples", 1)
+                                .with("good", 2)
+                                .with("bad", context.nodeId() == 1 ? Double.NaN : 1.0))))
             .evaluateMetrics()
             .get(1);
     assertThat(found.getDouble("bad")).isNaN();
@@ -126,24 +148,31 @@ class HiddenMetricsTest {
             });
     assertThat(seen.stream().filter(Message::hasError).map(Message::error))
         .hasSize(6)
-        .containsOnly(new MessageError(MessageError.MOD_FAILED_PRECONDITION, "the app failed; see the client's log"));
+        .containsOnly(
+            new MessageError(
+                MessageError.MOD_FAILED_PRECONDITION, "the app failed; see the client's log"));
   }
 
   @Test
-  void aStrictFederationStopsAfterThreeFailuresWhateverRestarts(@TempDir Path folder) throws IOException {
+  void aStrictFederationStopsAfterThreeFailuresWhateverRestarts(@TempDir Path folder)
+      throws IOException {
     federation = Federation.load(FederationTest.federate(rig, folder, 2, "{}"));
     Handler failing =
-        (message, context) -> context.nodeId() == 0 ? message.replyError(1, "") : message.reply(metrics(1));
+        (message, context) ->
+            context.nodeId() == 0 ? message.replyError(1, "") : message.reply(metrics(1));
     for (int restart = 0; restart < 4; restart++) {
       run(1, failing);
     }
-    assertThat(rig.reports).extracting(report -> report.survivors().size()).containsExactly(5, 5, 5, 4);
+    assertThat(rig.reports)
+        .extracting(report -> report.survivors().size())
+        .containsExactly(5, 5, 5, 4);
     assertThat(rig.reason(0)).contains("stopped after 3").doesNotContain(folder.toString());
   }
 
   @Test
   void aStrictFederationTakesNoOpenMetricsFromAStranger(@TempDir Path folder) throws IOException {
-    federation = Federation.load(FederationTest.federate(rig, folder, 2, "{\"hideMetrics\": false}"));
+    federation =
+        Federation.load(FederationTest.federate(rig, folder, 2, "{\"hideMetrics\": false}"));
     rig.models.add(rig.global);
     IntFunction<Mod> members = rig.mods;
     rig.mods = k -> k == 5 ? SecureAggregationMod.create() : members.apply(k);
@@ -152,7 +181,8 @@ class HiddenMetricsTest {
   }
 
   @Test
-  void aStrictFederationAbandonsARoundThatOneMemberDominates(@TempDir Path folder) throws IOException {
+  void aStrictFederationAbandonsARoundThatOneMemberDominates(@TempDir Path folder)
+      throws IOException {
     FederationTest.federate(rig, folder, 2, "{}");
     rig.examples.set(3, 2800L);
     rig.assertSkipped("90.3% of the weight", "maxWeight");

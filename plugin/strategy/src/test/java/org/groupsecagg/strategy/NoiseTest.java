@@ -22,6 +22,7 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
 import org.groupsecagg.flower.RunOptions;
+import org.groupsecagg.strategy.internal.model.Carrier;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -36,7 +37,8 @@ class NoiseTest {
 
   private void keepBudget() {
     rig.builder.privacy(BUDGET);
-    rig.clientSettings = k -> SecureAggregationMod.builder().privacy(BUDGET).ledger(folder.resolve("ledger" + k));
+    rig.clientSettings =
+        k -> SecureAggregationMod.builder().privacy(BUDGET).ledger(folder.resolve("ledger" + k));
   }
 
   @Test
@@ -56,7 +58,8 @@ class NoiseTest {
     rig.replies =
         k ->
             RecordDict.trained(
-                (k == 0 ? Rig.model(1 + 30, 1 - 40) : Rig.model(1.1, 1)).with("steps", Array.of(DType.INT64, k)),
+                (k == 0 ? Rig.model(1 + 30, 1 - 40) : Rig.model(1.1, 1))
+                    .with("steps", Array.of(DType.INT64, k)),
                 1 + 1000 * k);
     rig.builder.privacy(Privacy.of(1, 1e-6));
     ArrayRecord mean = rig.run(1).arrays();
@@ -72,13 +75,22 @@ class NoiseTest {
               case 0 -> throw new IllegalStateException();
               case 1 -> RecordDict.trained(Rig.model(Double.NaN), 1);
               case 2 -> RecordDict.trained(rig.global, 0);
-              case 3 -> RecordDict.of("other", rig.models.get(3)).with("notes", ConfigRecord.of("a", 1));
+              case 3 ->
+                  RecordDict.of("other", rig.models.get(3)).with("notes", ConfigRecord.of("a", 1));
               default -> RecordDict.trained(rig.models.get(4), 55);
             };
     rig.builder.privacy(Privacy.of(1, 1));
     rig.run(1);
     assertThat(rig.report().survivors()).hasSize(5);
-    assertThat(rig.sent(Exchange.TRAIN).stream().map(reply -> List.of(reply.content().without(Carrier.HEADER), Carrier.header(reply.content()).get("arrays-name"), Carrier.header(reply.content()).getBytes("packet-2").length)).distinct())
+    assertThat(
+            rig.sent(Exchange.TRAIN).stream()
+                .map(
+                    reply ->
+                        List.of(
+                            reply.content().without(Carrier.HEADER),
+                            Carrier.header(reply.content()).get("arrays-name"),
+                            Carrier.header(reply.content()).getBytes("packet-2").length))
+                .distinct())
         .hasSize(1);
   }
 
@@ -111,10 +123,15 @@ class NoiseTest {
 
   @Test
   void aFederationsPolicyIsEnoughOnBothSides() throws IOException {
-    FederationTest.federate(rig, folder, 2, "{\"privacy\": {\"clipNorm\": 1, \"epsilon\": 3, \"delta\": 1e-5, \"rounds\": 1}}");
+    FederationTest.federate(
+        rig,
+        folder,
+        2,
+        "{\"privacy\": {\"clipNorm\": 1, \"epsilon\": 3, \"delta\": 1e-5, \"rounds\": 1}}");
     assertThat(rig.run(1).skippedRounds()).isEmpty();
     rig.assertSkipped("this client's privacy budget is spent");
-    assertThatThrownBy(rig.builder.privacy(Privacy.of(1, 0.5))::build).hasMessageContaining("weaker");
+    assertThatThrownBy(rig.builder.privacy(Privacy.of(1, 0.5))::build)
+        .hasMessageContaining("weaker");
   }
 
   @ParameterizedTest
@@ -124,7 +141,9 @@ class NoiseTest {
         ClientApp.create()
             .on(type, (message, context) -> message.reply(RecordDict.empty()))
             .with(SecureAggregationMod.builder().privacy(Privacy.of(1, 1)).build());
-    Message reply = app.call(Message.to(0, type, 1, RecordDict.empty()), new Context(1, 0, ConfigRecord.empty()));
+    Message reply =
+        app.call(
+            Message.to(0, type, 1, RecordDict.empty()), new Context(1, 0, ConfigRecord.empty()));
     assertThat(reply.error().reason()).contains("evaluates nothing");
   }
 

@@ -39,6 +39,9 @@ import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.strategy.internal.client.AppReply;
+import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -101,7 +104,7 @@ class PadsTest {
     for (int left = 4; left >= 0; left--) {
       rig.assertAverageWithout();
       assertThat(rig.report().warnings())
-          .isEqualTo(left == 4 ? List.of() : List.of(Pads.runningOut(left)));
+          .isEqualTo(left == 4 ? List.of() : List.of(PadStore.warning(left).orElseThrow()));
     }
     assertThat(rig.sent(Exchange.MASK).stream().map(reply -> Rig.symbols(reply)[0]))
         .hasSize(25)
@@ -138,7 +141,7 @@ class PadsTest {
                   Carrier.header(invitation.encode()).with(Carrier.INNER_TYPE, "train"));
       Packet hello =
           Carrier.unpack(
-              app.call(Message.to(0, Exchange.TRAIN.messageType, 1, invite), context).content());
+              app.call(Message.to(0, Exchange.TRAIN.messageType(), 1, invite), context).content());
       byte[] header = hello.header();
       ByteBuffer fields =
           ByteBuffer.wrap(header).order(LITTLE_ENDIAN).putInt(header.length - 12, 0);
@@ -169,11 +172,9 @@ class PadsTest {
             peer, party.hold(party.accept(invitation.encode(), true, false), unchanged), 1);
       }
       Packet request =
-          enrolment
-              .close(new Ranges(null, open, false).over(global, Map.of()), (node, reason) -> {})
-              .maskRequest();
+          enrolment.close(new FixedRange(global, 8), (node, reason) -> {}).maskRequest();
       Message reply =
-          app.call(Message.to(0, Exchange.MASK.messageType, 1, Carrier.pack(request)), context);
+          app.call(Message.to(0, Exchange.MASK.messageType(), 1, Carrier.pack(request)), context);
       return reply.hasError() ? reply.error().reason() : "sent";
     }
   }

@@ -42,7 +42,12 @@ class RangesTest {
     try (InProcessGrid grid =
         InProcessGrid.builder(rig.clients()).observer(rig.traffic::add).build()) {
       for (double size : sizes) {
-        rig.models.replaceAll(old -> Rig.model(DoubleStream.generate(() -> size * random.nextGaussian()).limit(501).toArray()));
+        rig.models.replaceAll(
+            old ->
+                Rig.model(
+                    DoubleStream.generate(() -> size * random.nextGaussian())
+                        .limit(501)
+                        .toArray()));
         int round = errors.size() + 1;
         List<Message> requests = strategy.configureTrain(round, zeros, ConfigRecord.empty(), grid);
         Aggregate result =
@@ -71,8 +76,12 @@ class RangesTest {
     assertThat(errors.get(1)).isLessThan(1e-4);
     assertThat(many.report().warnings()).isEmpty();
     assertThat(many.report().settled()).isTrue();
-    assertThat(many.reports.get(0).settled()).isEqualTo(size == 1e-3).isEqualTo(errors.get(0) < 1e-3);
-    assertThat(many.reports.get(0).warnings()).hasSize(size == 1e-3 ? 0 : 1).allMatch(w -> w.contains("range"));
+    assertThat(many.reports.get(0).settled())
+        .isEqualTo(size == 1e-3)
+        .isEqualTo(errors.get(0) < 1e-3);
+    assertThat(many.reports.get(0).warnings())
+        .hasSize(size == 1e-3 ? 0 : 1)
+        .allMatch(w -> w.contains("range"));
   }
 
   @Test
@@ -97,17 +106,22 @@ class RangesTest {
   void aSetRangeStaysAndIsNamed() {
     rig.builder.range(8);
     assertThat(errors(rig, 1e-12, 1e-12).get(1)).isGreaterThan(0.5);
-    assertThat(rig.report().warnings()).singleElement().asString().contains("'w'", "narrower range");
+    assertThat(rig.report().warnings())
+        .singleElement()
+        .asString()
+        .contains("'w'", "narrower range");
     assertThat(rig.report().settled()).isTrue();
   }
 
   @ParameterizedTest
   @CsvSource({"1, 0, false", "2, 1, false", "2, 1e-9, true"})
-  void aFederationsFloorIsKeptAndNamed(int version, double floor, boolean precise, @TempDir Path folder)
-      throws IOException {
+  void aFederationsFloorIsKeptAndNamed(
+      int version, double floor, boolean precise, @TempDir Path folder) throws IOException {
     FederationTest.federate(rig, folder, version, "{\"minRange\": " + floor + "}");
     assertThat(errors(rig, 1e-7, 1e-7).get(1) < 1e-4).isEqualTo(precise);
-    assertThat(rig.report().warnings()).hasSize(precise ? 0 : 1).allMatch(w -> w.contains("minRange"));
+    assertThat(rig.report().warnings())
+        .hasSize(precise ? 0 : 1)
+        .allMatch(w -> w.contains("minRange"));
   }
 
   /** With two honest clients, the exact mean size and the sum would give both values. */

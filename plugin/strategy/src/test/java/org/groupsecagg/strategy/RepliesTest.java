@@ -32,7 +32,9 @@ class RepliesTest {
   private final Rig rig = new Rig(5, 8);
 
   private static Array values(int client, int size) {
-    return Array.of(DType.FLOAT32, IntStream.range(0, size).mapToDouble(i -> Math.sin(9 * client + i)).toArray());
+    return Array.of(
+        DType.FLOAT32,
+        IntStream.range(0, size).mapToDouble(i -> Math.sin(9 * client + i)).toArray());
   }
 
   private void assertSameAsPlain() {
@@ -40,10 +42,16 @@ class RepliesTest {
     assertThat(rig.report().survivors()).hasSize(5);
     rig.mods = k -> (message, context, next) -> next.handle(message, context);
     try (InProcessGrid grid = InProcessGrid.builder(rig.clients()).build()) {
-      ArrayRecord plain = FedAvg.builder().fractionEvaluate(0).build().start(grid, rig.global, 1).arrays();
+      ArrayRecord plain =
+          FedAvg.builder().fractionEvaluate(0).build().start(grid, rig.global, 1).arrays();
       assertThat(plain).isNotEqualTo(rig.global);
       assertThat(secure.toString()).as("names, types and shapes").isEqualTo(plain.toString());
-      plain.asMap().forEach((name, array) -> assertThat(secure.get(name).toDoubles()).containsExactly(array.toDoubles(), within(1e-6)));
+      plain
+          .asMap()
+          .forEach(
+              (name, array) ->
+                  assertThat(secure.get(name).toDoubles())
+                      .containsExactly(array.toDoubles(), within(1e-6)));
     }
   }
 
@@ -76,7 +84,9 @@ class RepliesTest {
   @Test
   void infinitiesThatAllShare() {
     rig.global = Rig.model(Double.NEGATIVE_INFINITY, 0, Double.POSITIVE_INFINITY);
-    rig.replies = k -> RecordDict.trained(Rig.model(Double.NEGATIVE_INFINITY, k, Double.POSITIVE_INFINITY), 3);
+    rig.replies =
+        k ->
+            RecordDict.trained(Rig.model(Double.NEGATIVE_INFINITY, k, Double.POSITIVE_INFINITY), 3);
     assertSameAsPlain();
   }
 
@@ -85,12 +95,14 @@ class RepliesTest {
   void halvesAreSpreadWithoutBiasAndUnchangedOnesStayExact(DType half) {
     double[] ones = DoubleStream.generate(() -> 1.5).limit(20_000).toArray();
     Array frozen = Array.of(half, 0.1, -1e-7, 300);
-    rig.global = ArrayRecord.of("w", Array.of(half, new double[ones.length])).with("frozen", frozen);
+    rig.global =
+        ArrayRecord.of("w", Array.of(half, new double[ones.length])).with("frozen", frozen);
     rig.replies =
         k ->
             RecordDict.trained(
                 // One reply in float64 makes the average come back in it, unrounded.
-                ArrayRecord.of("w", Array.of(k == 0 ? DType.FLOAT64 : half, ones)).with("frozen", frozen),
+                ArrayRecord.of("w", Array.of(k == 0 ? DType.FLOAT64 : half, ones))
+                    .with("frozen", frozen),
                 k == 1 ? 1000 : 1);
     ArrayRecord mean = rig.run(1).arrays();
     double spacing = half == DType.FLOAT16 ? 0x1p-10 : 0x1p-7;
@@ -131,8 +143,11 @@ class RepliesTest {
     Strategy hasty =
         new Strategy() {
           @Override
-          public List<Message> configureTrain(int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
-            return plain.configureTrain(round, arrays, config, grid).stream().map(m -> m.withTtl(Duration.ofSeconds(90))).toList();
+          public List<Message> configureTrain(
+              int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
+            return plain.configureTrain(round, arrays, config, grid).stream()
+                .map(m -> m.withTtl(Duration.ofSeconds(90)))
+                .toList();
           }
 
           @Override

@@ -28,6 +28,7 @@ import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
 import org.groupsecagg.flower.RunOptions;
+import org.groupsecagg.strategy.internal.model.Carrier;
 
 /** Fixed models as clients of the real strategy and mod, on the in-process grid. */
 final class Rig {

@@ -53,7 +53,8 @@ final class ScriptedGrid implements Grid {
               m.dstNodeId(), node -> new Context(1, node, ConfigRecord.empty()));
       Message request =
           Message.of(
-              new Metadata(1, id, 1, m.dstNodeId(), "", m.groupId(), m.messageType(), m.ttlSeconds()),
+              new Metadata(
+                  1, id, 1, m.dstNodeId(), "", m.groupId(), m.messageType(), m.ttlSeconds()),
               message.content());
       script
           .apply(request, sent -> clients.get((int) m.dstNodeId()).call(sent, context))

@@ -20,6 +20,7 @@ import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.FedAvg;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;

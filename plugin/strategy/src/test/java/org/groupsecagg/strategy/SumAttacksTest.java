@@ -15,13 +15,11 @@ import java.util.UUID;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.Enrolment;
-import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Invitation;
 import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.core.internal.protocol.RoundId;
 import org.groupsecagg.core.internal.protocol.ServerRound;
 import org.groupsecagg.core.internal.protocol.ServerSettings;
-import org.groupsecagg.core.internal.quantise.Scale;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
@@ -32,6 +30,8 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MessageType;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -195,7 +195,9 @@ class SumAttacksTest {
 
     private RecordDict ask(int client, Exchange exchange, RecordDict content) {
       Message reply =
-          clients.get(client).call(train.with(exchange.messageType, content), contexts.get(client));
+          clients
+              .get(client)
+              .call(train.with(exchange.messageType(), content), contexts.get(client));
       if (reply.hasError()) {
         throw new IllegalStateException(reply.error().reason());
       }
@@ -214,7 +216,10 @@ class SumAttacksTest {
         RecordDict hello = ask(k, Exchange.TRAIN, train.content().with(Carrier.HEADER, header));
         enrolment.admit(k, Carrier.greeting(Carrier.header(hello)), COUNTS.get(k).doubleValue());
       }
-      ServerRound round = enrolment.close(modelWith(range), (node, reason) -> {});
+      ServerRound round =
+          enrolment.close(
+              new FixedRange(new GlobalModel(train, policy, Workers.CALLER), range),
+              (node, reason) -> {});
       for (int k = 0; k < 3; k++) {
         RecordDict masked = ask(k, Exchange.MASK, Carrier.pack(round.maskRequest()));
         round.addMasked(k, Carrier.unpack(masked), COUNTS.get(k).doubleValue());
@@ -225,26 +230,6 @@ class SumAttacksTest {
             k, Carrier.unpack(ask(k, Exchange.UNMASK, Carrier.pack(round.unmaskRequest(k)))));
       }
       round.decode().mean().open(0, 0).next(mean, mean.length);
-    }
-
-    private Enrolment.Model modelWith(double range) {
-      GlobalModel global = new GlobalModel(train, policy, Workers.CALLER);
-      return new Enrolment.Model() {
-        @Override
-        public Form form() {
-          return global.form();
-        }
-
-        @Override
-        public byte[] digest(int version) {
-          return global.digest(version);
-        }
-
-        @Override
-        public List<Scale> scales(Form form, boolean narrow) {
-          return List.of(new Scale(range, false));
-        }
-      };
     }
   }
 }

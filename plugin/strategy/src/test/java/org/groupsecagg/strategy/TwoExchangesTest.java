@@ -38,7 +38,8 @@ class TwoExchangesTest {
     sent = 0;
     int round = messages.size() + 1;
     List<Message> requests = strategy.configureTrain(round, rig.global, ConfigRecord.empty(), grid);
-    Aggregate result = strategy.aggregateTrain(round, grid.sendAndReceive(requests, Duration.ofSeconds(9)));
+    Aggregate result =
+        strategy.aggregateTrain(round, grid.sendAndReceive(requests, Duration.ofSeconds(9)));
     assertThat(rig.error(((Aggregate.Completed) result).arrays(), "w")).isLessThan(1e-6);
     messages.add(sent);
     return sent;
@@ -59,8 +60,8 @@ class TwoExchangesTest {
 
   @ParameterizedTest
   @CsvSource({"4, 3", "5, 2"})
-  void aFederationAddsItsConfirmationUnlessAllMustSurvive(int survivors, int exchanges, @TempDir Path folder)
-      throws IOException {
+  void aFederationAddsItsConfirmationUnlessAllMustSurvive(
+      int survivors, int exchanges, @TempDir Path folder) throws IOException {
     FederationTest.federate(rig, folder, 2, "{\"minSurvivors\": " + survivors + "}");
     assertThat(List.of(round(), round())).containsExactly(5 * (exchanges + 1), 5 * exchanges);
   }
@@ -104,7 +105,9 @@ class TwoExchangesTest {
       for (int to = 0; to < 5; to++) {
         String name = from + "-to-" + to + ".pad";
         if (from != to) {
-          Files.move(folder.resolve("p" + from + "/outbox/" + name), folder.resolve("p" + to + "/" + name));
+          Files.move(
+              folder.resolve("p" + from + "/outbox/" + name),
+              folder.resolve("p" + to + "/" + name));
         }
       }
     }

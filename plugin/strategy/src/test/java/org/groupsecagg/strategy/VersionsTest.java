@@ -6,6 +6,7 @@ import java.util.Map;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.strategy.internal.model.Carrier;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -34,7 +35,12 @@ class VersionsTest {
     switch (setting) {
       case "packed" -> rig.builder.packed();
       case "coded" -> rig.builder.design(Design.CODED);
-      default -> rig.clientSettings = k -> k == 4 ? SecureAggregationMod.builder() : SecureAggregationMod.builder().hideMetrics();
+      default ->
+          rig.clientSettings =
+              k ->
+                  k == 4
+                      ? SecureAggregationMod.builder()
+                      : SecureAggregationMod.builder().hideMetrics();
     }
     rig.assertAverageWithout(4);
     assertThat(rig.reason(4)).contains("0.2.0");
@@ -44,7 +50,8 @@ class VersionsTest {
   @Test
   void aClientThatNeedsVersionTwoDoesNotPushOutAnOldMajority() {
     IntStream.range(1, 6).forEach(rig::firstVersion);
-    rig.clientSettings = k -> k == 0 ? SecureAggregationMod.builder().hideMetrics() : SecureAggregationMod.builder();
+    rig.clientSettings =
+        k -> k == 0 ? SecureAggregationMod.builder().hideMetrics() : SecureAggregationMod.builder();
     rig.run(2);
     assertThat(rig.report().survivors()).containsExactly(1L, 2L, 3L, 4L, 5L);
     assertThat(rig.reason(0)).contains("upgrade them");
@@ -65,7 +72,6 @@ class VersionsTest {
     Rig large = new Rig(5, 300_000);
     large.builder.design(Design.CODED).survivors(3);
     large.assertAverageWithout();
-    assertThat(large.sent(Exchange.MASK))
-        .anyMatch(reply -> reply.content().arrays().has("packet"));
+    assertThat(large.sent(Exchange.MASK)).anyMatch(reply -> reply.content().arrays().has("packet"));
   }
 }

@@ -1,6 +1,7 @@
 package org.groupsecagg.core.internal.protocol;
 
 import java.util.List;
+import java.util.Map;
 import java.util.OptionalDouble;
 import org.groupsecagg.core.internal.quantise.Update;
 
@@ -9,9 +10,10 @@ import org.groupsecagg.core.internal.quantise.Update;
  *
  * @param mean the survivors' weighted mean update
  * @param tensors what is known of each tensor, in the form's order
- * @param metrics the weighted mean of each hidden metric, in the form's order
+ * @param metrics the weighted mean of each hidden metric: a number, or a list of them
  */
-public record Average(Update mean, List<Tensor> tensors, List<List<Double>> metrics) {
+public record Average(
+    Form form, Update mean, List<Tensor> tensors, Map<Form.Name, Object> metrics) {
   /**
    * What is known of one tensor.
    *

@@ -7,7 +7,6 @@ import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
 import java.util.function.IntFunction;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.field.SymbolSource;
@@ -75,7 +74,7 @@ final class ClientRound {
     int self = MaskChecks.check(request, settings, invitation, hello, own);
     Coding coding = request.coding(settings.policy());
     Scheme scheme = MaskChecks.scheme(request);
-    Optional.ofNullable(invitation.noise()).ifPresent(settings.charge());
+    invitation.cost().ifPresent(settings.charge());
 
     int pieceSize = scheme.pieceSize(coding.symbols());
     PadStore pads = settings.pads();

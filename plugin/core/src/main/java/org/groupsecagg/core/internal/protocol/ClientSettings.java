@@ -1,18 +1,19 @@
 package org.groupsecagg.core.internal.protocol;
 
 import java.util.Map;
-import java.util.function.Consumer;
+import java.util.function.DoubleConsumer;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.SigningKey;
+import org.groupsecagg.core.internal.privacy.Accountant;
 import org.jspecify.annotations.Nullable;
 
 /**
  * How a client takes part.
  *
  * @param privacy the least noise that it accepts
- * @param charge records a round's noise before a masked update leaves, or refuses the round
+ * @param charge records a round's privacy cost before a masked update leaves, or refuses the round
  */
 public record ClientSettings(
     Policy policy,
@@ -20,8 +21,15 @@ public record ClientSettings(
     @Nullable PadStore pads,
     boolean hideMetrics,
     @Nullable Privacy privacy,
-    Consumer<Noise> charge,
+    DoubleConsumer charge,
     Workers workers) {
+
+  /** Returns the privacy cost at which a client with this setting stops. */
+  public static double limit(@Nullable Privacy privacy) {
+    return privacy == null
+        ? Double.POSITIVE_INFINITY
+        : Accountant.limit(privacy.epsilon(), privacy.delta());
+  }
 
   /** Returns the invitation with this client's own demands added, or refuses it. */
   Invitation admit(Invitation invitation, boolean training) {

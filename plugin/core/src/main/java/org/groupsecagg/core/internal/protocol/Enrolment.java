@@ -31,8 +31,8 @@ public final class Enrolment {
   private final Map<Long, Map<Integer, Hello>> hellos = new TreeMap<>();
   private final Set<ByteBuffer> keys = new HashSet<>();
 
-  /** What the server knows of the model that a round starts from. */
-  public interface Model {
+  /** The model that a round starts from, with the ranges in force. */
+  public interface Basis {
     Form form();
 
     byte[] digest(int version);
@@ -111,7 +111,7 @@ public final class Enrolment {
    *
    * @param excluded told of each client left out, and why
    */
-  public ServerRound close(Model model, BiConsumer<Long, String> excluded) {
+  public ServerRound close(Basis model, BiConsumer<Long, String> excluded) {
     Checks.require(
         !hellos.isEmpty(),
         "no client finished training with at least one example; see each client's reason");
@@ -164,7 +164,7 @@ public final class Enrolment {
       Map<Long, Hello> group,
       Envelope envelope,
       Form form,
-      Model model,
+      Basis model,
       BiConsumer<Long, String> excluded) {
     SortedMap<Integer, Member> members = new TreeMap<>();
     Map<Long, Integer> indices = new LinkedHashMap<>();

@@ -2,7 +2,9 @@ package org.groupsecagg.core.internal.protocol;
 
 import java.security.SecureRandom;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.OptionalDouble;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
@@ -39,7 +41,8 @@ final class ExactCoding implements Coding {
     this.measured = measured && version > 1;
     this.quantiser = new Quantiser(blueprint.form().layout(), blueprint.scales(), clients);
     this.largestAt = quantiser.symbols() + blueprint.scales().size();
-    this.metricsAt = largestAt + (version > 1 ? WideNumbers.SYMBOLS * blueprint.scales().size() : 0);
+    this.metricsAt =
+        largestAt + (version > 1 ? WideNumbers.SYMBOLS * blueprint.scales().size() : 0);
   }
 
   /** Returns the length of the longest vector that a form can have. */
@@ -63,7 +66,8 @@ final class ExactCoding implements Coding {
       vector.put(quantiser.symbols() + i, Math.min(clipped[i], (Field.Q - 1) / clients));
       if (measured) {
         // An exact size would be a second equation in a tensor's values, beside their sum.
-        double largest = contribution.largest(tensors.get(i).name()) / range(i) * RANDOM.nextDouble(0.5, 1.5);
+        double largest =
+            contribution.largest(tensors.get(i).name()) / range(i) * RANDOM.nextDouble(0.5, 1.5);
         wide.put(
             Math.min(WideNumbers.LARGEST, largest), vector, largestAt + WideNumbers.SYMBOLS * i);
       }
@@ -99,7 +103,7 @@ final class ExactCoding implements Coding {
                           / survivors)
                   : OptionalDouble.empty()));
     }
-    List<List<Double>> metrics = new ArrayList<>();
+    Map<Form.Name, Object> metrics = new LinkedHashMap<>();
     int at = metricsAt;
     for (Form.Metric metric : blueprint.form().metrics()) {
       List<Double> values = new ArrayList<>();
@@ -107,9 +111,9 @@ final class ExactCoding implements Coding {
         boolean number = sum.get(at + WideNumbers.SYMBOLS) == 0;
         values.add(number ? WideNumbers.get(sum, at) / share : Double.NaN);
       }
-      metrics.add(values);
+      metrics.put(metric.name(), metric.list() ? values : values.get(0));
     }
-    return new Average(quantiser.mean(sum, share), tensors, metrics);
+    return new Average(blueprint.form(), quantiser.mean(sum, share), tensors, metrics);
   }
 
   private double range(int tensor) {

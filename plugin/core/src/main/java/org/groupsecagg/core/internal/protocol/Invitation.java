@@ -3,6 +3,7 @@ package org.groupsecagg.core.internal.protocol;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.OptionalDouble;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.jspecify.annotations.Nullable;
@@ -22,6 +23,11 @@ public record Invitation(
     boolean ahead,
     @Nullable Noise noise,
     Map<Form.Name, Double> proposed) {
+
+  /** Returns the privacy that the round costs, if it has noise. */
+  public OptionalDouble cost() {
+    return noise == null ? OptionalDouble.empty() : OptionalDouble.of(noise.cost());
+  }
 
   public Greeting encode() {
     Packet first = new PacketWriter(Kind.INVITE, new Envelope(round, 1)).finish();

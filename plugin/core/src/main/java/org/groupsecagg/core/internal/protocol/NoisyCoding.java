@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
+import java.util.Map;
 import java.util.OptionalDouble;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Field;
@@ -95,18 +96,16 @@ final class NoisyCoding implements Coding {
 
   /** In clipping norms, so that no square that matters underflows. */
   private double squares(Update update, Layout.Chunk chunk) {
-    Update.Reader reader = update.open(chunk.tensor(), chunk.from());
-    double[] block = new double[Update.BLOCK];
     double unit = 1 / clipNorm;
-    double sum = 0;
-    for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
-      int count = Math.min(Update.BLOCK, chunk.to() - at);
-      reader.next(block, count);
-      for (int i = 0; i < count; i++) {
-        sum += block[i] * unit * (block[i] * unit);
-      }
-    }
-    return sum;
+    double[] sums = new double[Update.BLOCK];
+    update.read(
+        chunk,
+        (block, count, at) -> {
+          for (int i = 0; i < count; i++) {
+            sums[i] += block[i] * unit * (block[i] * unit);
+          }
+        });
+    return Arrays.stream(sums).sum();
   }
 
   private void addNoise(Symbols vector, Workers workers) {
@@ -139,6 +138,6 @@ final class NoisyCoding implements Coding {
           new Average.Tensor(
               step, step * Quantiser.errorBound(survivors), 0, OptionalDouble.empty()));
     }
-    return new Average(quantiser.mean(sum, theirs), tensors, List.of());
+    return new Average(form, quantiser.mean(sum, theirs), tensors, Map.of());
   }
 }

@@ -34,11 +34,8 @@ final class Offer {
     }
     if (invitation.newest() > 1) {
       try {
-        offer.addSecond(settings,
-            contribution.form(),
-            examples,
-            fits(invitation, contribution),
-            false);
+        offer.addSecond(
+            settings, contribution.form(), examples, fits(invitation, contribution), false);
       } catch (SecureAggregationException e) {
         // Pads may be long enough for version 1 alone.
         if (offer.hellos.isEmpty()) {
@@ -61,11 +58,7 @@ final class Offer {
   }
 
   private void addSecond(
-      ClientSettings settings,
-      Form form,
-      double examples,
-      boolean fits,
-      boolean ahead) {
+      ClientSettings settings, Form form, double examples, boolean fits, boolean ahead) {
     hellos.put(
         2,
         new Hello(

@@ -38,6 +38,15 @@ public record Packet(byte[] header, Symbols payload) {
         payload);
   }
 
+  /** Views a packet that has arrived. */
+  public static Packet of(byte[] header, ByteBuffer payload) {
+    return new Packet(header, Symbols.wrap(payload));
+  }
+
+  public ByteBuffer payloadBytes() {
+    return payload.bytes();
+  }
+
   /** Returns a view of the header without its CRC. */
   public ByteBuffer fields() {
     return ByteBuffer.wrap(header, 0, Math.max(0, header.length - Integer.BYTES))

@@ -1,9 +1,12 @@
 package org.groupsecagg.core.internal.protocol;
 
+import java.util.Optional;
 import org.groupsecagg.core.internal.keys.RoundKeys;
 
 /** A client's one-time pads. */
 public interface PadStore {
+  int WARN_AT = 3;
+
   /**
    * Where a client's pads stand.
    *
@@ -18,6 +21,16 @@ public interface PadStore {
    * Returns the state, or refuses if no pad is left or they are too short for this many symbols.
    */
   State offer(int symbols);
+
+  /** Returns the warning for so few pads, if they are running out. */
+  static Optional<String> warning(int left) {
+    return left > WARN_AT
+        ? Optional.empty()
+        : Optional.of(
+            "pads left after this round: "
+                + left
+                + "; make and exchange new ones with: groupsecagg pads make");
+  }
 
   /** Durably marks this pad and all before it as spent, and only then returns its keys. */
   RoundKeys spend(int pad);

@@ -2,8 +2,10 @@ package org.groupsecagg.core.internal.quantise;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.ToDoubleFunction;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
+import org.groupsecagg.core.internal.field.Workers;
 
 /** The tensors of an update, in the order in which they lie in the masked vector. */
 public final class Layout {
@@ -45,6 +47,19 @@ public final class Layout {
 
   public List<Tensor> tensors() {
     return tensors;
+  }
+
+  /** Returns for each tensor the largest measure of its chunks, or NaN if one is. */
+  public double[] largest(Workers workers, ToDoubleFunction<Chunk> measure) {
+    List<Chunk> chunks = chunks();
+    double[] byChunk = new double[chunks.size()];
+    workers.each(chunks.size(), i -> byChunk[i] = measure.applyAsDouble(chunks.get(i)));
+    double[] largest = new double[tensors.size()];
+    for (int i = 0; i < byChunk.length; i++) {
+      int tensor = chunks.get(i).tensor();
+      largest[tensor] = Math.max(largest[tensor], byChunk[i]);
+    }
+    return largest;
   }
 
   public List<Chunk> chunks() {

@@ -8,6 +8,22 @@ public interface Update {
   /** Starts reading a tensor's changes, in row-major order, at {@code from}. */
   Reader open(int tensor, int from);
 
+  /** Passes over a chunk. */
+  default void read(Layout.Chunk chunk, BlockAction action) {
+    Reader reader = open(chunk.tensor(), chunk.from());
+    double[] block = new double[BLOCK];
+    for (int at = chunk.from(); at < chunk.to(); at += BLOCK) {
+      int count = Math.min(BLOCK, chunk.to() - at);
+      reader.next(block, count);
+      action.run(block, count, at);
+    }
+  }
+
+  /** Takes {@code count} changes of a tensor, of which the first is to its value {@code at}. */
+  interface BlockAction {
+    void run(double[] block, int count, int at);
+  }
+
   /** A position in an update, for one thread. */
   interface Reader {
     void next(double[] block, int count);

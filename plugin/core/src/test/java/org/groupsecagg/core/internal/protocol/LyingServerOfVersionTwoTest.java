@@ -28,8 +28,7 @@ class LyingServerOfVersionTwoTest extends LyingServerTest {
     strict.version = 1;
     refused(() -> strict.mask(0), "did not offer");
     Greeting old =
-        new Invitation(new RoundId(UUID.randomUUID(), 1), 1, 1, false, null, Map.of())
-            .encode();
+        new Invitation(new RoundId(UUID.randomUUID(), 1), 1, 1, false, null, Map.of()).encode();
     refused(() -> strict.clients.get(1).accept(old, true, false), "upgrade the server");
   }
 

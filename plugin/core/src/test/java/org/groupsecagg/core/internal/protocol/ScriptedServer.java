@@ -34,7 +34,7 @@ final class ScriptedServer {
   final Map<Integer, byte[]> signatures = new HashMap<>();
   final Map<Integer, Double> examples = new HashMap<>();
   final Set<Integer> hiding = new HashSet<>();
-  final List<Noise> charged = new ArrayList<>();
+  final List<Double> charged = new ArrayList<>();
   final List<SigningKey> keys;
   final Policy policy;
   int version;
@@ -111,7 +111,8 @@ final class ScriptedServer {
         .get(client)
         .hold(
             invitation,
-            new Sines(client, examples.getOrDefault(client, 1.0), modelShown, hiding.contains(client)));
+            new Sines(
+                client, examples.getOrDefault(client, 1.0), modelShown, hiding.contains(client)));
   }
 
   Greeting invite() {

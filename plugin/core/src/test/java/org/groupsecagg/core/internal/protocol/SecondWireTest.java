@@ -57,8 +57,7 @@ class SecondWireTest {
   void packetsMatchTheVectors() {
     Packet invite = new Packet(bytes(vector, "invite"), Symbols.EMPTY);
     assertThat(Invitation.decode(new Greeting(null, invite)))
-        .isEqualTo(
-            new Invitation(ROUND.round(), 2, 2, true, new Noise(0.5, 2), Map.of(W, 0.25)));
+        .isEqualTo(new Invitation(ROUND.round(), 2, 2, true, new Noise(0.5, 2), Map.of(W, 0.25)));
     assertThat(new Hello(member(false), null, false, FORM).encode(ROUND).header())
         .isEqualTo(bytes(vector, "hello"));
     assertThat(new Hello(member(true), null, true, FORM).encode(ROUND).header())

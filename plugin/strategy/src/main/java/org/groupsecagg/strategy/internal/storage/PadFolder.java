@@ -34,8 +34,6 @@ import org.slf4j.LoggerFactory;
  * if the mark is lost.
  */
 public final class PadFolder implements PadStore {
-  /** With so few pads left, it is time to make new ones. */
-  public static final int WARN_AT = 3;
 
   private static final Logger LOG = LoggerFactory.getLogger("org.groupsecagg.strategy.Pads");
   private static final String OWN = "own.pad";
@@ -96,12 +94,6 @@ public final class PadFolder implements PadStore {
             file + ": " + e.getMessage() + "; copy it again from its maker, or make new pads", e);
       }
     }
-  }
-
-  public static String runningOut(int left) {
-    return "pads left after this round: "
-        + left
-        + "; make and exchange new ones with: groupsecagg pads make";
   }
 
   public Terms terms() {
@@ -178,9 +170,7 @@ public final class PadFolder implements PadStore {
             Arrays.fill(marks, (byte) 0xff);
             PadHeader.write(ownFile, (long) own.bytes() + next, ByteBuffer.wrap(marks));
             ownFile.force(true);
-            if (own.rounds() - pad - 1 <= WARN_AT) {
-              LOG.warn("{}", runningOut(own.rounds() - pad - 1));
-            }
+            PadStore.warning(own.rounds() - pad - 1).ifPresent(LOG::warn);
             try {
               return read(ownFile, pad);
             } finally {

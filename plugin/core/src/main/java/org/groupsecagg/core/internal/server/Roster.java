@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.core.internal.server;
 
 import java.util.HashMap;
 import java.util.HashSet;

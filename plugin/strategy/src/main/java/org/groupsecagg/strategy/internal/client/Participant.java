@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.client;
 
 import java.util.Collections;
 import java.util.LinkedHashMap;
@@ -22,15 +22,15 @@ import org.groupsecagg.flower.MessageType;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
 import org.groupsecagg.flower.internal.Text;
+import org.groupsecagg.strategy.Exchange;
+import org.groupsecagg.strategy.internal.model.Carrier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** A client's half of every exchange, in Flower's messages. */
-final class Participant {
-  private static final Logger LOG = LoggerFactory.getLogger(SecureAggregationMod.class);
-
-  /** The server knows by these words that it must evaluate under the mask. */
-  static final String HIDES = "this client hides its metrics";
+public final class Participant {
+  private static final Logger LOG =
+      LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregationMod");
 
   private final ClientSettings settings;
   private final Allowance allowance;
@@ -38,13 +38,13 @@ final class Participant {
   private final Map<Context, ClientParty> parties =
       Collections.synchronizedMap(new WeakHashMap<>());
 
-  Participant(ClientSettings settings, Allowance allowance) {
+  public Participant(ClientSettings settings, Allowance allowance) {
     this.settings = settings;
     this.allowance = allowance;
     this.runner = new AppRunner(settings, allowance);
   }
 
-  Message handle(Message message, Context context, Handler app) throws Exception {
+  public Message handle(Message message, Context context, Handler app) throws Exception {
     boolean evaluation = message.metadata().messageType().equals(Carrier.EVALUATION);
     Optional<Exchange> exchange = evaluation ? Optional.of(Exchange.TRAIN) : Exchange.of(message);
     if (exchange.isEmpty()) {
@@ -124,7 +124,7 @@ final class Participant {
     if (settings.hideMetrics()) {
       return refuse(
           message,
-          HIDES
+          Carrier.HIDES
               + ", so it answers no query and evaluates only under the mask; use SecureAggregation"
               + " of GroupSecAgg 0.2.0 or later on the server");
     }

@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.core.internal.server;
 
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -12,7 +12,6 @@ import org.groupsecagg.core.internal.protocol.Cohort;
 import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.quantise.Layout;
 import org.groupsecagg.core.internal.quantise.Scale;
-import org.groupsecagg.flower.internal.Text;
 
 /** Judges how well a round's ranges served its tensors, and says what to do where they did not. */
 final class Precision {
@@ -99,15 +98,16 @@ final class Precision {
     double[] squaresAndCount = new double[2];
     double unit = 1 / found.step();
     for (Layout.Chunk chunk : chunks) {
-      Chunks.read(
-          average.mean(),
-          chunk,
-          (block, count, at) -> {
-            for (int i = 0; i < count; i++) {
-              squaresAndCount[0] += block[i] * unit * (block[i] * unit);
-              squaresAndCount[1] += block[i] == 0 ? 0 : 1;
-            }
-          });
+      average
+          .mean()
+          .read(
+              chunk,
+              (block, count, at) -> {
+                for (int i = 0; i < count; i++) {
+                  squaresAndCount[0] += block[i] * unit * (block[i] * unit);
+                  squaresAndCount[1] += block[i] == 0 ? 0 : 1;
+                }
+              });
     }
     double changed = Math.max(squaresAndCount[1], found.largest().isPresent() ? 1 : 0);
     return changed * Math.max(1, survivors / 4.0) > AIM * AIM * squaresAndCount[0];
@@ -138,7 +138,7 @@ final class Precision {
         Checks.text(
             "tensor '%s' has so wide a range that rounding error may reach %.2g; set a narrower"
                 + " range, or keep very large values in a tensor of their own",
-            Text.printable(tensor.toString()), bound));
+            tensor, bound));
   }
 
   private void noteClipping(Form.Name tensor, double range, int count) {
@@ -148,7 +148,7 @@ final class Precision {
     warnings.add(
         Checks.text(
             "tensor '%s': %d values of the update were clipped to the range %.4g; %s",
-            Text.printable(tensor.toString()),
+            tensor,
             count,
             range,
             !widens
@@ -164,7 +164,7 @@ final class Precision {
     String quoted =
         tensors.stream()
             .limit(NAMES_QUOTED)
-            .map(name -> "'" + Text.printable(name.toString()) + "'")
+            .map(name -> "'" + name + "'")
             .collect(Collectors.joining(", "));
     int more = tensors.size() - NAMES_QUOTED;
     return (tensors.size() == 1 ? "tensor " : "tensors ")

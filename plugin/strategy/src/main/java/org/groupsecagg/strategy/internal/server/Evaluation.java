@@ -1,40 +1,43 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.server;
 
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.server.ServerParty;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.strategy.internal.model.Carrier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** The server's rounds of evaluation. They go under the mask once clients hide their metrics. */
-final class Evaluation {
-  private static final Logger LOG = LoggerFactory.getLogger(SecureAggregation.class);
+public final class Evaluation {
+  private static final Logger LOG =
+      LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregation");
 
-  private final Run run;
-  private final RoundIds ids = new RoundIds();
+  private final ServerParty party;
+  private final Duration timeout;
   private @Nullable Pending pending;
 
   private record Pending(
       @Nullable SecureRound round, Grid grid, List<Message> messages, long started) {}
 
-  Evaluation(Run run) {
-    this.run = run;
+  public Evaluation(ServerParty party, Duration timeout) {
+    this.party = party;
+    this.timeout = timeout;
   }
 
-  /** Under a strict federation even open metrics come with a hello, which proves a member. */
-  List<Message> invite(int number, List<Message> messages, Grid grid) {
-    boolean secure = run.hiding() || run.settings.policy().rules().strict();
+  public List<Message> invite(int number, List<Message> messages, Grid grid) {
+    boolean secure = party.invitesToEvaluate();
     SecureRound round = secure && !messages.isEmpty() ? round(number, messages, grid) : null;
     pending = new Pending(round, grid, messages, System.nanoTime());
     return round == null ? messages : round.invite();
   }
 
   /** Returns the replies for the inner strategy; none if the round has failed. */
-  List<Message> complete(int number, List<Message> replies) {
+  public List<Message> complete(int number, List<Message> replies) {
     Pending first = pending;
     pending = null;
     if (first == null) {
@@ -48,7 +51,7 @@ final class Evaluation {
       return replies;
     }
     SecureRound round = round(number, first.messages(), first.grid());
-    Duration wait = run.options.timeout().plusNanos(System.nanoTime() - first.started());
+    Duration wait = timeout.plusNanos(System.nanoTime() - first.started());
     return complete(round, first.grid().sendAndReceive(round.invite(), wait));
   }
 
@@ -68,10 +71,10 @@ final class Evaluation {
   }
 
   private SecureRound round(int number, List<Message> messages, Grid grid) {
-    return new SecureRound(run, grid, ids.next(number), false, messages);
+    return new SecureRound(party, timeout, grid, number, false, messages);
   }
 
   private static boolean isRefusalToShow(Message reply) {
-    return reply.hasError() && reply.error().reason().startsWith(Participant.HIDES);
+    return reply.hasError() && reply.error().reason().startsWith(Carrier.HIDES);
   }
 }

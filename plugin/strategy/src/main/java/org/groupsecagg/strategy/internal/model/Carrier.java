@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.model;
 
 import java.nio.ByteBuffer;
 import java.util.List;
@@ -6,7 +6,6 @@ import java.util.Map;
 import java.util.Set;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.protocol.Greeting;
 import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.flower.Array;
@@ -20,25 +19,28 @@ import org.jspecify.annotations.Nullable;
 /**
  * Puts protocol packets into Flower's records. Large payloads go in an array, which Flower chunks.
  */
-final class Carrier {
-  static final String HEADER = "groupsecagg";
+public final class Carrier {
+  public static final String HEADER = "groupsecagg";
 
   /** Beside a train request's packet: the type that the inner strategy gave the message. */
-  static final String INNER_TYPE = "message-type";
+  public static final String INNER_TYPE = "message-type";
 
   /** Beside a train reply's packet: the name that the client gave its array record. */
-  static final String ARRAYS_NAME = "arrays-name";
+  public static final String ARRAYS_NAME = "arrays-name";
 
   /** The type of an invitation to evaluate under the mask. */
-  static final String EVALUATION = "evaluate.groupsecagg";
+  public static final String EVALUATION = "evaluate.groupsecagg";
 
   /** Beside an invitation to a round of two exchanges: the mask request. */
-  static final String MASK = "mask";
+  public static final String MASK = "mask";
 
   /** Beside a masked update: a hello for a later round. */
-  static final String NEXT = "next";
+  public static final String NEXT = "next";
 
-  static final String PAYLOAD = "groupsecagg.payload";
+  /** A client starts with these words when it refuses to evaluate in the open. */
+  public static final String HIDES = "this client hides its metrics";
+
+  public static final String PAYLOAD = "groupsecagg.payload";
 
   private static final String PACKET = "packet";
   private static final String SECOND_PACKET = "packet-2";
@@ -50,11 +52,11 @@ final class Carrier {
   private Carrier() {}
 
   /** Returns whether a message type is of a category, such as {@code train}. */
-  static boolean isOf(String category, String messageType) {
+  public static boolean isOf(String category, String messageType) {
     return messageType.split("\\.", 2)[0].equals(category);
   }
 
-  static RecordDict pack(Packet packet) {
+  public static RecordDict pack(Packet packet) {
     ConfigRecord header = ConfigRecord.empty();
     ArrayRecord large = ArrayRecord.empty();
     byte[] fields = packet.header();
@@ -65,18 +67,18 @@ final class Carrier {
           large.with(
               PACKET, Array.wrap(DType.UINT8, List.of(fields.length), ByteBuffer.wrap(fields)));
     }
-    Symbols payload = packet.payload();
-    if (payload.size() > MOST_INLINE_BYTES / Integer.BYTES) {
-      large =
-          large.with(SYMBOLS, Array.wrap(DType.INT32, List.of(payload.size()), payload.bytes()));
-    } else if (payload.size() > 0) {
-      header = header.with(SYMBOLS, payload.bytes());
+    ByteBuffer payload = packet.payloadBytes();
+    if (payload.remaining() > MOST_INLINE_BYTES) {
+      List<Integer> shape = List.of(payload.remaining() / Integer.BYTES);
+      large = large.with(SYMBOLS, Array.wrap(DType.INT32, shape, payload));
+    } else if (payload.hasRemaining()) {
+      header = header.with(SYMBOLS, payload);
     }
     RecordDict content = RecordDict.of(HEADER, header);
     return large.asMap().isEmpty() ? content : content.with(PAYLOAD, large);
   }
 
-  static ConfigRecord header(Greeting greeting) {
+  public static ConfigRecord header(Greeting greeting) {
     ConfigRecord header = ConfigRecord.empty();
     if (greeting.first() != null) {
       header = header.with(PACKET, greeting.first().header());
@@ -86,16 +88,16 @@ final class Carrier {
         : header.with(SECOND_PACKET, greeting.second().header());
   }
 
-  static Greeting greeting(ConfigRecord header) {
+  public static Greeting greeting(ConfigRecord header) {
     return new Greeting(packet(header, PACKET), packet(header, SECOND_PACKET));
   }
 
   /** Returns the packet with no payload that an entry holds, if the entry is there. */
-  static @Nullable Packet packet(ConfigRecord header, String entry) {
-    return header.has(entry) ? new Packet(header.getBytes(entry), Symbols.EMPTY) : null;
+  public static @Nullable Packet packet(ConfigRecord header, String entry) {
+    return header.has(entry) ? Packet.of(header.getBytes(entry), ByteBuffer.allocate(0)) : null;
   }
 
-  static ConfigRecord header(RecordDict content) {
+  public static ConfigRecord header(RecordDict content) {
     ConfigRecord header = content.configRecords().get(HEADER);
     if (header == null) {
       throw Checks.refusal(
@@ -106,29 +108,27 @@ final class Carrier {
     return header;
   }
 
-  static Packet unpack(RecordDict content) {
+  public static Packet unpack(RecordDict content) {
     ConfigRecord header = header(content);
     ArrayRecord large = content.arrayRecords().getOrDefault(PAYLOAD, ArrayRecord.empty());
     Checks.require(
         Set.of(PACKET, SYMBOLS).containsAll(large.asMap().keySet()),
         "the message holds arrays that do not belong; check its sender's version");
-    Symbols payload =
+    ByteBuffer payload =
         large.has(SYMBOLS)
-            ? Symbols.wrap(large.get(SYMBOLS).data())
-            : header.has(SYMBOLS)
-                ? Symbols.wrap(ByteBuffer.wrap(header.getBytes(SYMBOLS)))
-                : Symbols.EMPTY;
+            ? large.get(SYMBOLS).data()
+            : ByteBuffer.wrap(header.has(SYMBOLS) ? header.getBytes(SYMBOLS) : new byte[0]);
     if (!large.has(PACKET)) {
-      return new Packet(header.getBytes(PACKET), payload);
+      return Packet.of(header.getBytes(PACKET), payload);
     }
     ByteBuffer data = large.get(PACKET).data();
     byte[] fields = new byte[data.remaining()];
     data.get(fields);
-    return new Packet(fields, payload);
+    return Packet.of(fields, payload);
   }
 
   /** Returns the name of a reply's first metric record that has an example count. */
-  static String countedRecord(RecordDict content) {
+  public static String countedRecord(RecordDict content) {
     return content.metricRecords().entrySet().stream()
         .filter(
             record -> record.getValue().asMap().get(MetricRecord.NUM_EXAMPLES) instanceof Number)
@@ -142,7 +142,7 @@ final class Carrier {
   }
 
   /** Returns a reply's example count, which may be 0 or a fraction. */
-  static double examples(RecordDict content) {
+  public static double examples(RecordDict content) {
     Object count =
         ((MetricRecord) content.get(countedRecord(content))).get(MetricRecord.NUM_EXAMPLES);
     double value = ((Number) count).doubleValue();

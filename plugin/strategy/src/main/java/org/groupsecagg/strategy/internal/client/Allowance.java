@@ -1,29 +1,23 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.client;
 
 import java.io.IOException;
 import java.nio.file.Path;
-import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.privacy.Accountant;
-import org.groupsecagg.core.internal.protocol.Noise;
 import org.groupsecagg.core.internal.protocol.Rules;
 import org.groupsecagg.strategy.internal.storage.Ledger;
 import org.jspecify.annotations.Nullable;
 
 /** What a client may still reveal: so many failures, and so much of its privacy budget. */
-final class Allowance {
+public final class Allowance {
   private final @Nullable Ledger ledger;
   private final Rules rules;
   private final double limit;
 
   /** Opens the ledger, and refuses a budget that would have none. */
-  Allowance(@Nullable Path file, Rules rules, @Nullable Privacy privacy) {
+  public Allowance(@Nullable Path file, Rules rules, double limit) {
     this.ledger = file == null ? null : new Ledger(file);
     this.rules = rules;
-    this.limit =
-        privacy == null
-            ? Double.POSITIVE_INFINITY
-            : Accountant.limit(privacy.epsilon(), privacy.delta());
+    this.limit = limit;
     Checks.argument(
         ledger != null || Double.isInfinite(limit),
         "a privacy budget needs a ledger that outlives the client; set ledger, or a federation");
@@ -50,15 +44,15 @@ final class Allowance {
     }
   }
 
-  void requireRoom(Noise noise) {
+  void requireRoom(double cost) {
     if (ledger != null) {
-      ledger.requireRoom(noise.cost(), limit);
+      ledger.requireRoom(cost, limit);
     }
   }
 
-  void charge(Noise noise) {
+  public void charge(double cost) {
     if (ledger != null) {
-      ledger.charge(noise.cost(), limit);
+      ledger.charge(cost, limit);
     }
   }
 }

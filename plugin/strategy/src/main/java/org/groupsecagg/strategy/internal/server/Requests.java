@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.server;
 
 import static java.util.Objects.requireNonNull;
 
@@ -19,6 +19,9 @@ import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
+import org.groupsecagg.strategy.RoundReport;
+import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.ModelDigest;
 
 /** The inner strategy's messages for a round, and the replies that it gets for them. */
 final class Requests {

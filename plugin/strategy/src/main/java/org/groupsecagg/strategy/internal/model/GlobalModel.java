@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.model;
 
 import java.nio.ByteBuffer;
 import java.util.BitSet;
@@ -17,6 +17,7 @@ import org.groupsecagg.core.internal.protocol.Average;
 import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.server.Model;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.DType;
@@ -27,7 +28,7 @@ import org.groupsecagg.flower.internal.Models;
 import org.groupsecagg.flower.internal.Text;
 
 /** The arrays of a request, as the base that updates are measured from and added to. */
-final class GlobalModel {
+public final class GlobalModel implements Model {
   private final Message request;
   private final boolean pinned;
   private final Workers workers;
@@ -35,7 +36,7 @@ final class GlobalModel {
   private final Map<Form.Name, Double> largest = new HashMap<>();
   private final Form form;
 
-  GlobalModel(Message request, Policy policy, Workers workers) {
+  public GlobalModel(Message request, Policy policy, Workers workers) {
     this.request = request;
     this.pinned = policy.pinned();
     this.workers = workers;
@@ -51,38 +52,39 @@ final class GlobalModel {
     this.form = new Form(tensors(arrays), List.of());
   }
 
-  static List<Form.Tensor> tensors(Map<Form.Name, Array> arrays) {
+  public static List<Form.Tensor> tensors(Map<Form.Name, Array> arrays) {
     return arrays.entrySet().stream()
         .map(
             e -> new Form.Tensor(e.getKey(), e.getValue().dtype().toString(), e.getValue().shape()))
         .toList();
   }
 
-  static DType dtype(Form.Tensor tensor) {
+  public static DType dtype(Form.Tensor tensor) {
     return DType.valueOf(tensor.dtype().toUpperCase(Locale.ROOT));
   }
 
-  Form form() {
+  @Override
+  public Form form() {
     return form;
   }
 
   /** Returns what a round with noise sums, whatever the apps reply. */
-  Form floats() {
+  public Form floats() {
     return new Form(form.tensors().stream().filter(t -> !t.integral()).toList(), List.of());
   }
 
-  Map<Form.Name, Array> arrays() {
+  public Map<Form.Name, Array> arrays() {
     return Collections.unmodifiableMap(arrays);
   }
 
   /** Returns the name of the request's array record, if it has just one. */
-  Optional<String> onlyRecord() {
+  public Optional<String> onlyRecord() {
     Set<String> names = request.content().arrayRecords().keySet();
     return names.size() == 1 ? names.stream().findFirst() : Optional.empty();
   }
 
   /** Returns what a tensor's change is taken from: its namesake of the same shape, or zeros. */
-  Array base(Form.Tensor tensor) {
+  public Array base(Form.Tensor tensor) {
     Array known = arrays.get(tensor.name());
     return known != null && known.shape().equals(tensor.shape())
         ? known
@@ -91,13 +93,14 @@ final class GlobalModel {
   }
 
   /** Measures the tensors, and refuses a model that holds NaN. */
-  void measure() {
+  public GlobalModel measure() {
     List<Array> tensors = List.copyOf(arrays.values());
     double[] sizes =
-        Chunks.largest(
-            form.layout(),
-            workers,
-            chunk -> Models.largestFinite(tensors.get(chunk.tensor()), chunk.from(), chunk.to()));
+        form.layout()
+            .largest(
+                workers,
+                chunk ->
+                    Models.largestFinite(tensors.get(chunk.tensor()), chunk.from(), chunk.to()));
     for (Form.Tensor tensor : form.tensors()) {
       double size = sizes[largest.size()];
       Checks.require(
@@ -106,15 +109,18 @@ final class GlobalModel {
           Text.printable(tensor.name().toString()));
       largest.put(tensor.name(), size);
     }
+    return this;
   }
 
   /** Returns the largest finite magnitude that {@link #measure} found in a tensor, or 0. */
-  double largest(Form.Name tensor) {
+  @Override
+  public double largest(Form.Name tensor) {
     return largest.getOrDefault(tensor, 0.0);
   }
 
   /** Without a federation the server is trusted, so a checksum is enough to catch a wrong model. */
-  byte[] digest(int version) {
+  @Override
+  public byte[] digest(int version) {
     return ModelDigest.of(
         arrays,
         form.layout(),
@@ -124,7 +130,8 @@ final class GlobalModel {
   }
 
   /** Returns {@code global + mean} for the tensors of a round, in their types. */
-  Map<Form.Name, Array> plus(Form of, Average average) {
+  public Map<Form.Name, Array> plus(Average average) {
+    Form of = average.form();
     List<Form.Tensor> tensors = of.tensors();
     List<Array> bases = tensors.stream().map(this::base).toList();
     List<ByteBuffer> data =
@@ -136,11 +143,12 @@ final class GlobalModel {
           Layout.Chunk chunk = chunks.get(i);
           DType dtype = dtype(tensors.get(chunk.tensor()));
           Deltas deltas = new Deltas(bases.get(chunk.tensor()));
-          Chunks.read(
-              average.mean(),
-              chunk,
-              (block, count, at) ->
-                  deltas.apply(block, count, dtype, data.get(chunk.tensor()), at));
+          average
+              .mean()
+              .read(
+                  chunk,
+                  (block, count, at) ->
+                      deltas.apply(block, count, dtype, data.get(chunk.tensor()), at));
         });
     Map<Form.Name, Array> result = new LinkedHashMap<>();
     for (int i = 0; i < tensors.size(); i++) {

@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.model;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.UTF_8;
@@ -23,14 +23,14 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.internal.wire.Values;
 
 /** What binds a round to the request that its clients were sent. */
-final class ModelDigest {
+public final class ModelDigest {
   private ModelDigest() {}
 
   /**
    * Returns all else in a request that could steer the app. A federation binds it, so that a server
    * that tells all but one client not to learn gets no answer.
    */
-  static List<ByteBuffer> instructions(Message request) {
+  public static List<ByteBuffer> instructions(Message request) {
     List<byte[]> fields = new ArrayList<>();
     fields.add(request.metadata().messageType().getBytes(UTF_8));
     fields.add(request.metadata().groupId().getBytes(UTF_8));
@@ -46,7 +46,7 @@ final class ModelDigest {
   }
 
   /** Hashes the layout, the values chunk by chunk, and the instructions. */
-  static byte[] of(
+  public static byte[] of(
       Map<Form.Name, Array> arrays,
       Layout layout,
       List<ByteBuffer> instructions,
@@ -85,7 +85,7 @@ final class ModelDigest {
     return digest.digest();
   }
 
-  static int crc(ByteBuffer values) {
+  public static int crc(ByteBuffer values) {
     CRC32C crc = new CRC32C();
     crc.update(values);
     return (int) crc.getValue();

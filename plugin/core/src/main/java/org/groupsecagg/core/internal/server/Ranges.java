@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.core.internal.server;
 
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -11,10 +11,6 @@ import org.groupsecagg.core.internal.protocol.Enrolment;
 import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.core.internal.quantise.Scale;
-import org.groupsecagg.flower.Array;
-import org.groupsecagg.flower.ArrayRecord;
-import org.groupsecagg.flower.DType;
-import org.groupsecagg.flower.internal.Models;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -22,9 +18,9 @@ import org.jspecify.annotations.Nullable;
  * Its <em>narrow</em> range follows the clients' mean largest change in the last round.
  */
 final class Ranges {
-  private static final String WIDE = "groupsecagg.range/";
-  private static final String LARGEST = "groupsecagg.largest/";
-  private static final String CAUTION = "groupsecagg.caution";
+  private static final String WIDE = "range/";
+  private static final String LARGEST = "largest/";
+  private static final String CAUTION = "caution";
 
   private static final double WIDENING = 8;
 
@@ -74,7 +70,7 @@ final class Ranges {
   }
 
   /** Returns the narrow range of each tensor that has one, and is likely to be in the round. */
-  Map<Form.Name, Double> propose(GlobalModel model) {
+  Map<Form.Name, Double> propose(Model model) {
     Map<Form.Name, Double> proposed = new LinkedHashMap<>();
     for (Form.Tensor tensor : lastTensors.isEmpty() ? model.form().tensors() : lastTensors) {
       Double change = largest.get(tensor.name().toString());
@@ -92,8 +88,8 @@ final class Ranges {
   }
 
   /** Returns the model with these ranges, as the protocol sees it. */
-  Enrolment.Model over(GlobalModel model, Map<Form.Name, Double> proposed) {
-    return new Enrolment.Model() {
+  Enrolment.Basis over(Model model, Map<Form.Name, Double> proposed) {
+    return new Enrolment.Basis() {
       @Override
       public Form form() {
         return model.form();
@@ -112,7 +108,7 @@ final class Ranges {
   }
 
   /** Returns each tensor's scale: the proposed one where that is narrower than the wide one. */
-  private List<Scale> choose(Form form, GlobalModel model, Map<Form.Name, Double> proposed) {
+  private List<Scale> choose(Form form, Model model, Map<Form.Name, Double> proposed) {
     List<Scale> scales = new ArrayList<>();
     for (Form.Tensor tensor : form.tensors()) {
       String name = tensor.name().toString();
@@ -166,23 +162,27 @@ final class Ranges {
     return Math.max(Scale.SMALLEST_RANGE, Math.min(Scale.LARGEST_RANGE, range));
   }
 
-  ArrayRecord state() {
-    Map<String, Array> state = new LinkedHashMap<>();
-    widened.forEach((name, range) -> state.put(WIDE + name, Array.of(DType.FLOAT64, range)));
-    largest.forEach((name, size) -> state.put(LARGEST + name, Array.of(DType.FLOAT64, size)));
+  Map<String, Double> state() {
+    Map<String, Double> state = new LinkedHashMap<>();
+    widened.forEach((name, range) -> state.put(WIDE + name, range));
+    largest.forEach((name, size) -> state.put(LARGEST + name, size));
     if (caution > 1) {
-      state.put(CAUTION, Array.of(DType.FLOAT64, caution));
+      state.put(CAUTION, caution);
     }
-    return ArrayRecord.of(state);
+    return state;
   }
 
-  void restore(ArrayRecord state) {
+  void restore(Map<String, Double> state) {
     widened.clear();
     largest.clear();
-    Models.section(state, WIDE).asMap().forEach((name, a) -> widened.put(name, a.toDoubles()[0]));
-    Models.section(state, LARGEST)
-        .asMap()
-        .forEach((name, a) -> largest.put(name, a.toDoubles()[0]));
-    caution = state.has(CAUTION) ? state.get(CAUTION).toDoubles()[0] : 1;
+    state.forEach(
+        (key, value) -> {
+          if (key.startsWith(WIDE)) {
+            widened.put(key.substring(WIDE.length()), value);
+          } else if (key.startsWith(LARGEST)) {
+            largest.put(key.substring(LARGEST.length()), value);
+          }
+        });
+    caution = state.getOrDefault(CAUTION, 1.0);
   }
 }

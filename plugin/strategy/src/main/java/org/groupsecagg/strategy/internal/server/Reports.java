@@ -1,18 +1,20 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.server;
 
 import java.util.List;
 import org.groupsecagg.flower.MetricRecord;
+import org.groupsecagg.strategy.RoundReport;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Puts a round's report into the log, into metrics, and into the reason for its failure. */
-final class Reports {
-  private static final Logger LOG = LoggerFactory.getLogger(SecureAggregation.class);
+public final class Reports {
+  private static final Logger LOG =
+      LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregation");
   private static final int REASONS_QUOTED = 3;
 
   private Reports() {}
 
-  static void log(RoundReport report, String what) {
+  public static void log(RoundReport report, String what) {
     report
         .dropouts()
         .forEach(
@@ -27,7 +29,7 @@ final class Reports {
     report.warnings().forEach(warning -> LOG.warn("{} {}: {}", what, report.round(), warning));
   }
 
-  static MetricRecord addTo(MetricRecord metrics, RoundReport report) {
+  public static MetricRecord addTo(MetricRecord metrics, RoundReport report) {
     MetricRecord more =
         metrics
             .with("groupsecagg.survivors", report.survivors().size())

@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.client;
 
 import static java.util.Objects.requireNonNull;
 
@@ -6,7 +6,6 @@ import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.protocol.ClientSettings;
 import org.groupsecagg.core.internal.protocol.Invitation;
-import org.groupsecagg.core.internal.protocol.Noise;
 import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Handler;
 import org.groupsecagg.flower.Message;
@@ -14,12 +13,15 @@ import org.groupsecagg.flower.MessageType;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Heap;
 import org.groupsecagg.flower.internal.Text;
+import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Runs the app for an invitation, and decides how much a failure may tell the server. */
 final class AppRunner {
-  private static final Logger LOG = LoggerFactory.getLogger(SecureAggregationMod.class);
+  private static final Logger LOG =
+      LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregationMod");
 
   static final String ARRAYS_IN_THE_CLEAR =
       "the reply holds arrays, which would travel in the clear; return only metrics outside"
@@ -35,9 +37,8 @@ final class AppRunner {
 
   AppReply run(Invitation invitation, Message request, Context context, Handler app) {
     GlobalModel global = new GlobalModel(request, settings.policy(), settings.workers());
-    Noise noise = invitation.noise();
-    if (noise != null) {
-      allowance.requireRoom(noise);
+    if (invitation.cost().isPresent()) {
+      allowance.requireRoom(invitation.cost().getAsDouble());
       return withNoise(global, request, context, app);
     }
     allowance.begin();

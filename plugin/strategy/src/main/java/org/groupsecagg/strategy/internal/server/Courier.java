@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.server;
 
 import java.time.Duration;
 import java.util.Collection;
@@ -15,6 +15,8 @@ import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Text;
+import org.groupsecagg.strategy.Exchange;
+import org.groupsecagg.strategy.RoundReport;
 
 /** Carries a round's exchanges over a grid, and keeps the record of who was lost. */
 final class Courier {
@@ -57,7 +59,8 @@ final class Courier {
         nodes.stream()
             .map(
                 node ->
-                    Message.to(node, exchange.messageType, round, request.apply(node)).withTtl(ttl))
+                    Message.to(node, exchange.messageType(), round, request.apply(node))
+                        .withTtl(ttl))
             .toList(),
         timeout,
         reply -> {

@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.client;
 
 import static java.util.Objects.requireNonNull;
 
@@ -22,10 +22,12 @@ import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.jspecify.annotations.Nullable;
 
 /** An app's reply, parted into what goes under the mask and what is sent in the clear. */
-final class AppReply implements Contribution {
+public final class AppReply implements Contribution {
   private final GlobalModel global;
   private final Form form;
   private final double examples;
@@ -51,7 +53,7 @@ final class AppReply implements Contribution {
   }
 
   /** Takes a reply apart, or rejects one that cannot be averaged. */
-  static AppReply of(GlobalModel global, RecordDict reply, ClientSettings settings) {
+  public static AppReply of(GlobalModel global, RecordDict reply, ClientSettings settings) {
     boolean hide = settings.hideMetrics();
     double examples = Carrier.examples(reply);
     Map<Form.Name, Array> arrays = arrays(global, reply);
@@ -81,7 +83,7 @@ final class AppReply implements Contribution {
                 .toList());
     boolean integersToo = settings.policy().rules().strict();
     return new AppReply(global, form, examples, clear, mainRecord(global, reply), metrics)
-        .measure(arrays, dtype -> Spread.isCoarse(dtype, integersToo), settings.workers());
+        .measure(arrays, dtype -> Change.isCoarse(dtype, integersToo), settings.workers());
   }
 
   /**
@@ -167,8 +169,7 @@ final class AppReply implements Contribution {
       Array after = arrays.getOrDefault(tensor.name(), base);
       all.add(new Change(base, after, coarse.test(after.dtype())));
     }
-    double[] sizes =
-        Chunks.largest(layout, workers, chunk -> all.get(chunk.tensor()).largest(chunk));
+    double[] sizes = layout.largest(workers, chunk -> all.get(chunk.tensor()).largest(chunk));
     for (int i = 0; i < sizes.length; i++) {
       Form.Name name = form.tensors().get(i).name();
       if (!Double.isFinite(sizes[i])) {

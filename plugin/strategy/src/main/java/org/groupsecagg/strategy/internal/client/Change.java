@@ -1,13 +1,17 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.client;
 
+import java.nio.ByteBuffer;
 import java.util.Arrays;
 import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.Spread;
 import org.groupsecagg.core.internal.quantise.Update;
 import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.internal.Deltas;
 import org.groupsecagg.flower.internal.Models;
 import org.groupsecagg.flower.internal.Text;
+import org.groupsecagg.strategy.internal.model.ModelDigest;
 import org.jspecify.annotations.Nullable;
 
 /** One tensor of an app's reply, as a change from its base. It views the app's memory. */
@@ -21,7 +25,7 @@ final class Change {
     this.base = base;
     this.after = after;
     this.crc = ModelDigest.crc(after.data());
-    this.spread = spread ? new Spread(after) : null;
+    this.spread = spread ? new Spread() : null;
   }
 
   Update.Reader open(int from) {
@@ -36,7 +40,24 @@ final class Change {
             at += count;
           }
         };
-    return spread == null ? plain : spread.over(plain, from);
+    ByteBuffer data = after.data();
+    return spread == null ? plain : spread.over(plain, from, i -> spacing(data, i));
+  }
+
+  static boolean isCoarse(DType dtype, boolean integersToo) {
+    return dtype.isFloat() ? dtype.bytes() == Short.BYTES : integersToo;
+  }
+
+  private double spacing(ByteBuffer data, int i) {
+    return switch (after.dtype()) {
+      case FLOAT16 -> powerOfTwo(Math.max(1, (data.getShort(2 * i) >> 10) & 0x1f) - 25);
+      case BFLOAT16 -> powerOfTwo(Math.max(1, (data.getShort(2 * i) >> 7) & 0xff) - 134);
+      default -> 1;
+    };
+  }
+
+  private static double powerOfTwo(int exponent) {
+    return Double.longBitsToDouble((long) (exponent + Double.MAX_EXPONENT) << 52);
   }
 
   /**
@@ -44,8 +65,8 @@ final class Change {
    */
   double largest(Layout.Chunk chunk) {
     double[] largest = new double[Update.BLOCK];
-    Chunks.read(
-        (tensor, from) -> open(from),
+    Update update = (tensor, from) -> open(from);
+    update.read(
         chunk,
         (block, count, at) -> {
           for (int i = 0; i < count; i++) {

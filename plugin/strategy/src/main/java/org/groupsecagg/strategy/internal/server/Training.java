@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy;
+package org.groupsecagg.strategy.internal.server;
 
 import static java.util.Objects.requireNonNull;
 
@@ -6,25 +6,28 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.server.ServerParty;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.strategy.RoundReport;
 import org.jspecify.annotations.Nullable;
 
 /** The server's rounds of training. One that fails in two exchanges is held again in three. */
-final class Training {
-  private final Run run;
-  private final RoundIds ids = new RoundIds();
+public final class Training {
+  private final ServerParty party;
+  private final Duration timeout;
   private @Nullable Pending pending;
   private @Nullable SecureRound latest;
 
   private record Pending(SecureRound round, Grid grid, List<Message> messages, long started) {}
 
-  Training(Run run) {
-    this.run = run;
+  public Training(ServerParty party, Duration timeout) {
+    this.party = party;
+    this.timeout = timeout;
   }
 
-  List<Message> invite(int number, List<Message> messages, Grid grid) {
-    SecureRound round = new SecureRound(run, grid, ids.next(number), true, messages);
+  public List<Message> invite(int number, List<Message> messages, Grid grid) {
+    SecureRound round = new SecureRound(party, timeout, grid, number, true, messages);
     pending = new Pending(round, grid, messages, System.nanoTime());
     return round.invite();
   }
@@ -34,7 +37,7 @@ final class Training {
    *
    * @throws SecureAggregationException if the round has failed
    */
-  List<Message> complete(int number, List<Message> replies) {
+  public List<Message> complete(int number, List<Message> replies) {
     Pending first = pending;
     pending = null;
     if (first == null || first.round().number() != number) {
@@ -50,9 +53,9 @@ final class Training {
       }
     }
     // Nothing was unmasked, and a new run id voids every key that is waiting.
-    Duration wait = run.options.timeout().plusNanos(2 * (System.nanoTime() - first.started()));
+    Duration wait = timeout.plusNanos(2 * (System.nanoTime() - first.started()));
     SecureRound again =
-        new SecureRound(run, first.grid(), ids.next(number), true, first.messages());
+        new SecureRound(party, timeout, first.grid(), number, true, first.messages());
     latest = again;
     again.warn(
         "too few clients could mask in two exchanges, as after restarts, so all trained again for a"
@@ -61,14 +64,14 @@ final class Training {
   }
 
   /** Reports on the round that was last completed, or failed to be, and lets go of its arrays. */
-  RoundReport close(Optional<String> failure) {
+  public RoundReport close(Optional<String> failure) {
     SecureRound round = requireNonNull(latest);
     latest = null;
     return round.report(failure);
   }
 
   /** Returns why clients of that round were lost, to follow the reason for its failure. */
-  String reasons() {
+  public String reasons() {
     return Reports.reasons(requireNonNull(latest).report(Optional.empty()));
   }
 }

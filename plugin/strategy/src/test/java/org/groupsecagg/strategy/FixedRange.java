@@ -1,0 +1,26 @@
+package org.groupsecagg.strategy;
+
+import java.util.Collections;
+import java.util.List;
+import org.groupsecagg.core.internal.protocol.Enrolment;
+import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.strategy.internal.model.GlobalModel;
+
+/** A model with the one range that a scripted server wants for all its tensors. */
+record FixedRange(GlobalModel model, double range) implements Enrolment.Basis {
+  @Override
+  public Form form() {
+    return model.form();
+  }
+
+  @Override
+  public byte[] digest(int version) {
+    return model.digest(version);
+  }
+
+  @Override
+  public List<Scale> scales(Form form, boolean narrow) {
+    return Collections.nCopies(form.tensors().size(), new Scale(range, false));
+  }
+}
