@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import java.io.IOException;
 import java.util.concurrent.Callable;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.flower.internal.Heap;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Model.CommandSpec;
@@ -22,11 +23,7 @@ abstract class Subcommand implements Callable<Integer> {
     try {
       run();
     } catch (OutOfMemoryError e) {
-      throw new IOException(
-          "this needs more than the Java heap of "
-              + (Runtime.getRuntime().maxMemory() >> 20)
-              + " MiB; raise it, as in JAVA_OPTS=-Xmx8g",
-          e);
+      throw new IOException(Heap.explained(e, 0).getMessage(), e);
     }
     return CommandLine.ExitCode.OK;
   }
