@@ -16,7 +16,7 @@ LAZY_TERMS = 2**16
 
 def block_width(rows: int) -> int:
     """Returns how many columns of so many rows to work on at once, to stay in the cache."""
-    return max(2048, 2**16 // rows // 4 * 4)
+    return max(2048, 2**17 // rows // 4 * 4)
 
 
 def add(total: Symbols, term: Symbols) -> None:

@@ -28,3 +28,18 @@ def difference(after: Tensor, before: Tensor | None, part: slice) -> NDArray[np.
     if not after.is_float and not before.is_float:
         np.copyto(change, new.astype(np.int64) - old.astype(np.int64), where=abs(change) < _EXACT)
     return change
+
+
+def holding_largest(after: Tensor, before: Tensor | None, parts: list[slice]) -> list[slice]:
+    """Leaves out parts that cannot hold the largest difference, if float32 can tell which.
+
+    Rounding keeps the order of sizes, so the largest is among those that round to the largest.
+    """
+    if before is None or len(parts) < 2 or {after.dtype, before.dtype} != {"float32"}:
+        return parts
+    with np.errstate(all="ignore"):
+        rough = [np.abs(after.numbers(part) - before.numbers(part)).max() for part in parts]
+    top = np.max(rough)
+    if not np.isfinite(top):
+        return parts
+    return [part for part, size in zip(parts, rough, strict=True) if size == top]

@@ -1,14 +1,14 @@
 """One tensor of an app's reply, as a change from its base."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.protocol.form import Name
 from .._core.quantise.update import BLOCK, Values
-from .._flower.deltas import difference
+from .._flower.deltas import difference, holding_largest
 from .._flower.npy import Tensor
 from . import spread
 
@@ -29,7 +29,11 @@ class Change(NamedTuple):
 
     def largest(self) -> float:
         """Returns the size of the largest change, which is not finite if some change is not."""
-        ends = [end for block in self.blocks() for end in (block.min(), block.max())]
+        blocks: Iterable[Values] = self.blocks()
+        if not self.seed:
+            parts = holding_largest(self.after, self.base, list(self.after.parts(BLOCK)))
+            blocks = (difference(self.after, self.base, part) for part in parts)
+        ends = [end for block in blocks for end in (block.min(), block.max())]
         return float(np.abs(ends).max(initial=0))
 
     def not_finite(self, name: Name) -> ValueError:

@@ -33,11 +33,11 @@ public final class BesideFlower {
               Workload.headline(1, models),
               Workload.headline(1, models).packed());
       // The JIT needs more rounds than Flower has time for.
-      Timing.medians(8, java.toArray(Contender[]::new));
+      Timing.medians(6, java.toArray(Contender[]::new));
       // Any 4 may drop and 2 shares must remain, so 6; Flower's neighbourhoods are odd, so 7.
       List<Timing> timings =
           Timing.medians(
-              11,
+              7,
               java.get(0),
               java.get(1),
               java.get(2),
@@ -49,7 +49,7 @@ public final class BesideFlower {
       }
       results.put("flowerSecAggPlus7SharesThreshold2", timings.get(4));
       results.put(
-          "flowerSecAgg20SharesThreshold16", Timing.medians(1, flower.flower(20, 16, 2)).get(0));
+          "flowerSecAgg20SharesThreshold16", flower.flower(20, 16, 2).round(true));
       return results;
     }
   }
