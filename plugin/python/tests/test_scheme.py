@@ -94,6 +94,11 @@ def test_each_mask_is_fresh():
     )
 
 
+def test_shares_that_fit_no_message_are_refused_before_they_are_made():
+    with pytest.raises(ValueError, match="2000008000 bytes of shares"):
+        Engine(CODED, 1000, 500, 498, 2).mask(0, np.zeros(1_000_004, np.uint32))
+
+
 def test_vector_that_cannot_be_masked_in_place_is_refused():
     with pytest.raises(ValueError, match="contiguous uint32"):
         Engine(COMPACT, 5, 3, 1, 2).mask(0, np.zeros(8, np.uint32)[::2])

@@ -14,6 +14,7 @@ from .lagrange import Lagrange
 COMPACT, PAPER, CODED = range(3)
 MOST_CLIENTS = 4096
 
+_MOST_SHARE_BYTES = 2_000_000_000
 # From so many pieces on, one is short enough to keep between messages.
 _SHORT_PIECES = 8
 # Symbols of an answer that are summed unreduced at once.
@@ -61,6 +62,13 @@ class Engine:
                 " make it with piece_size"
             )
         pieces = vector.reshape(self.pieces, -1)
+        download = self._clients * pieces[0].nbytes if self._cores is None else 0
+        if download > _MOST_SHARE_BYTES:
+            raise ValueError(
+                f"the coded design would send one client {download} bytes of shares, and the limit"
+                f" is {_MOST_SHARE_BYTES}; lower colluders, raise survivors, or send only the part"
+                " that trains"
+            )
         anchors = np.zeros((self._anchors, pieces.shape[1]), np.uint32)
         own = np.zeros((int(self._keeps_values), pieces.shape[1]), np.uint32)
         parts = [

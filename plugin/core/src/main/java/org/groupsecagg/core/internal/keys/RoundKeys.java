@@ -9,6 +9,7 @@ import org.groupsecagg.core.internal.scheme.Scheme;
 public interface RoundKeys {
   /** Draws fresh seeds, and computes the coded shares if the scheme has any. */
   static RoundKeys fresh(Scheme scheme, int self, int pieceSize, Workers workers) {
+    scheme.checkShares(pieceSize);
     return scheme.codedShares() == 0
         ? new SeedKeys(scheme, self)
         : new CodedKeys(scheme, self, pieceSize, Secret.random(Seed.BYTES), workers);

@@ -61,6 +61,7 @@ public final class ServerRound {
     this.cohort = cohort;
     this.scheme = request.scheme();
     this.coding = request.coding(settings.policy());
+    scheme.checkShares(scheme.pieceSize(coding.symbols()));
     this.sum = Symbols.zeros(scheme.pieces() * scheme.pieceSize(coding.symbols()));
   }
 

@@ -1,4 +1,6 @@
 package org.groupsecagg.core.internal.scheme;
+import org.groupsecagg.core.internal.Limits;
+import org.groupsecagg.core.internal.Checks;
 
 import java.util.Arrays;
 import java.util.List;
@@ -56,6 +58,17 @@ public interface Scheme {
   /** Returns the symbols in each piece of a vector of {@code symbols}, rounded up to a word. */
   default int pieceSize(int symbols) {
     return 2 * ((symbols + 2 * pieces() - 1) / (2 * pieces()));
+  }
+
+  /** Refuses pieces so long that one client's coded shares would not fit in a message. */
+  default void checkShares(int pieceSize) {
+    long bytes = codedShares() == 0 ? 0 : (long) clients() * Integer.BYTES * pieceSize;
+    Checks.require(
+        bytes <= Limits.SHARE_BYTES,
+        "the coded design would send one client %d bytes of shares, and the limit is %d; lower"
+            + " colluders, raise survivors, or send only the part that trains",
+        bytes,
+        Limits.SHARE_BYTES);
   }
 
   /** Returns how many sub-keys the owner has. */

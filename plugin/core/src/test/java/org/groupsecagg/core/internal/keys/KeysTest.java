@@ -89,6 +89,13 @@ class KeysTest {
   }
 
   @Test
+  void sharesThatFitNoMessageAreRefusedBeforeTheyAreMade() {
+    Scheme scheme = Schemes.of(Design.CODED, 1000, 500, 498, 2);
+    assertThatThrownBy(() -> RoundKeys.fresh(scheme, 0, 500_002, Workers.CALLER))
+        .hasMessageContaining("2000008000 bytes of shares");
+  }
+
+  @Test
   void everyListedPointReallyHasLowOrder() {
     for (String hex : BoxKey.LOW_ORDER) {
       byte[] point = HexFormat.of().parseHex(hex);
