@@ -119,7 +119,7 @@ def seal(key: bytes, share: bytes, transcript: bytes) -> bytes:
     return AESGCM(key).encrypt(_NONCE, share, transcript)
 
 
-def unseal(key: bytes, box: bytes, transcript: bytes, peer: int) -> bytes:
+def unseal(key: bytes, box: bytes | memoryview, transcript: bytes, peer: int) -> bytes:
     if len(box) < TAG_BYTES:
         raise ValueError(f"the box of client {peer} is missing or cut off; check the server")
     try:

@@ -41,7 +41,7 @@ def pack(packet: Packet) -> RecordDict:
     """Returns a packet's records. What is large goes in an array, which Flower chunks."""
     small, large = ConfigRecord(), ArrayRecord()
     if len(packet.header) <= _MOST_INLINE_BYTES or packet.version == 1:
-        small[_PACKET] = packet.header
+        small[_PACKET] = bytes(packet.header)
     else:
         large[_PACKET] = _array(packet.header, "|u1")
     if len(packet.payload) > _MOST_INLINE_BYTES:
@@ -52,7 +52,9 @@ def pack(packet: Packet) -> RecordDict:
 
 
 def pack_hellos(hellos: Mapping[int, Packet]) -> RecordDict:
-    return RecordDict({HEADER: ConfigRecord({_GREETINGS[v]: p.header for v, p in hellos.items()})})
+    return RecordDict(
+        {HEADER: ConfigRecord({_GREETINGS[v]: bytes(p.header) for v, p in hellos.items()})}
+    )
 
 
 def unpack(content: RecordDict) -> Packet:
@@ -60,7 +62,7 @@ def unpack(content: RecordDict) -> Packet:
     large = content.get(PAYLOAD)
     if isinstance(large, ArrayRecord) and _PACKET in large:
         try:
-            return Packet(Tensor.read(large[_PACKET].data).values.tobytes())
+            return Packet(Tensor.read(large[_PACKET].data).values.view(np.uint8).data)
         except ValueError as error:
             raise ValueError(f"the message's packet {error}") from None
     newest = _GREETINGS[2] if _GREETINGS[2] in header(content) else _PACKET

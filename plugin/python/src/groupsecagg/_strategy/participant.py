@@ -59,6 +59,7 @@ class Participant:
         digest = sha256(f"{about.message_id} {about.message_type} ".encode())
         digest.update(packet.header)
         if not about.message_id or digest.digest() != self._state.replied_to:
+            self._state.forget_reply()
             self._state.reply = self._step(message, packet)
             self._state.replied_to = digest.digest()
         # Copying a record shares its bytes.
@@ -94,7 +95,6 @@ class Participant:
         invitation = party.accept(
             settings, invite, training, with_mask, lambda: ticket.redeem(self._state.ticket)
         )
-        self._state.forget_reply()
         try:
             request = _inner_request(message, training)
             reply = app_runner.run(self._app, request, invitation, settings, self._allowance)
@@ -111,7 +111,7 @@ class Participant:
         content = carrier.pack(masked)
         if later is not None:
             self._state.ticket = ticket.issue()
-            carrier.header(content)[carrier.NEXT] = later.header
+            carrier.header(content)[carrier.NEXT] = bytes(later.header)
         return content
 
     def _pass_on(self, message: Message) -> Message:

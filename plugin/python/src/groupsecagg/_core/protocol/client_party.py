@@ -84,7 +84,7 @@ class ClientParty:
         self.end()
         assert offer is not None and own is not None
         mask = MaskRequest.decode(reader)
-        masked = current.mask(settings, mask, request.header, offer, own)
+        masked = current.mask(settings, mask, bytes(request.header), offer, own)
         self.current = current
         self.due = Kind.CONFIRM_REQUEST if mask.confirm else Kind.UNMASK_REQUEST
         if not current.hello_ahead or current.version == 1:

@@ -1,8 +1,10 @@
 """Protocol messages as they travel: little-endian fields, a CRC-32C, and a payload kept apart."""
 
 import struct
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from enum import IntEnum
+from functools import reduce
+from itertools import chain
 from typing import NamedTuple, Self, TypeVar
 
 import google_crc32c
@@ -15,6 +17,7 @@ _MAGIC = b"GSAG"
 _PART = 1 << 18
 _DAMAGED = "a message is cut off or damaged; check the link to its sender"
 
+Buffer = bytes | memoryview
 _T = TypeVar("_T")
 
 
@@ -46,24 +49,26 @@ class Envelope(NamedTuple):
 class Packet(NamedTuple):
     """The header ends in a CRC that covers its fields and the payload, which is X, Y or nothing."""
 
-    header: bytes
-    payload: bytes | memoryview = b""
+    header: Buffer
+    payload: Buffer = b""
 
     @property
     def version(self) -> int:
         return int.from_bytes(self.header[4:8], "little")
 
     @staticmethod
-    def of(fields: bytes, payload: bytes | memoryview = b"") -> "Packet":
+    def of(fields: bytes, payload: Buffer = b"") -> "Packet":
         """Returns the packet that has these fields, followed by their CRC."""
-        parts = [
-            google_crc32c.value(bytes(payload[at : at + _PART]))
-            for at in range(0, len(payload), _PART)
-        ]
-        crc = google_crc32c.extend(
-            google_crc32c.value(fields), struct.pack(f"<{len(parts)}I", *parts)
-        )
-        return Packet(fields + struct.pack("<I", crc), payload)
+        return Packet(fields + _crc(fields, payload), payload)
+
+
+def _crc(fields: Buffer, payload: Buffer) -> bytes:
+    def parts(data: Buffer) -> Iterator[bytes]:
+        """The library takes only bytes, so large data is copied a part at a time."""
+        return (bytes(data[at : at + _PART]) for at in range(0, len(data), _PART))
+
+    inner = b"".join(struct.pack("<I", google_crc32c.value(part)) for part in parts(payload))
+    return struct.pack("<I", reduce(google_crc32c.extend, chain(parts(fields), [inner]), 0))
 
 
 class PacketWriter:
@@ -100,7 +105,7 @@ class PacketWriter:
         """Returns the fields so far, for signing."""
         return b"".join(self._parts)
 
-    def finish(self, payload: bytes | memoryview = b"") -> Packet:
+    def finish(self, payload: Buffer = b"") -> Packet:
         return Packet.of(self.fields(), payload)
 
 
@@ -108,9 +113,9 @@ class PacketReader:
     """No length is trusted before it is checked against what has come."""
 
     def __init__(self, packet: Packet, kind: Kind) -> None:
-        self._fields = packet.header[:-4]
+        self._fields = memoryview(packet.header)[:-4]
         self._at = 0
-        require(Packet.of(self._fields, packet.payload).header == packet.header, _DAMAGED)
+        require(_crc(self._fields, packet.payload) == packet.header[-4:], _DAMAGED)
         require(self._take(4) == _MAGIC, _DAMAGED)
         self.version = version = self.u32()
         require(
@@ -149,9 +154,13 @@ class PacketReader:
 
     def blob(self, *lengths: int) -> bytes:
         """Reads bytes, which must have one of these lengths if any is given."""
-        value = self._take(self.u32())
+        value = bytes(self.view())
         require(not lengths or len(value) in lengths, _DAMAGED)
         return value
+
+    def view(self) -> memoryview:
+        """Reads bytes without copying them."""
+        return self._take(self.u32())
 
     def items(self, most: int, item: Callable[[Self], _T]) -> list[_T]:
         return [item(self) for _ in range(self.up_to(most))]
@@ -161,7 +170,7 @@ class PacketReader:
         require(self._at == len(self._fields), _DAMAGED)
         return value
 
-    def _take(self, count: int) -> bytes:
+    def _take(self, count: int) -> memoryview:
         self._at += count
         require(self._at <= len(self._fields), _DAMAGED)
         return self._fields[self._at - count : self._at]

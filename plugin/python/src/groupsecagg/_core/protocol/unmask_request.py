@@ -11,13 +11,13 @@ class UnmaskRequest(NamedTuple):
     """Has what each survivor sealed to this client, and its confirmation of the list, if any."""
 
     survivors: list[int]
-    boxes: list[bytes]
+    boxes: list[memoryview]
     signatures: list[bytes]
 
     @staticmethod
     def decode(reader: PacketReader) -> "UnmaskRequest":
         survivors = reader.items(limits.CLIENTS, PacketReader.u32)
-        boxes = reader.items(limits.CLIENTS, PacketReader.blob)
+        boxes = reader.items(limits.CLIENTS, PacketReader.view)
         signatures = reader.items(limits.CLIENTS, PacketReader.blob)
         require(
             len(boxes) == len(signatures) == len(survivors),
