@@ -54,7 +54,7 @@ public final class Message {
 
   /** Returns a copy that a SuperLink lets expire so long after it is sent. */
   public Message withTtl(Duration ttl) {
-    double seconds = Durations.positive("ttl", ttl).getSeconds() + ttl.getNano() / 1e9;
+    double seconds = Durations.positive("ttl", ttl).toSeconds() + ttl.toNanosPart() / 1e9;
     return new Message(
         changed(metadata.runId(), metadata.messageId(), metadata.messageType(), seconds),
         content,
