@@ -3,9 +3,11 @@
 import base64
 import itertools
 import json
+import tempfile
 import time
 
 import numpy as np
+import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from flwr.app import Array, ArrayRecord, Context, Message, Metadata, MetricRecord, RecordDict
 from flwr.clientapp import ClientApp
@@ -13,6 +15,12 @@ from flwr.common.serde import context_from_proto, context_to_proto
 from groupsecagg import SecureClientApp
 
 _IDS = itertools.count()
+
+
+@pytest.fixture(autouse=True)
+def own_tickets(tmp_path, monkeypatch):
+    """Keep the tickets of unused keys out of the machine's temporary folder."""
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
 
 
 class Node:

@@ -3,7 +3,7 @@
 import ml_dtypes
 import numpy as np
 import pytest
-from client_rig import Node, federate, record, training
+from client_rig import Node, federate, own_tickets, record, training  # noqa: F401
 from flower_runs import (
     NODES,
     assert_same,

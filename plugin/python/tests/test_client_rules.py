@@ -6,7 +6,7 @@ import tempfile
 import ml_dtypes
 import numpy as np
 import pytest
-from client_rig import Node, federate, message, record, training
+from client_rig import Node, federate, message, own_tickets, record, training  # noqa: F401
 from flwr.app import Message, MetricRecord, RecordDict
 from flwr.clientapp import ClientApp
 from groupsecagg import Privacy
