@@ -68,7 +68,7 @@ class MnistDemoTest {
   }
 
   @Test
-  void noiseInTheSumCostsWhatATrustedServersDoes() throws IOException {
+  void sharedNoiseSpendsTheBudgetAndCostsLessThanTheWholeNoiseOnEachClient() throws IOException {
     assertThat(
             run(
                 "--clients 20 --survivors 19 --rounds 2 --dropout 0 --epsilon 16 --clip-norm 2"
@@ -77,6 +77,9 @@ class MnistDemoTest {
         .isZero();
     assertThat(result("epsilon")).isBetween(15.9, 16.0);
     assertThat(result("secure", "accuracy"))
+        .isGreaterThan(result("local", "accuracy"))
+        .isLessThan(result("plain", "accuracy"));
+    assertThat(result("trusted", "accuracy"))
         .isGreaterThan(result("local", "accuracy"))
         .isLessThan(result("plain", "accuracy"));
   }

@@ -246,7 +246,7 @@ final class SimulateCommand extends Subcommand {
         report.survivors().size(),
         files.size(),
         mean.parameters());
-    if (reports.size() > 1) {
+    if (reports.size() > 1 && report.settled()) {
       row("rounds", "%d, until the ranges settled; the figures are of the last", reports.size());
     }
     Privacy privacy = noise.privacy(1);
