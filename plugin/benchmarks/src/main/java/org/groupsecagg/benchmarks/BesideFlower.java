@@ -48,8 +48,7 @@ public final class BesideFlower {
         results.put(name, beside(timings.get(results.size()), timings.get(4)));
       }
       results.put("flowerSecAggPlus7SharesThreshold2", timings.get(4));
-      results.put(
-          "flowerSecAgg20SharesThreshold16", flower.flower(20, 16, 2).round(true));
+      results.put("flowerSecAgg20SharesThreshold16", flower.flower(20, 16, 2).round(true));
       return results;
     }
   }

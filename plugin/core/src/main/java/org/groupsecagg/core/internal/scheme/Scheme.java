@@ -1,10 +1,10 @@
 package org.groupsecagg.core.internal.scheme;
-import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.Checks;
 
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.Limits;
 
 /**
  * A linear scheme: who holds which sub-keys, and with what coefficients. Coefficients come on
