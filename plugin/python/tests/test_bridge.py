@@ -76,3 +76,12 @@ def test_large_replies_are_pulled_a_few_at_a_time():
     poller.expect(100 << 20)
     assert poller.pull(grid, list("abcde")) == []
     assert grid.pulls == [["a", "b"], ["c", "d"], ["e"]]
+
+
+def test_a_large_cohort_is_pushed_a_few_messages_at_a_time():
+    grid, sizes = SilentGrid(), []
+    push = grid.push_messages
+    grid.push_messages = lambda messages: sizes.append(len(messages)) or push(messages)
+    ids = bridge_grid.Poller().push(grid, [request(RecordDict(), node) for node in range(2, 22)])
+    assert sizes == [8, 8, 4]
+    assert ids == ["" if node == 5 else f"to-{node}" for node in range(2, 22)]

@@ -13,6 +13,9 @@ from .frame import Frame
 _FASTEST_POLL_SECONDS = 0.08
 _SLOWEST_POLL_SECONDS = 3.0
 _WATCH_SECONDS = 2.0
+# Nodes poll for a message's parts from the moment it is announced, and its upload expires after
+# three minutes. Announcing a large cohort's messages all at once would let them starve the upload.
+_PUSH_BATCH = 8
 # What is pulled at once. Each reply may be as large as the model.
 _MOST_REPLIES = 32
 _MOST_BYTES = 256 << 20
@@ -33,7 +36,8 @@ class Poller:
 
     def push(self, grid: Grid, messages: Sequence[Message]) -> list[str]:
         """Return each message's id, or "" if it was rejected."""
-        ids = [message_id or "" for message_id in grid.push_messages(messages)]
+        batches = (messages[i : i + _PUSH_BATCH] for i in range(0, len(messages), _PUSH_BATCH))
+        ids = [message_id or "" for batch in batches for message_id in grid.push_messages(batch)]
         self._active = time.monotonic()
         if len(ids) == len(messages):
             return ids
