@@ -146,7 +146,9 @@ class ProtocolFuzzTest {
                         && reply.error().code() != MessageError.MOD_FAILED_PRECONDITION)
                 .as("%s is a refusal, and no crash", reply)
                 .isFalse();
-            take.test(reply);
+            if (!take.test(reply)) {
+              return;
+            }
           }
         }
 

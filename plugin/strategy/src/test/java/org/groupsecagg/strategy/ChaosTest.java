@@ -18,6 +18,7 @@ import java.util.Random;
 import java.util.Set;
 import java.util.function.IntFunction;
 import java.util.function.UnaryOperator;
+import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.groupsecagg.core.Design;
@@ -34,10 +35,13 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** Seeded faults at every exchange. Run it longer with {@code -Dchaos.rounds=2000}. */
+/**
+ * Seeded faults at every exchange. {@code -Dchaos.rounds=1200} runs so many for each set of
+ * settings, and {@code -Dchaos.only=REGEX} picks sets.
+ */
 class ChaosTest {
   private static final int ROUNDS = Integer.getInteger("chaos.rounds", 400);
-  private static final int MEMBERS = 9;
+  private static final int MEMBERS = 6;
   private static final List<String> MASKED = List.of("packet", "symbols");
 
   private enum Mishap {
@@ -68,7 +72,7 @@ class ChaosTest {
   /** Every set of settings that combine. A long run takes them all, and a short one a few. */
   static Stream<String> settings() {
     List<String> all = new ArrayList<>();
-    for (String keys : List.of("seeds", "coded", "old")) {
+    for (String keys : List.of("seeds", "coded", "old", "paper", "pads")) {
       for (String trust : List.of("open", "federation1", "federation2")) {
         for (String sum : List.of("exact", "hidden", "packed", "packed hidden", "noise")) {
           boolean old = keys.equals("old");
@@ -81,7 +85,7 @@ class ChaosTest {
       }
     }
     return System.getProperty("chaos.rounds") != null
-        ? all.stream()
+        ? all.stream().filter(Pattern.compile(System.getProperty("chaos.only", "")).asPredicate())
         : Stream.of(
             "seeds open exact",
             "old federation1 exact ahead",
@@ -95,7 +99,9 @@ class ChaosTest {
   void everyRoundEndsInTheRightAverageOrAReportedFailure(String settings, @TempDir Path folder)
       throws IOException {
     configure(settings, folder);
-    grid = new ScriptedGrid(rig.clients().subList(0, 5), this::carry);
+    grid =
+        new ScriptedGrid(
+            rig.clients().subList(0, settings.contains("pads") ? MEMBERS : 4), this::carry);
     grid.late = late::remove;
     SecureAggregation strategy = rig.builder.timeout(Duration.ofMillis(1)).build();
     boolean noise = settings.contains("noise");
@@ -159,12 +165,16 @@ class ChaosTest {
   private void configure(String settings, Path folder) throws IOException {
     IntFunction<RecordDict> plain = rig.replies;
     rig.replies = k -> plain.apply(k).with("metrics", plain.apply(k).metrics().with("loss", k));
-    String strict = "{\"minSurvivors\": 3, \"maxFailures\": 1000000, \"hideMetrics\": false}";
+    String colluders = "\"minColluders\": " + (settings.contains("paper") ? 0 : 1);
+    String strict =
+        "{"
+            + colluders
+            + ", \"minSurvivors\": 3, \"maxFailures\": 1000000, \"hideMetrics\": false}";
     for (String word : settings.split(" ", -1)) {
       switch (word) {
         case "coded" -> rig.builder.design(Design.CODED);
         case "old" -> IntStream.range(0, MEMBERS).filter(k -> k != 1).forEach(rig::firstVersion);
-        case "federation1" -> FederationTest.federate(rig, folder, 1, "{}");
+        case "federation1" -> FederationTest.federate(rig, folder, 1, "{" + colluders + "}");
         case "federation2" -> FederationTest.federate(rig, folder, 2, strict);
         case "hidden" -> rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
         case "packed" -> rig.builder.packed();
@@ -173,8 +183,12 @@ class ChaosTest {
           rig.everyClient(client -> client.privacy(Privacy.of(40, 1e-6)));
         }
         case "ahead" -> rig.builder.twoExchanges();
+        case "paper" -> rig.builder.design(Design.PAPER);
         default -> {}
       }
+    }
+    if (settings.contains("pads")) {
+      rig.usePads(Pads.maker(MEMBERS, 2 * ROUNDS, 60).tensors(1), folder);
     }
   }
 

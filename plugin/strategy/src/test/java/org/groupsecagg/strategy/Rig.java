@@ -2,6 +2,9 @@ package org.groupsecagg.strategy;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -70,6 +73,26 @@ final class Rig {
   void everyClient(UnaryOperator<SecureAggregationMod.Builder> change) {
     IntFunction<SecureAggregationMod.Builder> before = clientSettings;
     clientSettings = k -> change.apply(before.apply(k));
+  }
+
+  /** Makes and exchanges pads, gives each client its own, and returns them. */
+  List<Pads> usePads(Pads.Maker maker, Path folder) throws IOException {
+    List<Path> parcels = new ArrayList<>();
+    for (int k = 0; k < models.size(); k++) {
+      parcels.addAll(maker.make(k, folder.resolve("client" + k)));
+    }
+    for (Path parcel : parcels) {
+      String name = parcel.getFileName().toString();
+      Files.move(
+          parcel, folder.resolve("client" + name.replaceAll(".*-|\\.pad", "")).resolve(name));
+    }
+    List<Pads> pads = new ArrayList<>();
+    for (int k = 0; k < models.size(); k++) {
+      pads.add(Pads.open(folder.resolve("client" + k)));
+    }
+    IntFunction<SecureAggregationMod.Builder> before = clientSettings;
+    clientSettings = k -> before.apply(k).pads(pads.get(k));
+    return pads;
   }
 
   /** Hides version 2 from a client, which then takes part as one of 0.1.0 does. */

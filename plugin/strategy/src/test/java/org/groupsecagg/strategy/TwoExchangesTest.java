@@ -3,7 +3,6 @@ package org.groupsecagg.strategy;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -98,24 +97,7 @@ class TwoExchangesTest {
 
   @Test
   void padsAreSpentOneARound(@TempDir Path folder) throws IOException {
-    for (int k = 0; k < 5; k++) {
-      Pads.maker(5, 3, 30).make(k, folder.resolve("p" + k));
-    }
-    for (int from = 0; from < 5; from++) {
-      for (int to = 0; to < 5; to++) {
-        String name = from + "-to-" + to + ".pad";
-        if (from != to) {
-          Files.move(
-              folder.resolve("p" + from + "/outbox/" + name),
-              folder.resolve("p" + to + "/" + name));
-        }
-      }
-    }
-    List<Pads> pads = new ArrayList<>();
-    for (int k = 0; k < 5; k++) {
-      pads.add(Pads.open(folder.resolve("p" + k)));
-    }
-    rig.clientSettings = k -> SecureAggregationMod.builder().pads(pads.get(k));
+    List<Pads> pads = rig.usePads(Pads.maker(5, 3, 30), folder);
     assertThat(List.of(round(), round(), round())).containsExactly(3 * 5, 2 * 5, 2 * 5);
     assertThat(pads.get(0).roundsLeft()).isZero();
   }
