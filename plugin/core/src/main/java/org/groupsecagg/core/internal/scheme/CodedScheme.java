@@ -43,7 +43,7 @@ final class CodedScheme extends ReedSolomon {
 
   @Override
   public long mostHeld() {
-    return answers + clients;
+    return (long) answers + clients;
   }
 
   private final class Polynomial implements Bundle {
