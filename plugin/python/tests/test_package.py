@@ -55,5 +55,6 @@ def test_one_odd_reply_cannot_make_a_stock_strategy_raise():
         )
 
     contents = [content("odd", loss=[1.0], mine=1), content("a", loss=1.0), content("a", loss=2.0)]
+    contents[0]["second"] = MetricRecord({"num-examples": 2})
     secure_aggregation._make_consistent(contents)
     assert [dict(c) for c in contents] == [dict(content("a"))] * 3

@@ -162,18 +162,25 @@ def _make_consistent(contents: list[RecordDict]) -> None:
     Records get the names that most clients use, and a metric stays if all have it in one form.
     """
 
-    def forms(metrics: MetricRecord) -> set[tuple[str, int | None]]:
+    def names(content: RecordDict) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return tuple(content.array_records), tuple(content.metric_records)
+
+    def forms(metrics: dict[str, Any]) -> set[tuple[str, int | None]]:
         return {(k, len(v) if isinstance(v, list) else None) for k, v in metrics.items()}
 
-    def names(content: RecordDict) -> tuple[str, str]:
-        return next(iter(content.array_records)), next(iter(content.metric_records))
-
+    arrays_names, metrics_names = Counter(map(names, contents)).most_common(1)[0][0]
     # Only a strategy of the user's own takes several records of a kind, and it knows their names.
-    if any(len(c.array_records) != 1 or len(c.metric_records) != 1 for c in contents):
+    if len(metrics_names) != 1 or any(len(c.array_records) != 1 for c in contents):
         return
-    arrays_name, metrics_name = Counter(map(names, contents)).most_common(1)[0][0]
-    shared = dict(set.intersection(*(forms(c.metric_records[names(c)[1]]) for c in contents)))
-    for content in contents:
-        records: list[Any] = [content.pop(name) for name in names(content)]
-        content[arrays_name] = records[0]
-        content[metrics_name] = MetricRecord({k: v for k, v in records[1].items() if k in shared})
+    # The first record wins a clash, since its num-examples weighed the update.
+    merged = [
+        {k: v for record in reversed([*c.metric_records.values()]) for k, v in record.items()}
+        for c in contents
+    ]
+    shared = dict(set.intersection(*map(forms, merged)))
+    for content, metrics in zip(contents, merged, strict=True):
+        (arrays_name,), own = names(content)
+        for name in own:
+            del content[name]
+        content[arrays_names[0]] = content.pop(arrays_name)
+        content[metrics_names[0]] = MetricRecord({k: v for k, v in metrics.items() if k in shared})
