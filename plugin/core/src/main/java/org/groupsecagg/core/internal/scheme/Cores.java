@@ -66,7 +66,7 @@ final class Cores {
     }
     if (choices.isEmpty()) {
       // The last block shares a group with the one before if they differ in one member.
-      long blocks = (clients + size - 1) / size;
+      long blocks = ((long) clients + size - 1) / size;
       return blocks * (clients - size) - (clients % size == 1 ? 1 : 0);
     }
     List<int[]> first = of(0);
