@@ -1,4 +1,4 @@
-"""Builds 0.1.0 from its commit, and mixes its servers and nodes with this checkout's on a SuperLink.
+"""Builds 0.1.0 from its commit, and mixes its servers and nodes with this checkout's.
 
 It needs the repository's history, and is run by hand: examples/tests/run first_release_checks.py
 """
