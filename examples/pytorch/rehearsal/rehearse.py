@@ -105,6 +105,10 @@ def main() -> None:
                     shutil.copy(file, options.out)
     if options.out:
         (options.out / "results.json").write_text(json.dumps(results, indent=2) + "\n")
+    # The killed node's update counts in its last round, and it is absent from the next.
+    counted = [entry["groupsecagg.survivors"] for entry in results["secure"]["rounds"]]
+    if counted != [NODES] * (options.rounds - 1) + [NODES - 1]:
+        sys.exit(f"error: nodes were left out: the completed rounds averaged {counted} updates")
     print(f"Accuracy {results['secure']['accuracy']:.1%} after {results['seconds']:.0f} s.")
 
 

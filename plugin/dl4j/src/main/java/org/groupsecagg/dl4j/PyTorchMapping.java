@@ -15,6 +15,7 @@ import org.groupsecagg.flower.MessageType;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Models;
+import org.nd4j.linalg.api.buffer.DataType;
 
 /**
  * Translates a DL4J model's arrays to and from the {@code state_dict} of the same network in
@@ -96,7 +97,8 @@ public final class PyTorchMapping implements Mod {
 
   /**
    * Translates the model in train and evaluate messages, and in their replies. A reply has the
-   * request's order and types, and its batch counts grow by the batches that the model trained on.
+   * request's order and types, but the model's own type for what came as float64. Its batch counts
+   * grow by the batches that the model trained on.
    */
   @Override
   public Message apply(Message message, Context context, Handler next) throws Exception {
@@ -119,13 +121,17 @@ public final class PyTorchMapping implements Mod {
 
   private ArrayRecord like(ArrayRecord sent, ArrayRecord trained, int batches) {
     Map<String, Array> state = new LinkedHashMap<>(sent.asMap());
+    DType floats = model.params().dataType() == DataType.DOUBLE ? DType.FLOAT64 : DType.FLOAT32;
     for (Twin twin : twins) {
       Array was = sent.get(twin.name());
       Array now =
           twin instanceof Twin.BatchCount
-              ? Array.of(DType.FLOAT64, was.toDoubles()[0] + batches)
+              ? Array.of(DType.INT64, (long) was.toDoubles()[0] + batches)
               : trained.get(twin.name());
-      state.put(twin.name(), Twin.array(was.dtype(), was.shape(), now.toDoubles()));
+      // Stock strategies widen tensors to float64, and PyTorch's clients narrow them again.
+      DType own = twin instanceof Twin.BatchCount ? DType.INT64 : floats;
+      DType type = was.dtype() == DType.FLOAT64 ? own : was.dtype();
+      state.put(twin.name(), Twin.array(type, was.shape(), now.toDoubles()));
     }
     return ArrayRecord.of(state);
   }

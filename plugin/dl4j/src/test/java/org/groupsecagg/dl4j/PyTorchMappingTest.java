@@ -169,7 +169,7 @@ class PyTorchMappingTest {
   }
 
   @Test
-  void aReplyHasTheTypesThatTheServerSent() {
+  void aReplyHasPyTorchsTypesAfterTheServerWidenedThem() {
     Array count = Array.of(DType.FLOAT64, 2.5).reshape();
     ArrayRecord sent =
         weights
@@ -177,8 +177,8 @@ class PyTorchMappingTest {
             .with("out.bias", Array.of(DType.FLOAT64, 1, 2, 3));
     ArrayRecord trained = call("train", sent).content().arrays();
     assertThat(trained.get("norm1.num_batches_tracked"))
-        .isEqualTo(Array.of(DType.FLOAT64, 3.5).reshape());
-    assertThat(trained.get("out.bias").dtype()).isEqualTo(DType.FLOAT64);
+        .isEqualTo(Array.of(DType.INT64, 3).reshape());
+    assertThat(trained.get("out.bias").dtype()).isEqualTo(DType.FLOAT32);
   }
 
   @Test
