@@ -77,7 +77,7 @@ class ArchitectureTest {
   void theStrategyReachesCoreThroughItsDoor() {
     String client = "ClientParty ClientSettings Invitation Contribution Kind Spread";
     String server = "ServerParty ServerSession ServerRound Model Average";
-    String both = "Packet Greeting Form Layout Update Policy Rules Workers Checks Limits Sha256";
+    String both = "Packet Greeting Form Layout Update Policy Rules Workers Checks Sha256";
     assertThat(
             CLASSES.stream()
                 .filter(resideInAPackage("org.groupsecagg.strategy.internal.(*)"))
@@ -147,6 +147,6 @@ class ArchitectureTest {
     assertThat(Path.of("../plugin/python/pyproject.toml"))
         .content()
         .contains("\nversion = \"" + version.group(1) + '"');
-    assertThat(Path.of("../docs/getting-started.md")).content().contains(version.group());
+    assertThat(Path.of("../docs/changelog.md")).content().contains("## " + version.group(1));
   }
 }

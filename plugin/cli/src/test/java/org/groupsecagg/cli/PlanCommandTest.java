@@ -24,7 +24,7 @@ class PlanCommandTest {
         .contains(
             "three-step", "17, each shared by 4", "1/5 (lower bound 1/5)", "passed on every case");
     JsonObject plan =
-        Run.of("plan --clients 20 --survivors 15 --colluders 0 --parameters 2998 --json").json();
+        Run.of("plan --clients 20 --survivors 15 --colluders 0 --parameters 2982 --json").json();
     assertThat(plan.get("keys").getAsInt()).isEqualTo(60);
     assertThat(plan.get("uploadBytes").getAsInt()).isEqualTo(4 * (3000 + 200));
     assertThat(plan.get("padBytesPerRound").getAsInt()).isEqualTo(4 * 200 * (5 * 15 + 15));
