@@ -50,7 +50,9 @@ def test_every_type_order_and_endianness_is_averaged_and_kept(tmp_path):
     mean = np.load(tmp_path / "mean.npz")
     assert list(mean) == list(model(1))
     for name, expected in model(1).items():
-        np.testing.assert_allclose(mean[name], expected, rtol=0, atol=1e-6, strict=True)
+        # Changed float16 values are spread over their spacing; the unchanged ones stay exact.
+        spread = 2**-10 if name == "f2" else 0
+        np.testing.assert_allclose(mean[name], expected, rtol=spread, atol=1e-6, strict=True)
 
 
 def test_safetensors_of_every_type_are_read_and_written(tmp_path):
