@@ -1,5 +1,6 @@
 """What version 2 adds to the refusals: forms, hidden metrics, ledgers, noise and early keys."""
 
+import asyncio
 import copy
 import tempfile
 
@@ -283,10 +284,11 @@ def test_under_noise_nothing_in_the_clear_depends_on_the_app():
     assert len({clear(a) for a in [training(moved, 7, loss=1), training(fail), nan, other]}) == 1
 
 
-def test_the_budget_is_charged_at_masking_and_outlives_the_client(tmp_path):
+def test_the_budget_is_charged_at_masking_and_outlives_the_client(tmp_path, caplog):
     noise, file = (1, BUDGET.noise_multiplier), tmp_path / "ledger"
-    with refused("needs a ledger"):
+    with refused("cannot be used"):
         noisy(training(moved), noise, privacy=BUDGET).train(0)
+    assert "needs a ledger" in caplog.text
 
     def run():
         server = noisy(training(moved), noise)
@@ -302,15 +304,35 @@ def test_the_budget_is_charged_at_masking_and_outlives_the_client(tmp_path):
         run()
 
 
+@pytest.mark.parametrize("kind", [SystemExit, asyncio.CancelledError, MemoryError])
+def test_no_kind_of_failure_shows_under_noise(kind):
+    def throw(model):
+        raise kind
+
+    assert noisy(training(throw), (1, 1)).next_round().mask(0)
+
+
+def test_an_underflow_is_no_refusal_whatever_mode_the_app_set():
+    def tiny(model):
+        values = np.full(model["w"].shape, 1e-300)
+        values.flat[0] = 1e100
+        return {"w": values}
+
+    server = noisy(training(tiny), (1, 1)).next_round()
+    with np.errstate(all="raise"):
+        assert server.mask(0)
+
+
 def test_a_member_adds_no_noise_that_it_did_not_agree_to(tmp_path):
     with refused("noise that it agreed to"):
         noisy(training(fail), (1, 1e-6), config=federate(tmp_path, 3, 2)[0]).train(0)
 
 
-def test_a_setting_weaker_than_the_federations_is_refused(tmp_path):
+def test_a_setting_weaker_than_the_federations_is_refused(tmp_path, caplog):
     config = federate(tmp_path, 3, 2, privacy={"clipNorm": 1, "noiseMultiplier": 2})[0]
-    with refused("weaker than the federation's"):
+    with refused("cannot be used"):
         noisy(training(fail), (1, 2), config=config, privacy=Privacy(1, 1)).train(0)
+    assert "weaker than the federation's" in caplog.text
     with refused("at least 2.0"):
         noisy(training(fail), (1, 1), config=config).train(0)
 

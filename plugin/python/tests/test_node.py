@@ -142,7 +142,7 @@ class ScriptedFleet(SimpleNamespace):
         self.may_fail("confirm")
         self.confirmed.append(delivery.envelope.metadata.message_id)
 
-    def push(self, node, reply, seconds):
+    def push(self, node, reply):
         self.may_fail("push")
         result = reply.error.code if reply.has_error() else reply.content["r"]["call"]
         self.pushed.append((reply.metadata.reply_to_message_id, result))

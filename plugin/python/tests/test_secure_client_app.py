@@ -189,7 +189,7 @@ def test_an_old_message_id_does_not_buy_a_second_answer(server):
         server.deliver(0, request)
 
 
-def test_a_faulty_node_config_is_never_a_weaker_policy(server, tmp_path):
+def test_a_faulty_node_config_is_never_a_weaker_policy(server, tmp_path, caplog):
     (tmp_path / "other").mkdir()
     good, other = federate(tmp_path, 3)[0], federate(tmp_path / "other", 3)[0]
     file, identity = good
@@ -202,7 +202,9 @@ def test_a_faulty_node_config_is_never_a_weaker_policy(server, tmp_path):
         (good | {file: str(tmp_path / "absent")}, "is not a file"),
         (good | {identity: other[identity]}, "not a member"),
     ]:
-        assert reason in refusal(server, app, config)
+        caplog.clear()
+        assert refusal(server, app, config).endswith("files cannot be used; see its log")
+        assert reason in caplog.text
 
 
 def test_the_runs_config_cannot_name_a_federation(server, tmp_path):

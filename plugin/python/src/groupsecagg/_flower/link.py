@@ -29,7 +29,7 @@ class LinkError(Exception):
     """The SuperLink cannot be used, and trying again would not help."""
 
 
-class Stopped(BaseException):
+class Stopped(KeyboardInterrupt):
     """The node was told to stop. It passes through handlers of `Exception`, the app's included."""
 
 

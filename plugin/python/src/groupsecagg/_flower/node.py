@@ -62,8 +62,8 @@ class _Session:
         self._site, self._link, self._fleet, self._node = site, link, link.fleet, node
         self._contexts: OrderedDict[int, Context] = OrderedDict()
         self._handled: OrderedDict[str, None] = OrderedDict()
-        # The last reply, with its request's id and the app's time, until it is delivered.
-        self._undelivered: tuple[str, Message, float] | None = None
+        # The last reply, with its request's id, until it is delivered.
+        self._undelivered: tuple[str, Message] | None = None
 
     def run(self) -> None:
         last_message, answer_seconds = time.monotonic(), 0.0
@@ -92,11 +92,10 @@ class _Session:
             self._confirm(delivery)
             self._handled[name] = None
             _trim(self._handled, _IDS_KEPT)
-            start = time.monotonic()
             reply = request if request.has_error() else self._call_app(request)
-            self._undelivered = name, reply, time.monotonic() - start
+            self._undelivered = name, reply
         if self._undelivered and self._undelivered[0] == name:
-            taken = self._fleet.push(self._node, *self._undelivered[1:])
+            taken = self._fleet.push(self._node, self._undelivered[1])
             self._undelivered = None
             if not taken:
                 _LOG.warning("The SuperLink did not take a reply; its request has probably expired")
@@ -120,7 +119,9 @@ class _Session:
             if not isinstance(reply, Message):
                 raise TypeError(f"a handler must return a Message, got {type(reply).__name__}")
             return reply
-        except Exception:
+        except KeyboardInterrupt:
+            raise
+        except BaseException:
             # An exception's text may quote the site's data, so it stays in the site's log.
             _LOG.exception("The app failed on a message of type %r", request.metadata.message_type)
             return Message(

@@ -154,8 +154,8 @@ class Fleet:
         answer = self._call("GetRun", GetRunRequest(node=Node(node_id=node), run_id=run))
         return serde.user_config_from_proto(answer.run.override_config)
 
-    def push(self, node: int, reply: Message, seconds: float) -> bool:
-        """Upload a reply that took `seconds` to make, and return whether the SuperLink took it."""
+    def push(self, node: int, reply: Message) -> bool:
+        """Upload a reply, and return whether the SuperLink took it."""
         with objects.no_object_id_recompute():
             reply.metadata.__dict__["_message_id"] = reply.object_id
             receipt = self._call(
@@ -164,7 +164,8 @@ class Fleet:
                     node=Node(node_id=node),
                     messages_list=[serde.message_to_proto(remove_content_from_message(reply))],
                     message_object_trees=[objects.get_object_tree(reply)],
-                    clientapp_runtime_list=[seconds],
+                    # The time that training took depends on the data.
+                    clientapp_runtime_list=[0.0],
                 ),
             )
             transfer.push_objects(

@@ -71,7 +71,9 @@ def _call(app: App, request: Message, task: str, hide: bool) -> RecordDict:
     """An exception's text may quote weights or data, so it stays in the client's log."""
     try:
         reply = app(request)
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         _LOG.warning("The app raised an exception", exc_info=error)
         raise ValueError(f"{task} threw {type(error).__name__}; see the client's log") from None
     require(isinstance(reply, Message), f"{task} returned no Message; return the reply")

@@ -1,5 +1,6 @@
 """The client's half of secure aggregation, around a stock ClientApp."""
 
+import logging
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -61,7 +62,9 @@ class SecureClientApp(ClientApp):
         try:
             settings, allowance = self._settings.on_node(context.node_config)
         except ValueError as error:
-            return refuse(message, str(error))
+            # The cause may name the site's files.
+            logging.getLogger("flwr").warning("This client's settings are unusable: %s", error)
+            return refuse(message, "this client's settings or files cannot be used; see its log")
         state = ClientState.take(context.state)
         try:
             participant = Participant(lambda m: self._app(m, context), settings, allowance, state)

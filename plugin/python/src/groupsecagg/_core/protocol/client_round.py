@@ -74,7 +74,9 @@ class ClientRound:
 
         self.piece_size = engine.piece_size(coding.symbols)
         vector = np.zeros(engine.pieces * self.piece_size, np.uint32)
-        coding.encode(own, vector)
+        # In a mode that the app set, an underflow could be a refusal that the data chose.
+        with np.errstate(all="ignore"):
+            coding.encode(own, vector)
         checksum.append(vector, transcript)
         shares = engine.mask(index, vector)
 
