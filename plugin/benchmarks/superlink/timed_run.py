@@ -68,6 +68,7 @@ class TimedRun:
     def __init__(self, loopback: Loopback, protocol: str, rounds: int, **config: object) -> None:
         app = make_app(loopback, protocol)
         self._protocol, self._rounds, self._out = protocol, rounds, app.with_name("rounds.json")
+        self._nodes = int(str(config["nodes"]))
         self.process: Process = loopback.flwr_run(app, rounds=rounds, out=self._out, **config)
 
     def finish(self) -> dict[str, Any]:
@@ -76,6 +77,8 @@ class TimedRun:
         rounds = json.loads(self._out.read_text()) if self._out.exists() else []
         # Leaving out any one of five nodes would move the result by about 1e-3.
         tolerance = 1e-4 if self._protocol == "secAggPlus" else 2e-6
+        # Flower's FedAvg sums in float32, so its own error grows with the nodes: 3e-6 for 100.
+        tolerance *= (self._nodes / 5) ** 0.5
         errors = [entry["error"] for entry in rounds]
         if len(rounds) != self._rounds or not all(error <= tolerance for error in errors):
             log = self.process.output()[-4000:]
