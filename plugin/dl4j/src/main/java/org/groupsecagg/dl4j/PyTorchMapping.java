@@ -126,7 +126,7 @@ public final class PyTorchMapping implements Mod {
       Array was = sent.get(twin.name());
       Array now =
           twin instanceof Twin.BatchCount
-              ? Array.of(DType.INT64, (long) was.toDoubles()[0] + batches)
+              ? Array.of(DType.INT64, (double) ((long) was.toDoubles()[0] + batches))
               : trained.get(twin.name());
       // Stock strategies widen tensors to float64, and PyTorch's clients narrow them again.
       DType own = twin instanceof Twin.BatchCount ? DType.INT64 : floats;
