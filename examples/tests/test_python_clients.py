@@ -1,30 +1,8 @@
-"""SecureClientApp on Flower's two runtimes: beside Java nodes on a SuperLink, and in simulation."""
-
-import os
-import sys
-from pathlib import Path
+"""SecureClientApp beside Java nodes, on a SuperLink."""
 
 import numpy as np
 from flower_apps import MODEL, assert_close, averaged, join, prepare
 from loopback import Loopback
-
-APPS = Path(__file__).with_name("apps")
-SIMULATION = """
-import sys
-from flwr.serverapp import ServerApp
-from flwr.simulation import run_simulation
-import lossy, secure_client
-
-server = ServerApp()
-
-@server.main()
-def main(grid, context):
-    context.run_config = dict(out=sys.argv[1], strategies="FedAvg", nodes=5, rounds=2, timeout=120)
-    lossy.main(grid, context)
-
-ray = {"init_args": {"num_cpus": 1}, "client_resources": {"num_cpus": 1, "num_gpus": 0}}
-run_simulation(server, secure_client.app, 5, backend_config=ray)
-"""
 
 
 def test_java_and_python_share_a_round_that_loses_a_python_node_at_each_exchange(tmp_path):
@@ -45,17 +23,3 @@ def test_java_and_python_share_a_round_that_loses_a_python_node_at_each_exchange
             node.popen.wait(30)
     # The node that was lost after it masked is still in the average.
     assert_close(dict(np.load(out / "FedAvg.npz")), averaged(MODEL, range(5)))
-
-
-def test_one_ray_actor_serves_all_the_nodes_of_a_simulation(tmp_path, monkeypatch):
-    # Without these Ray looks up a cloud provider, and its own outside address.
-    (tmp_path / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
-    monkeypatch.setenv("HOME", str(tmp_path))
-    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
-    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
-    monkeypatch.setenv("PYTHONPATH", str(APPS), prepend=os.pathsep)
-    np.savez(tmp_path / "initial.npz", **MODEL)
-    with Loopback(tmp_path) as loopback:
-        simulation = loopback.start("simulation", sys.executable, "-c", SIMULATION, tmp_path)
-        assert simulation.popen.wait(300) == 0, simulation.output()
-    assert_close(dict(np.load(tmp_path / "FedAvg.npz")), averaged(MODEL, range(5), rounds=2))

@@ -1,0 +1,40 @@
+package org.groupsecagg.examples;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
+
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.concurrent.TimeUnit;
+
+/** Runs Python tests on a pinned Flower, NumPy and Jupyter. */
+final class Pytest {
+  private static final int NO_PYTHON = 77;
+
+  private Pytest() {}
+
+  /** Fails unless the file's tests pass, and prints their summary. */
+  static void assertPasses(String file) throws Exception {
+    System.out.println(file + ": " + run(file).lines().reduce("", (earlier, last) -> last));
+  }
+
+  static String run(String argument) throws Exception {
+    Path log = Path.of("target", "pytest-" + Path.of(argument).getFileName() + ".log");
+    ProcessBuilder command =
+        new ProcessBuilder("bash", "tests/run", argument)
+            .redirectErrorStream(true)
+            .redirectOutput(log.toFile());
+    command.environment().put("JAVA_HOME", System.getProperty("java.home"));
+    Process pytest = command.start();
+    try {
+      assertThat(pytest.waitFor(10, TimeUnit.MINUTES)).as("%s ends in time", argument).isTrue();
+    } finally {
+      pytest.descendants().forEach(ProcessHandle::destroyForcibly);
+      pytest.destroyForcibly();
+    }
+    String output = Files.readString(log);
+    assumeTrue(pytest.exitValue() != NO_PYTHON || "true".equals(System.getenv("CI")), output);
+    assertThat(pytest.exitValue()).as("%s", output).isZero();
+    return output.strip();
+  }
+}
