@@ -1,6 +1,7 @@
 package org.groupsecagg.flower.internal;
 
 import java.nio.ByteBuffer;
+import java.nio.FloatBuffer;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.DType;
 
@@ -51,6 +52,31 @@ public final class Deltas {
   }
 
   /**
+   * Returns the size of the largest difference in a range, rounded up, several times as fast as
+   * {@link #to} could. It is not finite unless both arrays are float32, and finite there.
+   */
+  public float largestFloat(Array other, int from, int to) {
+    if (dtype != DType.FLOAT32 || other.dtype() != DType.FLOAT32) {
+      return Float.NaN;
+    }
+    FloatBuffer bases = base.asFloatBuffer();
+    FloatBuffer others = other.data().asFloatBuffer();
+    float[] columns = new float[before.length];
+    for (int at = from; at < to; at += BLOCK) {
+      int count = Math.min(BLOCK, to - at);
+      bases.get(at, before, 0, count);
+      others.get(at, after, 0, count);
+      keepLarger(columns, after, before, count);
+    }
+    float largest = 0;
+    for (float column : columns) {
+      largest = Math.max(largest, column);
+    }
+    // Only equal floats have a difference that rounds to 0.
+    return largest == 0 ? 0 : Math.nextUp(largest);
+  }
+
+  /**
    * Writes {@code base + block}, rounded to the type, to {@code count} elements from {@code at}.
    */
   public void apply(double[] block, int count, ByteBuffer out, int at) {
@@ -75,6 +101,12 @@ public final class Deltas {
       } else {
         Elements.put(outType, out, at + i, value);
       }
+    }
+  }
+
+  private static void keepLarger(float[] largest, float[] after, float[] before, int count) {
+    for (int i = 0; i < count; i++) {
+      largest[i] = Math.max(largest[i], Math.abs(after[i] - before[i]));
     }
   }
 

@@ -7,6 +7,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import java.nio.ByteBuffer;
 import java.util.List;
+import java.util.Random;
+import java.util.stream.IntStream;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.DType;
 import org.junit.jupiter.api.Test;
@@ -35,6 +37,43 @@ class DeltasTest {
         assertThat(Models.largestFinite(Array.of(to, POSITIVE_INFINITY, NaN), 0, 2)).isNaN();
       }
     }
+  }
+
+  @Test
+  void theQuickLargestDifferenceIsNeverBelowTheExactOne() {
+    Random random = new Random(1);
+    for (int trial = 0; trial < 200; trial++) {
+      int size = 1 + random.nextInt(3 * Deltas.BLOCK);
+      int from = random.nextInt(size);
+      double[] before = floats(random, size);
+      double[] after = floats(random, size);
+      double exact =
+          IntStream.range(from, size)
+              .mapToDouble(i -> Math.abs(after[i] - before[i]))
+              .max()
+              .orElseThrow();
+      double quick =
+          new Deltas(Array.of(DType.FLOAT32, before))
+              .largestFloat(Array.of(DType.FLOAT32, after), from, size);
+      assertThat(quick).isBetween(exact, exact * (1 + 0x1p-22) + 2 * Float.MIN_VALUE);
+    }
+  }
+
+  private static double[] floats(Random random, int size) {
+    double scale = Math.scalb(1.0, random.nextInt(-150, 100));
+    return random.doubles(size, -1, 1).map(value -> (float) (value * scale)).toArray();
+  }
+
+  @Test
+  void theQuickLargestDifferenceIsZeroForNoChangeAndGivesUpWhereFloatsCannotTell() {
+    Array base = Array.of(DType.FLOAT32, 1, Float.MAX_VALUE, NEGATIVE_INFINITY);
+    Deltas deltas = new Deltas(base);
+    assertThat(deltas.largestFloat(base, 0, 2)).isZero();
+    assertThat(deltas.largestFloat(base, 0, 3)).isNaN();
+    assertThat(deltas.largestFloat(Array.of(DType.FLOAT32, NaN, 0, 0), 0, 2)).isNaN();
+    assertThat(deltas.largestFloat(Array.of(DType.FLOAT64, 1, 0, 0), 0, 2)).isNaN();
+    assertThat(deltas.largestFloat(Array.of(DType.FLOAT32, 1, -Float.MAX_VALUE, 0), 0, 2))
+        .isInfinite();
   }
 
   @Test

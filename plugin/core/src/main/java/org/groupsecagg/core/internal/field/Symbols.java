@@ -102,7 +102,7 @@ public final class Symbols implements SymbolSource {
 
   /** Returns whether every value is below Q. */
   public boolean isValid(Workers workers) {
-    return forValidBlocks(workers, (at, block, scratch, count) -> {});
+    return forValidBlocks(workers, (at, block, count) -> {});
   }
 
   /** Adds a valid vector of the same size to this one. */
@@ -115,26 +115,25 @@ public final class Symbols implements SymbolSource {
    * not valid. The term is read once: a bad one is rare, and is taken out again.
    */
   public boolean addIfValid(Symbols term, Workers workers) {
+    Checks.argument(term.words() == words(), "the term has another size");
     if (term.forValidBlocks(workers, this::addBlock)) {
       return true;
     }
     term.forValidBlocks(
         workers,
-        (at, block, scratch, count) -> {
+        (at, block, count) -> {
           Words.negate(block, count);
-          addBlock(at, block, scratch, count);
+          addBlock(at, block, count);
         });
     return false;
   }
 
-  private void addBlock(int at, long[] block, long[] scratch, int count) {
-    load(at, scratch, count);
-    Words.add(scratch, block, count);
-    store(at, scratch, count);
+  private void addBlock(int at, long[] block, int count) {
+    Words.addInPlace(bytes.array(), bytes.arrayOffset() + at * Long.BYTES, block, count);
   }
 
   private interface BlockAction {
-    void run(int at, long[] block, long[] scratch, int count);
+    void run(int at, long[] block, int count);
   }
 
   /** Acts on a copy of each block that is all below Q, and returns whether every block was. */
@@ -149,7 +148,7 @@ public final class Symbols implements SymbolSource {
             int count = Math.min(Words.BLOCK, to - at);
             load(at, block, count);
             if (Words.areSymbols(block, scratch, count)) {
-              action.run(at, block, scratch, count);
+              action.run(at, block, count);
             } else {
               valid.set(false);
             }

@@ -1,12 +1,16 @@
 package org.groupsecagg.core.internal.field;
 
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
+import java.lang.invoke.MethodHandles;
+import java.lang.invoke.VarHandle;
 import java.util.Arrays;
 
 /**
  * Kernels on <em>words</em>: longs that hold two symbols, the earlier in the low half.
  *
  * <p>That is how little-endian symbols lie in memory, so words are loaded with a plain copy. Each
- * loop uses only {@code long[]} at one index and has no branch, which is what the JIT vectorises.
+ * loop reads its arrays at one index and has no branch, which is what the JIT vectorises.
  */
 public final class Words {
   /** Words in a block: 4 KiB, so that a block and its accumulators stay in the first cache. */
@@ -16,6 +20,8 @@ public final class Words {
   private static final long BOTH_ONE = 0x00000001_00000001L;
 
   private static final long[] ZEROS = new long[BLOCK];
+  private static final VarHandle WORD =
+      MethodHandles.byteArrayViewVarHandle(long[].class, LITTLE_ENDIAN);
 
   private Words() {}
 
@@ -23,6 +29,17 @@ public final class Words {
   public static void add(long[] sum, long[] term, int words) {
     for (int i = 0; i < words; i++) {
       sum[i] = reduce(sum[i] + term[i]);
+    }
+  }
+
+  /**
+   * The same, to the words that start at a byte of {@code sum}. The JIT may leave this loop scalar,
+   * but on a sum that is not in the cache it overlaps the wait for memory, which a copy does not.
+   */
+  static void addInPlace(byte[] sum, int start, long[] term, int words) {
+    for (int i = 0; i < words; i++) {
+      int at = start + i * Long.BYTES;
+      WORD.set(sum, at, reduce((long) WORD.get(sum, at) + term[i]));
     }
   }
 
@@ -40,15 +57,15 @@ public final class Words {
     }
   }
 
-  /** Clears each half's top bit, and returns whether that left no Q. */
-  static boolean keep31Bits(long[] block, long[] scratch, int words) {
-    clearAndMark(block, scratch, words);
+  /** Copies the bytes to the block without each half's top bit. Returns whether no half is Q. */
+  static boolean keep31Bits(byte[] bytes, long[] block, long[] scratch, int words) {
+    clearAndMark(bytes, block, scratch, words);
     return Arrays.equals(scratch, 0, words, ZEROS, 0, words);
   }
 
-  private static void clearAndMark(long[] block, long[] marks, int words) {
+  private static void clearAndMark(byte[] bytes, long[] block, long[] marks, int words) {
     for (int i = 0; i < words; i++) {
-      long word = block[i] & BOTH_Q;
+      long word = (long) WORD.get(bytes, i * Long.BYTES) & BOTH_Q;
       block[i] = word;
       marks[i] = (word + BOTH_ONE) & ~BOTH_Q;
     }

@@ -19,7 +19,7 @@ public interface Contribution {
   /** Returns the changes to these tensors, which are finite. */
   Update update(List<Form.Tensor> tensors);
 
-  /** Returns the size of the largest change to a tensor. */
+  /** Returns the size of the largest change to a tensor, never rounded down. */
   double largest(Form.Name tensor);
 
   double[] metric(Form.Name metric);

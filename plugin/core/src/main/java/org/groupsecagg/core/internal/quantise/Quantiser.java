@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.quantise;
 
-import java.security.SecureRandom;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicIntegerArray;
@@ -22,8 +21,6 @@ public final class Quantiser {
 
   /** By Hoeffding's inequality, n roundings exceed 3.5·√n steps with probability below 1e-10. */
   private static final double HOEFFDING = 3.5;
-
-  private static final SecureRandom RANDOM = new SecureRandom();
 
   private final Layout layout;
   private final List<Scale> scales;
@@ -86,12 +83,15 @@ public final class Quantiser {
     double[] values = new double[Update.BLOCK];
     double[] fractions = new double[Update.BLOCK];
     int[] symbols = new int[Update.BLOCK];
+    boolean fits = update.bound(chunk.tensor()) <= scale.range();
+    int[] places = Seed.random().symbols((chunk.to() - chunk.from()) / Update.BLOCK + 1);
     int clipped = 0;
     for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
       int count = Math.min(Update.BLOCK, chunk.to() - at);
       reader.next(values, count);
-      clipped += clip(values, count, scale.range());
-      System.arraycopy(dither, RANDOM.nextInt(Update.BLOCK), fractions, 0, count);
+      clipped += fits ? 0 : clip(values, count, scale.range());
+      int place = places[(at - chunk.from()) / Update.BLOCK] % Update.BLOCK;
+      System.arraycopy(dither, place, fractions, 0, count);
       scale(values, count, factor, fractions);
       lowBits(values, count, symbols);
       int filled = scale.packed() ? Lanes.join(symbols, count) : count;

@@ -8,6 +8,11 @@ public interface Update {
   /** Starts reading a tensor's changes, in row-major order, at {@code from}. */
   Reader open(int tensor, int from);
 
+  /** Returns a size that no change to the tensor exceeds. */
+  default double bound(int tensor) {
+    return Double.POSITIVE_INFINITY;
+  }
+
   /** Passes over a chunk. */
   default void read(Layout.Chunk chunk, BlockAction action) {
     Reader reader = open(chunk.tensor(), chunk.from());

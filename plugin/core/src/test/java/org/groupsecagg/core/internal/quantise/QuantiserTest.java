@@ -46,6 +46,28 @@ class QuantiserTest {
         .isLessThanOrEqualTo(quantiser.step(0, 1) * Quantiser.errorBound(counts.length));
   }
 
+  @ParameterizedTest
+  @CsvSource({"7.5, 0", "8, 0", "8.000001, 100000"})
+  void anUpdateThatStatesItsBoundIsStillClippedPastTheRange(double value, int clipped) {
+    Update bounded =
+        new Update() {
+          @Override
+          public Reader open(int tensor, int from) {
+            return constant(value).open(tensor, from);
+          }
+
+          @Override
+          public double bound(int tensor) {
+            return value;
+          }
+        };
+    Quantiser quantiser = new Quantiser(LAYOUT, List.of(new Scale(8, false)), 1);
+    Symbols vector = Symbols.zeros(SIZE);
+    assertThat(quantiser.encode(bounded, 1, vector, Workers.CALLER)).containsExactly(clipped);
+    assertThat(Field.signed(vector.get(SIZE - 1)) * quantiser.step(0, 1))
+        .isCloseTo(Math.min(8, value), within(quantiser.step(0, 1)));
+  }
+
   @Test
   void lanesComeApartAtEveryCorner() {
     int[] corners = {-Lanes.MOST, -1, 0, 1, Lanes.MOST};

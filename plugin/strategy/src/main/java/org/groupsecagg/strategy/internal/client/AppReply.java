@@ -212,7 +212,17 @@ public final class AppReply implements Contribution {
 
   @Override
   public Update update(List<Form.Tensor> tensors) {
-    return (tensor, from) -> requireNonNull(changes.get(tensors.get(tensor).name())).open(from);
+    return new Update() {
+      @Override
+      public Reader open(int tensor, int from) {
+        return requireNonNull(changes.get(tensors.get(tensor).name())).open(from);
+      }
+
+      @Override
+      public double bound(int tensor) {
+        return largest(tensors.get(tensor).name());
+      }
+    };
   }
 
   @Override

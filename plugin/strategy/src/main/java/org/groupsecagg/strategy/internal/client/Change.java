@@ -61,9 +61,16 @@ final class Change {
   }
 
   /**
-   * Returns the size of the largest change in a chunk, which is not finite if some change is not.
+   * Returns the size of the largest change in a chunk, perhaps rounded up to a float. It is not
+   * finite if some change is not.
    */
   double largest(Layout.Chunk chunk) {
+    if (spread == null) {
+      float quick = new Deltas(base).largestFloat(after, chunk.from(), chunk.to());
+      if (Float.isFinite(quick)) {
+        return quick;
+      }
+    }
     double[] largest = new double[Update.BLOCK];
     Update update = (tensor, from) -> open(from);
     update.read(
