@@ -20,7 +20,7 @@
   <dependencies>
     <dependency>
       <groupId>org.groupsecagg</groupId>
-      <artifactId>groupsecagg-strategy</artifactId>
+      <artifactId>groupsecagg-cli</artifactId>
     </dependency>
     <dependency>
       <groupId>org.groupsecagg</groupId>

@@ -14,6 +14,8 @@ import java.util.Optional;
 import java.util.concurrent.Callable;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
+import org.groupsecagg.cli.internal.options.PackingOption;
+import org.groupsecagg.cli.internal.options.SchemeOptions;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.Privacy;
@@ -52,31 +54,12 @@ public final class MnistDemo implements Callable<Integer> {
       description = "Each client's chance to drop in a round, at a random exchange. Default: 0.1.")
   double dropout = 0.1;
 
-  @Option(
-      names = "--survivors",
-      paramLabel = "U",
-      description = "Clients that must last through a round. Default: four fifths.")
-  @Nullable Integer survivors;
-
-  @Option(
-      names = "--colluders",
-      paramLabel = "T",
-      description =
-          "Clients that may collude with the server. Default: 1, or 0 with the paper design.")
-  @Nullable Integer colluders;
-
-  @Option(
-      names = "--design",
-      paramLabel = "D",
-      description =
-          "compact, coded or paper. Default: compact, or coded for many colluders or clients.")
-  @Nullable Design design;
+  @Mixin SchemeOptions scheme = new SchemeOptions();
 
   @Option(names = "--keys", paramLabel = "SOURCE", description = "seeds (default) or pads.")
   Keys keys = Keys.SEEDS;
 
-  @Option(names = "--packed", description = "Puts two values in a symbol, for half the upload.")
-  boolean packed;
+  @Mixin PackingOption packing = new PackingOption();
 
   @Mixin NoiseOptions noise = new NoiseOptions();
 
@@ -170,7 +153,7 @@ public final class MnistDemo implements Callable<Integer> {
     if (rounds < 1) {
       throw new IllegalArgumentException("the demo needs at least 1 round, got " + rounds);
     }
-    if (clients < 3 || (survivors != null && survivors < 3)) {
+    if (clients < 3 || (scheme.survivors != null && scheme.survivors < 3)) {
       throw new IllegalArgumentException(
           "the demo needs at least 3 clients and 3 survivors; in a sum of two, each client"
               + " could compute the other's update");
@@ -200,7 +183,7 @@ public final class MnistDemo implements Callable<Integer> {
             plan.colluders(),
             plan.design(),
             keys.name().toLowerCase(Locale.ROOT),
-            packed ? ", packed" : "",
+            packing.packed ? ", packed" : "",
             privacy.map(MnistDemo::describe).orElse(""));
     console.println(settings);
     Outcome secure =
@@ -254,15 +237,13 @@ public final class MnistDemo implements Callable<Integer> {
   }
 
   private SecureAggregation strategy(Optional<Privacy> privacy, Consumer<RoundReport> listener) {
-    SecureAggregation.Builder builder =
-        SecureAggregation.builder(Experiment.fedAvg()).listener(listener);
-    // The coded design has no pads.
-    Optional.ofNullable(design == null && keys == Keys.PADS ? Design.COMPACT : design)
-        .ifPresent(builder::design);
+    SecureAggregation.Builder builder = scheme.strategy(Experiment.fedAvg()).listener(listener);
+    if (scheme.design == null && keys == Keys.PADS) {
+      // The coded design has no pads.
+      builder.design(Design.COMPACT);
+    }
     privacy.ifPresent(builder::privacy);
-    Optional.ofNullable(survivors).ifPresent(builder::survivors);
-    Optional.ofNullable(colluders).ifPresent(builder::colluders);
-    return (packed ? builder.packed() : builder).build();
+    return (packing.packed ? builder.packed() : builder).build();
   }
 
   private Mnist load() throws IOException {

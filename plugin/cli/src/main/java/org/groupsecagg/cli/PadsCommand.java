@@ -6,6 +6,7 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
 import java.util.stream.Stream;
+import org.groupsecagg.cli.internal.options.SchemeOptions;
 import org.groupsecagg.strategy.Pads;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;

@@ -8,6 +8,8 @@ import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.TreeMap;
+import org.groupsecagg.cli.internal.options.PackingOption;
+import org.groupsecagg.cli.internal.options.SchemeOptions;
 import org.groupsecagg.core.Audit;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;

@@ -1,4 +1,4 @@
-package org.groupsecagg.cli;
+package org.groupsecagg.cli.internal.options;
 
 import java.util.Objects;
 import java.util.Optional;
@@ -7,35 +7,40 @@ import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.flower.FedAvg;
+import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.strategy.SecureAggregation;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
 /** The flags that choose a scheme. Those not given keep the strategy's defaults. */
-final class SchemeOptions {
+public final class SchemeOptions {
   @Option(
       names = "--survivors",
       paramLabel = "U",
       description = "Clients that must last through a round. Default: four fifths, and at least 3.")
-  @Nullable Integer survivors;
+  public @Nullable Integer survivors;
 
   @Option(
       names = "--colluders",
       paramLabel = "T",
       description =
           "Clients that may collude with the server. Default: 1, or 0 with the paper design.")
-  @Nullable Integer colluders;
+  public @Nullable Integer colluders;
 
   @Option(
       names = "--design",
       paramLabel = "D",
       description =
           "compact, coded or paper. Default: compact, or coded for many colluders or clients.")
-  @Nullable Design design;
+  public @Nullable Design design;
 
-  SecureAggregation.Builder strategy() {
-    SecureAggregation.Builder builder =
-        SecureAggregation.builder(FedAvg.builder().fractionEvaluate(0).build());
+  /** Starts a strategy with these flags, around a FedAvg that does not evaluate. */
+  public SecureAggregation.Builder strategy() {
+    return strategy(FedAvg.builder().fractionEvaluate(0).build());
+  }
+
+  public SecureAggregation.Builder strategy(Strategy inner) {
+    SecureAggregation.Builder builder = SecureAggregation.builder(inner);
     Optional.ofNullable(design).ifPresent(builder::design);
     Optional.ofNullable(survivors).ifPresent(builder::survivors);
     Optional.ofNullable(colluders).ifPresent(builder::colluders);
@@ -46,7 +51,7 @@ final class SchemeOptions {
    * Returns the scheme in one design. It may have the single survivor that the paper allows and no
    * round does.
    */
-  Plan plan(int clients, Design design) {
+  public Plan plan(int clients, Design design) {
     Checks.argument(
         clients >= 2 && clients <= Limits.CLIENTS,
         "clients must be 2 to %d, got %d",

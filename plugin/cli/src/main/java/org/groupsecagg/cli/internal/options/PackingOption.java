@@ -1,11 +1,11 @@
-package org.groupsecagg.cli;
+package org.groupsecagg.cli.internal.options;
 
 import picocli.CommandLine.Option;
 
 /** The flag that asks for packing. */
-final class PackingOption {
+public final class PackingOption {
   @Option(
       names = "--packed",
       description = "Puts two values in a symbol, for half the upload and a larger error.")
-  boolean packed;
+  public boolean packed;
 }
