@@ -102,7 +102,7 @@ public final class Symbols implements SymbolSource {
 
   /** Returns whether every value is below Q. */
   public boolean isValid(Workers workers) {
-    return forValidBlocks(workers, (at, block, count) -> {});
+    return allBlocks(workers, (at, block, count) -> Words.areSymbols(block, count));
   }
 
   /** Adds a valid vector of the same size to this one. */
@@ -116,45 +116,42 @@ public final class Symbols implements SymbolSource {
    */
   public boolean addIfValid(Symbols term, Workers workers) {
     Checks.argument(term.words() == words(), "the term has another size");
-    if (term.forValidBlocks(workers, this::addBlock)) {
+    if (term.allBlocks(workers, this::addBlock)) {
       return true;
     }
-    term.forValidBlocks(
+    term.allBlocks(
         workers,
         (at, block, count) -> {
           Words.negate(block, count);
-          addBlock(at, block, count);
+          return addBlock(at, block, count);
         });
     return false;
   }
 
-  private void addBlock(int at, long[] block, int count) {
-    Words.addInPlace(bytes.array(), bytes.arrayOffset() + at * Long.BYTES, block, count);
+  private boolean addBlock(int at, long[] block, int count) {
+    return Words.addInPlace(bytes.array(), bytes.arrayOffset() + at * Long.BYTES, block, count);
   }
 
   private interface BlockAction {
-    void run(int at, long[] block, int count);
+    boolean run(int at, long[] block, int count);
   }
 
-  /** Acts on a copy of each block that is all below Q, and returns whether every block was. */
-  private boolean forValidBlocks(Workers workers, BlockAction action) {
-    AtomicBoolean valid = new AtomicBoolean(true);
+  /** Acts on a copy of every block, and returns whether the action said true for each. */
+  private boolean allBlocks(Workers workers, BlockAction action) {
+    AtomicBoolean all = new AtomicBoolean(true);
     workers.split(
         words(),
         (from, to) -> {
           long[] block = new long[Words.BLOCK];
-          long[] scratch = new long[Words.BLOCK];
           for (int at = from; at < to; at += Words.BLOCK) {
             int count = Math.min(Words.BLOCK, to - at);
             load(at, block, count);
-            if (Words.areSymbols(block, scratch, count)) {
-              action.run(at, block, count);
-            } else {
-              valid.set(false);
+            if (!action.run(at, block, count)) {
+              all.set(false);
             }
           }
         });
-    return valid.get();
+    return all.get();
   }
 
   /** Overwrites the vector with zeros. */

@@ -13,7 +13,10 @@ import java.util.Arrays;
  * loop reads its arrays at one index and has no branch, which is what the JIT vectorises.
  */
 public final class Words {
-  /** Words in a block: 4 KiB, so that a block and its accumulators stay in the first cache. */
+  /**
+   * Words in a block: 4 KiB, so that a block and its accumulators stay in the first cache. It is
+   * also the checksum's row, so the wire format depends on it.
+   */
   public static final int BLOCK = 512;
 
   private static final long BOTH_Q = 0x7fffffff_7fffffffL;
@@ -33,14 +36,19 @@ public final class Words {
   }
 
   /**
-   * The same, to the words that start at a byte of {@code sum}. The JIT may leave this loop scalar,
-   * but on a sum that is not in the cache it overlaps the wait for memory, which a copy does not.
+   * The same, to the words that start at a byte of {@code sum}, and without the top bit of the
+   * term's halves. Returns whether they were all below Q. The JIT leaves this loop scalar, but on a
+   * sum that is not in the cache it overlaps the wait for memory, which a copy does not.
    */
-  static void addInPlace(byte[] sum, int start, long[] term, int words) {
+  static boolean addInPlace(byte[] sum, int start, long[] term, int words) {
+    long marks = 0;
     for (int i = 0; i < words; i++) {
       int at = start + i * Long.BYTES;
-      WORD.set(sum, at, reduce((long) WORD.get(sum, at) + term[i]));
+      long word = term[i];
+      marks |= word | (word + BOTH_ONE);
+      WORD.set(sum, at, reduce((long) WORD.get(sum, at) + (word & BOTH_Q)));
     }
+    return (marks & ~BOTH_Q) == 0;
   }
 
   /** Subtracts {@code term} from {@code sum}, symbol by symbol. */
@@ -50,10 +58,10 @@ public final class Words {
     }
   }
 
-  /** Negates each symbol. */
+  /** Negates each half, without its top bit. */
   static void negate(long[] block, int words) {
     for (int i = 0; i < words; i++) {
-      block[i] = reduce(BOTH_Q - block[i]);
+      block[i] = reduce(~block[i] & BOTH_Q);
     }
   }
 
@@ -71,19 +79,13 @@ public final class Words {
     }
   }
 
-  /**
-   * Returns whether every half is below Q. The JIT vectorises a store and a comparison of arrays,
-   * but not a running OR, so this takes a block of scratch space.
-   */
-  public static boolean areSymbols(long[] block, long[] scratch, int words) {
-    markTooLarge(block, scratch, words);
-    return Arrays.equals(scratch, 0, words, ZEROS, 0, words);
-  }
-
-  private static void markTooLarge(long[] block, long[] marks, int words) {
+  /** Returns whether every half is below Q. */
+  static boolean areSymbols(long[] block, int words) {
+    long marks = 0;
     for (int i = 0; i < words; i++) {
-      marks[i] = (block[i] | (block[i] + BOTH_ONE)) & ~BOTH_Q;
+      marks |= block[i] | (block[i] + BOTH_ONE);
     }
+    return (marks & ~BOTH_Q) == 0;
   }
 
   /** Reduces two halves that are each below 2Q. */

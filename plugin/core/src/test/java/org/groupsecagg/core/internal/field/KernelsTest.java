@@ -138,10 +138,13 @@ class KernelsTest {
     int[] before = edges.get();
     Symbols sum = Symbols.of(before, before.length);
     Symbols term = Symbols.of(edges.get(), before.length);
-    term.put(at, Field.Q);
+    Workers workers = new Workers(task -> new Thread(task).start(), 3);
 
-    assertThat(sum.addIfValid(term, new Workers(task -> new Thread(task).start(), 3))).isFalse();
-    assertThat(sum.toArray()).isEqualTo(before);
+    for (int bad : new int[] {Field.Q, -1, -2, Integer.MIN_VALUE, Integer.MIN_VALUE + 5}) {
+      term.put(at, bad);
+      assertThat(sum.addIfValid(term, workers)).isFalse();
+      assertThat(sum.toArray()).isEqualTo(before);
+    }
   }
 
   @Test
