@@ -40,7 +40,7 @@ def succeed(process):
 def assert_prints_what_the_tutorial_says(process):
     output = succeed(process)
     for line in block(TUTORIAL, "[ROUND").splitlines():
-        assert line in output
+        assert line in output, output
 
 
 def listens(port):
@@ -149,9 +149,12 @@ def test_a_java_node_trains_over_tls(deployment):
 
 
 def test_the_tutorial_across_machines(deployment):
+    nodes = []
     for site in (1, 2, 3):
         script = deployment.local("groupsecagg-node /srv/app").replace("site=1", f"site={site}")
-        shell(deployment.loopback, deployment.folder / f"site{site}", script)
+        nodes.append(shell(deployment.loopback, deployment.folder / f"site{site}", script))
+    for node in nodes:
+        node.wait_to_print("Joined the SuperLink")
     start = block(TUTORIAL, "flwr run . production")
     assert_prints_what_the_tutorial_says(shell(deployment.loopback, deployment.app, start))
 

@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -194,6 +195,15 @@ def test_heartbeats_go_on_while_the_app_works(monkeypatch):
     monkeypatch.setattr(link, "_HEARTBEAT_SECONDS", 0.02)
     fleet = ScriptedFleet("a")
     assert fleet.serve(lambda: (fleet.beaten.clear(), fleet.beaten.wait(30))) == [(None, True)]
+
+
+def test_a_node_says_goodbye_only_after_its_last_heartbeat(monkeypatch):
+    monkeypatch.setattr(link, "_HEARTBEAT_SECONDS", 0.02)
+    fleet, taken = ScriptedFleet("a"), []
+    fleet.beat = lambda *_: (fleet.beaten.set(), time.sleep(0.3), taken.append("beat"))
+    fleet.leave = lambda *_, **__: taken.append("leave")
+    fleet.serve(lambda: fleet.beaten.wait(30))
+    assert taken[-2:] == ["beat", "leave"]
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ _LOG = logging.getLogger("flwr")
 _HEARTBEAT_SECONDS = 10
 # A node that was killed stays online, and blocks its key, for two intervals.
 _KEY_RELEASE_SECONDS = 25
+_LAST_BEAT_SECONDS = 5
 _FIRST_BACKOFF_SECONDS = 0.2
 _LONGEST_BACKOFF_SECONDS = 5
 
@@ -47,6 +48,7 @@ class Link:
         self._patience = patience
         self._stopped = threading.Event()
         self._node: int | None = None
+        self._heart = threading.Thread(target=self._beat, name="heartbeat", daemon=True)
         key = key or ec.generate_private_key(ec.SECP384R1())
         self.fleet = private.Fleet(address, tls, key, self._retry)
 
@@ -70,7 +72,7 @@ class Link:
         assert node is not None
         self._node = node
         if first:
-            threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
+            self._heart.start()
         _LOG.info("Joined the SuperLink as node %d", node)
         return node
 
@@ -86,6 +88,9 @@ class Link:
     def leave(self) -> None:
         """Go offline. The site's own key stays registered, because Flower never reuses one."""
         self.stop()
+        if self._heart.is_alive():
+            # A heartbeat that arrived after the goodbye would revive the node.
+            self._heart.join(_LAST_BEAT_SECONDS)
         if self._node is not None:
             with suppress(Refusal, Unreachable, Untrusted, ValueError):
                 self.fleet.leave(self._node, unregister=not self._own_key)

@@ -8,8 +8,12 @@ import java.net.InetAddress;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.CopyOnWriteArrayList;
+import mockwebserver3.Dispatcher;
 import mockwebserver3.MockResponse;
 import mockwebserver3.MockWebServer;
+import mockwebserver3.RecordedRequest;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -52,6 +56,30 @@ class SuperNodeTest {
     link.close();
     assertThatThrownBy(() -> node.run(ClientApp.create()))
         .hasMessageContaining("cannot reach the SuperLink");
+  }
+
+  /** A SuperLink that takes a heartbeat after the goodbye shows the node as online again. */
+  @Test
+  void saysGoodbyeOnlyAfterItsLastHeartbeat() throws IOException {
+    SuperNode node = node();
+    List<String> taken = new CopyOnWriteArrayList<>();
+    link.setDispatcher(
+        new Dispatcher() {
+          @Override
+          public MockResponse dispatch(RecordedRequest request) throws InterruptedException {
+            String call = request.getUrl().pathSegments().get(2);
+            if (call.equals("send-node-heartbeat")) {
+              new Thread(node::close).start();
+              Thread.sleep(500);
+            }
+            taken.add(call);
+            return new MockResponse.Builder().build();
+          }
+        });
+
+    node.run(ClientApp.create());
+
+    assertThat(taken).containsSubsequence("send-node-heartbeat", "deactivate-node");
   }
 
   @Test

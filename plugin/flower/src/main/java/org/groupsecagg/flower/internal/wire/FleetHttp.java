@@ -22,6 +22,7 @@ import javax.net.ssl.SSLContext;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import javax.net.ssl.TrustManager;
 import javax.net.ssl.X509TrustManager;
+import okhttp3.Dispatcher;
 import okhttp3.Headers;
 import okhttp3.HttpUrl;
 import okhttp3.MediaType;
@@ -53,6 +54,7 @@ public final class FleetHttp {
   private final HttpUrl url;
   private final NodeKey key;
   private final OkHttpClient http;
+  private final OkHttpClient brief;
   private final Duration patience;
   private final CountDownLatch stopped = new CountDownLatch(1);
   private Headers signed = Headers.of();
@@ -104,6 +106,8 @@ public final class FleetHttp {
       throw new IllegalStateException("this JVM lacks TLS or P-384", e);
     }
     http = builder.build();
+    brief =
+        http.newBuilder().dispatcher(new Dispatcher()).callTimeout(Duration.ofSeconds(5)).build();
   }
 
   ByteString publicKey() {
@@ -144,9 +148,9 @@ public final class FleetHttp {
     }
   }
 
-  /** Makes one short attempt, even after {@link #stop}. */
+  /** Makes one short attempt, which {@link #stop} neither prevents nor cancels. */
   byte[] callOnce(String call, MessageLite body) throws IOException {
-    return send(http.newBuilder().callTimeout(Duration.ofSeconds(5)).build(), call, body);
+    return send(brief, call, body);
   }
 
   private byte[] send(OkHttpClient client, String call, MessageLite body) throws IOException {
@@ -236,10 +240,8 @@ public final class FleetHttp {
 
   /** Ends all waiting. */
   public void stop() {
-    if (stopped.getCount() > 0) {
-      stopped.countDown();
-      http.dispatcher().cancelAll();
-    }
+    stopped.countDown();
+    http.dispatcher().cancelAll();
   }
 
   void releaseConnections() {

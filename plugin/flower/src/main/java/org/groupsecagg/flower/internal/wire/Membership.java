@@ -99,18 +99,23 @@ final class Membership {
     try {
       while (true) {
         http.pause((long) (HEARTBEAT_SECONDS * 500));
-        FlowerProto.Node current = node;
-        if (current != null) {
-          attempt(
-              "send-node-heartbeat",
-              FlowerProto.Poll.newBuilder()
-                  .setNode(current)
-                  .setHeartbeatSeconds(HEARTBEAT_SECONDS)
-                  .build());
-        }
+        beatOnce();
       }
     } catch (CancellationException stopped) {
       LOG.debug("Heartbeats stopped");
+    }
+  }
+
+  /** Never overlaps {@link #leave}: a heartbeat that arrived after it would revive the node. */
+  private synchronized void beatOnce() {
+    FlowerProto.Node current = node;
+    if (current != null) {
+      attempt(
+          "send-node-heartbeat",
+          FlowerProto.Poll.newBuilder()
+              .setNode(current)
+              .setHeartbeatSeconds(HEARTBEAT_SECONDS)
+              .build());
     }
   }
 
