@@ -262,6 +262,9 @@
               <fork>true</fork>
               <failOnWarning>true</failOnWarning>
               <compilerArgs>
+                <!-- A compiler lives too briefly to repay the optimising JIT. -->
+                <arg>-J-XX:TieredStopAtLevel=1</arg>
+                <arg>-J-XX:+UseSerialGC</arg>
                 <arg>-XDcompilePolicy=simple</arg>
                 <arg>--should-stop=ifError=FLOW</arg>
                 <arg>-J--add-opens=jdk.compiler/com.sun.tools.javac.api=ALL-UNNAMED</arg>

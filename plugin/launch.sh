@@ -41,7 +41,15 @@ find_python() {
 
 # venv REQUIREMENTS...: makes the environment in $venv_home, and puts it first on the PATH.
 venv() {
+  mkdir -p "$(dirname "$venv_home")"
+  install_requirements "$@" 9>"$venv_home.lock"
+  export PATH=$venv_home/bin:$PATH
+}
+
+# Launchers that start together take turns, where the system has flock.
+install_requirements() {
   local home=$venv_home python file
+  ! command -v flock >/dev/null || flock 9
   if ! "$home/bin/pip" --version >/dev/null 2>&1; then
     python=$(find_python)
     "$python" -m venv --clear "$home"
@@ -53,7 +61,6 @@ venv() {
       cp "$root/$file" "$home/${file//\//-}"
     fi
   done
-  export PATH=$home/bin:$PATH
 }
 
 # flower: makes the environment with the pinned Flower, and this checkout's package in it.
