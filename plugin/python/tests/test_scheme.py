@@ -87,6 +87,21 @@ def test_products_are_exact_at_the_extremes(coefficient):
     assert product.tolist() == [[-4095 * coefficient * k % Q for k in (1, 2)]]
 
 
+@pytest.mark.parametrize("terms", [1, 126, 127, 128, 300])
+@pytest.mark.parametrize("rows", [1, 3])
+@pytest.mark.parametrize("largest", [False, True])
+def test_products_are_those_of_python_integers(terms, rows, largest):
+    rng = np.random.default_rng(terms)
+    coefficients = rng.integers(-Q + 1, Q, (rows, terms))
+    block = rng.integers(0, Q, (terms, 500))
+    if largest:
+        coefficients = (coefficients[:, :1] % 2**13 << 16) + 0x1FFF8000 + coefficients % 4
+        block = Q - 1 - block % 1024
+    block[:, 0] = 0
+    expected = coefficients.astype(object) @ block.astype(object) % Q
+    assert Matrix(coefficients).times(block.astype(np.uint32)).tolist() == expected.tolist()
+
+
 def test_each_mask_is_fresh():
     engine = Engine(COMPACT, 5, 3, 1, 2)
     assert not set(engine.mask(0, np.zeros(4, np.uint32))) & set(

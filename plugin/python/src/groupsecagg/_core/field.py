@@ -7,11 +7,12 @@ Q = 2**31 - 1
 
 Symbols = NDArray[np.uint32]
 Coefficients = NDArray[np.int64]
+# Whole numbers below 2^53. NumPy has vector instructions for these that it lacks for int64.
+Sums = NDArray[np.float64]
 
-# A symbol times half a signed coefficient is below 2^46, so float64 sums 2^7 of them exactly.
-EXACT_TERMS = 128
-# And int64 sums this many, with room to join the halves.
-LAZY_TERMS = 2**16
+# A symbol times half a signed coefficient is below 2^46, so float64 sums 2^7 of them exactly. The
+# last place is left for what is carried when sums are shrunk or joined.
+EXACT_TERMS = 127
 
 
 def block_width(rows: int) -> int:
@@ -23,6 +24,11 @@ def add(total: Symbols, term: Symbols) -> None:
     """Adds the term to the total, in place."""
     total += term
     np.minimum(total, total - np.uint32(Q), out=total)
+
+
+def wrap_negatives(numbers: Symbols) -> None:
+    """Turns the bits of int32 into symbols. Only a negative one gets smaller by adding Q."""
+    np.minimum(numbers, numbers + np.uint32(Q), out=numbers)
 
 
 def reduce(values: Coefficients) -> Coefficients:
@@ -53,29 +59,49 @@ class Matrix:
         """Returns this matrix times a block that has a row for each of its columns."""
         return join_halves(self.half_products(block))
 
-    def half_products(self, block: Symbols) -> Coefficients:
-        """Returns the high halves' products, then the low halves'. They add up unreduced."""
+    def half_products(self, block: Symbols) -> Sums:
+        """Returns the high halves' products, then the low halves'.
+
+        Those of several blocks add up exactly, as long as they have `EXACT_TERMS` rows in all.
+        """
         sums = self._partial(block, 0)
         for first in range(EXACT_TERMS, len(block), EXACT_TERMS):
+            _shrink(sums)
             sums += self._partial(block, first)
         return sums
 
-    def _partial(self, block: Symbols, first: int) -> Coefficients:
+    def _partial(self, block: Symbols, first: int) -> Sums:
         terms = slice(first, first + EXACT_TERMS)
         values = block[terms].view(np.int32).astype(np.float64)
         halves = self._halves[:, terms]
         if len(halves) > 2:
-            return (halves @ values).astype(np.int64)
+            return halves @ values
         # BLAS copies the block for a matrix product, which one row does not repay.
-        return np.array([half @ values for half in halves], np.int64)
+        sums = np.empty((2, block.shape[1]))
+        for half, out in zip(halves, sums, strict=True):
+            np.matmul(half, values, out=out)
+        return sums
 
 
-def join_halves(sums: Coefficients) -> Symbols:
+def join_halves(sums: Sums) -> Symbols:
     """Returns the symbols that sums of `Matrix.half_products` stand for. It overwrites them."""
     high, low = sums[: len(sums) // 2], sums[len(sums) // 2 :]
     # 2^31 is 1, so multiplying by 2^16 moves all but the last 15 bits to the bottom.
-    low += high >> 15
-    high &= 2**15 - 1
-    high <<= 16
+    high *= 2.0**-15
+    whole = np.rint(high)
+    low += whole
+    high -= whole
+    high *= 2.0**31
     low += high
-    return reduce(low).astype(np.uint32)
+    _shrink(low)
+    symbols = low.astype(np.int32).view(np.uint32)
+    wrap_negatives(symbols)
+    return symbols
+
+
+def _shrink(sums: Sums) -> None:
+    """Subtracts the nearest multiple of Q, or at a near tie the other one."""
+    multiples = sums * (1 / Q)
+    np.rint(multiples, out=multiples)
+    multiples *= Q
+    sums -= multiples

@@ -8,7 +8,7 @@ import numpy as np
 
 from . import keys
 from .cores import Cores
-from .field import EXACT_TERMS, LAZY_TERMS, Matrix, Q, Symbols, add, block_width, join_halves
+from .field import EXACT_TERMS, Matrix, Q, Symbols, add, block_width, join_halves, reduce
 from .lagrange import Lagrange
 
 COMPACT, PAPER, CODED = range(3)
@@ -105,12 +105,12 @@ class Engine:
                     joined.append((core, seed))
                 else:
                     plain.append(seed)
-        batch = LAZY_TERMS // self._answers
+        batch = max(1, EXACT_TERMS // self._answers)
         for first in range(0, len(joined), batch):
             self._add_interpolated(holder, joined[first : first + batch], total)
         for first in range(0, len(plain), EXACT_TERMS):
             for columns, block in keys.blocks(plain[first : first + EXACT_TERMS], piece_size):
-                add(total[columns], (block.sum(0, np.uint64) % Q).astype(np.uint32))
+                add(total[columns], reduce(block.sum(0, np.int64)).astype(np.uint32))
         return total
 
     def _add_interpolated(
@@ -120,7 +120,7 @@ class Engine:
         weights = [Matrix(self._lagrange.matrix(core, [holder])) for core, _ in cores]
         for start in range(0, len(total), _STRETCH):
             part = total[start : start + _STRETCH]
-            sums = np.zeros((2, len(part)), np.int64)
+            sums = np.zeros((2, len(part)))
             for matrix, (_, seed) in zip(weights, cores, strict=True):
                 seeds = keys.derive(seed, self._answers)
                 for columns, block in keys.blocks(seeds, start + len(part), start):

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..checks import require
 from ..discrete_gaussian import LEAST_SIGMA, MOST_SIGMA, DiscreteGaussian
-from ..field import Q, Symbols, add
-from ..quantise.quantiser import Quantiser, wrap_negatives
+from ..field import Q, Symbols, add, wrap_negatives
+from ..quantise.quantiser import Quantiser
 from ..quantise.scale import Scale
 from ..quantise.update import Blocks
 from .contribution import Contribution

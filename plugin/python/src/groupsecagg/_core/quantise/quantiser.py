@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import keys
 from ..checks import require
-from ..field import Q, Symbols
+from ..field import Q, Symbols, wrap_negatives
 from . import lanes
 from .scale import LARGEST_RANGE, SMALLEST_RANGE, Scale
 from .update import BLOCK, Blocks, Values
@@ -52,11 +52,6 @@ class Quantiser:
                 wrap_negatives(out)
                 at += len(numbers)
         return clipped
-
-
-def wrap_negatives(numbers: Symbols) -> None:
-    """Turns the bits of int32 into symbols. Only a negative one gets smaller by adding Q."""
-    np.minimum(numbers, numbers + np.uint32(Q), out=numbers)
 
 
 def _clip(values: Values, limit: float) -> int:
