@@ -33,7 +33,7 @@ public final class BesideFlower {
               Workload.headline(1, models),
               Workload.headline(1, models).packed());
       // The JIT needs more rounds than Flower has time for.
-      Timing.medians(20, java.toArray(Contender[]::new));
+      Timing.medians(12, java.toArray(Contender[]::new));
       // Any 4 may drop and 2 shares must remain, so 6; Flower's neighbourhoods are odd, so 7.
       List<Timing> timings =
           Timing.medians(
