@@ -223,6 +223,7 @@ def test_a_node_says_goodbye_only_after_its_last_heartbeat(monkeypatch):
         (["node_site:app", "--node-config", "data=/srv"], "invalid format"),
         (["node_site:app", "--node-config", "groupsecagg-federation = 'f'"], "NAME=VALUE"),
         (["node_site:app", "--node-config", "groupsecagg-federation='f'"], "groupsecagg-identity"),
+        (["node_site:app", "--node-config", "a=1", "--node-config", "b=2"], "more than once"),
         (["node_site:app", "--insecure"], "cannot reach the SuperLink"),
     ],
 )

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ._bridge.java import JavaError, java_command
 from ._core import accountant
+from ._strategy.storage.federation import Federation
 from ._strategy.storage.identity import Identity
 from ._strategy.storage.ledger import Ledger
 
@@ -19,7 +20,8 @@ def main() -> None:
     try:
         sys.exit(subprocess.call(java_command("org.groupsecagg.cli.Main") + arguments))
     except JavaError as error:
-        if arguments[:1] not in (["identity"], ["ledger"]):
+        checks_a_federation = arguments[:1] == ["federation"] and len(arguments) == 2
+        if arguments[:1] not in (["identity"], ["ledger"]) and not checks_a_federation:
             sys.exit(f"error: {error}")
     _run_without_java(arguments)
 
@@ -34,6 +36,14 @@ def _run_without_java(arguments: Sequence[str]) -> None:
     identity.add_argument("file", type=Path, help="where to keep it; it is never overwritten")
     identity.add_argument("--show", action="store_true", help="print an existing identity's")
     identity.set_defaults(run=_identity)
+
+    federation = commands.add_parser(
+        "federation",
+        description="Checks a federation file, and prints its members and the policy in force."
+        " Writing one needs Java.",
+    )
+    federation.add_argument("file", type=Path, help="the federation file")
+    federation.set_defaults(run=_federation)
 
     ledger = commands.add_parser(
         "ledger", description="Shows a client's failed attempts, and the privacy it has spent."
@@ -57,11 +67,23 @@ def _identity(options: argparse.Namespace) -> None:
     print(base64.b64encode(identity.public_key).decode())
 
 
+def _federation(options: argparse.Namespace) -> None:
+    federation = Federation.load(options.file)
+    print(federation)
+    for name, key in federation.members.items():
+        print(f"{name:20}", base64.b64encode(key).decode())
+    if federation.version == 1:
+        print(
+            'warning: version 1 leaves metrics, failures and weights open; change "version" to 2',
+            file=sys.stderr,
+        )
+
+
 def _ledger(options: argparse.Namespace) -> None:
     if not options.file.is_file():
         raise ValueError(
-            f"{options.file} is not a file; check the path. A client writes its ledger in its first"
-            " round"
+            f"{options.file.absolute()} is not a file; check the path. A client writes its ledger"
+            " in its first round"
         )
     ledger = Ledger(options.file)
     failures, rho = ledger.verify()

@@ -1,6 +1,7 @@
 """The groupsecagg-node command. Its flags are flower-supernode's."""
 
 import argparse
+import logging
 import re
 import signal
 import ssl
@@ -13,6 +14,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from cryptography.hazmat.primitives.serialization import load_ssh_private_key
 
+from .._strategy.node_settings import describe_membership
 from .._strategy.secure_client_app import SecureClientApp, check_node
 
 try:
@@ -47,7 +49,13 @@ def _parser() -> argparse.ArgumentParser:
     trust("--insecure", action="store_true", help="connect without TLS")
     trust("--root-certificates", metavar="FILE", help="trust these alone; default: the system's")
     add("--auth-supernode-private-key", metavar="FILE", help="from ssh-keygen -t ecdsa -b 384")
-    add("--node-config", default="", metavar="PAIRS", help="as in \"partition-id=0 data='/srv/d'\"")
+    add(
+        "--node-config",
+        action="append",
+        default=[],
+        metavar="PAIRS",
+        help="as in \"partition-id=0 data='/srv/d'\"",
+    )
     add(
         "--max-wait-time",
         type=float,
@@ -71,8 +79,11 @@ def _project(folder: Path) -> tuple[str, private.Config]:
         raise ValueError(f"{file} has no tool.flwr.app.components.clientapp; {remedy}") from error
 
 
-def _node_config(text: str) -> private.Config:
+def _node_config(flags: list[str]) -> private.Config:
+    text = "".join(flags)
     try:
+        if len(flags) > 1:
+            raise ValueError("it is given more than once; put all the pairs in one, in quotes")
         config = private.parse_node_config(text)
         # Flower's parser skips what is no pair, and a lost federation file would go unnoticed.
         stray = re.sub(r"\S+?=('[^']*'|\"[^\"]*\"|\S+)", "", text).strip()
@@ -100,6 +111,7 @@ def _site(where: str, node_config: private.Config) -> Site:
             "with: app = groupsecagg.SecureClientApp(app)"
         )
     check_node(app, node_config)  # Fails now, and not in the first round.
+    logging.getLogger("flwr").info("%s", describe_membership(node_config))
     return Site(app, node_config, defaults)
 
 

@@ -47,6 +47,16 @@ class AppSettings(NamedTuple):
         return ClientSettings(policy, identity, hide, privacy, allowance.charge), allowance
 
 
+def describe_membership(node_config: Mapping[str, object]) -> str:
+    """Return the line from which a site can tell whether its federation is in force."""
+    paths = _paths(node_config)
+    if _FEDERATION not in paths:
+        return "No federation: this node trusts the server to follow the protocol"
+    federation, identity = _membership(paths)
+    name = next(name for name, key in federation.members.items() if key == identity.public_key)
+    return f"This node is {name} in a federation of {federation}"
+
+
 def _paths(node_config: Mapping[str, object]) -> dict[str, str]:
     paths = {}
     for key, value in node_config.items():

@@ -11,7 +11,7 @@ from ..._core.privacy import Privacy
 from .json_file import JsonFile, check
 from .text_file import printable
 
-_FIRST_SETTINGS = ("minSurvivors", "minColluders", "minRange", "confirmSurvivors")
+_FIRST_SETTINGS = ("minSurvivors", "minColluders", "confirmSurvivors", "minRange")
 _ADDED_SETTINGS = ("hideMetrics", "maxFailures", "maxWeight", "privacy")
 # The field and the order of the base point, from RFC 7748, section 4.1.
 _PRIME = 2**255 - 19
@@ -38,6 +38,20 @@ class Federation:
     def load(path: str | os.PathLike[str]) -> "Federation":
         """Read a file. A misspelt or repeated key is a ValueError, never a weaker policy."""
         return JsonFile.read(Path(path), 2, ["members", "policy"], _parse)
+
+    def __str__(self) -> str:
+        """Return the members' names and the policy in force, under the file's keys."""
+        values = [self.min_survivors, self.min_colluders, self.confirm_survivors, self.min_range]
+        settings: dict[str, object] = dict(zip(_FIRST_SETTINGS, values, strict=True))
+        if self.version >= 2:
+            added = [self.hide_metrics, self.max_failures, self.max_weight, self.privacy]
+            settings.update(zip(_ADDED_SETTINGS, added, strict=True))
+        policy = (
+            f"{key} {str(value).lower() if isinstance(value, bool) else value}"
+            for key, value in settings.items()
+            if value is not None
+        )
+        return f"members [{', '.join(self.members)}], {', '.join(policy)}"
 
 
 def _parse(json: JsonFile) -> Federation:
