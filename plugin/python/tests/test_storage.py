@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -136,10 +137,19 @@ def test_a_missing_folder_is_not_an_empty_ledger(tmp_path):
         Ledger(tmp_path / "unmounted/me.ledger").spent()
 
 
-def test_a_site_without_java_makes_its_identity_and_resets_its_ledger(
-    monkeypatch, capsys, tmp_path
-):
-    key, file = tmp_path / "me.key", tmp_path / "me.key.ledger"
+@pytest.mark.parametrize("load", [Federation.load, Identity.load])
+def test_a_missing_or_foreign_file_is_named(load, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match=re.escape(f"{Path.cwd() / 'node'} is ")):
+        load("node")
+    subprocess.run(["ssh-keygen", "-q", "-t", "ecdsa", "-N", "", "-f", "node"], check=True)
+    with pytest.raises(ValueError, match="another kind of file"):
+        load("node")
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Runs the groupsecagg command where there is no Java."""
 
     def run(*arguments):
         with monkeypatch.context() as patch:
@@ -148,9 +158,23 @@ def test_a_site_without_java_makes_its_identity_and_resets_its_ledger(
             _commands.main()
         return capsys.readouterr().out
 
-    def run_java(*arguments):
-        return subprocess.check_output(java(*arguments), text=True, timeout=60)
+    return run
 
+
+def run_java(*arguments):
+    return subprocess.check_output(java(*arguments), text=True, timeout=60)
+
+
+def test_a_site_without_java_sees_the_policy_that_it_agrees_to(run):
+    file = RELEASE_2 / "federation.json"
+    assert run("federation", file) == run_java("federation", file)
+    assert "epsilon=8.0, delta=1e-05, rounds=10" in run("federation", RELEASE_2 / "budget.json")
+    with pytest.raises(SystemExit, match="install Java"):
+        run("federation", "new.json", "--member", "north=key")
+
+
+def test_a_site_without_java_makes_its_identity_and_resets_its_ledger(run, tmp_path):
+    key, file = tmp_path / "me.key", tmp_path / "me.key.ledger"
     assert run("identity", key) == run_java("identity", "--show", key)
     with pytest.raises(SystemExit, match="never overwritten"):
         run("identity", key)

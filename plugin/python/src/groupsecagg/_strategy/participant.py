@@ -75,7 +75,7 @@ class Participant:
             return carrier.pack(self._party.confirm(self._settings, packet))
         answer = self._party.answer(self._settings, packet)
         _LOG.info(
-            "Round %s: this client's reply is in the sum, and left it only masked",
+            "Round %s: this client's reply is in the sum; it was sent only under a mask",
             printable(message.metadata.group_id),
         )
         return carrier.pack(answer)

@@ -21,8 +21,8 @@ def check_round(request: MaskRequest, policy: Policy, stated: Member, own: Contr
     require(not request.confirm or stated.identity, NO_IDENTITY)
     require(
         request.model == own.model_digest(version),
-        "this client was sent a different global model or configuration than the round is for; send"
-        " all clients the same, and give the server and clients the same federation file or none",
+        "this client was sent a different global model or configuration than the round is for; give"
+        " the server and clients the same federation file or none, and send all clients the same",
     )
     require(
         len(members) >= terms.survivors,

@@ -24,6 +24,7 @@ _BLANKS = (
 _STRING = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?')
 # Signs of the usual slips, outside strings, with their remedies.
 _HINTS = {
+    r"^[^{]*+$": "it is another kind of file, such as an SSH key; name one that groupsecagg wrote",
     r"//|/\*|#": "remove the comments",
     r"^\s*+[^{]": "remove what stands before the opening brace",
     "['\u2018\u2019\u201c\u201d\u201e]": "use straight double quotes",

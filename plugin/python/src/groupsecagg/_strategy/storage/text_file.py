@@ -20,7 +20,7 @@ def read_text(file: Path) -> str:
     """Return the file's text, or raise ValueError."""
     try:
         if not file.is_file():
-            raise ValueError(f"{file} is not a file; check the path")
+            raise ValueError(f"{file.absolute()} is not a file; check the path")
         if file.stat().st_size > _MOST_BYTES:
             raise ValueError(
                 f"{file} is larger than the limit of 4 MiB for a text file; check the path"

@@ -34,7 +34,8 @@ final class LedgerCommand extends Subcommand {
   void run() throws IOException {
     if (!Files.isRegularFile(file)) {
       throw new IOException(
-          file + " is not a file; check the path. A client writes its ledger in its first round");
+          file.toAbsolutePath()
+              + " is not a file; check the path. A client writes its ledger in its first round");
     }
     Ledger ledger = new Ledger(file);
     Ledger.Entries entries = ledger.verify();

@@ -99,13 +99,33 @@ class FederationTest {
     IntFunction<Mod> members = rig.mods;
     rig.mods = k -> k == 0 ? SecureAggregationMod.create() : members.apply(k);
     rig.assertAverageWithout(0);
-    assertThat(rig.reason(0)).contains("not a member");
+    assertThat(rig.reason(0)).contains("not a member", "no identity", "groupsecagg-identity");
     Federation federation = Federation.load(folder.resolve("federation.json"));
     assertThatThrownBy(
             () ->
                 SecureAggregationMod.builder()
                     .federation(federation, Identity.create(folder.resolve("new.key"))))
         .hasMessageContaining("not a member");
+  }
+
+  @Test
+  void tooFewMembersAreNotToldToLowerWhatTheFileForbids() throws IOException {
+    federate(rig, folder, POLICY);
+    IntFunction<Mod> members = rig.mods;
+    rig.mods = k -> k < 3 ? members.apply(k) : SecureAggregationMod.create();
+    rig.assertSkipped("3 can take part, and the federation needs 4");
+  }
+
+  @Test
+  void aMissingOrForeignFileIsNamed() throws IOException {
+    Path absent = Path.of("absent.json");
+    assertThatThrownBy(() -> Federation.load(absent))
+        .hasMessageStartingWith(absent.toAbsolutePath().toString());
+    assertThatThrownBy(() -> Identity.load(absent))
+        .hasMessageStartingWith(absent.toAbsolutePath().toString());
+    Path ssh = Files.writeString(folder.resolve("node"), "-----BEGIN OPENSSH PRIVATE KEY-----\n//");
+    Files.setPosixFilePermissions(ssh, PosixFilePermissions.fromString("rw-------"));
+    assertThatThrownBy(() -> Identity.load(ssh)).hasMessageContaining("another kind of file");
   }
 
   @Test

@@ -25,7 +25,7 @@ public final class ModelFile {
 
   public static Map<String, Array> read(Path file) throws IOException {
     if (!Files.isRegularFile(file)) {
-      throw new IOException(file + " is not a file; check the path");
+      throw new IOException(file.toAbsolutePath() + " is not a file; check the path");
     }
     try (InputStream in = new BufferedInputStream(Files.newInputStream(file))) {
       return read(file, in, new Budget(Long.MAX_VALUE));

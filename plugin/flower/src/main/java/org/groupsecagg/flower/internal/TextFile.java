@@ -19,7 +19,7 @@ public final class TextFile {
 
   public static String read(Path file) throws IOException {
     if (!Files.isRegularFile(file)) {
-      throw new IOException(file + " is not a file; check the path");
+      throw new IOException(file.toAbsolutePath() + " is not a file; check the path");
     }
     if (Files.size(file) > MOST_BYTES) {
       throw new IOException(

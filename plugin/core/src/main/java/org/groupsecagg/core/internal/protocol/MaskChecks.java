@@ -30,9 +30,9 @@ final class MaskChecks {
             + " the federation file");
     Checks.require(
         MessageDigest.isEqual(request.model(), own.modelDigest(version)),
-        "this client was sent a different global model or configuration than the round is for; send"
-            + " all clients the same, and give the server and clients the same federation file or"
-            + " none");
+        "this client was sent a different global model or configuration than the round is for; give"
+            + " the server and clients the same federation file or none, and send all clients the"
+            + " same");
     Checks.require(
         request.members().size() >= terms.survivors(),
         "the cohort of %d is smaller than the %d survivors needed; check the server",

@@ -135,6 +135,11 @@ public record Policy(
   void check(Member member, Envelope envelope) {
     if (pinned()) {
       Checks.require(
+          member.identity().length > 0,
+          "a client is not a member of the federation, since it has no identity; start it with the"
+              + " federation file and its identity: in Python, groupsecagg-federation and"
+              + " groupsecagg-identity in --node-config");
+      Checks.require(
           members.contains(HexFormat.of().formatHex(member.identity())),
           "a client is not a member of the federation; add its public key to everyone's federation"
               + " file, and give it its identity");

@@ -76,6 +76,12 @@ public record ServerSettings(
         "only 2 clients can take part: %s",
         Policy.TWO_CLIENTS);
     Checks.argument(
+        !policy.pinned() || clients >= policy.minSurvivors(),
+        "too few clients: %d can take part, and the federation needs %d; see each client's reason,"
+            + " or sample more members",
+        clients,
+        policy.minSurvivors());
+    Checks.argument(
         u <= clients,
         "too few clients: %d can take part and %d must survive, which is at least colluders + 2;"
             + " add clients, or lower survivors or colluders",

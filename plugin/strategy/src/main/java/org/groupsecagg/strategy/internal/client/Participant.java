@@ -102,7 +102,7 @@ public final class Participant {
   private static RecordDict answer(ClientParty party, Message message) {
     Packet answer = party.respond(Kind.UNMASK_REQUEST, Carrier.unpack(message.content()));
     LOG.info(
-        "Round {}: this client's reply is in the sum, and left it only masked",
+        "Round {}: this client's reply is in the sum; it was sent only under a mask",
         Text.printable(message.metadata().groupId()));
     return Carrier.pack(answer);
   }

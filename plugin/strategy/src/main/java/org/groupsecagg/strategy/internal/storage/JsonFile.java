@@ -38,6 +38,9 @@ final class JsonFile {
   /** Signs of the usual slips, outside strings, with their remedies. */
   private static final List<Map.Entry<String, String>> HINTS =
       List.of(
+          Map.entry(
+              "^[^{]*+$",
+              "it is another kind of file, such as an SSH key; name one that groupsecagg wrote"),
           Map.entry("//|/\\*|#", "remove the comments"),
           Map.entry("^\\s*+[^{]", "remove what stands before the opening brace"),
           Map.entry("['‘’“”„]", "use straight double quotes"),

@@ -47,7 +47,7 @@ public final class PrivateFiles {
   /** Refuses a file that is missing or, on POSIX systems, open to others. */
   static void check(Path file, String ifMissing) throws IOException {
     if (!Files.isRegularFile(file)) {
-      throw new IOException(file + " is missing; " + ifMissing);
+      throw new IOException(file.toAbsolutePath() + " is missing; " + ifMissing);
     }
     if (isPosix(file)
         && !PosixFilePermissions.toString(Files.getPosixFilePermissions(file)).endsWith("------")) {
