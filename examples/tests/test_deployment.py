@@ -13,6 +13,7 @@ from loopback import Loopback, free_port
 
 TUTORIAL = (ROOT / "docs/tutorial.md").read_text()
 DEPLOYMENT = (ROOT / "docs/deployment.md").read_text()
+FEDERATION = (ROOT / "docs/federation.md").read_text()
 
 
 def block(page, text):
@@ -48,20 +49,40 @@ def listens(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def test_the_tutorial_on_one_machine(tmp_path):
-    with Loopback(tmp_path) as loopback:
-        app, port = tutorial_app(tmp_path / "app"), str(loopback.port)
-        (tmp_path / "config.toml").write_text(block(TUTORIAL, "[superlink.").replace("8000", port))
-        script = (
-            block(TUTORIAL, "flower-superlink")
-            .replace("flower-superlink", f"flower-superlink --port {port}")
-            .replace("groupsecagg-node", f"groupsecagg-node --superlink 127.0.0.1:{port}")
-        )
+def run_on_one_machine(app, script):
+    with Loopback(app.parent) as loopback:
+        port = str(loopback.port)
+        connection = block(TUTORIAL, "[superlink.").replace("8000", port)
+        (loopback.folder / "config.toml").write_text(connection)
+        script = script.replace("flower-superlink", f"flower-superlink --port {port}")
+        script = script.replace("-node ", f"-node --superlink 127.0.0.1:{port} ")
         stop = "trap 'kill $(jobs -p); wait' EXIT\n"
         assert_prints_what_the_tutorial_says(shell(loopback, app, stop + script))
+
+
+def test_the_tutorial_on_one_machine(tmp_path):
+    app = tutorial_app(tmp_path / "app")
+    run_on_one_machine(app, block(TUTORIAL, "flower-superlink"))
     for site in (1, 2, 3):
         for line in [*block(TUTORIAL, "Joined the").splitlines(), "Left the SuperLink"]:
             assert line in (app / f"site{site}.log").read_text()
+
+
+def test_the_tutorial_with_a_federation(tmp_path):
+    app, names = tutorial_app(tmp_path / "app"), ("north", "south", "west")
+    server, setting = app / "server_app.py", f"federation='{app / 'federation.json'}'"
+    server.write_text(server.read_text().replace("(strategy)", f"(strategy, {setting})"))
+    flag = block(TUTORIAL, "groupsecagg-identity").strip().replace("site=1", "site=$site")
+    run_on_one_machine(
+        app,
+        block(FEDERATION, "--member").replace("plugin/", "")
+        + f"names=(- {' '.join(names)})\n"
+        + block(TUTORIAL, "flower-superlink").replace(
+            '--node-config "site=$site"', flag.replace("north", "${names[site]}")
+        ),
+    )
+    for site, name in enumerate(names, 1):
+        assert f"This node is {name} in a federation" in (app / f"site{site}.log").read_text()
 
 
 class Deployment:
