@@ -9,12 +9,14 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.DoubleSummaryStatistics;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.Callable;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import javax.imageio.ImageIO;
 import org.groupsecagg.core.internal.scheme.Cost;
 import org.groupsecagg.demo.Chart;
@@ -192,6 +194,12 @@ public final class Benchmarks implements Callable<Integer> {
               clients,
               row.getAsJsonObject("flowerNeighbourhood").get("clientMillis").getAsDouble());
         });
+    // Only powers of ten are labelled, so the axis runs from one to another.
+    DoubleSummaryStatistics powers =
+        Stream.of(java, python, flower)
+            .flatMap(line -> line.values().stream())
+            .mapToDouble(Math::log10)
+            .summaryStatistics();
     save(
         "growth.png",
         new Chart(
@@ -199,6 +207,8 @@ public final class Benchmarks implements Callable<Integer> {
                 "clients",
                 "ms")
             .logarithmic()
+            .yRange(
+                Math.pow(10, Math.floor(powers.getMin())), Math.pow(10, Math.ceil(powers.getMax())))
             .line("GroupSecAgg, Java", java)
             .line("GroupSecAgg, Python", python)
             .line("Flower's SecAgg+", flower));
