@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from json import dumps
 from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
@@ -11,7 +12,7 @@ from ..._core.privacy import Privacy
 from .json_file import JsonFile, check
 from .text_file import printable
 
-_FIRST_SETTINGS = ("minSurvivors", "minColluders", "confirmSurvivors", "minRange")
+_FIRST_SETTINGS = ("minSurvivors", "minColluders", "minRange", "confirmSurvivors")
 _ADDED_SETTINGS = ("hideMetrics", "maxFailures", "maxWeight", "privacy")
 # The field and the order of the base point, from RFC 7748, section 4.1.
 _PRIME = 2**255 - 19
@@ -41,17 +42,17 @@ class Federation:
 
     def __str__(self) -> str:
         """Return the members' names and the policy in force, under the file's keys."""
-        values = [self.min_survivors, self.min_colluders, self.confirm_survivors, self.min_range]
-        settings: dict[str, object] = dict(zip(_FIRST_SETTINGS, values, strict=True))
-        if self.version >= 2:
-            added = [self.hide_metrics, self.max_failures, self.max_weight, self.privacy]
-            settings.update(zip(_ADDED_SETTINGS, added, strict=True))
-        policy = (
-            f"{key} {str(value).lower() if isinstance(value, bool) else value}"
-            for key, value in settings.items()
-            if value is not None
+        text = (
+            f"members [{', '.join(self.members)}], minSurvivors {self.min_survivors},"
+            f" minColluders {self.min_colluders},"
+            f" confirmSurvivors {dumps(self.confirm_survivors)}, minRange {self.min_range}"
         )
-        return f"members [{', '.join(self.members)}], {', '.join(policy)}"
+        if self.version >= 2:
+            text += (
+                f", hideMetrics {dumps(self.hide_metrics)}, maxFailures {self.max_failures},"
+                f" maxWeight {self.max_weight}"
+            )
+        return text if self.privacy is None else f"{text}, privacy {self.privacy}"
 
 
 def _parse(json: JsonFile) -> Federation:
