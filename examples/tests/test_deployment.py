@@ -55,7 +55,9 @@ def run_on_one_machine(app, script):
         connection = block(TUTORIAL, "[superlink.").replace("8000", port)
         (loopback.folder / "config.toml").write_text(connection)
         script = script.replace("flower-superlink", f"flower-superlink --port {port}")
-        script = script.replace("-node ", f"-node --superlink 127.0.0.1:{port} ")
+        script = script.replace(
+            "groupsecagg-node", f"groupsecagg-node --superlink 127.0.0.1:{port}"
+        )
         stop = "trap 'kill $(jobs -p); wait' EXIT\n"
         assert_prints_what_the_tutorial_says(shell(loopback, app, stop + script))
 
