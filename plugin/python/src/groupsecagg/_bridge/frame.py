@@ -9,9 +9,15 @@ from typing import Any
 import numpy as np
 from flwr.app import Array, ArrayRecord, ConfigRecord, Message, MetricRecord, RecordDict
 
+from . import reply_size
 from .unwrapped import explained
 
 _KINDS: dict[str, Any] = {k.__name__: k for k in (ArrayRecord, ConfigRecord, MetricRecord)}
+
+
+_MESSAGE_UNAVAILABLE = 3
+# Java cuts a peer's text at this length.
+_LONGEST_TEXT = 2000
 
 
 class Frame:
@@ -53,6 +59,16 @@ class Frame:
         self.header["messages"] = [self._encode_message(message) for message in messages]
         return self
 
+    def with_replies(self, replies: Iterable[tuple[Message, int | None]]) -> "Frame":
+        """Add replies, each with the most bytes that it may have. An error stands for a larger."""
+        self.header["messages"] = [
+            self._encode_message(reply, reply_size.fault(reply, most)) for reply, most in replies
+        ]
+        for fields in self.header["messages"]:
+            for key in fields.keys() & {"replyTo", "group", "type", "reason"}:
+                fields[key] = fields[key][:_LONGEST_TEXT]
+        return self
+
     def with_values(self, key: str, values: Mapping[str, Any]) -> "Frame":
         """Add the entries of a record to the frame."""
         self.header[key] = self._encode_values(values)
@@ -89,7 +105,7 @@ class Frame:
             for content, message in zip(contents, self.header["messages"], strict=True)
         ]
 
-    def _encode_message(self, message: Message) -> dict[str, Any]:
+    def _encode_message(self, message: Message, fault: str | None = None) -> dict[str, Any]:
         metadata = message.metadata
         fields = {
             "src": str(metadata.src_node_id),
@@ -99,6 +115,8 @@ class Frame:
             "type": metadata.message_type,
             "ttl": json.dumps(float(metadata.ttl)),
         }
+        if fault is not None:
+            return {**fields, "code": _MESSAGE_UNAVAILABLE, "reason": fault}
         if message.has_error():
             reason = explained(message.error.reason or "")
             return {**fields, "code": message.error.code, "reason": reason}

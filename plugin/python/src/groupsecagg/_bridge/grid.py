@@ -28,6 +28,8 @@ class Poller:
 
     def __init__(self) -> None:
         self._batch = _MOST_REPLIES
+        # The most bytes that the reply to each message may have, by its id.
+        self.limits: dict[str, int] = {}
         self._active = time.monotonic()
 
     def expect(self, reply_bytes: int) -> None:
@@ -66,8 +68,15 @@ def serve(call: Frame, grid: Grid, poller: Poller) -> Frame:
         case "push":
             messages = call.requests()
             poller.expect(Frame().with_messages(messages).largest_message)
-            return Frame(ids=poller.push(grid, messages))
-    return Frame().with_messages(poller.pull(grid, call.header["ids"]))
+            ids = poller.push(grid, messages)
+            for message_id, message in zip(ids, messages, strict=True):
+                if most := call.header["limits"].get(message.metadata.message_type):
+                    poller.limits[message_id] = most
+            return Frame(ids=ids)
+    replies = poller.pull(grid, call.header["ids"])
+    return Frame().with_replies(
+        (reply, poller.limits.pop(reply.metadata.reply_to_message_id, None)) for reply in replies
+    )
 
 
 class PromptGrid(Grid):

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+_MAGIC = b"\x93NUMPY\x01\x00"
+_ALIGNMENT = 64
 _TYPES = {
     *(f"f{width}" for width in (2, 4, 8)),
     *(f"{kind}{width}" for kind in "iu" for width in (1, 2, 4, 8)),
@@ -56,6 +58,18 @@ class Tensor(NamedTuple):
     @property
     def is_float(self) -> bool:
         return "float" in self.dtype
+
+    def canonical_npy(self) -> bytes:
+        """Returns npy bytes that depend only on the type, shape and values.
+
+        They are as Java writes them, so the arrays of an ordinary request are not copied.
+        """
+        descr = "<V2" if self.dtype == "bfloat16" else self.values.dtype.str
+        shape = " ".join(f"{length}," for length in self.shape)
+        text = f"{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}"
+        text += " " * (-(len(_MAGIC) + 2 + len(text) + 1) % _ALIGNMENT) + "\n"
+        header = _MAGIC + len(text).to_bytes(2, "little") + text.encode()
+        return self.npy if self.npy.startswith(header) else b"".join([header, self.values.data])
 
     def parts(self, size: int) -> Iterator[slice]:
         return (slice(at, at + size) for at in range(0, self.values.size, size))

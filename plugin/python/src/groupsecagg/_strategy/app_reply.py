@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from flwr.app import ArrayRecord, MetricRecord, RecordDict
 
-from .._core import keys
 from .._core.checks import require
 from .._core.protocol.form import MAIN, Form, MetricForm, Name, TensorForm
+from .._core.quantise.spread import Spread
 from .._core.quantise.update import Blocks
 from .._flower.npy import Tensor
-from . import carrier, model_digest, spread
+from . import model_digest, weight_key
 from .change import Change
 from .global_model import GlobalModel, forms, read
 
@@ -58,6 +58,9 @@ class Hidden:
     def changes(self, tensor: Name) -> Blocks:
         return self.tensors[tensor].blocks()
 
+    def spread(self, tensor: Name, integers_too: bool) -> Spread | None:
+        return self.tensors[tensor].spread(integers_too) if self.largest(tensor) else None
+
     def largest(self, tensor: Name) -> float:
         return self.largest_changes[tensor]
 
@@ -72,24 +75,15 @@ class AppReply(NamedTuple):
     arrays_name: str
 
     @staticmethod
-    def of(start: GlobalModel, reply: RecordDict, hide: bool, spread_integers: bool) -> "AppReply":
+    def of(start: GlobalModel, reply: RecordDict, hide: bool) -> "AppReply":
         """Takes a reply apart, or rejects one that cannot be averaged."""
-        counted, examples = carrier.examples(reply)
+        counted, examples = weight_key.weight(reply, start.weighted_by)
         tensors = _tensors(start, reply)
         changes = {
-            name: Change(
-                start.base(name, tensor.shape),
-                tensor,
-                keys.new_seed() if spread.is_coarse(tensor, spread_integers) else b"",
-            )
-            for name, tensor in tensors.items()
+            name: Change(start.base(name, tensor.shape), tensor) for name, tensor in tensors.items()
         }
-        metrics = _metrics(reply, counted) if hide else {}
-        clear = (
-            _count_alone(counted, examples)
-            if hide
-            else RecordDict({k: v for k, v in reply.items() if not isinstance(v, ArrayRecord)})
-        )
+        metrics = _metrics(reply, counted, start.weighted_by) if hide else {}
+        clear = _count_alone(start, counted, examples) if hide else without_arrays(reply)
         hidden = _measure(start, forms(tensors), changes, examples, metrics)
         hidden.whole = start.only_record is not None and hidden.form.fills(start.form)
         return AppReply(hidden, clear, _main_record(start, reply))
@@ -111,7 +105,7 @@ class AppReply(NamedTuple):
         changes = {name: Change(base, tensors.get(name, base)) for name, base in floats.items()}
         hidden = _measure(start, forms(floats), changes, 1, {})
         record = "arrays" if start.only_record is None else start.only_record
-        return AppReply(hidden, _count_alone("metrics", 1), record)
+        return AppReply(hidden, _count_alone(start, "metrics", 1), record)
 
 
 def _measure(
@@ -126,12 +120,18 @@ def _measure(
     for name in (tensor.name for tensor in hidden.form.tensors):
         hidden.largest_changes[name] = changes[name].largest()
         if not math.isfinite(hidden.largest(name)):
-            raise changes[name].not_finite(name)
+            # The count lets the server say how much of the data its average lacks.
+            cause = changes[name].why_not_finite(name)
+            raise ValueError(f"{cause} (it has {examples:.15g} examples)")
     return hidden
 
 
-def _count_alone(record: str, examples: float) -> RecordDict:
-    return RecordDict({record: MetricRecord({carrier.NUM_EXAMPLES: examples})})
+def without_arrays(reply: RecordDict) -> RecordDict:
+    return RecordDict({k: v for k, v in reply.items() if not isinstance(v, ArrayRecord)})
+
+
+def _count_alone(start: GlobalModel, record: str, examples: float) -> RecordDict:
+    return RecordDict({record: MetricRecord({start.weighted_by: examples})})
 
 
 def _main_record(start: GlobalModel, reply: RecordDict) -> str:
@@ -149,14 +149,14 @@ def _tensors(start: GlobalModel, reply: RecordDict) -> dict[Name, Tensor]:
     return {name: replied[name] for name in start.tensors if name in replied} | replied
 
 
-def _metrics(reply: RecordDict, main: str) -> dict[Name, Metric]:
+def _metrics(reply: RecordDict, main: str, weighted_by: str) -> dict[Name, Metric]:
     return {
         Name(_called(record, main), name): (
             [float(item) for item in value] if isinstance(value, list) else float(value)
         )
         for record, metrics in reply.metric_records.items()
         for name, value in metrics.items()
-        if name != carrier.NUM_EXAMPLES
+        if name != weighted_by
     }
 
 

@@ -16,9 +16,6 @@ from .storage.text_file import printable
 
 App = Callable[[Message], Message]
 
-ARRAYS_IN_THE_CLEAR = (
-    "the reply holds arrays, which would travel in the clear; return only metrics outside training"
-)
 
 _LOG = logging.getLogger("flwr")
 
@@ -26,12 +23,13 @@ _LOG = logging.getLogger("flwr")
 def run(
     app: App,
     request: Message,
+    weighted_by: str,
     invitation: Invitation,
     settings: ClientSettings,
     allowance: Allowance,
 ) -> AppReply:
     policy, hide = settings.policy, settings.hide_metrics
-    start = GlobalModel(request, bool(policy.members))
+    start = GlobalModel(request, bool(policy.members), weighted_by)
     if invitation.noise is not None:
         allowance.require_room(invitation.noise)
         return _with_noise(app, request, start)
@@ -39,8 +37,7 @@ def run(
     allowance.begin()
     try:
         content = _call(app, request, "training" if training else "evaluation", hide)
-        require(training or not content.array_records, ARRAYS_IN_THE_CLEAR)
-        reply = AppReply.of(start, content, hide, policy.strict)
+        reply = AppReply.of(start, content, hide)
         require(
             not training or reply.hidden.tensors,
             "the reply holds no arrays; reply to training with an ArrayRecord",

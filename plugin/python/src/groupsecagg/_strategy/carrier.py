@@ -7,8 +7,6 @@ from typing import TypeVar
 import numpy as np
 from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
 
-from .._core import limits
-from .._core.checks import require
 from .._core.protocol.packet import Packet
 from .._flower.npy import Tensor
 
@@ -21,7 +19,7 @@ ARRAYS_NAME = "arrays-name"
 MASK = "mask"
 # Beside a masked update: a hello for a later round.
 NEXT = "next"
-NUM_EXAMPLES = "num-examples"
+
 PAYLOAD = "groupsecagg.payload"
 
 _PACKET = "packet"
@@ -85,23 +83,6 @@ def entry(content: RecordDict, name: str, kind: type[_T]) -> _T:
     if not isinstance(value, kind):
         raise ValueError(f"the message's '{name}' is missing or of another type; check the server")
     return value
-
-
-def examples(content: RecordDict) -> tuple[str, float]:
-    """Returns the first metric record's name that has a count, which may be 0 or a fraction."""
-    for name, record in content.metric_records.items():
-        count = record.get(NUM_EXAMPLES)
-        if isinstance(count, int | float):
-            require(
-                0 <= count <= limits.EXAMPLES,
-                f"the example count must be from 0 to {limits.EXAMPLES}, got {count}; fix"
-                " num-examples",
-            )
-            return name, count
-    raise ValueError(
-        "the example count is missing; reply with a MetricRecord that has a single number under"
-        " num-examples"
-    )
 
 
 def _array(data: bytes | memoryview, code: str) -> Array:

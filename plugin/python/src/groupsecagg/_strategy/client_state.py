@@ -25,9 +25,13 @@ class ClientState:
     party: ClientParty = field(default_factory=ClientParty)
     # The ticket of the key that was announced for a later round.
     ticket: str = ""
+    # The ticket of the step that is due in this round.
+    step_ticket: str = ""
     # The last request and its reply, for a message that Flower delivers a second time.
     replied_to: bytes = b""
     reply: RecordDict = field(default_factory=RecordDict)
+    # Whether the log has said that an evaluation's arrays are not sent.
+    told_of_stripping: bool = False
 
     @staticmethod
     def take(state: RecordDict) -> "ClientState":
@@ -47,7 +51,9 @@ class ClientState:
         reply = {k.removeprefix(_REPLY): v for k, v in own.items() if k.startswith(_REPLY)}
         # The state's own order need not survive Flower's serialisation.
         ordered = RecordDict({name: reply[name] for name in saved["reply"]})
-        return ClientState(party, saved["ticket"], saved["replied-to"], ordered)
+        tickets = saved["ticket"], saved.get("step-ticket", "")
+        told = saved.get("told-of-stripping", False)
+        return ClientState(party, *tickets, saved["replied-to"], ordered, told)
 
     def put(self, state: RecordDict) -> None:
         """Writes the records back, in place of any that the app made under their names."""
@@ -61,8 +67,10 @@ class ClientState:
                 "rounds": list(party.last_rounds.values()),
                 "due": int(party.due or 0),
                 "ticket": self.ticket,
+                "step-ticket": self.step_ticket,
                 "replied-to": self.replied_to,
                 "reply": list(self.reply),
+                "told-of-stripping": self.told_of_stripping,
             }
         )
         for name, part in ("round", party.current), ("offer", party.offer), ("later", party.later):
@@ -89,7 +97,6 @@ def _write_hidden(hidden: Hidden) -> dict[str, ConfigRecord | ArrayRecord]:
         "examples": hidden.examples,
         "tensors": [part for name in hidden.tensors for part in name],
         "dtypes": hidden.dtypes,
-        "seeds": [change.seed for change in changes],
         "largest": list(hidden.largest_changes.values()),
         "metrics": [part for name in hidden.metrics for part in name],
         "whole": hidden.whole,
@@ -111,9 +118,8 @@ def _read_hidden(own: Mapping[str, Any]) -> Hidden:
         Change(
             Tensor.read(before[str(i)].data) if str(i) in before else None,
             Tensor.read(own["after"][str(i)].data),
-            seed,
         )
-        for i, seed in enumerate(saved["seeds"])
+        for i in range(len(names))
     ]
     return Hidden(
         saved["examples"],

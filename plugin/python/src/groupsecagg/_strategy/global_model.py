@@ -12,7 +12,7 @@ from . import model_digest
 class GlobalModel:
     """It is read before the app runs, since the app may change the request's records."""
 
-    def __init__(self, request: Message, pinned: bool) -> None:
+    def __init__(self, request: Message, pinned: bool, weighted_by: str) -> None:
         records = request.content.array_records
         self.only_record = next(iter(records)) if len(records) == 1 else None
         self.tensors: dict[Name, Tensor] = {}
@@ -20,9 +20,10 @@ class GlobalModel:
             self.tensors |= read(MAIN if len(records) == 1 else record, records[record])
         self.form = Form(forms(self.tensors))
         self.pinned = pinned
+        self.weighted_by = weighted_by
         # Without a federation the server is trusted, so in version 2 a checksum is enough.
         self.digest = model_digest.of(
-            self.tensors, model_digest.instructions(request) if pinned else [], pinned
+            self.tensors, model_digest.instructions(request, weighted_by) if pinned else [], pinned
         )
 
     def base(self, name: Name, shape: tuple[int, ...]) -> Tensor | None:

@@ -1,8 +1,10 @@
 """The reply of a `client_fn` app, in the form of the Message API."""
 
+import logging
+
 from flwr.app import ConfigRecord, MetricRecord, RecordDict
 
-from .carrier import NUM_EXAMPLES
+from .weight_key import EXAMPLES
 
 _METHODS = {"fitres": "fit", "evaluateres": "evaluate"}
 
@@ -24,10 +26,13 @@ def modernise(content: RecordDict, hide: bool) -> RecordDict:
                 f" implements {method}, and see its log"
             )
         records[f"{result}.num_examples"] = MetricRecord(
-            {NUM_EXAMPLES if key == "num_examples" else key: n for key, n in count.items()}
+            {EXAMPLES if key == "num_examples" else key: n for key, n in count.items()}
         )
         if hide and isinstance(metrics := records.get(f"{result}.metrics"), ConfigRecord):
-            records[f"{result}.metrics"] = MetricRecord(
-                {key: float(v) for key, v in metrics.items() if isinstance(v, int | float)}
-            )
+            numbers = {key: float(v) for key, v in metrics.items() if isinstance(v, int | float)}
+            records[f"{result}.metrics"] = MetricRecord({**numbers})
+            if lost := [key for key in metrics if key not in numbers]:
+                logging.getLogger("flwr").warning(
+                    "Only numbers can be hidden, so the server does not get the metrics %s", lost
+                )
     return RecordDict(records)

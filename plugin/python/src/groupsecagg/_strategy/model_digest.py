@@ -10,6 +10,7 @@ from flwr.app import ArrayRecord, Message, MetricRecord
 from .._core.protocol.form import MAIN, Name
 from .._flower import values
 from .._flower.npy import Tensor
+from .weight_key import EXAMPLES
 
 _CHUNK = 1 << 17
 _U32 = struct.Struct("<I")
@@ -31,7 +32,7 @@ def of(tensors: Mapping[Name, Tensor], steering: Iterable[bytes], against_lies: 
     return sha256(b"".join(_U32.pack(len(f)) + f for f in [*fields, *steering])).digest()
 
 
-def instructions(request: Message) -> list[bytes]:
+def instructions(request: Message, weighted_by: str) -> list[bytes]:
     """Returns all else in a request that could steer the app.
 
     A federation binds it, so that a server that tells all but one client not to learn gets no
@@ -46,7 +47,7 @@ def instructions(request: Message) -> list[bytes]:
             kind = "MetricRecord" if isinstance(record, MetricRecord) else "ConfigRecord"
             entries = values.encode((key, record[key]) for key in in_order(record))
             fields += [f"{kind} {name}".encode(), entries]
-    return fields
+    return fields + ([] if weighted_by == EXAMPLES else [b"WeightKey", weighted_by.encode()])
 
 
 def in_order(names: Iterable[str]) -> list[str]:

@@ -10,8 +10,9 @@ from flwr.common.constant import ErrorCode
 from .._core.checks import require
 from .._core.protocol.client_settings import ClientSettings
 from .._core.protocol.packet import Packet
-from . import app_runner, carrier, ticket
+from . import app_runner, bound_request, carrier, ticket, weight_key
 from .allowance import Allowance
+from .app_reply import without_arrays
 from .client_state import ClientState
 from .storage.text_file import printable
 
@@ -33,8 +34,10 @@ class Participant:
         settings: ClientSettings,
         allowance: Allowance,
         state: ClientState,
+        agreed_weight: str | None,
     ) -> None:
         self._app = app
+        self._agreed_weight = agreed_weight
         self._settings = settings
         self._allowance = allowance
         self._state = state
@@ -60,10 +63,42 @@ class Participant:
         digest.update(packet.header)
         if not about.message_id or digest.digest() != self._state.replied_to:
             self._state.forget_reply()
-            self._state.reply = self._step(message, packet)
+            self._state.reply = self._step_with_ticket(message, packet)
             self._state.replied_to = digest.digest()
         # Copying a record shares its bytes.
         return copy.deepcopy(self._state.reply)
+
+    def _step_with_ticket(self, message: Message, packet: Packet) -> RecordDict:
+        """Lets a reply or a refusal leave only if no copy of this state has taken the step.
+
+        A restored state would seal again under the same key and nonce, or answer a second list.
+        """
+        before = self._party.current, self._party.due
+        try:
+            return self._step(message, packet)
+        finally:
+            # A stale or damaged request changes nothing, and leaves the ticket for the right one.
+            if self._party.current is not before[0] or self._party.due != before[1]:
+                invited = message.metadata.message_type in _INVITATIONS
+                self._renew_ticket(needed=not invited)
+
+    def _renew_ticket(self, needed: bool) -> None:
+        redeemed, self._state.step_ticket = ticket.redeem(self._state.step_ticket), ""
+        if needed and redeemed is ticket.Redeemed.BEFORE:
+            self._party.end()
+            self._party.later = None
+            ticket.redeem(self._state.ticket)
+            raise ValueError(
+                "this client's state was restored after it took this step, which it never takes"
+                " twice; it joins again next round"
+            )
+        if needed and redeemed is ticket.Redeemed.UNKNOWN:
+            _LOG.warning(
+                "This client cannot tell whether its state was restored, since its messages do not"
+                " share a writable temporary folder; set TMPDIR to one that they do"
+            )
+        if self._party.current is not None:
+            self._state.step_ticket = ticket.issue()
 
     def _step(self, message: Message, packet: Packet) -> RecordDict:
         kind = message.metadata.message_type
@@ -92,19 +127,39 @@ class Participant:
                 " integer tensors open to a lying server; write one of version 2 with:"
                 " groupsecagg federation FILE --member NAME=KEY ..."
             )
-        invitation = party.accept(
-            settings, invite, training, with_mask, lambda: ticket.redeem(self._state.ticket)
-        )
+        invitation = party.accept(settings, invite, training, with_mask, self._claim_later)
         try:
             request = _inner_request(message, training)
-            reply = app_runner.run(self._app, request, invitation, settings, self._allowance)
+            if settings.policy.members:
+                request = bound_request.of(request)
+            hidden = settings.hide_metrics and invitation.noise is None
+            key = weight_key.read(message.content, self._agreed_weight, hidden)
+            app = self._app if training else self._evaluate
+            reply = app_runner.run(app, request, key, invitation, settings, self._allowance)
             hellos = party.hold(settings, invitation, reply.hidden)
             packed = carrier.pack_hellos(hellos) if mask is None else self._mask(mask)
         except BaseException:
             party.end()
             raise
         carrier.header(packed)[carrier.ARRAYS_NAME] = reply.arrays_name
+        if key != weight_key.EXAMPLES:
+            carrier.header(packed)[weight_key.ENTRY] = key
         return RecordDict({**reply.clear, **packed})
+
+    def _evaluate(self, request: Message) -> Message:
+        """Runs the app, and takes any arrays out of its reply. Apps often send back the model."""
+        reply = self._app(request)
+        if isinstance(reply, Message) and not reply.has_error() and reply.content.array_records:
+            if not self._state.told_of_stripping:
+                _LOG.warning(
+                    "The arrays in this app's evaluation replies are not sent; the metrics are"
+                )
+            self._state.told_of_stripping = True
+            reply.content = without_arrays(reply.content)
+        return reply
+
+    def _claim_later(self) -> bool:
+        return ticket.redeem(self._state.ticket) is ticket.Redeemed.NOW
 
     def _mask(self, request: Packet) -> RecordDict:
         masked, later = self._party.mask(self._settings, request)
@@ -115,17 +170,22 @@ class Participant:
         return content
 
     def _pass_on(self, message: Message) -> Message:
+        category = carrier.category(message.metadata.message_type)
         try:
-            self._check_plain(carrier.category(message.metadata.message_type))
+            self._check_plain(category)
             self._allowance.begin()
         except ValueError as error:
             return refuse(message, str(error))
-        reply = self._app(message)
+        reply = self._evaluate(message) if category == "evaluate" else self._app(message)
         if reply.has_error():
             return reply
         self._allowance.succeed()
         if reply.content.array_records:
-            return refuse(message, app_runner.ARRAYS_IN_THE_CLEAR)
+            return refuse(
+                message,
+                "the reply holds arrays, which would travel in the clear; return only metrics"
+                " outside training",
+            )
         return reply
 
     def _check_plain(self, category: str) -> None:

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from flwr.app import Error, Message
+from flwr.app import Error, Message, RecordDict
 from flwr.serverapp import Grid
 
 from .._bridge.child import Child
 from .._bridge.frame import Frame
 from .._bridge.grid import PromptGrid
 from .._core.privacy import Privacy
-from .round_report import Dropout, RoundReport
+from .round_report import Dropout, ExchangeCost, RoundReport
 
 _LOG = logging.getLogger("flwr")
 _DESIGNS = ("compact", "coded", "paper")
@@ -36,7 +36,12 @@ class Average:
 
 
 class Relay:
-    """Turns a strategy's plain messages into secure rounds, and their outcome into replies."""
+    """Turns a strategy's plain messages into secure rounds, and their outcome into replies.
+
+    Attributes:
+        fewest_clients: The smallest sample that the settings can run with.
+        description: The survivors, colluders and design, in words.
+    """
 
     def __init__(
         self, settings: Mapping[str, Any], listener: Callable[[RoundReport], object] | None
@@ -52,23 +57,33 @@ class Relay:
         self._grid: Grid | None = None
         self._requests: dict[int, Message] = {}
         self._invitations: list[Message] = []
+        self._most_bytes: int | None = None
         self._child = Child()
         try:
-            self._child.call(_settings("configure", settings))
+            self._configure("configure", settings)
         except ValueError:
             self.close()
             raise
 
     def reconfigure(self, settings: Mapping[str, Any]) -> None:
         """Take these settings from the next round on. What earlier rounds measured is kept."""
-        self._child.call(_settings("reconfigure", settings))
+        self._configure("reconfigure", settings)
+
+    def _configure(self, op: str, settings: Mapping[str, Any]) -> None:
+        self._child.call(_settings(op, settings))
+        facts = self._child.call(Frame(op="describe", round=0).with_messages([])).header
+        self.fewest_clients: int = facts["fewestClients"]
+        self.description: str = facts["description"]
+
+    def discard(self) -> None:
+        """Say that the last average was not used, so that the same clients train again."""
+        self._child.call(Frame(op="discard", round=0).with_messages([]))
 
     def invite(self, server_round: int, requests: list[Message], grid: Grid) -> list[Message]:
         """Return the messages to send in place of these train messages."""
         self._remember(requests, grid)
         invite = Frame(op="invite", round=server_round).with_messages(requests)
-        self._invitations = self._child.call(invite, grid).requests()
-        return self._invitations
+        return self._invited(self._child.call(invite, grid))
 
     def complete(self, server_round: int, replies: Iterable[Message]) -> Average | None:
         """Run the masked exchanges. A round that fails is logged, and gives None."""
@@ -88,25 +103,37 @@ class Relay:
         self._remember(requests, grid)
         invite = Frame(op="invite evaluation", round=server_round).with_messages(requests)
         answer = self._child.call(invite, grid)
-        self._invitations = answer.requests() if "messages" in answer.header else requests
-        return self._invitations
+        if "messages" in answer.header:
+            return self._invited(answer)
+        self._invitations, self._most_bytes = requests, None
+        return requests
 
     def complete_evaluation(self, server_round: int, replies: Iterable[Message]) -> list[Message]:
         """Return the replies to aggregate. Those who hide their metrics all report their mean."""
         plain = list(replies)
-        answer = self._call("aggregate evaluation", server_round, plain)
+        # Of an open evaluation, Java needs to know only who refused it.
+        masked = self._most_bytes is not None
+        answer = self._call("aggregate evaluation", server_round, plain if masked else _bare(plain))
         return self._replies(answer) if "messages" in answer.header else plain
 
     def close(self) -> None:
         """End the Java process."""
         self._child.close()
 
+    def _invited(self, answer: Frame) -> list[Message]:
+        self._invitations, self._most_bytes = answer.requests(), None
+        for invitation in self._invitations:
+            self._most_bytes = answer.header["limits"][invitation.metadata.message_type]
+            # After a discarded sum, Java may invite a node that the strategy did not sample.
+            self._requests.setdefault(invitation.metadata.dst_node_id, invitation)
+        return self._invitations
+
     def _remember(self, requests: list[Message], grid: Grid) -> None:
         self._grid = grid
         self._requests = {request.metadata.dst_node_id: request for request in requests}
 
     def _call(self, op: str, server_round: int, replies: Iterable[Message]) -> Frame:
-        call = Frame(op=op, round=server_round).with_messages(replies)
+        call = Frame(op=op, round=server_round).with_replies((r, self._most_bytes) for r in replies)
         # The SuperLink reports a lost node under its own id.
         invited = {m.metadata.message_id: m.metadata.dst_node_id for m in self._invitations}
         for reply in call.header["messages"]:
@@ -122,6 +149,14 @@ class Relay:
             )
             for m in answer.header["messages"]
         ]
+
+
+def _bare(replies: list[Message]) -> list[Message]:
+    """Return the replies without their contents."""
+    return [
+        r if r.has_error() else Message(content=RecordDict(), metadata=r.metadata)  # type: ignore[call-overload]
+        for r in replies
+    ]
 
 
 def prompt(grid: Grid) -> Grid:
@@ -161,4 +196,6 @@ def _report(answer: Frame) -> RoundReport:
         settled=report["settled"],
         metrics_hidden=report["metricsHidden"],
         epsilon=float(report["epsilon"]) if "epsilon" in report else None,
+        set_aside={int(node): reason for node, reason in report["setAside"].items()},
+        exchanges=[ExchangeCost(*cost) for cost in report["exchanges"]],
     )

@@ -1,6 +1,6 @@
 """What the server learns of a round besides the average: the twin of RoundReport.java."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -9,6 +9,16 @@ class Dropout:
 
     exchange: str
     reason: str
+
+
+@dataclass(frozen=True)
+class ExchangeCost:
+    """What one exchange took. Bytes are those of all its messages, without Flower's framing."""
+
+    exchange: str
+    seconds: float
+    bytes_sent: int
+    bytes_received: int
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,8 @@ class RoundReport:
         settled: False if another round on the same updates would be more precise, or unclipped.
         metrics_hidden: Whether the clients' metrics came only as their mean.
         epsilon: With privacy, what a client has spent if it took part in every round so far.
+        set_aside: The clients that spoiled this round or an earlier one and now pause, and why.
+        exchanges: What each exchange took, in their order.
     """
 
     round: int
@@ -40,6 +52,8 @@ class RoundReport:
     settled: bool
     metrics_hidden: bool
     epsilon: float | None
+    set_aside: dict[int, str] = field(default_factory=dict)
+    exchanges: list[ExchangeCost] = field(default_factory=list)
 
     @property
     def completed(self) -> bool:

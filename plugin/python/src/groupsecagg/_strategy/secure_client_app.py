@@ -19,7 +19,7 @@ class SecureClientApp(ClientApp):
 
         app = SecureClientApp(app)
 
-    It fails closed. It refuses a plain train message, and any other reply that holds arrays. If
+    It fails closed. It refuses a plain train message, and sends no arrays in any other reply. If
     training raises, the server is told only the exception's class. Metrics and config records in a
     reply travel in the clear, unless `hide_metrics` is set. The app's mods see the plain update.
 
@@ -35,6 +35,9 @@ class SecureClientApp(ClientApp):
         ledger: The file that counts one client's failures and spent privacy. `groupsecagg-ledger`
             in `--node-config` overrides it. Default: the identity's file with ".ledger" added.
         allow_two_clients: Allow a sum of two, in which the other can compute this one's update.
+        weighted_by_key: The only metric by which the server may weigh this client's replies. Its
+            value leaves in the clear. By default the server may name any, but a client that hides
+            its metrics shows only a count of examples, samples or tokens.
     """
 
     def __init__(
@@ -45,6 +48,7 @@ class SecureClientApp(ClientApp):
         privacy: Privacy | None = None,
         ledger: str | os.PathLike[str] | None = None,
         allow_two_clients: bool = False,
+        weighted_by_key: str | None = None,
     ) -> None:
         _check(app)
         for name, flag in ("hide_metrics", hide_metrics), ("allow_two_clients", allow_two_clients):
@@ -52,7 +56,10 @@ class SecureClientApp(ClientApp):
                 raise TypeError(f"{name} must be True or False, got {flag!r}")
         if not isinstance(privacy, Privacy | None):
             raise TypeError(f"privacy must be a groupsecagg.Privacy, got {privacy!r}")
+        if not isinstance(weighted_by_key, str | None):
+            raise TypeError(f"weighted_by_key must name a metric, got {weighted_by_key!r}")
         super().__init__()
+        self._weighted_by_key = weighted_by_key
         self._app = app
         file = None if ledger is None else os.path.abspath(os.path.expanduser(ledger))
         self._settings = AppSettings(hide_metrics, privacy, file, allow_two_clients)
@@ -67,7 +74,9 @@ class SecureClientApp(ClientApp):
             return refuse(message, "this client's settings or files cannot be used; see its log")
         state = ClientState.take(context.state)
         try:
-            participant = Participant(lambda m: self._app(m, context), settings, allowance, state)
+            participant = Participant(
+                lambda m: self._app(m, context), settings, allowance, state, self._weighted_by_key
+            )
             return participant.handle(message)
         finally:
             state.put(context.state)

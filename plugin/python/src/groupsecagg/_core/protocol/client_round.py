@@ -14,8 +14,7 @@ from . import mask_checks, survivor_checks
 from .client_settings import ClientSettings
 from .contribution import Contribution
 from .exact_coding import ExactCoding
-from .mask_request import MaskRequest
-from .member import check_examples
+from .mask_request import GROWTH, MaskRequest
 from .noise import Noise
 from .noisy_coding import NoisyCoding
 from .offer import Offer
@@ -61,7 +60,7 @@ class ClientRound:
         index = mask_checks.check_round(request, settings.policy, stated, own)
         form = mask_checks.check_form(request, settings.policy, noise, own)
         coding = (
-            ExactCoding(request, form, settings.policy.lets_ranges_follow)
+            ExactCoding(request, form, settings.policy)
             if noise is None
             else NoisyCoding(request, form, noise)
         )
@@ -112,7 +111,7 @@ class ClientRound:
             if owner != self.own_index
         }
         if request.ahead:
-            counts = [self.examples, *map(_true_count, shares.values())]
+            counts = [self.examples, *(_true_count(request, *item) for item in shares.items())]
             settings.policy.check_weights(counts, request.terms.colluders)
             shares = {owner: share[: -_COUNT.size] for owner, share in shares.items()}
         shares[self.own_index] = self.own_share
@@ -124,9 +123,13 @@ class ClientRound:
         return MaskRequest.decode(reader), sha256(self.request).digest()
 
 
-def _true_count(share: bytes) -> float:
-    require(len(share) >= _COUNT.size, "a box holds no example count; check its sender's version")
-    return check_examples(_COUNT.unpack(share[-_COUNT.size :])[0])
+def _true_count(request: MaskRequest, owner: int, share: bytes) -> float:
+    count: float = _COUNT.unpack(share[-_COUNT.size :])[0] if len(share) >= _COUNT.size else 0
+    require(
+        0 < count <= GROWTH * request.members[owner].examples,
+        f"client {owner} sealed an impossible example count; check its version",
+    )
+    return count
 
 
 def _payload(symbols: Symbols) -> memoryview:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from ..quantise.spread import Spread
 from ..quantise.update import Blocks
 from .form import Form, Name
 
@@ -23,6 +24,9 @@ class Contribution(Protocol):
 
     def changes(self, tensor: Name) -> Blocks:
         """Returns a tensor's changes, which are finite, and the same at each call."""
+
+    def spread(self, tensor: Name, integers_too: bool) -> Spread | None:
+        """Returns how a tensor's changes are spread, if they are."""
 
     def largest(self, tensor: Name) -> float:
         """Returns the size of the largest change to a tensor."""

@@ -9,6 +9,7 @@ from ..quantise.quantiser import Quantiser
 from .contribution import Contribution
 from .form import Form
 from .mask_request import MaskRequest
+from .policy import Policy
 
 # A metric's value is followed by a symbol that is 0 unless some client's was not a number.
 _METRIC_SYMBOLS = wide_numbers.SYMBOLS + 1
@@ -17,8 +18,8 @@ _BLUR = 2.0**-21
 
 
 class ExactCoding:
-    def __init__(self, request: MaskRequest, form: Form, measured: bool) -> None:
-        self._request, self._form, self._measured = request, form, measured
+    def __init__(self, request: MaskRequest, form: Form, policy: Policy) -> None:
+        self._request, self._form, self._policy = request, form, policy
         self._clients = request.terms.clients
         self._quantiser = Quantiser(form.sizes, request.scales, self._clients)
         self._largest_at = self._quantiser.symbols + len(form.tensors)
@@ -31,11 +32,12 @@ class ExactCoding:
         """Fills a vector of zeros."""
         share = self._request.share(own.examples)
         names = [tensor.name for tensor in self._form.tensors]
-        clipped = self._quantiser.encode(map(own.changes, names), share, vector)
+        update = ((own.changes(name), own.spread(name, self._policy.strict)) for name in names)
+        clipped = self._quantiser.encode(update, share, vector)
         # Capped, so that the summed counts cannot wrap round to zero.
         most = (Q - 1) // self._clients
         vector[self._quantiser.symbols : self._largest_at] = [min(n, most) for n in clipped]
-        if self._measured and self._metrics_at > self._largest_at:
+        if self._policy.lets_ranges_follow and self._metrics_at > self._largest_at:
             largest = np.array([own.largest(name) for name in names])
             # An exact size would be a second equation in a tensor's values, beside their sum.
             largest *= 0.5 + keys.symbols(keys.new_seed(), len(names)) / Q

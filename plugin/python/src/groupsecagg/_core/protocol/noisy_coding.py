@@ -53,7 +53,9 @@ class NoisyCoding:
 
     def encode(self, own: Contribution, vector: Symbols) -> None:
         """Fills a vector of zeros."""
-        self._quantiser.encode(self._clipped(own), self._share, vector)
+        # Noise hides the grid that the values lie on, so they are not spread.
+        update = ((blocks, None) for blocks in self._clipped(own))
+        self._quantiser.encode(update, self._share, vector)
         gaussian, values = DiscreteGaussian(self._sigma), vector[: self._quantiser.symbols]
         for at in range(0, len(values), _NOISE_BLOCK):
             part = values[at : at + _NOISE_BLOCK]

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .. import keys
 from ..checks import require
-from ..field import Q, Symbols, wrap_negatives
+from ..field import Symbols, wrap_negatives
 from . import lanes
 from .scale import LARGEST_RANGE, SMALLEST_RANGE, Scale
+from .spread import Spread, fractions
 from .update import BLOCK, Blocks, Values
 
 
@@ -32,19 +32,26 @@ class Quantiser:
         self._longest = min(BLOCK, max(sizes, default=0))
         self.symbols = sum(map(Scale.symbols, scales, sizes))
 
-    def encode(self, update: Iterable[Blocks], share: float, vector: Symbols) -> list[int]:
+    def encode(
+        self, update: Iterable[tuple[Blocks, Spread | None]], share: float, vector: Symbols
+    ) -> list[int]:
         """Writes an update with no NaN at the vector's start; returns each tensor's clip count."""
         # Each block takes a run of these fractions, at a secret place. That each is uniform, and
         # independent of other clients', is all that the error bound needs.
-        dither = (keys.symbols(keys.new_seed(), 2 * self._longest) + 0.5) / Q - 0.5
+        dither = fractions(2 * self._longest)
         at, clipped = 0, []
-        for scale, blocks in zip(self._scales, update, strict=True):
+        for scale, (blocks, spread) in zip(self._scales, update, strict=True):
             factor = scale.steps(self._clients) / scale.range * share
             clipped.append(0)
-            for values in blocks:
+            spread = spread if spread is not None and spread.is_needed(factor) else None
+            for i, values in enumerate(blocks):
                 clipped[-1] += _clip(values, scale.range)
+                if spread is None:
+                    offsets = dither[secrets.randbelow(self._longest) :][: len(values)]
+                else:
+                    offsets = spread.offsets(i * BLOCK, values, factor, scale.range)
                 values *= factor
-                values += dither[secrets.randbelow(self._longest) :][: len(values)]
+                values += offsets
                 np.rint(values, out=values)
                 numbers = lanes.join(values) if scale.packed else values
                 out = vector[at : at + len(numbers)]

@@ -19,22 +19,21 @@ final class Averages {
 
   private Averages() {}
 
-  static double weight(RecordDict reply) {
-    double weight = Contents.metrics(reply).getDouble(MetricRecord.NUM_EXAMPLES);
+  static double weight(RecordDict reply, String key) {
+    double weight = Contents.metrics(reply).getDouble(key);
     if (!(weight >= 0 && weight <= Long.MAX_VALUE)) {
-      throw new IllegalArgumentException(
-          "num-examples must be a count of 0 or more, got " + weight);
+      throw new IllegalArgumentException(key + " must be a count of 0 or more, got " + weight);
     }
     return weight;
   }
 
   /** Averages differences from the first reply, so that equal arrays come back exactly. */
-  static ArrayRecord arrays(List<RecordDict> replies, ArrayRecord global) {
-    double total = replies.stream().mapToDouble(Averages::weight).sum();
+  static ArrayRecord arrays(List<RecordDict> replies, ArrayRecord global, String key) {
+    double total = replies.stream().mapToDouble(reply -> weight(reply, key)).sum();
     List<ArrayRecord> models = replies.stream().map(Contents::arrays).toList();
     ArrayRecord order =
         global.asMap().keySet().equals(models.get(0).asMap().keySet()) ? global : models.get(0);
-    double[] shares = replies.stream().mapToDouble(reply -> weight(reply) / total).toArray();
+    double[] shares = replies.stream().mapToDouble(reply -> weight(reply, key) / total).toArray();
     Map<String, Array> mean = new LinkedHashMap<>();
     for (String name : order.asMap().keySet()) {
       mean.put(name, mean(models.stream().map(model -> model.get(name)).toList(), shares));
@@ -83,17 +82,17 @@ final class Averages {
   /**
    * Averages each metric over the replies that have it. Lists of unequal length have no average.
    */
-  static MetricRecord metrics(List<RecordDict> replies) {
+  static MetricRecord metrics(List<RecordDict> replies, String weightedByKey) {
     Map<String, Mean> means = new LinkedHashMap<>();
     for (RecordDict reply : replies) {
-      double weight = weight(reply);
+      double weight = weight(reply, weightedByKey);
       Contents.metrics(reply)
           .asMap()
           .forEach(
               (name, value) ->
                   means.computeIfAbsent(name, key -> new Mean(value)).add(value, weight));
     }
-    means.remove(MetricRecord.NUM_EXAMPLES);
+    means.remove(weightedByKey);
     Map<String, Object> result = new LinkedHashMap<>();
     means.forEach(
         (name, mean) -> {

@@ -21,13 +21,13 @@ final class Cohort {
   private final Map<Long, RecordDict> contents = new TreeMap<>();
 
   /** Takes each node's first reply with a positive weight. */
-  Cohort(List<Message> replies) {
+  Cohort(List<Message> replies, String weightedByKey) {
     for (Message reply : replies) {
       long node = reply.metadata().srcNodeId();
       try {
         if (reply.hasError()) {
           LOG.info("Node {} failed: {}", Long.toUnsignedString(node), reply.error().reason());
-        } else if (Averages.weight(reply.content()) > 0) {
+        } else if (Averages.weight(reply.content(), weightedByKey) > 0) {
           contents.putIfAbsent(node, reply.content());
         }
       } catch (IllegalArgumentException e) {

@@ -8,6 +8,7 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
 import java.util.Random;
+import org.groupsecagg.flower.internal.AveragingObserver;
 import org.groupsecagg.flower.internal.Durations;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -31,6 +32,7 @@ public final class FedAvg implements Strategy {
   private final int minEvaluateNodes;
   private final int minAvailableNodes;
   private final Duration nodeTimeout;
+  private final String weightedByKey;
   private final Random random;
   private @Nullable ArrayRecord global;
 
@@ -41,6 +43,7 @@ public final class FedAvg implements Strategy {
     minEvaluateNodes = builder.minEvaluateNodes;
     minAvailableNodes = builder.minAvailableNodes;
     nodeTimeout = builder.nodeTimeout;
+    weightedByKey = builder.weightedByKey;
     random = builder.seed == null ? new Random() : new Random(builder.seed);
   }
 
@@ -65,14 +68,16 @@ public final class FedAvg implements Strategy {
   @Override
   public Aggregate aggregateTrain(int round, List<Message> replies) {
     ArrayRecord model = requireNonNull(global, "call configureTrain before aggregateTrain");
-    List<RecordDict> usable = new Cohort(replies).updatesTo(model).contents();
+    AveragingObserver.note(replies);
+    List<RecordDict> usable = new Cohort(replies, weightedByKey).updatesTo(model).contents();
     return usable.isEmpty()
         ? new Aggregate.Skipped(
             "none of "
                 + replies.size()
                 + " replies held a usable update; check that enough nodes are online, and their"
                 + " logs")
-        : new Aggregate.Completed(Averages.arrays(usable, model), Averages.metrics(usable));
+        : new Aggregate.Completed(
+            Averages.arrays(usable, model, weightedByKey), Averages.metrics(usable, weightedByKey));
   }
 
   @Override
@@ -88,8 +93,16 @@ public final class FedAvg implements Strategy {
 
   @Override
   public Optional<MetricRecord> aggregateEvaluate(int round, List<Message> replies) {
-    List<RecordDict> usable = new Cohort(replies).contents();
-    return usable.isEmpty() ? Optional.empty() : Optional.of(Averages.metrics(usable));
+    AveragingObserver.note(replies);
+    List<RecordDict> usable = new Cohort(replies, weightedByKey).contents();
+    return usable.isEmpty()
+        ? Optional.empty()
+        : Optional.of(Averages.metrics(usable, weightedByKey));
+  }
+
+  @Override
+  public String weightedByKey() {
+    return weightedByKey;
   }
 
   private static List<Message> messages(
@@ -138,6 +151,7 @@ public final class FedAvg implements Strategy {
     private int minEvaluateNodes = 2;
     private int minAvailableNodes = 2;
     private Duration nodeTimeout = Duration.ofMinutes(10);
+    private String weightedByKey = MetricRecord.NUM_EXAMPLES;
     private @Nullable Long seed;
 
     private Builder() {}
@@ -177,6 +191,15 @@ public final class FedAvg implements Strategy {
      */
     public Builder nodeTimeout(Duration timeout) {
       nodeTimeout = Durations.positive("nodeTimeout", timeout);
+      return this;
+    }
+
+    /** Sets the metric by which replies are weighted. The default is {@code num-examples}. */
+    public Builder weightedByKey(String key) {
+      if (key.isEmpty()) {
+        throw new IllegalArgumentException("weightedByKey must name a metric");
+      }
+      weightedByKey = key;
       return this;
     }
 

@@ -1,12 +1,17 @@
 package org.groupsecagg.flower;
 
+import java.util.Collection;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.SortedMap;
 import java.util.TreeMap;
+import java.util.stream.Collectors;
 import org.groupsecagg.flower.internal.Heap;
 import org.groupsecagg.flower.internal.Models;
+import org.groupsecagg.flower.internal.RunInterceptor;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -17,6 +22,11 @@ final class Rounds {
   private Rounds() {}
 
   static Result run(Strategy strategy, Grid grid, ArrayRecord initial, RunOptions options) {
+    if (grid instanceof RunInterceptor<?, ?>) {
+      @SuppressWarnings("unchecked")
+      RunInterceptor<Strategy, Grid> interceptor = (RunInterceptor<Strategy, Grid>) grid;
+      return run(interceptor.wrap(strategy), interceptor.unwrapped(), initial, options);
+    }
     try {
       return loop(strategy, grid, initial, options);
     } catch (OutOfMemoryError e) {
@@ -71,11 +81,27 @@ final class Rounds {
         central.put(round, options.evaluateFn.apply(round, arrays));
       }
     }
+    logOutcome(trained.size(), skipped.values());
     return new Result(
         arrays,
         Collections.unmodifiableSortedMap(trained),
         Collections.unmodifiableSortedMap(evaluated),
         Collections.unmodifiableSortedMap(central),
         Collections.unmodifiableSortedMap(skipped));
+  }
+
+  private static void logOutcome(int completed, Collection<String> reasons) {
+    if (reasons.isEmpty()) {
+      LOG.info("{} of {} rounds completed", completed, completed);
+      return;
+    }
+    // Reasons of one kind differ in their numbers.
+    Map<String, List<String>> kinds =
+        reasons.stream().collect(Collectors.groupingBy(reason -> reason.replaceAll("\\d+", "")));
+    LOG.warn(
+        "{} of {} rounds completed; the commonest reason for the others: {}",
+        completed,
+        completed + reasons.size(),
+        Collections.max(kinds.values(), Comparator.comparingInt(List::size)).get(0));
   }
 }

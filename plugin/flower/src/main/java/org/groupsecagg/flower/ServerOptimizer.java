@@ -137,6 +137,11 @@ abstract class ServerOptimizer implements Strategy {
   }
 
   @Override
+  public String weightedByKey() {
+    return base.weightedByKey();
+  }
+
+  @Override
   public ArrayRecord state() {
     return ArrayRecord.of(state);
   }

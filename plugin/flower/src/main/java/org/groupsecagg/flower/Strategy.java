@@ -23,6 +23,11 @@ public interface Strategy {
     return Optional.empty();
   }
 
+  /** Returns the name of the metric by which replies are weighted. */
+  default String weightedByKey() {
+    return MetricRecord.NUM_EXAMPLES;
+  }
+
   /** Describes the strategy for the log. */
   default String summary() {
     return getClass().getSimpleName();

@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy;
 
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -21,6 +22,8 @@ import java.util.OptionalDouble;
  *     unclipped, more precise or packed
  * @param metricsHidden whether the clients hide their metrics, so that all replies have the same
  * @param epsilon under differential privacy, the most that this run has cost any client so far
+ * @param setAside the clients that spoiled this round or an earlier one and now pause, and why
+ * @param exchanges what each exchange took, in their order
  */
 public record RoundReport(
     int round,
@@ -33,7 +36,38 @@ public record RoundReport(
     Optional<String> failure,
     boolean settled,
     boolean metricsHidden,
-    OptionalDouble epsilon) {
+    OptionalDouble epsilon,
+    Map<Long, String> setAside,
+    List<ExchangeCost> exchanges) {
+
+  /** Creates a report with no client set aside, and no costs. */
+  public RoundReport(
+      int round,
+      List<Long> cohort,
+      List<Long> survivors,
+      Map<Long, Dropout> dropouts,
+      Map<String, Integer> clipped,
+      double errorBound,
+      List<String> warnings,
+      Optional<String> failure,
+      boolean settled,
+      boolean metricsHidden,
+      OptionalDouble epsilon) {
+    this(
+        round,
+        cohort,
+        survivors,
+        dropouts,
+        clipped,
+        errorBound,
+        warnings,
+        failure,
+        settled,
+        metricsHidden,
+        epsilon,
+        Map.of(),
+        List.of());
+  }
 
   /** Creates the report of a round with settled ranges, open metrics and no noise. */
   public RoundReport(
@@ -66,6 +100,17 @@ public record RoundReport(
    * @param reason why, safe to print
    */
   public record Dropout(Exchange exchange, String reason) {}
+
+  /**
+   * What one exchange took. Bytes are those of the messages' contents, without Flower's framing.
+   *
+   * @param exchange which
+   * @param time from the first request until the server stopped waiting
+   * @param bytesSent to all clients together
+   * @param bytesReceived from all clients together
+   */
+  public record ExchangeCost(
+      Exchange exchange, Duration time, long bytesSent, long bytesReceived) {}
 
   /** Returns whether the round gave a new model. */
   public boolean completed() {

@@ -1,37 +1,32 @@
 package org.groupsecagg.strategy;
 
 import java.time.Duration;
-import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.Executor;
 import java.util.function.Consumer;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.Privacy;
-import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.core.internal.server.ServerParty;
 import org.groupsecagg.flower.Aggregate;
-import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
-import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
+import org.groupsecagg.flower.Result;
+import org.groupsecagg.flower.RunOptions;
 import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.flower.internal.Durations;
-import org.groupsecagg.flower.internal.Models;
-import org.groupsecagg.flower.internal.Text;
-import org.groupsecagg.strategy.internal.server.Evaluation;
-import org.groupsecagg.strategy.internal.server.Reports;
-import org.groupsecagg.strategy.internal.server.Training;
+import org.groupsecagg.strategy.internal.model.WeightKey;
+import org.groupsecagg.strategy.internal.server.PythonStrategy;
+import org.groupsecagg.strategy.internal.server.RoundSettings;
+import org.groupsecagg.strategy.internal.server.SecureStrategy;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -46,6 +41,7 @@ import org.jspecify.annotations.Nullable;
  * <p>The inner strategy gets one reply for each survivor, with that client's metrics and the one
  * shared average. FedAvg and the server optimisers therefore work unchanged. <b>A strategy that
  * compares single updates, such as Krum or a median, loses its effect:</b> it sees them all equal.
+ * So does one that filters or reweighs replies. Both are warned of once.
  *
  * <p>A round that fails is skipped with its reason, and the model stays as it was. A completed
  * round adds the metrics {@code groupsecagg.survivors}, {@code groupsecagg.clipped} and {@code
@@ -56,22 +52,12 @@ import org.jspecify.annotations.Nullable;
  * One instance serves one run at a time.
  */
 public final class SecureAggregation implements Strategy {
-  /** Entries of a checkpoint's state that are this wrapper's start with it. */
-  private static final String STATE_PREFIX = "groupsecagg.";
-
-  private final Strategy inner;
   private final ServerParty party;
-  private final Training training;
-  private final Evaluation evaluation;
-  private final Consumer<RoundReport> listener;
+  private final SecureStrategy secure;
 
-  private SecureAggregation(
-      Strategy inner, ServerParty party, Duration timeout, Consumer<RoundReport> listener) {
-    this.inner = inner;
+  private SecureAggregation(ServerParty party, SecureStrategy secure) {
     this.party = party;
-    this.training = new Training(party, timeout);
-    this.evaluation = new Evaluation(party, timeout);
-    this.listener = listener;
+    this.secure = secure;
   }
 
   /**
@@ -96,70 +82,59 @@ public final class SecureAggregation implements Strategy {
     return party.plan(clients);
   }
 
+  /** Runs the inner strategy's own {@code start}, with secure rounds inside. */
+  @Override
+  public Result start(Grid grid, ArrayRecord initialArrays, int rounds) {
+    return secure.run(grid, (inner, secured) -> inner.start(secured, initialArrays, rounds));
+  }
+
+  /** Runs the inner strategy's own {@code start}, with secure rounds inside. */
+  @Override
+  public Result start(Grid grid, ArrayRecord initialArrays, RunOptions options) {
+    return secure.run(grid, (inner, secured) -> inner.start(secured, initialArrays, options));
+  }
+
   @Override
   public List<Message> configureTrain(
       int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
-    return training.invite(round, inner.configureTrain(round, arrays, config, grid), grid);
+    return secure.configureTrain(round, arrays, config, grid);
   }
 
   @Override
   public Aggregate aggregateTrain(int round, List<Message> replies) {
-    Aggregate aggregate;
-    try {
-      aggregate = inner.aggregateTrain(round, training.complete(round, replies));
-    } catch (SecureAggregationException e) {
-      aggregate = new Aggregate.Skipped(Text.printable(e.getMessage()) + training.reasons());
-    }
-    RoundReport report =
-        training.close(
-            aggregate instanceof Aggregate.Skipped skipped
-                ? Optional.of(skipped.reason())
-                : Optional.empty());
-    Reports.log(report, "Round");
-    listener.accept(report);
-    return aggregate instanceof Aggregate.Completed completed
-        ? new Aggregate.Completed(completed.arrays(), Reports.addTo(completed.metrics(), report))
-        : aggregate;
+    return secure.aggregateTrain(round, replies);
   }
 
   /** Under differential privacy no client evaluates, since its metrics would have no noise. */
   @Override
   public List<Message> configureEvaluate(
       int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
-    List<Message> messages =
-        party.addsNoise() ? List.of() : inner.configureEvaluate(round, arrays, config, grid);
-    return evaluation.invite(round, messages, grid);
+    return secure.configureEvaluate(round, arrays, config, grid);
   }
 
   @Override
   public Optional<MetricRecord> aggregateEvaluate(int round, List<Message> replies) {
-    return inner.aggregateEvaluate(round, evaluation.complete(round, replies));
+    return secure.aggregateEvaluate(round, replies);
+  }
+
+  @Override
+  public String weightedByKey() {
+    return secure.weightedByKey();
   }
 
   @Override
   public String summary() {
-    return "SecureAggregation(" + inner.summary() + ")";
+    return secure.summary();
   }
 
   @Override
   public ArrayRecord state() {
-    Map<String, Array> all = new LinkedHashMap<>(inner.state().asMap());
-    party
-        .state()
-        .forEach((key, value) -> all.put(STATE_PREFIX + key, Array.of(DType.FLOAT64, value)));
-    return ArrayRecord.of(all);
+    return secure.state();
   }
 
   @Override
   public void restore(ArrayRecord state) {
-    Map<String, Double> own = new HashMap<>();
-    Models.section(state, STATE_PREFIX)
-        .asMap()
-        .forEach((key, value) -> own.put(key, value.toDoubles()[0]));
-    party.restore(own);
-    Map<String, Array> rest = new LinkedHashMap<>(state.asMap());
-    rest.keySet().removeIf(name -> name.startsWith(STATE_PREFIX));
-    inner.restore(ArrayRecord.of(rest));
+    secure.restore(state);
   }
 
   /** Settings of {@link SecureAggregation}. Impossible ones are rejected here, not in a round. */
@@ -330,9 +305,15 @@ public final class SecureAggregation implements Strategy {
               strict,
               packed,
               twoExchanges,
-              privacy);
-      return new SecureAggregation(
-          inner, new ServerParty(options, policy, workers), timeout, listener);
+              privacy,
+              inner instanceof PythonStrategy);
+      ServerParty party = new ServerParty(options, policy, workers);
+      if (inner instanceof PythonStrategy python) {
+        python.attach(party);
+      }
+      RoundSettings settings =
+          new RoundSettings(party, timeout, new WeightKey(inner.weightedByKey()));
+      return new SecureAggregation(party, new SecureStrategy(inner, settings, listener));
     }
   }
 }

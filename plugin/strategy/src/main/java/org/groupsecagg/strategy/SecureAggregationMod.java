@@ -14,6 +14,7 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.strategy.internal.client.Allowance;
 import org.groupsecagg.strategy.internal.client.Participant;
+import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -24,7 +25,7 @@ import org.jspecify.annotations.Nullable;
  * ClientApp app = plainApp.with(SecureAggregationMod.create());
  * }</pre>
  *
- * <p>It fails closed. It refuses a plain train message, and any other reply that holds arrays. If
+ * <p>It fails closed. It refuses a plain train message, and sends no arrays in any other reply. If
  * training throws, the server is told only the exception's class. <b>Metrics and config records in
  * a reply travel in the clear</b>, unless {@link Builder#hideMetrics} is set.
  *
@@ -61,6 +62,7 @@ public final class SecureAggregationMod implements Mod {
     private @Nullable Pads pads;
     private @Nullable Privacy privacy;
     private @Nullable Path ledger;
+    private @Nullable WeightKey weight;
     private boolean hideMetrics;
     private boolean allowTwoClients;
     private Workers workers = Workers.CALLER;
@@ -113,6 +115,16 @@ public final class SecureAggregationMod implements Mod {
       return this;
     }
 
+    /**
+     * Names the only metric by which the server may weigh this client's replies. Its value leaves
+     * in the clear. By default the server may name any, but a client that hides its metrics shows
+     * only a count of examples, samples or tokens.
+     */
+    public Builder weightedByKey(String key) {
+      weight = new WeightKey(key);
+      return this;
+    }
+
     /** Allows a sum of two, in which the other client can compute this one's update. */
     public Builder allowTwoClients() {
       allowTwoClients = true;
@@ -158,7 +170,7 @@ public final class SecureAggregationMod implements Mod {
               demanded,
               allowance::charge,
               workers);
-      return new SecureAggregationMod(new Participant(settings, allowance));
+      return new SecureAggregationMod(new Participant(settings, allowance, weight));
     }
   }
 }

@@ -42,6 +42,7 @@ import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.strategy.internal.client.AppReply;
 import org.groupsecagg.strategy.internal.model.Carrier;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -149,7 +150,9 @@ class PadsTest {
       crc.update(header, 0, header.length - 4);
       fields.putInt(header.length - 4, (int) crc.getValue());
       enrolment.admit(0, new Greeting(hello, null), 100);
-      GlobalModel global = new GlobalModel(Message.to(0, "train", 1, invite), open, Workers.CALLER);
+      GlobalModel global =
+          new GlobalModel(
+              Message.to(0, "train", 1, invite), WeightKey.EXAMPLES, open, Workers.CALLER);
       for (int peer = 1; peer < CLIENTS; peer++) {
         PadStore.State state = new PadStore.State(own.set(), own.terms(), peer, 0, own.rounds());
         PadStore claim =

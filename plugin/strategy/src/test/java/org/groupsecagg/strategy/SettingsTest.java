@@ -21,6 +21,7 @@ import org.groupsecagg.flower.FedAvg;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -107,6 +108,8 @@ class SettingsTest {
   private static String digest(RecordDict content, int version) {
     Message request = Message.to(0, "train", 1, content);
     return HexFormat.of()
-        .formatHex(new GlobalModel(request, Policy.open(false), Workers.CALLER).digest(version));
+        .formatHex(
+            new GlobalModel(request, WeightKey.EXAMPLES, Policy.open(false), Workers.CALLER)
+                .digest(version));
   }
 }

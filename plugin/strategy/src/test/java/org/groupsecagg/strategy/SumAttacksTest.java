@@ -32,6 +32,7 @@ import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.strategy.internal.model.Carrier;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -218,14 +219,15 @@ class SumAttacksTest {
       }
       ServerRound round =
           enrolment.close(
-              new FixedRange(new GlobalModel(train, policy, Workers.CALLER), range),
+              new FixedRange(
+                  new GlobalModel(train, WeightKey.EXAMPLES, policy, Workers.CALLER), range),
               (node, reason) -> {});
       for (int k = 0; k < 3; k++) {
         RecordDict masked = ask(k, Exchange.MASK, Carrier.pack(round.maskRequest()));
         round.addMasked(k, Carrier.unpack(masked), COUNTS.get(k).doubleValue());
       }
       round.fixSurvivors();
-      for (int k = 0; !round.canDecode(); k++) {
+      for (int k = 0; round.needsAnswers(); k++) {
         round.addAnswer(
             k, Carrier.unpack(ask(k, Exchange.UNMASK, Carrier.pack(round.unmaskRequest(k)))));
       }

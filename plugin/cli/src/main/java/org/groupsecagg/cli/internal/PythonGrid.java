@@ -9,15 +9,19 @@ import java.io.UncheckedIOException;
 import java.net.Socket;
 import java.util.Collection;
 import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.strategy.internal.server.BoundedGrid;
 
 /** The connection to the Python parent, and through it Flower's own Grid. */
-final class PythonGrid implements Grid {
+final class PythonGrid implements Grid, BoundedGrid {
   private static final int BUFFER_BYTES = 1 << 16;
 
   private final DataInputStream in;
   private final DataOutputStream out;
+  private final Map<String, Long> limits = new ConcurrentHashMap<>();
 
   PythonGrid(Socket socket) throws IOException {
     socket.setTcpNoDelay(true);
@@ -42,7 +46,17 @@ final class PythonGrid implements Grid {
 
   @Override
   public List<String> pushMessages(List<Message> messages) {
-    return call(new Frame("push").withMessages(messages)).texts("ids");
+    return call(new Frame("push").withMessages(messages).with("limits", limits)).texts("ids");
+  }
+
+  @Override
+  public void limitReplies(String messageType, long bytes) {
+    limits.put(messageType, bytes);
+  }
+
+  /** Returns the most bytes that Python may pass on in a reply to each type of message. */
+  Map<String, Long> limits() {
+    return limits;
   }
 
   @Override

@@ -12,6 +12,7 @@ import java.util.Map;
 import java.util.Optional;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Privacy;
+import org.groupsecagg.core.internal.server.ServerParty;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
@@ -22,20 +23,26 @@ import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.strategy.Federation;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.SecureAggregation;
+import org.groupsecagg.strategy.internal.server.PythonStrategy;
 import org.jspecify.annotations.Nullable;
 
 /**
  * {@link SecureAggregation} around a strategy that lives in Python. The relay stands in for that
  * strategy: it hands on the messages that Python configured, and keeps the replies for Python.
  */
-final class Relay implements Strategy {
+final class Relay implements Strategy, PythonStrategy {
+  private static final String WEIGHT = "weighted_by_key";
+
   private final SecureAggregation secure;
   private List<Message> requests = List.of();
   private List<Message> replies = List.of();
+  private final String weightedByKey;
+  private @Nullable ServerParty server;
   private @Nullable RoundReport report;
 
   /** Takes over what the earlier relay of the same run measured, if there is one. */
   Relay(ConfigRecord settings, @Nullable Relay earlier) throws IOException {
+    weightedByKey = settings.has(WEIGHT) ? settings.getString(WEIGHT) : MetricRecord.NUM_EXAMPLES;
     SecureAggregation.Builder builder =
         SecureAggregation.builder(this).listener(latest -> report = latest);
     for (String name : settings.asMap().keySet()) {
@@ -52,6 +59,7 @@ final class Relay implements Strategy {
         case "privacy" -> builder.privacy(privacy((List<?>) settings.get(name)));
         case "packed" -> builder.packed();
         case "two_exchanges" -> builder.twoExchanges();
+        case WEIGHT -> {}
         case "strict" -> builder.strict();
         case "allow_two_clients" -> builder.allowTwoClients();
         default -> throw new IllegalArgumentException("unknown setting " + name);
@@ -72,11 +80,20 @@ final class Relay implements Strategy {
   }
 
   /** Serves one of Python's calls on the strategy. */
-  Frame serve(String operation, int round, List<Message> messages, Grid grid) {
+  Frame serve(String operation, int round, List<Message> messages, PythonGrid grid) {
     return switch (operation) {
-      case "invite" -> invite(round, messages, grid);
+      case "describe" ->
+          new Frame("done")
+              .with("fewestClients", requireNonNull(server).fewestClients())
+              .with("description", server.describe());
+      case "discard" -> {
+        requireNonNull(server).discard();
+        yield new Frame("done");
+      }
+      case "invite" -> invite(round, messages, grid).with("limits", grid.limits());
       case "aggregate" -> aggregate(round, messages);
-      case "invite evaluation" -> inviteEvaluation(round, messages, grid);
+      case "invite evaluation" ->
+          inviteEvaluation(round, messages, grid).with("limits", grid.limits());
       case "aggregate evaluation" -> aggregateEvaluation(round, messages);
       default -> throw new IllegalArgumentException("unknown operation " + operation);
     };
@@ -151,9 +168,33 @@ final class Relay implements Strategy {
     json.put("warnings", report.warnings());
     json.put("settled", report.settled());
     json.put("metricsHidden", report.metricsHidden());
+    Map<String, String> setAside = new LinkedHashMap<>();
+    report.setAside().forEach((node, reason) -> setAside.put(Long.toUnsignedString(node), reason));
+    json.put("setAside", setAside);
+    json.put(
+        "exchanges",
+        report.exchanges().stream()
+            .map(
+                cost ->
+                    List.of(
+                        cost.exchange().toString(),
+                        cost.time().toNanos() / 1e9,
+                        cost.bytesSent(),
+                        cost.bytesReceived()))
+            .toList());
     report.epsilon().ifPresent(epsilon -> json.put("epsilon", Double.toString(epsilon)));
     report.failure().ifPresent(reason -> json.put("failure", reason));
     return json;
+  }
+
+  @Override
+  public void attach(ServerParty server) {
+    this.server = server;
+  }
+
+  @Override
+  public String weightedByKey() {
+    return weightedByKey;
   }
 
   @Override

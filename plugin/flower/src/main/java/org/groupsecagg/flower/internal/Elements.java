@@ -24,6 +24,19 @@ public final class Elements {
     };
   }
 
+  /** Reads {@code count} elements, from {@code at} on. */
+  public static void get(DType dtype, ByteBuffer data, int at, double[] block, int count) {
+    if (dtype == DType.FLOAT32) {
+      for (int i = 0; i < count; i++) {
+        block[i] = data.getFloat(4 * (at + i));
+      }
+    } else {
+      for (int i = 0; i < count; i++) {
+        block[i] = get(dtype, data, at + i);
+      }
+    }
+  }
+
   /** Writes the nearest value that the type has. */
   public static void put(DType dtype, ByteBuffer data, int i, double value) {
     switch (dtype) {

@@ -5,7 +5,6 @@ import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import java.nio.ByteBuffer;
 import java.security.SecureRandom;
 import java.util.Arrays;
-import org.groupsecagg.core.internal.Checks;
 
 /** Bytes that must not be logged or compared carelessly. Only this package can read them. */
 public final class Secret {
@@ -44,10 +43,11 @@ public final class Secret {
     return longer;
   }
 
-  /** Returns the float64 that {@link #followedBy} added. */
+  /** Returns the float64 that {@link #followedBy} added, or NaN if there is no room for one. */
   public double lastNumber() {
-    Checks.require(bytes.length >= Double.BYTES, "a box is too short; check its sender's version");
-    return ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN).getDouble(bytes.length - Double.BYTES);
+    return bytes.length < Double.BYTES
+        ? Double.NaN
+        : ByteBuffer.wrap(bytes).order(LITTLE_ENDIAN).getDouble(bytes.length - Double.BYTES);
   }
 
   /** Returns the secret before that number, and erases this one. */

@@ -9,6 +9,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.function.IntFunction;
 import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.keys.BoxKey;
@@ -166,7 +167,12 @@ final class ClientRound {
           byte[] box = unmask.boxes().get(Collections.binarySearch(survivors, owner));
           Secret share = requireNonNull(channels.get(owner)).open(box);
           if (ahead) {
-            trueCounts.put(owner, Member.checkExamples(share.lastNumber()));
+            double count = share.lastNumber();
+            Checks.require(
+                count > 0 && count <= MaskRequest.GROWTH * request.member(owner).examples(),
+                "client %d sealed an impossible example count; check its version",
+                owner);
+            trueCounts.put(owner, count);
             share = share.withoutNumber();
           }
           return state.keys().held(owner, share);

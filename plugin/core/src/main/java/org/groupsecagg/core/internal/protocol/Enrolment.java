@@ -1,28 +1,24 @@
 package org.groupsecagg.core.internal.protocol;
 
 import static java.util.Objects.requireNonNull;
+import static java.util.Objects.requireNonNullElse;
 
 import java.nio.ByteBuffer;
-import java.util.Collections;
-import java.util.Comparator;
 import java.util.HashSet;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.OptionalInt;
 import java.util.Set;
-import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.function.BiConsumer;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.keys.BoxKey;
 import org.groupsecagg.core.internal.quantise.Scale;
-import org.jspecify.annotations.Nullable;
 
 /** The server's side of the first exchange: it checks each hello, then forms the cohort. */
 public final class Enrolment {
-  private static final String UPGRADE =
+  static final String UPGRADE =
       "it speaks only version 1 of the protocol, and this round needs version 2; upgrade it to"
           + " GroupSecAgg 0.2.0 or later, or make longer pads if it has that";
 
@@ -39,13 +35,10 @@ public final class Enrolment {
 
     /** Returns each tensor's scale. {@code narrow} says whether the proposed ranges may be used. */
     List<Scale> scales(Form form, boolean narrow);
-  }
 
-  /** Clients whose hellos have the same of these can share a round. */
-  private record Fit(int version, String keySource, Map<Form.Name, String> kinds) {
-    static Fit of(int version, Hello hello) {
-      return new Fit(
-          version, hello.keySource(), hello.form() == null ? Map.of() : hello.form().kinds());
+    /** Returns the last pad of a set that this server asked clients to spend. */
+    default OptionalInt lastPad(String set) {
+      return OptionalInt.empty();
     }
   }
 
@@ -86,6 +79,10 @@ public final class Enrolment {
     Checks.require(member.ahead() == ahead, "its hello is for another round; check its version");
     Checks.require(
         !BoxKey.isWeak(member.boxKey()), "it sent a low-order public key; check its version");
+    Checks.require(
+        Set.copyOf(member.uniqueKeys()).size() == member.uniqueKeys().size()
+            && (member.hides() || hello.form() == null || hello.form().metrics().isEmpty()),
+        "its hello contradicts itself; check its version");
     settings.policy().check(member, envelope);
     return hello;
   }
@@ -107,7 +104,7 @@ public final class Enrolment {
   }
 
   /**
-   * Forms the cohort from the largest set of clients that fit together.
+   * Forms the largest cohort that can run, from clients that fit together.
    *
    * @param excluded told of each client left out, and why
    */
@@ -115,112 +112,24 @@ public final class Enrolment {
     Checks.require(
         !hellos.isEmpty(),
         "no client finished training with at least one example; see each client's reason");
-    Map<Fit, Map<Long, Hello>> groups = new LinkedHashMap<>();
-    hellos.forEach(
-        (node, offered) ->
-            offered.forEach(
-                (version, hello) ->
-                    groups
-                        .computeIfAbsent(Fit.of(version, hello), fit -> new TreeMap<>())
-                        .put(node, hello)));
-    Map.Entry<Fit, Map<Long, Hello>> largest =
-        Collections.max(
-            groups.entrySet(),
-            Comparator.comparingInt(
-                group -> Envelope.NEWEST * group.getValue().size() + group.getKey().version()));
-    int version = largest.getKey().version();
-    Map<Long, Hello> group = largest.getValue();
-    Form form =
-        version == 1
-            ? model.form()
-            : group.values().stream().map(Hello::form).reduce(Form::joined).orElseThrow();
-    hellos.forEach(
-        (node, offered) -> {
-          if (!group.containsKey(node)) {
-            excluded.accept(node, misfit(offered.get(version), largest.getKey(), form));
-          }
-        });
-    try {
-      return form(group, new Envelope(invitation.round(), version), form, model, excluded);
-    } catch (IllegalArgumentException e) {
-      throw new SecureAggregationException(String.valueOf(e.getMessage()), e);
-    }
-  }
-
-  private static String misfit(@Nullable Hello hello, Fit fit, Form form) {
-    if (hello == null) {
-      return fit.version() > 1
-          ? UPGRADE
-          : "its reply or its settings need version 2 of the protocol, and most clients speak only"
-              + " version 1; upgrade them to GroupSecAgg 0.2.0 or later";
-    }
-    return hello.keySource().equals(fit.keySource())
-        ? requireNonNull(hello.form()).difference(form) + "; use the same architecture everywhere"
-        : "its keys do not fit the others'; all clients must use seeds, or all the same set of"
-            + " pads";
-  }
-
-  private ServerRound form(
-      Map<Long, Hello> group,
-      Envelope envelope,
-      Form form,
-      Basis model,
-      BiConsumer<Long, String> excluded) {
-    SortedMap<Integer, Member> members = new TreeMap<>();
-    Map<Long, Integer> indices = new LinkedHashMap<>();
-    PadStore.State latest = null;
-    for (Map.Entry<Long, Hello> entry : group.entrySet()) {
-      PadStore.State pads = entry.getValue().pads();
-      int index = pads == null ? members.size() : pads.index();
-      if (members.putIfAbsent(index, entry.getValue().member()) != null) {
-        excluded.accept(
-            entry.getKey(), "another client uses the same pads; give each client its own");
-      } else {
-        indices.put(entry.getKey(), index);
-        if (pads != null && (latest == null || pads.next() > latest.next())) {
-          latest = pads;
-        }
+    List<Candidate> candidates = Candidate.largestFirst(settings, invitation, model, hellos);
+    SecureAggregationException failure = null;
+    for (Candidate candidate : candidates) {
+      try {
+        ServerRound round = candidate.form();
+        candidate.leftOut().forEach(excluded);
+        return round;
+      } catch (SecureAggregationException e) {
+        failure = requireNonNullElse(failure, e);
       }
     }
-    int version = envelope.version();
-    Terms terms =
-        latest == null
-            ? settings.terms(members.size(), version, ExactCoding.mostSymbols(form))
-            : latest.terms();
-    if (latest != null) {
-      settings.checkPads(terms);
-      ServerRound.requireEnough(members.size(), terms.survivors(), "finished training");
-    }
-    boolean confirm = settings.policy().confirms(terms, version);
-    settings.policy().check(terms, confirm, version);
-    Noise noise = invitation.noise();
-    boolean narrow = version > 1 && group.values().stream().allMatch(Hello::fits);
-    MaskRequest request =
-        new MaskRequest(
-            envelope,
-            terms,
-            confirm,
-            latest == null ? "" : latest.set(),
-            latest == null ? 0 : latest.next(),
-            model.digest(version),
-            new Blueprint(form, noise == null ? model.scales(form, narrow) : List.of(), noise),
-            members);
-    int metrics =
-        group.values().stream()
-            .mapToInt(hello -> hello.form() == null ? 0 : hello.form().metrics().size())
-            .max()
-            .orElse(0);
-    return new ServerRound(
-        settings,
-        request,
-        indices,
-        new Cohort(
-            List.copyOf(indices.keySet()),
-            version,
-            request.blueprint(),
-            metrics > form.metrics().size(),
-            latest == null
-                ? OptionalInt.empty()
-                : OptionalInt.of(latest.rounds() - latest.next() - 1)));
+    // The largest cohort's failure is the one that the operator should mend.
+    candidates.get(0).leftOut().forEach(excluded);
+    throw requireNonNull(failure);
+  }
+
+  /** Takes back the admission of a client. */
+  public void withdraw(long node) {
+    hellos.remove(node);
   }
 }

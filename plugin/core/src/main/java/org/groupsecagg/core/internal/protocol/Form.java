@@ -2,6 +2,8 @@ package org.groupsecagg.core.internal.protocol;
 
 import static java.util.Objects.requireNonNull;
 
+import java.util.Collections;
+import java.util.Comparator;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -9,6 +11,8 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.quantise.Layout;
@@ -101,8 +105,30 @@ public record Form(List<Tensor> tensors, List<Metric> metrics) {
     return kinds().equals(round.kinds()) && new HashSet<>(metrics).containsAll(round.metrics);
   }
 
+  /**
+   * Returns the form of a sum of forms that have the same kinds. Tensors follow the global model's
+   * order, and then the commonest order, so that no single client sets it.
+   */
+  static Form ofSum(List<Form> forms, Form model) {
+    Map<List<Name>, List<Form>> byOrder =
+        forms.stream()
+            .collect(Collectors.groupingBy(Form::names, LinkedHashMap::new, Collectors.toList()));
+    Form usual = Collections.max(byOrder.values(), Comparator.comparingInt(List::size)).get(0);
+    Form joined = forms.stream().reduce(usual, Form::joined);
+    Map<Name, Tensor> ordered = model.byName();
+    Map<Name, Tensor> summed = joined.byName();
+    ordered.keySet().retainAll(summed.keySet());
+    ordered.putAll(summed);
+    return new Form(List.copyOf(ordered.values()), joined.metrics);
+  }
+
+  private List<Name> names() {
+    return Stream.concat(tensors.stream().map(Tensor::name), metrics.stream().map(Metric::name))
+        .toList();
+  }
+
   /** Returns the form of a sum with another of the same kinds. */
-  Form joined(Form other) {
+  private Form joined(Form other) {
     if (equals(other)) {
       return this;
     }

@@ -2,8 +2,10 @@ package org.groupsecagg.core.internal.protocol;
 
 import java.util.HexFormat;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 import org.groupsecagg.core.Privacy;
+import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.privacy.Accountant;
@@ -118,17 +120,25 @@ public record Policy(
 
   /** Refuses a sum that is nearly one client's update, once colluders have subtracted theirs. */
   void checkWeights(List<Double> examples, int colluders) {
+    Optional<String> fault = overweight(examples, colluders);
+    if (fault.isPresent()) {
+      throw new SecureAggregationException(fault.get());
+    }
+  }
+
+  /** Says why the heaviest of these counts is too heavy, if it is. */
+  Optional<String> overweight(List<Double> examples, int colluders) {
     List<Double> rising = examples.stream().sorted().toList();
     double heaviest = rising.get(rising.size() - 1);
     double others = rising.stream().limit(rising.size() - 1L - colluders).mapToDouble(n -> n).sum();
     double weight = heaviest / (heaviest + others);
-    Checks.require(
-        weight <= rules.maxWeight(),
-        "one member holds %.1f%% of the weight, with the %d largest other counts left out, and the"
-            + " federation allows %.1f%%; cap its num-examples, or raise maxWeight",
-        100 * weight,
-        colluders,
-        100 * rules.maxWeight());
+    return weight <= rules.maxWeight()
+        ? Optional.empty()
+        : Optional.of(
+            Checks.text(
+                "one member holds %.1f%% of the weight, with the %d largest other counts left out,"
+                    + " and the federation allows %.1f%%; cap its num-examples, or raise maxWeight",
+                100 * weight, colluders, 100 * rules.maxWeight()));
   }
 
   /** Refuses a client that is no member, or whose key and count are not its own. */

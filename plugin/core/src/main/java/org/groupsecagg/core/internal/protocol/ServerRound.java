@@ -3,11 +3,12 @@ package org.groupsecagg.core.internal.protocol;
 import static java.util.Objects.requireNonNull;
 
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
-import java.util.SortedMap;
+import java.util.Optional;
 import java.util.TreeMap;
 import java.util.function.IntPredicate;
 import java.util.stream.IntStream;
@@ -19,10 +20,8 @@ import org.groupsecagg.core.internal.keys.BoxKey;
 import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
-import org.groupsecagg.core.internal.quantise.Checksum;
 import org.groupsecagg.core.internal.quantise.Quantiser;
 import org.groupsecagg.core.internal.quantise.Scale;
-import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.scheme.Scheme;
 
 /**
@@ -46,7 +45,7 @@ public final class ServerRound {
   private final NavigableMap<Integer, List<byte[]>> boxes = new TreeMap<>();
   private final Map<Integer, Double> examples = new HashMap<>();
   private final Map<Integer, byte[]> signatures = new HashMap<>();
-  private final SortedMap<Integer, Symbols> answers = new TreeMap<>();
+  private final AnswerDecoder decoder;
   private List<Integer> survivors = List.of();
   private double survivorExamples;
 
@@ -63,6 +62,7 @@ public final class ServerRound {
     this.coding = request.coding(settings.policy());
     scheme.checkShares(scheme.pieceSize(coding.symbols()));
     this.sum = Symbols.zeros(scheme.pieces() * scheme.pieceSize(coding.symbols()));
+    this.decoder = new AnswerDecoder(scheme, sum, transcript, settings.workers());
   }
 
   public Cohort cohort() {
@@ -99,11 +99,17 @@ public final class ServerRound {
     examples.put(index, count);
   }
 
+  /** Returns about the most that a client's masked update and its encrypted shares can take. */
+  public long maskedBytes() {
+    long shares = places.stream().mapToLong(holder -> boxBytes(places.get(0), holder, 64)).sum();
+    return (long) Integer.BYTES * sum.size() + 2 * shares + encodedRequest.header().length;
+  }
+
   private int boxBytes(int owner, int holder, int sealing) {
     if (owner == holder) {
       return 0;
     }
-    return cohort.padsLeft().isPresent()
+    return cohort.pad().isPresent()
         ? sealing
         : sealing + RoundKeys.shareBytes(scheme, owner, holder, sum.size() / scheme.pieces());
   }
@@ -192,24 +198,51 @@ public final class ServerRound {
     new PacketReader(packet, Kind.ANSWER, request.envelope(), settings.workers()).end(packet);
     checkSize(packet.payload(), sum.size() / scheme.pieces());
     requireInField(packet.payload().isValid(settings.workers()));
-    if (!canDecode()) {
-      answers.putIfAbsent(index, packet.payload());
-    }
+    decoder.add(index, packet.payload());
   }
 
-  public boolean canDecode() {
-    return answers.size() == scheme.answers();
+  /** Returns whether another answer could still help. */
+  public boolean needsAnswers() {
+    return decoder.needsAnswers();
   }
 
-  /** Unmasks the sum, in place: call it once. */
+  /** Returns whether the server has had enough answers to see the sum, right or wrong. */
+  public boolean hasSeenSum() {
+    return decoder.answers() >= scheme.answers();
+  }
+
+  /** Returns the clients whose answers contradicted the others'. */
+  public List<Long> wrongAnswerers() {
+    return nodes(decoder.wrong()::contains);
+  }
+
+  /** Returns the survivor that has an index, as a client's accusation names it. */
+  public Optional<Long> survivorAt(int index) {
+    return nodes(i -> i == index && survivors.contains(i)).stream().findFirst();
+  }
+
+  /** Returns the client with the most examples among those that delivered no masked update. */
+  public Optional<Long> heaviestAbsent() {
+    return nodes(index -> !boxes.containsKey(index)).stream()
+        .max(Comparator.comparingDouble(node -> request.member(index(node)).examples()));
+  }
+
+  /** Returns whether enough masked updates came, whatever their weights. */
+  public boolean hasEnoughUpdates() {
+    return boxes.size() >= request.terms().survivors();
+  }
+
+  public int colluders() {
+    return request.terms().colluders();
+  }
+
+  /** Returns the survivors' average, once no more answers will come. Call it once. */
   public Average decode() {
-    requireEnough(answers.size(), scheme.answers(), "answered the unmask request");
-    Engine.unmask(scheme, answers, sum, settings.workers());
-    answers.clear();
+    requireEnough(decoder.answers(), scheme.answers(), "answered the unmask request");
     Checks.require(
-        Checksum.remove(sum, transcript, settings.workers()),
-        "the decoded sum fails its checksum, so a client computed a wrong message; check the"
-            + " clients' versions and memory");
+        decoder.finish(),
+        "the decoded sum fails its checksum, so a client computed a wrong message, and the spare"
+            + " answers do not show whose; check the clients' versions and memory");
     return coding.decode(sum, survivors.size(), request.share(survivorExamples));
   }
 

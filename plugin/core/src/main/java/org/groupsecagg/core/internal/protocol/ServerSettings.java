@@ -1,6 +1,7 @@
 package org.groupsecagg.core.internal.protocol;
 
 import org.groupsecagg.core.Design;
+import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.scheme.Schemes;
@@ -63,7 +64,35 @@ public record ServerSettings(
     return terms(clients, Envelope.NEWEST, USUAL_SYMBOLS);
   }
 
-  /** The same, in a version and for a vector of so many symbols, on which the design depends. */
+  /** Returns the smallest cohort that the settings can run with. */
+  public int fewestClients() {
+    int tolerated = colluders == null ? policy.minColluders() : colluders;
+    return survivors == null ? Math.max(policy.minSurvivors(), tolerated + 2) : survivors;
+  }
+
+  /** Refuses a sample that is smaller than that, in the words that a cohort of its size gets. */
+  public void refuseSample(int clients) {
+    try {
+      terms(clients);
+    } catch (IllegalArgumentException e) {
+      throw new SecureAggregationException(e.getMessage() + ". No client trained", e);
+    }
+  }
+
+  /** Describes the survivors, colluders and design. */
+  public String describe() {
+    int usualColluders = design == Design.PAPER || (survivors != null && survivors < 3) ? 0 : 1;
+    return Checks.text(
+        "survivors: %s; colluders: %d; design: %s",
+        survivors == null ? "four fifths of each cohort, at least " + fewestClients() : survivors,
+        colluders == null ? Math.max(usualColluders, policy.minColluders()) : colluders,
+        design == null ? "the cheaper of compact and coded" : design);
+  }
+
+  /**
+   * The same as {@link #terms(int)}, in a version and for a vector of so many symbols, on which the
+   * design depends.
+   */
   Terms terms(int clients, int version, int symbols) {
     int most = survivors == null ? clients : survivors;
     int byDefault = design == Design.PAPER || most < 3 ? 0 : 1;

@@ -31,16 +31,23 @@ public final class Checksum {
     vector.put(vector.size() - 1, of(vector, transcript, workers));
   }
 
-  /** Clears the last symbol, and returns whether it was the checksum. */
-  public static boolean remove(Symbols vector, byte[] transcript, Workers workers) {
-    int stated = vector.get(vector.size() - 1);
-    vector.put(vector.size() - 1, 0);
-    return stated == of(vector, transcript, workers);
+  /** Returns whether the last symbol is the checksum of the others. */
+  public static boolean holds(Symbols vector, byte[] transcript, Workers workers) {
+    int last = vector.size() - 1;
+    int stated = vector.get(last);
+    vector.put(last, 0);
+    int found = of(vector, transcript, workers);
+    vector.put(last, stated);
+    return stated == found;
   }
 
   private static int of(Symbols vector, byte[] transcript, Workers workers) {
-    int[] weights =
-        Seed.ofPublic(Sha256.of(LABEL, transcript)).symbols(ROW + vector.size() / ROW + 1);
+    return combine(vector, Seed.ofPublic(Sha256.of(LABEL, transcript)), workers);
+  }
+
+  /** Returns a linear combination of the symbols, with weights that are drawn from the seed. */
+  public static int combine(Symbols vector, Seed seed, Workers workers) {
+    int[] weights = seed.symbols(ROW + vector.size() / ROW + 1);
     AtomicLong total = new AtomicLong();
     workers.split(
         vector.words(),

@@ -1,7 +1,9 @@
 package org.groupsecagg.core.internal.quantise;
 
+import java.nio.IntBuffer;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.atomic.AtomicIntegerArray;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
@@ -57,11 +59,23 @@ public final class Quantiser {
     List<Layout.Chunk> chunks = layout.chunks();
     AtomicIntegerArray clipped = new AtomicIntegerArray(scales.size());
     double[] dither = dither();
+    List<Optional<Spread>> spreads =
+        IntStream.range(0, scales.size())
+            .mapToObj(i -> update.spread(i).filter(its -> its.isNeeded(stepsPerUnit(i) * share)))
+            .toList();
     workers.each(
         chunks.size(),
-        i ->
-            clipped.addAndGet(
-                chunks.get(i).tensor(), encode(update, chunks.get(i), share, dither, vector)));
+        i -> {
+          Layout.Chunk chunk = chunks.get(i);
+          double factor = stepsPerUnit(chunk.tensor()) * share;
+          double range = scales.get(chunk.tensor()).range();
+          Offsets offsets =
+              spreads
+                  .get(chunk.tensor())
+                  .map(spread -> spread.open(chunk.from(), factor, range))
+                  .orElseGet(() -> runsOf(dither, chunk));
+          clipped.addAndGet(chunk.tensor(), encode(update, chunk, factor, offsets, vector));
+        });
     return IntStream.range(0, scales.size()).map(clipped::get).toArray();
   }
 
@@ -71,27 +85,31 @@ public final class Quantiser {
    */
   private static double[] dither() {
     return Arrays.stream(Seed.random().symbols(2 * Update.BLOCK))
-        .mapToDouble(symbol -> (symbol + 0.5) / Field.Q - 0.5)
+        .mapToDouble(Offsets::fraction)
         .toArray();
   }
 
+  private static Offsets runsOf(double[] dither, Layout.Chunk chunk) {
+    int blocks = (chunk.to() - chunk.from()) / Update.BLOCK + 1;
+    IntBuffer places = IntBuffer.wrap(Seed.random().symbols(blocks));
+    return (changes, count, offsets) ->
+        System.arraycopy(dither, places.get() % Update.BLOCK, offsets, 0, count);
+  }
+
   private int encode(
-      Update update, Layout.Chunk chunk, double share, double[] dither, Symbols vector) {
+      Update update, Layout.Chunk chunk, double factor, Offsets rounding, Symbols vector) {
     Scale scale = scales.get(chunk.tensor());
-    double factor = stepsPerUnit(chunk.tensor()) * share;
     Update.Reader reader = update.open(chunk.tensor(), chunk.from());
     double[] values = new double[Update.BLOCK];
     double[] fractions = new double[Update.BLOCK];
     int[] symbols = new int[Update.BLOCK];
     boolean fits = update.bound(chunk.tensor()) <= scale.range();
-    int[] places = Seed.random().symbols((chunk.to() - chunk.from()) / Update.BLOCK + 1);
     int clipped = 0;
     for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
       int count = Math.min(Update.BLOCK, chunk.to() - at);
       reader.next(values, count);
       clipped += fits ? 0 : clip(values, count, scale.range());
-      int place = places[(at - chunk.from()) / Update.BLOCK] % Update.BLOCK;
-      System.arraycopy(dither, place, fractions, 0, count);
+      rounding.next(values, count, fractions);
       scale(values, count, factor, fractions);
       lowBits(values, count, symbols);
       int filled = scale.packed() ? Lanes.join(symbols, count) : count;

@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.quantise;
 
+import java.util.Optional;
+
 /** A change to a model, read block by block so that no second copy of the model is made. */
 public interface Update {
   /** The most values read at once. */
@@ -11,6 +13,11 @@ public interface Update {
   /** Returns a size that no change to the tensor exceeds. */
   default double bound(int tensor) {
     return Double.POSITIVE_INFINITY;
+  }
+
+  /** Returns how the tensor's changes are spread, if they are. */
+  default Optional<Spread> spread(int tensor) {
+    return Optional.empty();
   }
 
   /** Passes over a chunk. */

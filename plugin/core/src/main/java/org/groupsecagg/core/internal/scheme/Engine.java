@@ -101,9 +101,20 @@ public final class Engine {
   /** Removes the masks from the sum of the survivors' X_k, in place, given exactly U answers. */
   public static void unmask(
       Scheme scheme, SortedMap<Integer, Symbols> answers, Symbols sum, Workers workers) {
+    addDecoded(scheme, answers, Field.negate(1), sum, workers);
+  }
+
+  /** Undoes {@link #unmask}, so that other answers can be tried without a copy of the sum. */
+  public static void remask(
+      Scheme scheme, SortedMap<Integer, Symbols> answers, Symbols sum, Workers workers) {
+    addDecoded(scheme, answers, 1, sum, workers);
+  }
+
+  private static void addDecoded(
+      Scheme scheme, SortedMap<Integer, Symbols> answers, int sign, Symbols sum, Workers workers) {
     int[][] decoder = scheme.decoder(answers.keySet().stream().mapToInt(i -> i).toArray());
     for (int[] row : decoder) {
-      Arrays.setAll(row, i -> Field.negate(row[i]));
+      Arrays.setAll(row, i -> Field.multiply(sign, row[i]));
     }
     addMasks(scheme, decoder, List.copyOf(answers.values()), sum.cut(scheme.pieces()), workers);
   }

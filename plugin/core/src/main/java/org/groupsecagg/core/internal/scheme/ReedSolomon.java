@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.scheme;
 
+import java.util.Optional;
+import java.util.Set;
 import java.util.stream.IntStream;
 
 /**
@@ -54,6 +56,11 @@ abstract class ReedSolomon implements Scheme {
   @Override
   public int[][] decoder(int[] answerers) {
     return pieceMap.from(answerers);
+  }
+
+  @Override
+  public Optional<Set<Integer>> wrongAnswers(int[] answerers, int[] combinations) {
+    return ErrorLocator.locate(answerers, combinations, answers);
   }
 
   @Override

@@ -2,6 +2,8 @@ package org.groupsecagg.core.internal.scheme;
 
 import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
+import java.util.Set;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
@@ -31,6 +33,14 @@ public interface Scheme {
 
   /** Returns the matrix that takes these U clients' answers to each anchor, then each piece. */
   int[][] decoder(int[] answerers);
+
+  /**
+   * Returns the clients whose answers contradict the others', given the same linear combination of
+   * each answer's symbols. It is empty if the spare answers cannot tell.
+   */
+  default Optional<Set<Integer>> wrongAnswers(int[] answerers, int[] combinations) {
+    return Optional.empty();
+  }
 
   /** The paper's s_k. */
   int[] answerRow(int client);

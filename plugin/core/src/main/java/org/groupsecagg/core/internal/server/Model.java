@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.server;
 
+import java.nio.ByteBuffer;
 import org.groupsecagg.core.internal.protocol.Form;
 
 /** What the server knows of the model that a round starts from. */
@@ -7,6 +8,9 @@ public interface Model {
   Form form();
 
   byte[] digest(int version);
+
+  /** Returns a value that is equal for requests with the same arrays, whatever else they hold. */
+  ByteBuffer fingerprint();
 
   /** Returns the largest finite magnitude in a tensor, or 0 for one that the model lacks. */
   double largest(Form.Name tensor);

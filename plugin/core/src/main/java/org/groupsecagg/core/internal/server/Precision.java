@@ -21,10 +21,14 @@ final class Precision {
   /** Where changes are not measured, an error bound of so many tolerances is warned of. */
   private static final double COARSE = 100;
 
+  /** An error that mends itself next round is no warning below this share of the whole update. */
+  private static final double MILD = 1e-2;
+
   private static final int NAMES_QUOTED = 3;
 
   final Map<String, Integer> clipped = new LinkedHashMap<>();
   final List<String> warnings = new ArrayList<>();
+  final List<String> notes = new ArrayList<>();
   double errorBound;
   boolean settled = true;
 
@@ -37,7 +41,7 @@ final class Precision {
   }
 
   /** Call it once the ranges have learnt from the round. */
-  void judge(Cohort cohort, Average average, int survivors) {
+  void judge(Cohort cohort, Average average, int survivors, boolean fractions) {
     Blueprint round = cohort.blueprint();
     List<Form.Tensor> tensors = round.form().tensors();
     for (int i = 0; i < tensors.size(); i++) {
@@ -50,6 +54,9 @@ final class Precision {
             .collect(Collectors.groupingBy(Layout.Chunk::tensor));
     List<Form.Name> drowned = new ArrayList<>();
     List<Form.Name> unpackable = new ArrayList<>();
+    double squaredError = 0;
+    double squaredChange = 0;
+    boolean passing = true;
     for (int i = 0; i < round.scales().size(); i++) {
       Form.Tensor tensor = tensors.get(i);
       Scale scale = round.scales().get(i);
@@ -70,18 +77,28 @@ final class Precision {
           unpackable.add(tensor.name());
         }
       }
-      if (!tensor.integral()
-          && (unmeasured || tooWide)
-          && isDrowned(average, chunks.getOrDefault(i, List.of()), found, survivors)) {
-        drowned.add(tensor.name());
-        settled &= !(ranges.follow() && !unmeasured && ranges.floor() < scale.range());
+      // A single integer is a counter, whose fraction nothing reads.
+      boolean judged = !tensor.integral() || (fractions && tensor.size() > 1);
+      if (judged && (unmeasured || tooWide)) {
+        Squares its = squares(average, chunks.getOrDefault(i, List.of()), found, survivors);
+        squaredError += its.error() * found.step() * found.step();
+        squaredChange += its.change() * found.step() * found.step();
+        if (its.error() > AIM * AIM * its.change()) {
+          drowned.add(tensor.name());
+          boolean narrows = ranges.follow() && !unmeasured && ranges.floor() < scale.range();
+          settled &= !narrows;
+          passing &= narrows && ranges.floor() == 0 && !tensor.integral();
+        }
+      } else if (judged) {
+        squaredChange += change * change;
       }
     }
     if (!drowned.isEmpty()) {
-      warnings.add(
-          Checks.text(
-              "rounding error may pass 0.1%% of the change in %s; %s",
-              names(drowned), remedy(cohort.version())));
+      (passing && squaredError < MILD * MILD * squaredChange ? notes : warnings)
+          .add(
+              Checks.text(
+                  "rounding error may pass 0.1%% of the change in %s; %s",
+                  names(drowned), remedy(cohort.version())));
     }
     if (!unpackable.isEmpty()) {
       warnings.add(
@@ -92,8 +109,11 @@ final class Precision {
     }
   }
 
+  /** The squared L2 norms of a tensor's rounding error and of its change, in steps. */
+  private record Squares(double error, double change) {}
+
   /** Each value that is not 0 carries the rounding of every survivor, of at most half a step. */
-  private static boolean isDrowned(
+  private static Squares squares(
       Average average, List<Layout.Chunk> chunks, Average.Tensor found, int survivors) {
     double[] squaresAndCount = new double[2];
     double unit = 1 / found.step();
@@ -110,7 +130,7 @@ final class Precision {
               });
     }
     double changed = Math.max(squaresAndCount[1], found.largest().isPresent() ? 1 : 0);
-    return changed * Math.max(1, survivors / 4.0) > AIM * AIM * squaresAndCount[0];
+    return new Squares(changed * Math.max(1, survivors / 4.0), squaresAndCount[0]);
   }
 
   private String remedy(int version) {

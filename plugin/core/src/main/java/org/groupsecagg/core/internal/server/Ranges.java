@@ -5,6 +5,8 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.OptionalInt;
+import java.util.Set;
 import org.groupsecagg.core.internal.protocol.Average;
 import org.groupsecagg.core.internal.protocol.Blueprint;
 import org.groupsecagg.core.internal.protocol.Enrolment;
@@ -30,6 +32,9 @@ final class Ranges {
   /** Narrow ranges, in mean largest changes. Among half as many clients, no change passes it. */
   static final double ROOM = 256;
 
+  /** Integers jump by whole steps, so their range stays wide enough for many. */
+  private static final double NARROWEST_FOR_INTEGERS = 1024;
+
   private static final double PACKED_ROOM = 4;
   private static final double MOST_CAUTION = 32;
   private static final double CALMING = 0.9;
@@ -37,6 +42,7 @@ final class Ranges {
   private final @Nullable Double configured;
   private final Policy policy;
   private final boolean packed;
+  private final boolean fractions;
   private final Map<String, Double> widened = new LinkedHashMap<>();
   private final Map<String, Double> largest = new LinkedHashMap<>();
   private List<Form.Tensor> lastTensors = List.of();
@@ -44,7 +50,8 @@ final class Ranges {
   /** Widens all narrow ranges while they keep failing, as with one client far from the rest. */
   private double caution = 1;
 
-  Ranges(@Nullable Double configured, Policy policy, boolean packed) {
+  Ranges(@Nullable Double configured, Policy policy, boolean packed, boolean fractions) {
+    this.fractions = fractions;
     this.configured = configured;
     this.policy = policy;
     this.packed = packed;
@@ -75,8 +82,9 @@ final class Ranges {
     for (Form.Tensor tensor : lastTensors.isEmpty() ? model.form().tensors() : lastTensors) {
       Double change = largest.get(tensor.name().toString());
       if (follow() && change != null) {
-        double room = canPack(change) ? PACKED_ROOM : ROOM;
-        proposed.put(tensor.name(), legal(Math.max(floor(), caution * room * change)));
+        double room = !tensor.integral() && canPack(change) ? PACKED_ROOM : ROOM;
+        double least = tensor.integral() ? Math.max(floor(), NARROWEST_FOR_INTEGERS) : floor();
+        proposed.put(tensor.name(), legal(Math.max(least, caution * room * change)));
       }
     }
     return proposed;
@@ -88,7 +96,7 @@ final class Ranges {
   }
 
   /** Returns the model with these ranges, as the protocol sees it. */
-  Enrolment.Basis over(Model model, Map<Form.Name, Double> proposed) {
+  Enrolment.Basis over(Model model, Map<Form.Name, Double> proposed, Roster roster) {
     return new Enrolment.Basis() {
       @Override
       public Form form() {
@@ -104,6 +112,11 @@ final class Ranges {
       public List<Scale> scales(Form form, boolean narrow) {
         return choose(form, model, narrow ? proposed : Map.of());
       }
+
+      @Override
+      public OptionalInt lastPad(String set) {
+        return roster.lastPad(set);
+      }
     };
   }
 
@@ -115,16 +128,27 @@ final class Ranges {
       double natural =
           Math.max(Scale.DEFAULT_RANGE, MULTIPLE_OF_LARGEST * model.largest(tensor.name()));
       double start =
-          tensor.integral() ? Scale.INTEGER_RANGE : Objects.requireNonNullElse(configured, natural);
+          tensor.integral()
+              ? integerRange(tensor, natural)
+              : Objects.requireNonNullElse(configured, natural);
       double least = Math.max(policy.narrowest(tensor.integral()), widened.getOrDefault(name, 0.0));
       double wide = legal(Math.max(start, least));
-      Double narrow = tensor.integral() ? null : proposed.get(tensor.name());
-      scales.add(
-          narrow == null
-              ? new Scale(wide, false)
-              : new Scale(Math.min(wide, narrow), canPack(largest.getOrDefault(name, 0.0))));
+      Double narrow = follows(tensor) ? proposed.get(tensor.name()) : null;
+      boolean pack = !tensor.integral() && canPack(largest.getOrDefault(name, 0.0));
+      scales.add(narrow == null ? new Scale(wide, false) : new Scale(Math.min(wide, narrow), pack));
     }
     return scales;
+  }
+
+  /** An average that is rounded to whole numbers gains nothing from a narrower range. */
+  private boolean follows(Form.Tensor tensor) {
+    return !tensor.integral() || fractions;
+  }
+
+  /** No change of a type of one byte passes 255 and the size of the global model's value. */
+  private double integerRange(Form.Tensor tensor, double natural) {
+    boolean small = fractions && Set.of("bool", "int8", "uint8").contains(tensor.dtype());
+    return small ? 255 + natural : Scale.INTEGER_RANGE;
   }
 
   /** Takes in what a round found, which used the proposed ranges or did not. */
@@ -146,7 +170,7 @@ final class Ranges {
       }
       // Where the mean has itself outgrown the range, the next range follows it anyway.
       failed |= change > 0 && change < narrow && (range > narrow || (clipped && range == narrow));
-      if (change > 0 && !tensor.integral()) {
+      if (change > 0 && follows(tensor)) {
         largest.put(name, change);
       }
     }

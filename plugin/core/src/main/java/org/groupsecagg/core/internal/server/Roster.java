@@ -3,15 +3,21 @@ package org.groupsecagg.core.internal.server;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
+import java.util.OptionalInt;
 import java.util.Set;
+import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Packet;
+import org.groupsecagg.core.internal.protocol.PadStore;
 import org.groupsecagg.core.internal.protocol.RoundId;
 
 /** What the server remembers of its nodes from round to round. Losing it costs only time. */
 final class Roster {
   private final Set<Long> upToDate = new HashSet<>();
   private final Map<Long, Waiting> waiting = new HashMap<>();
-  private boolean hiding;
+  private final Map<Long, Double> examples = new HashMap<>();
+  private final Map<String, Integer> lastPads = new HashMap<>();
+  private final Set<Form.Name> rounded = new HashSet<>();
+  private double hidingShare;
 
   /** A hello for a later round, and the round in which it came. */
   record Waiting(Packet hello, RoundId sent) {}
@@ -39,12 +45,35 @@ final class Roster {
     return taken;
   }
 
-  /** Returns whether the last clients to be heard from all hide their metrics. */
-  boolean hiding() {
-    return hiding;
+  /** Returns the share of the last cohort's clients that hide their metrics. */
+  double hidingShare() {
+    return hidingShare;
   }
 
-  void noteHiding(boolean all) {
-    hiding = all;
+  void noteHiding(double share) {
+    hidingShare = share;
+  }
+
+  /** Returns the example count that a node stated last, or 0. */
+  double examples(long node) {
+    return examples.getOrDefault(node, 0.0);
+  }
+
+  void noteExamples(long node, double count) {
+    examples.put(node, count);
+  }
+
+  /** Returns true once for each tensor whose average is rounded, so that it is warned of once. */
+  boolean isFirstRounding(Form.Name tensor) {
+    return rounded.add(tensor);
+  }
+
+  OptionalInt lastPad(String set) {
+    Integer pad = lastPads.get(set);
+    return pad == null ? OptionalInt.empty() : OptionalInt.of(pad);
+  }
+
+  void noteSpent(PadStore.State pad) {
+    lastPads.put(pad.set(), pad.next());
   }
 }

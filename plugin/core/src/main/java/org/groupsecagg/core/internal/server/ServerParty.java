@@ -25,12 +25,18 @@ public final class ServerParty {
   final Options options;
   final Ranges ranges;
   final Roster roster = new Roster();
+  final Suspensions suspensions = new Suspensions();
+  final SumHistory history = new SumHistory();
   private final @Nullable Privacy privacy;
   private final RoundIds trainings = new RoundIds();
   private final RoundIds evaluations = new RoundIds();
   private double spent;
 
-  /** What a user can set. A null setting takes its default. */
+  /**
+   * What a user can set. A null setting takes its default.
+   *
+   * @param fractions whether the average of integers keeps its fraction, as in Flower's FedAvg
+   */
   public record Options(
       @Nullable Design design,
       @Nullable Integer survivors,
@@ -40,14 +46,17 @@ public final class ServerParty {
       boolean strict,
       boolean packed,
       boolean twoExchanges,
-      @Nullable Privacy privacy) {}
+      @Nullable Privacy privacy,
+      boolean fractions) {}
 
   /** Rejects options that contradict each other or the policy. */
   public ServerParty(Options options, Policy policy, Workers workers) {
     Double range = options.range();
     this.options = options;
     this.privacy = policy.privacy(options.privacy());
-    this.ranges = new Ranges(range, policy, options.packed());
+    this.ranges =
+        new Ranges(
+            range, policy, options.packed(), options.fractions() && !policy.rules().strict());
     Checks.argument(
         range == null || range >= policy.minRange(),
         "range must be at least the federation's minRange of %s",
@@ -95,8 +104,40 @@ public final class ServerParty {
     return Plan.of(terms.design(), clients, terms.survivors(), terms.colluders());
   }
 
-  /** Starts a round of training, unless the privacy budget has no room for it. */
+  public int fewestClients() {
+    return settings.fewestClients();
+  }
+
+  /** Describes the survivors, colluders and design. */
+  public String describe() {
+    return settings.describe();
+  }
+
+  /** Counts a round towards the end of each pause. A round that is held again counts once. */
+  public void nextRound() {
+    suspensions.nextRound();
+  }
+
+  /** Returns those of the sampled clients that are set aside, and why. */
+  public Map<Long, String> setAside(Set<Long> sampled) {
+    return suspensions.among(sampled, fewestClients());
+  }
+
+  /** Returns the clients that must train this model again, because their sum was discarded. */
+  public Set<Long> toInviteAgain(Model model) {
+    return history.toInviteAgain(model);
+  }
+
+  /** Notes that the sum of the last round did not become the next model. */
+  public void discard() {
+    history.noteDiscarded();
+  }
+
+  /** Starts a round of training, unless the sample is too small or the privacy budget is spent. */
   public ServerSession train(int number, Set<Long> nodes, Model model) {
+    if (nodes.size() < fewestClients()) {
+      settings.refuseSample(nodes.size());
+    }
     Noise noise = privacy == null ? null : Noise.of(privacy);
     if (privacy != null) {
       Checks.require(
@@ -123,20 +164,24 @@ public final class ServerParty {
     return session;
   }
 
-  /** Starts a round of evaluation under the mask. */
+  /** Starts a round of evaluation under the mask, unless the model has had one. */
   public ServerSession evaluate(int number, Model model) {
+    Checks.require(
+        !history.wasEvaluated(model),
+        "this model has been evaluated under the mask, and a second average over other clients"
+            + " would expose those in only one; use the earlier metrics");
     Invitation invitation = new Invitation(evaluations.next(number), 2, 2, false, null, Map.of());
     return new ServerSession(this, invitation, model, false);
   }
 
   /** Returns whether the clients hide their metrics. */
   public boolean hiding() {
-    return roster.hiding() || policy().rules().hideMetrics() || privacy != null;
+    return roster.hidingShare() == 1 || policy().rules().hideMetrics() || privacy != null;
   }
 
   /** Under a strict federation even open metrics come with a hello, which proves a member. */
   public boolean invitesToEvaluate() {
-    return hiding() || policy().rules().strict();
+    return hiding() || roster.hidingShare() > 0.5 || policy().rules().strict();
   }
 
   public boolean addsNoise() {
@@ -157,6 +202,7 @@ public final class ServerParty {
   /** Returns what a checkpoint must hold. */
   public Map<String, Double> state() {
     Map<String, Double> state = ranges.state();
+    state.putAll(history.state());
     if (spent > 0) {
       state.put(SPENT, spent);
     }
@@ -165,6 +211,7 @@ public final class ServerParty {
 
   public void restore(Map<String, Double> state) {
     ranges.restore(state);
+    history.restore(state);
     spent = state.getOrDefault(SPENT, 0.0);
   }
 }

@@ -5,10 +5,12 @@ import static java.util.Objects.requireNonNull;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.TreeMap;
 import java.util.function.BiConsumer;
 import java.util.stream.Stream;
 import org.groupsecagg.core.SecureAggregationException;
@@ -16,14 +18,19 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.protocol.Average;
 import org.groupsecagg.core.internal.protocol.Cohort;
 import org.groupsecagg.core.internal.protocol.Enrolment;
+import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Greeting;
 import org.groupsecagg.core.internal.protocol.Invitation;
 import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.core.internal.protocol.PadStore;
+import org.groupsecagg.core.internal.protocol.PeerRefusal;
 import org.groupsecagg.core.internal.protocol.ServerRound;
 import org.jspecify.annotations.Nullable;
 
-/** One round of a {@link ServerParty}: its invitation, its cohort, and what its sum taught. */
+/**
+ * Runs one round on the server, and records what later rounds need from it: the measurements for
+ * their ranges, the sum that was seen, and the clients to set aside.
+ */
 public final class ServerSession {
   private static final double DOMINANT_SHARE = 0.9;
 
@@ -34,12 +41,19 @@ public final class ServerSession {
   private final Enrolment enrolment;
   private final Precision precision;
   private final List<String> warnings = new ArrayList<>();
+  private final Accusations accusations = new Accusations();
+  private final Map<Long, String> setAside = new TreeMap<>();
+  private final Set<Long> cleared = new HashSet<>();
   private @Nullable ServerRound round;
+  private boolean formedAhead;
   private List<Long> survivors = List.of();
 
   /**
    * How the round has gone so far.
    *
+   * @param notes what is worth a line in the log, and needs no action
+   * @param setAside the clients that this round found at fault, and why
+   * @param cleared the clients that did not answer through another's fault
    * @param settled false if the same updates would come back better next round
    */
   public record Findings(
@@ -48,7 +62,15 @@ public final class ServerSession {
       Map<String, Integer> clipped,
       double errorBound,
       List<String> warnings,
-      boolean settled) {}
+      List<String> notes,
+      Map<Long, String> setAside,
+      Set<Long> cleared,
+      boolean settled) {
+    /** The findings of a round that was never held. */
+    public static final Findings NONE =
+        new Findings(
+            List.of(), List.of(), Map.of(), 0, List.of(), List.of(), Map.of(), Set.of(), true);
+  }
 
   ServerSession(ServerParty party, Invitation invitation, Model model, boolean training) {
     this.party = party;
@@ -75,6 +97,7 @@ public final class ServerSession {
       ServerRound formed = ahead.close(scaled(), (node, reason) -> {});
       if (formed.cohort().nodes().size() == nodes.size()) {
         enter(formed);
+        formedAhead = true;
       }
     } catch (SecureAggregationException e) {
       // Three exchanges find the cause, and whose it is.
@@ -88,6 +111,7 @@ public final class ServerSession {
 
   public void admit(long node, Greeting hello, double examples) {
     enrolment.admit(node, hello, examples);
+    noteExamples(node, examples);
     if (hello.second() != null) {
       party.roster.noteUpToDate(node);
     }
@@ -97,22 +121,43 @@ public final class ServerSession {
     return enrolment.hides(node);
   }
 
+  /** Takes back the admission of a client. */
+  public void withdraw(long node) {
+    enrolment.withdraw(node);
+  }
+
+  public void noteExamples(long node, double examples) {
+    if (training) {
+      party.roster.noteExamples(node, examples);
+    }
+  }
+
+  /** Returns the example count that a node stated last, or 0 if it never has. */
+  public double examples(long node) {
+    return party.roster.examples(node);
+  }
+
   /** Forms the cohort from the admitted clients, and tells of each that is left out, and why. */
   public void form(BiConsumer<Long, String> excluded) {
     enter(enrolment.close(scaled(), excluded));
-    party.roster.noteHiding(round().cohort().nodes().stream().allMatch(enrolment::hides));
+    if (training || party.roster.hidingShare() == 0) {
+      List<Long> nodes = round().cohort().nodes();
+      party.roster.noteHiding((double) nodes.stream().filter(this::hides).count() / nodes.size());
+    }
   }
 
   private Enrolment.Basis scaled() {
-    return party.ranges.over(model, invitation.proposed());
+    return party.ranges.over(model, invitation.proposed(), party.roster);
   }
 
   private void enter(ServerRound formed) {
     round = formed;
     Cohort cohort = formed.cohort();
     Optional.ofNullable(invitation.noise()).ifPresent(party::spend);
-    if (cohort.padsLeft().isPresent()) {
-      PadStore.warning(cohort.padsLeft().getAsInt()).ifPresent(warnings::add);
+    if (cohort.pad().isPresent()) {
+      PadStore.State pad = cohort.pad().get();
+      party.roster.noteSpent(pad);
+      PadStore.warning(pad.rounds() - pad.next() - 1).ifPresent(warnings::add);
       // A hello that is waiting offers the pad that this round spends.
       party.roster.takeWaiting(Set.copyOf(cohort.nodes()));
     }
@@ -138,7 +183,15 @@ public final class ServerSession {
   }
 
   public List<Long> fixSurvivors() {
-    survivors = round().fixSurvivors();
+    try {
+      survivors = round().fixSurvivors();
+    } catch (SecureAggregationException e) {
+      if (!formedAhead && round().hasEnoughUpdates()) {
+        blameAbsence();
+      }
+      throw e;
+    }
+    party.suspensions.noteMissed(Optional.empty());
     long heaviest = Collections.max(survivors, Comparator.comparingDouble(round()::weight));
     if (round().weight(heaviest) >= DOMINANT_SHARE) {
       warnings.add(
@@ -150,19 +203,129 @@ public final class ServerSession {
     return survivors;
   }
 
+  /** A client could end the run by claiming most of the examples and never delivering them. */
+  private void blameAbsence() {
+    Optional<Long> absent = round().heaviestAbsent();
+    if (party.suspensions.noteMissed(absent)) {
+      setAside(
+          absent.orElseThrow(),
+          "it states so many examples that the round is lost without it, and has again delivered no"
+              + " masked update");
+    }
+  }
+
+  public void addAnswer(long node, Packet answer) {
+    round().addAnswer(node, answer);
+    accusations.noteAnswered(node);
+  }
+
+  /** Notes a refusal to answer, and returns the node whose encrypted share it blames, if any. */
+  public Optional<Long> addRefusal(long node, String text) {
+    Optional<Long> accused =
+        round()
+            .survivorAt((int) PeerRefusal.BAD_SHARE.number(text).orElse(-1))
+            .filter(sender -> sender != node);
+    accused.ifPresent(sender -> accusations.add(node, sender));
+    return accused;
+  }
+
+  private void setAside(long node, String reason) {
+    setAside.computeIfAbsent(node, key -> party.suspensions.add(node, reason));
+  }
+
+  /** Returns whether an integer tensor's average keeps its fraction in this round. */
+  public boolean keepsFractions() {
+    // A node of 0.1.0 needs its integers back, and under a strict federation they are spread.
+    return party.options.fractions()
+        && round().cohort().version() > 1
+        && !party.policy().rules().strict();
+  }
+
   /** Unmasks the sum, and has the ranges follow it. Call it once. */
   public Average decode() {
+    noteSum();
+    try {
+      return judged(round().decode());
+    } catch (SecureAggregationException e) {
+      if (training && round().hasSeenSum()) {
+        party.discard();
+      }
+      throw e;
+    } finally {
+      blameAnswers();
+    }
+  }
+
+  private void noteSum() {
+    if (!round().hasSeenSum()) {
+      return;
+    }
+    if (!training) {
+      party.history.noteEvaluated(model);
+    } else if (party.history.noteTrained(model, Set.copyOf(survivors)) && !party.addsNoise()) {
+      warnings.add(
+          "the last sum was for the same model and other clients, so the difference of the two"
+              + " exposes those in only one; keep no copy of the earlier sum, or add noise");
+    }
+  }
+
+  private void blameAnswers() {
+    round()
+        .wrongAnswerers()
+        .forEach(
+            node ->
+                setAside(node, "its answer contradicts the others'; check its version and memory"));
+    accusations
+        .proven(round().colluders(), !round().hasSeenSum())
+        .forEach(
+            (node, accusers) -> {
+              cleared.addAll(accusers);
+              setAside(
+                  node,
+                  Checks.text(
+                      "its encrypted shares do not open for %d of the others; check its version",
+                      accusers.size()));
+            });
+  }
+
+  private Average judged(Average average) {
     Cohort cohort = round().cohort();
-    Average average = round().decode();
     if (training && invitation.noise() == null) {
       party.ranges.learn(cohort.blueprint(), average, survivors.size(), invitation.proposed());
     }
-    precision.judge(cohort, average, survivors.size());
+    precision.judge(cohort, average, survivors.size(), keepsFractions());
+    warnOfLostNumbers(average);
     Checks.require(
         precision.clipped.isEmpty() || !party.options.strict(),
         "strict mode discards a round in which updates were clipped; set a wider range for %s",
         precision.clipped.keySet());
     return average;
+  }
+
+  private void warnOfLostNumbers(Average average) {
+    average
+        .metrics()
+        .forEach(
+            (name, value) -> {
+              if ((value instanceof List<?> list ? list : List.of(value)).contains(Double.NaN)) {
+                warnings.add(
+                    Checks.text(
+                        "the hidden metric '%s' is NaN, since some client's value is not finite or"
+                            + " passes 2^54; report it in larger units, or as a logarithm",
+                        name));
+              }
+            });
+    if (party.options.fractions() && !keepsFractions()) {
+      for (Form.Tensor tensor : average.form().tensors()) {
+        if (tensor.integral() && tensor.size() > 1 && party.roster.isFirstRounding(tensor.name())) {
+          warnings.add(
+              Checks.text(
+                  "the average of the integer tensor '%s' is rounded to whole numbers, under a"
+                      + " version 2 federation or with a client of 0.1.0; send it as floats",
+                  tensor.name()));
+        }
+      }
+    }
   }
 
   public Findings findings() {
@@ -172,6 +335,9 @@ public final class ServerSession {
         Collections.unmodifiableMap(precision.clipped),
         precision.errorBound,
         Stream.concat(warnings.stream(), precision.warnings.stream()).toList(),
+        precision.notes,
+        setAside,
+        cleared,
         precision.settled);
   }
 }

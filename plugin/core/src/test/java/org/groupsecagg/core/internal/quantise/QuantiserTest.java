@@ -3,6 +3,7 @@ package org.groupsecagg.core.internal.quantise;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
+import java.io.Reader;
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.List;
@@ -125,8 +126,8 @@ class QuantiserTest {
       Symbols damaged = Symbols.of(sum.toArray(), 5000);
       damaged.put(at, sum.get(at + 1024));
       damaged.put(at + 1024, sum.get(at));
-      assertThat(Checksum.remove(damaged, transcript, Workers.CALLER)).isFalse();
+      assertThat(Checksum.holds(damaged, transcript, Workers.CALLER)).isFalse();
     }
-    assertThat(Checksum.remove(sum, transcript, Workers.CALLER)).isTrue();
+    assertThat(Checksum.holds(sum, transcript, Workers.CALLER)).isTrue();
   }
 }

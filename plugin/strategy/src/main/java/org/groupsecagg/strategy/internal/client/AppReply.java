@@ -2,6 +2,8 @@ package org.groupsecagg.strategy.internal.client;
 
 import static java.util.Objects.requireNonNull;
 
+import java.io.Reader;
+import java.math.BigDecimal;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -10,20 +12,20 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import java.util.function.Predicate;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.ClientSettings;
 import org.groupsecagg.core.internal.protocol.Contribution;
 import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.Spread;
 import org.groupsecagg.core.internal.quantise.Update;
 import org.groupsecagg.flower.Array;
-import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.flower.TypedRecord;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.jspecify.annotations.Nullable;
 
 /** An app's reply, parted into what goes under the mask and what is sent in the clear. */
@@ -36,6 +38,7 @@ public final class AppReply implements Contribution {
   private final Map<Form.Name, Change> changes = new HashMap<>();
   private final Map<Form.Name, Double> largest = new HashMap<>();
   private final Map<Form.Name, Object> metrics;
+  private final boolean spreadsIntegers;
 
   private AppReply(
       GlobalModel global,
@@ -43,7 +46,9 @@ public final class AppReply implements Contribution {
       double examples,
       RecordDict clear,
       String arraysName,
-      Map<Form.Name, Object> metrics) {
+      Map<Form.Name, Object> metrics,
+      boolean spreadsIntegers) {
+    this.spreadsIntegers = spreadsIntegers;
     this.global = global;
     this.form = form;
     this.examples = examples;
@@ -55,22 +60,10 @@ public final class AppReply implements Contribution {
   /** Takes a reply apart, or rejects one that cannot be averaged. */
   public static AppReply of(GlobalModel global, RecordDict reply, ClientSettings settings) {
     boolean hide = settings.hideMetrics();
-    double examples = Carrier.examples(reply);
+    double examples = global.weight().of(reply);
     Map<Form.Name, Array> arrays = arrays(global, reply);
-    Map<Form.Name, Object> metrics = hide ? metrics(reply) : Map.of();
-    RecordDict clear = reply;
-    for (String record : reply.arrayRecords().keySet()) {
-      clear = clear.without(record);
-    }
-    if (hide) {
-      String counted = Carrier.countedRecord(reply);
-      Object count =
-          reply
-              .metricRecords()
-              .getOrDefault(counted, MetricRecord.empty())
-              .get(MetricRecord.NUM_EXAMPLES);
-      clear = RecordDict.of(counted, MetricRecord.of(MetricRecord.NUM_EXAMPLES, count));
-    }
+    Map<Form.Name, Object> metrics = hide ? metrics(reply, global.weight()) : Map.of();
+    RecordDict clear = hide ? global.weight().alone(reply) : withoutArrays(reply);
     Form form =
         new Form(
             GlobalModel.tensors(arrays),
@@ -82,8 +75,9 @@ public final class AppReply implements Contribution {
                             : new Form.Metric(e.getKey(), false, 1))
                 .toList());
     boolean integersToo = settings.policy().rules().strict();
-    return new AppReply(global, form, examples, clear, mainRecord(global, reply), metrics)
-        .measure(arrays, dtype -> Change.isCoarse(dtype, integersToo), settings.workers());
+    return new AppReply(
+            global, form, examples, clear, mainRecord(global, reply), metrics, integersToo)
+        .measure(arrays, settings.workers());
   }
 
   /**
@@ -110,9 +104,16 @@ public final class AppReply implements Contribution {
                     .isPresent(),
                 "tensor '%s' is not in the global model with this shape, as noise needs it to be",
                 name));
-    RecordDict clear = RecordDict.of("metrics", MetricRecord.of(MetricRecord.NUM_EXAMPLES, 1));
-    return new AppReply(global, form, 1, clear, global.onlyRecord().orElse("arrays"), Map.of())
-        .measure(arrays, dtype -> false, workers);
+    RecordDict clear = RecordDict.of("metrics", MetricRecord.of(global.weight().name(), 1));
+    return new AppReply(
+            global, form, 1, clear, global.onlyRecord().orElse("arrays"), Map.of(), false)
+        .measure(arrays, workers);
+  }
+
+  static RecordDict withoutArrays(RecordDict reply) {
+    Map<String, TypedRecord<?>> records = new LinkedHashMap<>(reply.asMap());
+    records.keySet().removeAll(reply.arrayRecords().keySet());
+    return RecordDict.of(records);
   }
 
   private static String mainRecord(GlobalModel global, RecordDict reply) {
@@ -142,8 +143,8 @@ public final class AppReply implements Contribution {
     return ordered;
   }
 
-  private static Map<Form.Name, Object> metrics(RecordDict reply) {
-    String main = Carrier.countedRecord(reply);
+  private static Map<Form.Name, Object> metrics(RecordDict reply, WeightKey weight) {
+    String main = weight.record(reply);
     Map<Form.Name, Object> metrics = new LinkedHashMap<>();
     reply
         .metricRecords()
@@ -152,7 +153,7 @@ public final class AppReply implements Contribution {
               String called = called(record, record.equals(main));
               values.asMap().forEach((name, v) -> metrics.put(new Form.Name(called, name), v));
             });
-    metrics.keySet().removeIf(name -> name.entry().equals(MetricRecord.NUM_EXAMPLES));
+    metrics.keySet().removeIf(name -> name.entry().equals(weight.name()));
     return metrics;
   }
 
@@ -161,19 +162,24 @@ public final class AppReply implements Contribution {
     return main ? Form.MAIN : record;
   }
 
-  private AppReply measure(Map<Form.Name, Array> arrays, Predicate<DType> coarse, Workers workers) {
+  private AppReply measure(Map<Form.Name, Array> arrays, Workers workers) {
     Layout layout = form.layout();
     List<Change> all = new ArrayList<>();
     for (Form.Tensor tensor : form.tensors()) {
       Array base = global.base(tensor);
       Array after = arrays.getOrDefault(tensor.name(), base);
-      all.add(new Change(base, after, coarse.test(after.dtype())));
+      all.add(new Change(base, after));
     }
     double[] sizes = layout.largest(workers, chunk -> all.get(chunk.tensor()).largest(chunk));
     for (int i = 0; i < sizes.length; i++) {
       Form.Name name = form.tensors().get(i).name();
       if (!Double.isFinite(sizes[i])) {
-        throw all.get(i).notFinite(name);
+        // The count lets the server say how much of the data its average lacks.
+        throw new IllegalArgumentException(
+            Checks.text(
+                "%s (it has %s examples)",
+                all.get(i).whyNotFinite(name),
+                BigDecimal.valueOf(examples).stripTrailingZeros().toPlainString()));
       }
       changes.put(name, all.get(i));
       largest.put(name, sizes[i]);
@@ -221,6 +227,13 @@ public final class AppReply implements Contribution {
       @Override
       public double bound(int tensor) {
         return largest(tensors.get(tensor).name());
+      }
+
+      @Override
+      public Optional<Spread> spread(int tensor) {
+        return bound(tensor) == 0
+            ? Optional.empty()
+            : requireNonNull(changes.get(tensors.get(tensor).name())).spread(spreadsIntegers);
       }
     };
   }

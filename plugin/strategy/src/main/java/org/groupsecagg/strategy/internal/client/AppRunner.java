@@ -2,6 +2,7 @@ package org.groupsecagg.strategy.internal.client;
 
 import static java.util.Objects.requireNonNull;
 
+import java.util.concurrent.atomic.AtomicBoolean;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.protocol.ClientSettings;
@@ -15,6 +16,7 @@ import org.groupsecagg.flower.internal.Heap;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.internal.model.Carrier;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -23,20 +25,18 @@ final class AppRunner {
   private static final Logger LOG =
       LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregationMod");
 
-  static final String ARRAYS_IN_THE_CLEAR =
-      "the reply holds arrays, which would travel in the clear; return only metrics outside"
-          + " training";
-
   private final ClientSettings settings;
   private final Allowance allowance;
+  private final AtomicBoolean toldOfStripping = new AtomicBoolean();
 
   AppRunner(ClientSettings settings, Allowance allowance) {
     this.settings = settings;
     this.allowance = allowance;
   }
 
-  AppReply run(Invitation invitation, Message request, Context context, Handler app) {
-    GlobalModel global = new GlobalModel(request, settings.policy(), settings.workers());
+  AppReply run(
+      Invitation invitation, Message request, WeightKey weight, Context context, Handler app) {
+    GlobalModel global = new GlobalModel(request, weight, settings.policy(), settings.workers());
     if (invitation.cost().isPresent()) {
       allowance.requireRoom(invitation.cost().getAsDouble());
       return withNoise(global, request, context, app);
@@ -46,8 +46,7 @@ final class AppRunner {
     try {
       RecordDict content = call(app, request, context);
       boolean training = Carrier.isOf(MessageType.TRAIN, request.metadata().messageType());
-      reply = AppReply.of(global, content, settings);
-      Checks.require(training || content.arrayRecords().isEmpty(), ARRAYS_IN_THE_CLEAR);
+      reply = AppReply.of(global, training ? content : stripped(content), settings);
       Checks.require(
           !training || !reply.form().tensors().isEmpty(),
           "the reply holds no arrays; reply to training with an ArrayRecord");
@@ -61,6 +60,14 @@ final class AppRunner {
     allowance.succeed();
     Checks.require(reply.examples() > 0, "it has no examples, so it sits this round out");
     return reply;
+  }
+
+  /** Returns an evaluation's reply without its arrays. Apps often send back the model. */
+  RecordDict stripped(RecordDict reply) {
+    if (!reply.arrayRecords().isEmpty() && !toldOfStripping.getAndSet(true)) {
+      LOG.warn("The arrays in this app's evaluation replies are not sent; the metrics are");
+    }
+    return AppReply.withoutArrays(reply);
   }
 
   /** Whether training failed depends on the data, so a client that fails sends noise alone. */

@@ -2,62 +2,67 @@ package org.groupsecagg.strategy.internal.client;
 
 import java.nio.ByteBuffer;
 import java.util.Arrays;
+import java.util.Optional;
 import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.Spacing;
 import org.groupsecagg.core.internal.quantise.Spread;
 import org.groupsecagg.core.internal.quantise.Update;
 import org.groupsecagg.flower.Array;
-import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.internal.Deltas;
+import org.groupsecagg.flower.internal.Elements;
 import org.groupsecagg.flower.internal.Models;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.internal.model.ModelDigest;
-import org.jspecify.annotations.Nullable;
 
 /** One tensor of an app's reply, as a change from its base. It views the app's memory. */
 final class Change {
   private final Array base;
   private final Array after;
   private final int crc;
-  private final @Nullable Spread spread;
 
-  Change(Array base, Array after, boolean spread) {
+  Change(Array base, Array after) {
     this.base = base;
     this.after = after;
     this.crc = ModelDigest.crc(after.data());
-    this.spread = spread ? new Spread() : null;
   }
 
   Update.Reader open(int from) {
-    Update.Reader plain =
-        new Update.Reader() {
-          private final Deltas deltas = new Deltas(base);
-          private int at = from;
+    return new Update.Reader() {
+      private final Deltas deltas = new Deltas(base);
+      private int at = from;
 
-          @Override
-          public void next(double[] block, int count) {
-            deltas.to(after, at, block, count);
-            at += count;
-          }
-        };
-    ByteBuffer data = after.data();
-    return spread == null ? plain : spread.over(plain, from, i -> spacing(data, i));
-  }
-
-  static boolean isCoarse(DType dtype, boolean integersToo) {
-    return dtype.isFloat() ? dtype.bytes() == Short.BYTES : integersToo;
-  }
-
-  private double spacing(ByteBuffer data, int i) {
-    return switch (after.dtype()) {
-      case FLOAT16 -> powerOfTwo(Math.max(1, (data.getShort(2 * i) >> 10) & 0x1f) - 25);
-      case BFLOAT16 -> powerOfTwo(Math.max(1, (data.getShort(2 * i) >> 7) & 0xff) - 134);
-      default -> 1;
+      @Override
+      public void next(double[] block, int count) {
+        deltas.to(after, at, block, count);
+        at += count;
+      }
     };
   }
 
-  private static double powerOfTwo(int exponent) {
-    return Double.longBitsToDouble((long) (exponent + Double.MAX_EXPONENT) << 52);
+  /** Returns how the change is spread. Integers are spread only if {@code integersToo}. */
+  Optional<Spread> spread(boolean integersToo) {
+    if (!after.dtype().isFloat()) {
+      return Optional.of(new Spread(Spacing.INTEGER, 0, this::values)).filter(s -> integersToo);
+    }
+    return Spread.ofFloats(
+        Spacing.valueOf(after.dtype().name()),
+        after.size(),
+        Models.largestFinite(after, 0, after.size()),
+        this::values);
+  }
+
+  private Update.Reader values(int from) {
+    return new Update.Reader() {
+      private final ByteBuffer data = after.data();
+      private int at = from;
+
+      @Override
+      public void next(double[] block, int count) {
+        Elements.get(after.dtype(), data, at, block, count);
+        at += count;
+      }
+    };
   }
 
   /**
@@ -65,11 +70,9 @@ final class Change {
    * finite if some change is not.
    */
   double largest(Layout.Chunk chunk) {
-    if (spread == null) {
-      float quick = new Deltas(base).largestFloat(after, chunk.from(), chunk.to());
-      if (Float.isFinite(quick)) {
-        return quick;
-      }
+    float quick = new Deltas(base).largestFloat(after, chunk.from(), chunk.to());
+    if (Float.isFinite(quick)) {
+      return quick;
     }
     double[] largest = new double[Update.BLOCK];
     Update update = (tensor, from) -> open(from);
@@ -84,14 +87,13 @@ final class Change {
   }
 
   /** Says why some change is not finite. */
-  IllegalArgumentException notFinite(Form.Name name) {
-    Models.checkFinite(name.toString(), Models.largest(after, 0, after.size()));
-    return new IllegalArgumentException(
-        Text.printable(
-            "tensor '"
-                + name
-                + "' is not finite in the global model where the reply is, so its change cannot be"
-                + " averaged; start from finite values there"));
+  String whyNotFinite(Form.Name name) {
+    String cause =
+        Double.isFinite(Models.largest(after, 0, after.size()))
+            ? "is not finite in the global model where the reply is, so its change cannot be"
+                + " averaged; start from finite values there"
+            : "holds NaN or infinity; lower the learning rate or check the data";
+    return Text.printable("tensor '" + name + "' " + cause);
   }
 
   boolean isIntact() {

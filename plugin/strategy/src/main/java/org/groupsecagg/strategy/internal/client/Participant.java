@@ -23,7 +23,10 @@ import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.Exchange;
+import org.groupsecagg.strategy.internal.model.BoundRequest;
 import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.WeightKey;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -34,11 +37,14 @@ public final class Participant {
 
   private final ClientSettings settings;
   private final Allowance allowance;
+  private final @Nullable WeightKey agreedWeight;
   private final AppRunner runner;
   private final Map<Context, ClientParty> parties =
       Collections.synchronizedMap(new WeakHashMap<>());
 
-  public Participant(ClientSettings settings, Allowance allowance) {
+  public Participant(
+      ClientSettings settings, Allowance allowance, @Nullable WeightKey agreedWeight) {
+    this.agreedWeight = agreedWeight;
     this.settings = settings;
     this.allowance = allowance;
     this.runner = new AppRunner(settings, allowance);
@@ -77,8 +83,15 @@ public final class Participant {
         Carrier.isOf(training ? MessageType.TRAIN : MessageType.EVALUATE, type),
         "the request is not for %s; check the server",
         training ? "training" : "evaluation");
+    WeightKey weight = checked(WeightKey.read(header), invitation);
     Message request = message.with(type, message.content().without(Carrier.HEADER));
-    AppReply reply = runner.run(invitation, request, context, app);
+    AppReply reply =
+        runner.run(
+            invitation,
+            settings.policy().pinned() ? BoundRequest.of(request) : request,
+            weight,
+            context,
+            app);
     Greeting hello = party.hold(invitation, reply);
     RecordDict packed =
         maskRequest == null
@@ -87,8 +100,20 @@ public final class Participant {
     Map<String, TypedRecord<?>> records = new LinkedHashMap<>(reply.clear().asMap());
     records.putAll(packed.asMap());
     records.put(
-        Carrier.HEADER, Carrier.header(packed).with(Carrier.ARRAYS_NAME, reply.arraysName()));
+        Carrier.HEADER,
+        weight.addTo(Carrier.header(packed).with(Carrier.ARRAYS_NAME, reply.arraysName())));
     return RecordDict.of(records);
+  }
+
+  /** The weight leaves in the clear, so a server must not be free to name a hidden metric. */
+  private WeightKey checked(WeightKey asked, Invitation invitation) {
+    boolean harmless = !settings.hideMetrics() || asked.isDataSize() || invitation.noise() != null;
+    Checks.require(
+        agreedWeight == null ? harmless : agreedWeight.equals(asked),
+        "the server weighs by '%s', which this client has not agreed to show; set weightedByKey to"
+            + " that on each client",
+        asked.name());
+    return asked;
   }
 
   private static RecordDict mask(ClientParty party, Packet request) {
@@ -124,9 +149,8 @@ public final class Participant {
     if (settings.hideMetrics()) {
       return refuse(
           message,
-          Carrier.HIDES
-              + ", so it answers no query and evaluates only under the mask; use SecureAggregation"
-              + " of GroupSecAgg 0.2.0 or later on the server");
+          "this client hides its metrics, so it answers no query and evaluates only under the mask;"
+              + " use SecureAggregation of GroupSecAgg 0.2.0 or later on the server");
     }
     try {
       allowance.begin();
@@ -138,9 +162,15 @@ public final class Participant {
       return reply;
     }
     allowance.succeed();
-    return reply.content().arrayRecords().isEmpty()
-        ? reply
-        : refuse(message, AppRunner.ARRAYS_IN_THE_CLEAR);
+    if (reply.content().arrayRecords().isEmpty()) {
+      return reply;
+    }
+    return Carrier.isOf(MessageType.EVALUATE, type)
+        ? Message.of(reply.metadata(), runner.stripped(reply.content()))
+        : refuse(
+            message,
+            "the reply holds arrays, which would travel in the clear; return only metrics outside"
+                + " training");
   }
 
   private static Message refuse(Message message, String reason) {

@@ -2,18 +2,16 @@ package org.groupsecagg.strategy.internal.model;
 
 import java.nio.ByteBuffer;
 import java.util.List;
-import java.util.Map;
 import java.util.Set;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.protocol.Greeting;
 import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.DType;
-import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.flower.TypedRecord;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -37,9 +35,6 @@ public final class Carrier {
   /** Beside a masked update: a hello for a later round. */
   public static final String NEXT = "next";
 
-  /** A client starts with these words when it refuses to evaluate in the open. */
-  public static final String HIDES = "this client hides its metrics";
-
   public static final String PAYLOAD = "groupsecagg.payload";
 
   private static final String PACKET = "packet";
@@ -48,6 +43,8 @@ public final class Carrier {
 
   /** An array is three more objects for Flower, each a call on both sides: too many for 1 MiB. */
   private static final int MOST_INLINE_BYTES = 1 << 20;
+
+  private static final long VALUE_BYTES = 16;
 
   private Carrier() {}
 
@@ -127,30 +124,22 @@ public final class Carrier {
     return Packet.of(fields, payload);
   }
 
-  /** Returns the name of a reply's first metric record that has an example count. */
-  public static String countedRecord(RecordDict content) {
-    return content.metricRecords().entrySet().stream()
-        .filter(
-            record -> record.getValue().asMap().get(MetricRecord.NUM_EXAMPLES) instanceof Number)
-        .map(Map.Entry::getKey)
-        .findFirst()
-        .orElseThrow(
-            () ->
-                Checks.refusal(
-                    "the example count is missing; reply with a MetricRecord that has a single"
-                        + " number under num-examples"));
-  }
-
-  /** Returns a reply's example count, which may be 0 or a fraction. */
-  public static double examples(RecordDict content) {
-    Object count =
-        ((MetricRecord) content.get(countedRecord(content))).get(MetricRecord.NUM_EXAMPLES);
-    double value = ((Number) count).doubleValue();
-    Checks.require(
-        value >= 0 && value <= Limits.EXAMPLES,
-        "the example count must be from 0 to %d, got %s; fix num-examples",
-        Limits.EXAMPLES,
-        count);
-    return value;
+  /**
+   * Returns the size of some content: the bytes of its names, arrays and texts, and 16 for each
+   * other value. The Python bridge counts the same way.
+   */
+  public static long bytes(Object content) {
+    if (content instanceof TypedRecord<?> record) {
+      return record.asMap().entrySet().stream()
+          .mapToLong(entry -> entry.getKey().length() + bytes(entry.getValue()))
+          .sum();
+    } else if (content instanceof List<?> items) {
+      return items.stream().mapToLong(Carrier::bytes).sum();
+    } else if (content instanceof Array array) {
+      return VALUE_BYTES + array.data().remaining();
+    } else if (content instanceof ByteBuffer bytes) {
+      return VALUE_BYTES + bytes.remaining();
+    }
+    return VALUE_BYTES + (content instanceof String text ? text.length() : 0);
   }
 }

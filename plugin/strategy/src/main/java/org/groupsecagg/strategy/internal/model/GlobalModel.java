@@ -1,6 +1,7 @@
 package org.groupsecagg.strategy.internal.model;
 
 import java.nio.ByteBuffer;
+import java.nio.DoubleBuffer;
 import java.util.BitSet;
 import java.util.Collections;
 import java.util.HashMap;
@@ -11,6 +12,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.Average;
@@ -26,17 +28,21 @@ import org.groupsecagg.flower.internal.Deltas;
 import org.groupsecagg.flower.internal.Elements;
 import org.groupsecagg.flower.internal.Models;
 import org.groupsecagg.flower.internal.Text;
+import org.jspecify.annotations.Nullable;
 
 /** The arrays of a request, as the base that updates are measured from and added to. */
 public final class GlobalModel implements Model {
   private final Message request;
+  private final WeightKey weight;
   private final boolean pinned;
   private final Workers workers;
   private final Map<Form.Name, Array> arrays = new LinkedHashMap<>();
   private final Map<Form.Name, Double> largest = new HashMap<>();
   private final Form form;
+  private byte @Nullable [] checksum;
 
-  public GlobalModel(Message request, Policy policy, Workers workers) {
+  public GlobalModel(Message request, WeightKey weight, Policy policy, Workers workers) {
+    this.weight = weight;
     this.request = request;
     this.pinned = policy.pinned();
     this.workers = workers;
@@ -71,6 +77,10 @@ public final class GlobalModel implements Model {
   /** Returns what a round with noise sums, whatever the apps reply. */
   public Form floats() {
     return new Form(form.tensors().stream().filter(t -> !t.integral()).toList(), List.of());
+  }
+
+  public WeightKey weight() {
+    return weight;
   }
 
   public Map<Form.Name, Array> arrays() {
@@ -121,27 +131,46 @@ public final class GlobalModel implements Model {
   /** Without a federation the server is trusted, so a checksum is enough to catch a wrong model. */
   @Override
   public byte[] digest(int version) {
-    return ModelDigest.of(
-        arrays,
-        form.layout(),
-        pinned ? ModelDigest.instructions(request) : List.of(),
-        pinned || version == 1,
-        workers);
+    if (!pinned && version > 1) {
+      return checksum().clone();
+    }
+    List<ByteBuffer> instructions = pinned ? ModelDigest.instructions(request, weight) : List.of();
+    return ModelDigest.of(arrays, form.layout(), instructions, true, workers);
   }
 
-  /** Returns {@code global + mean} for the tensors of a round, in their types. */
-  public Map<Form.Name, Array> plus(Average average) {
+  @Override
+  public ByteBuffer fingerprint() {
+    return ByteBuffer.wrap(checksum()).asReadOnlyBuffer();
+  }
+
+  private byte[] checksum() {
+    if (checksum == null) {
+      checksum = ModelDigest.of(arrays, form.layout(), List.of(), false, workers);
+    }
+    return checksum;
+  }
+
+  /**
+   * Returns {@code global + mean} for the tensors of a round, in their types.
+   *
+   * @param fractions whether the average of integers comes back as float64, not rounded
+   */
+  public Map<Form.Name, Array> plus(Average average, boolean fractions) {
     Form of = average.form();
     List<Form.Tensor> tensors = of.tensors();
     List<Array> bases = tensors.stream().map(this::base).toList();
+    List<DType> types =
+        tensors.stream().map(t -> fractions && t.integral() ? DType.FLOAT64 : dtype(t)).toList();
     List<ByteBuffer> data =
-        tensors.stream().map(tensor -> Elements.allocate(dtype(tensor), tensor.size())).toList();
+        IntStream.range(0, tensors.size())
+            .mapToObj(i -> Elements.allocate(types.get(i), tensors.get(i).size()))
+            .toList();
     List<Layout.Chunk> chunks = of.layout().chunks();
     workers.each(
         chunks.size(),
         i -> {
           Layout.Chunk chunk = chunks.get(i);
-          DType dtype = dtype(tensors.get(chunk.tensor()));
+          DType dtype = types.get(chunk.tensor());
           Deltas deltas = new Deltas(bases.get(chunk.tensor()));
           average
               .mean()
@@ -156,10 +185,22 @@ public final class GlobalModel implements Model {
       if (!tensor.integral()) {
         clearFalseNegatives(
             dtype(tensor), data.get(i), bases.get(i), average.tensors().get(i).errorBound());
+      } else if (fractions) {
+        restoreWholeNumbers(data.get(i).asDoubleBuffer(), average.tensors().get(i).errorBound());
       }
-      result.put(tensor.name(), Array.wrap(dtype(tensor), tensor.shape(), data.get(i)));
+      result.put(tensor.name(), Array.wrap(types.get(i), tensor.shape(), data.get(i)));
     }
     return result;
+  }
+
+  /** A counter of 99.9999 would be cut to 99 when a client loads it. */
+  private static void restoreWholeNumbers(DoubleBuffer values, double bound) {
+    for (int i = 0; i < values.limit(); i++) {
+      double whole = Math.rint(values.get(i));
+      if (Math.abs(values.get(i) - whole) <= bound) {
+        values.put(i, whole + 0.0);
+      }
+    }
   }
 
   /**

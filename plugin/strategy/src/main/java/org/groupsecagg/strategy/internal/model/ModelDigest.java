@@ -30,7 +30,7 @@ public final class ModelDigest {
    * Returns all else in a request that could steer the app. A federation binds it, so that a server
    * that tells all but one client not to learn gets no answer.
    */
-  public static List<ByteBuffer> instructions(Message request) {
+  public static List<ByteBuffer> instructions(Message request, WeightKey weight) {
     List<byte[]> fields = new ArrayList<>();
     fields.add(request.metadata().messageType().getBytes(UTF_8));
     fields.add(request.metadata().groupId().getBytes(UTF_8));
@@ -42,6 +42,10 @@ public final class ModelDigest {
                   Values.encode(
                       record instanceof ArrayRecord ? Map.of() : new TreeMap<>(record.asMap())));
             });
+    if (!weight.equals(WeightKey.EXAMPLES)) {
+      fields.add("WeightKey".getBytes(UTF_8));
+      fields.add(weight.name().getBytes(UTF_8));
+    }
     return fields.stream().map(ByteBuffer::wrap).toList();
   }
 

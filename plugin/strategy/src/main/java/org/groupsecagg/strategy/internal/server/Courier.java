@@ -1,8 +1,9 @@
 package org.groupsecagg.strategy.internal.server;
 
 import java.time.Duration;
-import java.util.Collection;
+import java.util.ArrayList;
 import java.util.Collections;
+import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -11,19 +12,28 @@ import java.util.TreeMap;
 import java.util.function.BooleanSupplier;
 import java.util.function.Function;
 import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.protocol.PeerRefusal;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
+import org.groupsecagg.strategy.internal.model.Carrier;
 
-/** Carries a round's exchanges over a grid, and keeps the record of who was lost. */
+/** Runs a round's exchanges over a grid, and records what they took and who was lost. */
 final class Courier {
+  /** A reply may hold this much beside what the round's schema demands. */
+  private static final long SPARE_BYTES = 16 << 20;
+
   private final Grid grid;
   private final Duration timeout;
   private final int round;
   private final Map<Long, RoundReport.Dropout> dropouts = new TreeMap<>();
+  private final Set<Long> refusals = new HashSet<>();
+  private final Set<Long> rejected = new HashSet<>();
+  private final List<RoundReport.ExchangeCost> costs = new ArrayList<>();
 
   /** Takes a node's reply, or throws to drop the node. */
   interface Taker {
@@ -36,66 +46,134 @@ final class Courier {
     this.round = round;
   }
 
-  /** Takes the replies to the invitations, which the caller has collected. */
-  void collect(Collection<Long> nodes, List<Message> replies, Taker taker) {
-    Set<Long> silent = new LinkedHashSet<>(nodes);
-    replies.forEach(reply -> receive(Exchange.TRAIN, silent, reply, taker));
-    silent.forEach(node -> drop(node, Exchange.TRAIN, "no reply in time"));
+  /** One exchange, from its requests until its last reply. */
+  final class Pending {
+    private final Exchange exchange;
+    private final Set<Long> silent = new LinkedHashSet<>();
+    private final long mostBytes;
+    private final long started = System.nanoTime();
+    private final long bytesSent;
+    private long bytesReceived;
+
+    private Pending(Exchange exchange, List<Message> requests, long expectedBytes) {
+      this.exchange = exchange;
+      this.mostBytes = SPARE_BYTES + expectedBytes;
+      this.bytesSent = requests.stream().mapToLong(m -> Carrier.bytes(m.content())).sum();
+      requests.forEach(request -> silent.add(request.metadata().dstNodeId()));
+      if (grid instanceof BoundedGrid bounded && !requests.isEmpty()) {
+        bounded.limitReplies(requests.get(0).metadata().messageType(), mostBytes);
+      }
+    }
+
+    /** Takes all the replies, which the caller has collected. */
+    void collect(List<Message> replies, Taker taker) {
+      replies.forEach(reply -> receive(reply, taker));
+      end(true);
+    }
+
+    /** Takes a node's first reply. A bad one costs that node, not the round. */
+    private void receive(Message reply, Taker taker) {
+      long node = reply.metadata().srcNodeId();
+      if (!silent.remove(node)) {
+        return;
+      }
+      if (reply.hasError()) {
+        String reason = reply.error().reason();
+        boolean old = PeerRefusal.OLD_VERSION.matches(reason);
+        drop(node, exchange, old ? "upgrade it to GroupSecAgg 0.2.0 or later: " + reason : reason);
+        refusals.add(node);
+        return;
+      }
+      long bytes = Carrier.bytes(reply.content());
+      bytesReceived += bytes;
+      try {
+        Checks.require(
+            bytes <= mostBytes,
+            "its reply has %d bytes, and this round allows %d; send large values as tensors",
+            bytes,
+            mostBytes);
+        taker.take(node, reply.content());
+      } catch (SecureAggregationException | IllegalArgumentException e) {
+        reject(node, exchange, String.valueOf(e.getMessage()));
+      }
+    }
+
+    private void end(boolean waitedForAll) {
+      if (waitedForAll) {
+        silent.forEach(node -> drop(node, exchange, "no reply in time"));
+      }
+      Duration time = Duration.ofNanos(System.nanoTime() - started);
+      costs.add(new RoundReport.ExchangeCost(exchange, time, bytesSent, bytesReceived));
+    }
+  }
+
+  /** Starts the first exchange, whose messages the caller sends. */
+  Pending invite(List<Message> invitations, long expectedBytes) {
+    return new Pending(Exchange.TRAIN, invitations, expectedBytes);
   }
 
   /**
-   * Sends each node a request that lives as long as {@code like}, and waits until it has enough.
+   * Sends each node a request that lives as long as {@code like}, and takes replies while {@code
+   * wanted} holds.
    */
   void exchange(
       Exchange exchange,
       List<Long> nodes,
       Message like,
       Function<Long, RecordDict> request,
+      long expectedBytes,
       Taker taker,
-      BooleanSupplier enough) {
+      BooleanSupplier wanted) {
     Duration ttl = Duration.ofMillis((long) Math.ceil(1000 * like.metadata().ttlSeconds()));
-    Set<Long> silent = new LinkedHashSet<>(nodes);
-    grid.sendAndReceive(
+    List<Message> requests =
         nodes.stream()
             .map(
                 node ->
                     Message.to(node, exchange.messageType(), round, request.apply(node))
                         .withTtl(ttl))
-            .toList(),
+            .toList();
+    Pending pending = new Pending(exchange, requests, expectedBytes);
+    grid.sendAndReceive(
+        requests,
         timeout,
         reply -> {
-          receive(exchange, silent, reply, taker);
-          return !enough.getAsBoolean();
+          pending.receive(reply, taker);
+          return wanted.getAsBoolean();
         });
-    if (!enough.getAsBoolean()) {
-      silent.forEach(node -> drop(node, exchange, "no reply in time"));
-    }
-  }
-
-  /** Takes a node's first reply. A bad one costs that node, not the round. */
-  private void receive(Exchange exchange, Set<Long> silent, Message reply, Taker taker) {
-    long node = reply.metadata().srcNodeId();
-    if (!silent.remove(node)) {
-      return;
-    }
-    if (reply.hasError()) {
-      String reason = reply.error().reason();
-      boolean old = reason.contains("protocol version 2 and this side 1");
-      drop(node, exchange, old ? "upgrade it to GroupSecAgg 0.2.0 or later: " + reason : reason);
-      return;
-    }
-    try {
-      taker.take(node, reply.content());
-    } catch (SecureAggregationException | IllegalArgumentException e) {
-      drop(node, exchange, String.valueOf(e.getMessage()));
-    }
+    pending.end(wanted.getAsBoolean());
   }
 
   void drop(long node, Exchange exchange, String reason) {
     dropouts.put(node, new RoundReport.Dropout(exchange, Text.printable(reason)));
   }
 
+  /** Drops a node for what it sent. */
+  void reject(long node, Exchange exchange, String reason) {
+    drop(node, exchange, reason);
+    rejected.add(node);
+  }
+
+  boolean wasRejected(long node) {
+    return rejected.contains(node);
+  }
+
+  /** Returns the text of each error reply in an exchange. */
+  Map<Long, String> refusals(Exchange exchange) {
+    Map<Long, String> texts = new TreeMap<>();
+    dropouts.forEach(
+        (node, lost) -> {
+          if (lost.exchange() == exchange && refusals.contains(node)) {
+            texts.put(node, lost.reason());
+          }
+        });
+    return texts;
+  }
+
   Map<Long, RoundReport.Dropout> dropouts() {
     return Collections.unmodifiableMap(dropouts);
+  }
+
+  List<RoundReport.ExchangeCost> costs() {
+    return List.copyOf(costs);
   }
 }

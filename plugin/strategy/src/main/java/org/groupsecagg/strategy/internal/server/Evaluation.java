@@ -3,78 +3,86 @@ package org.groupsecagg.strategy.internal.server;
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
+import java.util.function.Supplier;
+import java.util.stream.Collectors;
 import org.groupsecagg.core.SecureAggregationException;
-import org.groupsecagg.core.internal.server.ServerParty;
+import org.groupsecagg.core.internal.protocol.PeerRefusal;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
-import org.groupsecagg.strategy.internal.model.Carrier;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** The server's rounds of evaluation. They go under the mask once clients hide their metrics. */
-public final class Evaluation {
-  private static final Logger LOG =
-      LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregation");
-
-  private final ServerParty party;
-  private final Duration timeout;
+final class Evaluation {
+  private final RoundSettings settings;
   private @Nullable Pending pending;
+  private boolean masked;
 
   private record Pending(
       @Nullable SecureRound round, Grid grid, List<Message> messages, long started) {}
 
-  public Evaluation(ServerParty party, Duration timeout) {
-    this.party = party;
-    this.timeout = timeout;
+  Evaluation(RoundSettings settings) {
+    this.settings = settings;
   }
 
-  public List<Message> invite(int number, List<Message> messages, Grid grid) {
-    boolean secure = party.invitesToEvaluate();
-    SecureRound round = secure && !messages.isEmpty() ? round(number, messages, grid) : null;
+  /** Under differential privacy no client evaluates, since its metrics would have no noise. */
+  List<Message> invite(int number, Supplier<List<Message>> sample, Grid grid) {
+    List<Message> messages = settings.party.addsNoise() ? List.of() : sample.get();
+    boolean secure = settings.party.invitesToEvaluate() && !messages.isEmpty();
+    SecureRound round = secure ? new SecureRound(settings, grid, number, false, messages) : null;
     pending = new Pending(round, grid, messages, System.nanoTime());
     return round == null ? messages : round.invite();
   }
 
   /** Returns the replies for the inner strategy; none if the round has failed. */
-  public List<Message> complete(int number, List<Message> replies) {
+  List<Message> complete(int number, List<Message> replies) {
     Pending first = pending;
     pending = null;
+    masked = false;
     if (first == null) {
       return replies;
     }
     if (first.round() != null) {
       return complete(first.round(), replies);
     }
-    if (replies.stream().noneMatch(Evaluation::isRefusalToShow)
-        || !replies.stream().allMatch(Message::hasError)) {
+    Set<Long> hiding =
+        replies.stream()
+            .filter(
+                reply ->
+                    reply.hasError() && PeerRefusal.HIDES_METRICS.matches(reply.error().reason()))
+            .map(reply -> reply.metadata().srcNodeId())
+            .collect(Collectors.toSet());
+    int showing = (int) replies.stream().filter(reply -> !reply.hasError()).count();
+    MixedEvaluation groups =
+        new MixedEvaluation(hiding.size(), hiding.size() + showing, settings.party);
+    groups.warning().ifPresent(warning -> Reports.LOG.warn("Evaluation {}: {}", number, warning));
+    if (hiding.isEmpty() || !groups.isMasked()) {
       return replies;
     }
-    SecureRound round = round(number, first.messages(), first.grid());
-    Duration wait = timeout.plusNanos(System.nanoTime() - first.started());
+    List<Message> messages =
+        first.messages().stream().filter(m -> hiding.contains(m.metadata().dstNodeId())).toList();
+    SecureRound round = new SecureRound(settings, first.grid(), number, false, messages);
+    Duration wait = settings.timeout.plusNanos(System.nanoTime() - first.started());
     return complete(round, first.grid().sendAndReceive(round.invite(), wait));
   }
 
-  private static List<Message> complete(SecureRound round, List<Message> replies) {
+  private List<Message> complete(SecureRound round, List<Message> replies) {
     try {
       return round.complete(replies);
     } catch (SecureAggregationException e) {
-      LOG.warn(
+      Reports.LOG.warn(
           "Round {}: evaluation skipped: {}{}",
           round.number(),
           e.getMessage(),
           Reports.reasons(round.report(Optional.empty())));
       return List.of();
     } finally {
-      Reports.log(round.report(Optional.empty()), "Evaluation");
+      masked = !round.close("Evaluation", Optional.empty()).survivors().isEmpty();
     }
   }
 
-  private SecureRound round(int number, List<Message> messages, Grid grid) {
-    return new SecureRound(party, timeout, grid, number, false, messages);
-  }
-
-  private static boolean isRefusalToShow(Message reply) {
-    return reply.hasError() && reply.error().reason().startsWith(Carrier.HIDES);
+  /** Returns whether the replies of the last evaluation all hold one masked average. */
+  boolean wasMasked() {
+    return masked;
   }
 }

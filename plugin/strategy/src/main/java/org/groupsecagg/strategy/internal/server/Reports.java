@@ -2,19 +2,19 @@ package org.groupsecagg.strategy.internal.server;
 
 import java.util.List;
 import org.groupsecagg.flower.MetricRecord;
+import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.RoundReport;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Puts a round's report into the log, into metrics, and into the reason for its failure. */
-public final class Reports {
-  private static final Logger LOG =
-      LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregation");
+final class Reports {
+  static final Logger LOG = LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregation");
   private static final int REASONS_QUOTED = 3;
 
   private Reports() {}
 
-  public static void log(RoundReport report, String what) {
+  static void log(RoundReport report, List<String> notes, String what) {
     report
         .dropouts()
         .forEach(
@@ -26,10 +26,21 @@ public final class Reports {
                     Long.toUnsignedString(node),
                     lost.exchange(),
                     lost.reason()));
+    notes.forEach(note -> LOG.info("{} {}: {}", what, report.round(), Text.printable(note)));
+    report
+        .setAside()
+        .forEach(
+            (node, reason) ->
+                LOG.warn(
+                    "{} {}: client {}: {}",
+                    what,
+                    report.round(),
+                    Long.toUnsignedString(node),
+                    reason));
     report.warnings().forEach(warning -> LOG.warn("{} {}: {}", what, report.round(), warning));
   }
 
-  public static MetricRecord addTo(MetricRecord metrics, RoundReport report) {
+  static MetricRecord addTo(MetricRecord metrics, RoundReport report) {
     MetricRecord more =
         metrics
             .with("groupsecagg.survivors", report.survivors().size())

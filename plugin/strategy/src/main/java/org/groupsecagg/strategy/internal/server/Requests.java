@@ -9,6 +9,9 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.TreeSet;
+import java.util.stream.Stream;
+import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.flower.Array;
@@ -16,21 +19,30 @@ import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MessageError;
+import org.groupsecagg.flower.Metadata;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
 import org.groupsecagg.strategy.RoundReport;
+import org.groupsecagg.strategy.internal.model.BoundRequest;
 import org.groupsecagg.strategy.internal.model.Carrier;
 import org.groupsecagg.strategy.internal.model.ModelDigest;
+import org.groupsecagg.strategy.internal.model.WeightKey;
+import org.jspecify.annotations.Nullable;
 
 /** The inner strategy's messages for a round, and the replies that it gets for them. */
 final class Requests {
   private final Map<Long, Message> requests = new LinkedHashMap<>();
   private final Map<Long, RecordDict> replies = new HashMap<>();
 
+  private final WeightKey weight;
+
   /** Rejects messages whose replies could not be summed. */
-  Requests(List<Message> messages, boolean pinned) {
-    for (Message message : messages) {
+  Requests(List<Message> messages, RoundSettings settings) {
+    weight = settings.weight;
+    boolean pinned = settings.party.policy().pinned();
+    for (Message given : messages) {
+      Message message = pinned ? sorted(given, settings) : given;
       Checks.argument(
           requests.put(message.metadata().dstNodeId(), message) == null,
           "the inner strategy sends one node two train messages; secure aggregation needs one"
@@ -40,10 +52,54 @@ final class Requests {
           "the inner strategy sends clients different models; secure aggregation needs one global"
               + " model");
       Checks.argument(
-          !pinned || ModelDigest.instructions(message).equals(ModelDigest.instructions(first())),
+          !pinned || isLikeFirst(message),
           "the inner strategy sends clients different configurations, which a federation forbids;"
               + " send all the same");
     }
+  }
+
+  /**
+   * Members sort a request before the app sees it, and those of older releases must see the same.
+   */
+  private static Message sorted(Message message, RoundSettings settings) {
+    RecordDict content = message.content();
+    if (Stream.of(content.arrayRecords(), content.configRecords(), content.metricRecords())
+        .map(records -> List.copyOf(records.keySet()))
+        .anyMatch(names -> !names.equals(names.stream().sorted().toList()))) {
+      settings.warnOnce(
+          "Under a federation, apps see a request's records in the order of their names, not in the"
+              + " strategy's; read records by name");
+    }
+    return Message.of(message.metadata(), BoundRequest.sorted(content));
+  }
+
+  private boolean isLikeFirst(Message message) {
+    return ModelDigest.instructions(message, weight)
+        .equals(ModelDigest.instructions(first(), weight));
+  }
+
+  /**
+   * Sends the round to these nodes in place of the sampled ones, and returns whether it could. It
+   * cannot invent a message where the strategy gives each node its own.
+   */
+  boolean readdress(Set<Long> nodes) {
+    if (!nodes().containsAll(nodes) && !requests.values().stream().allMatch(this::isLikeFirst)) {
+      return false;
+    }
+    Message like = first();
+    Metadata m = like.metadata();
+    for (long node : new TreeSet<>(nodes)) {
+      Metadata copy =
+          new Metadata(
+              m.runId(), "", m.srcNodeId(), node, "", m.groupId(), m.messageType(), m.ttlSeconds());
+      requests.putIfAbsent(node, Message.of(copy, like.content()));
+    }
+    requests.keySet().retainAll(nodes);
+    return true;
+  }
+
+  void leaveOut(Set<Long> nodes) {
+    requests.keySet().removeAll(nodes);
   }
 
   /** The name of a request's only record is its own affair. */
@@ -74,7 +130,9 @@ final class Requests {
                         .content()
                         .with(
                             Carrier.HEADER,
-                            invitation.with(Carrier.INNER_TYPE, message.metadata().messageType()))))
+                            weight
+                                .addTo(invitation)
+                                .with(Carrier.INNER_TYPE, message.metadata().messageType()))))
         .toList();
   }
 
@@ -84,14 +142,22 @@ final class Requests {
     Checks.require(
         content.arrayRecords().isEmpty(),
         "its reply holds records that do not belong; check its version");
-    double examples = Carrier.examples(content);
+    Checks.require(
+        !content.has(arraysName),
+        "it gives its array record the name '%s', which another of its records has; rename one",
+        arraysName);
+    Checks.require(
+        WeightKey.read(Carrier.header(content)).equals(weight),
+        "it does not weigh its update by '%s'; upgrade it to a GroupSecAgg later than 0.2.0",
+        weight.name());
+    double examples = weight.of(content);
     replies.put(
         node, content.with(Carrier.HEADER, ConfigRecord.of(Carrier.ARRAYS_NAME, arraysName)));
     return examples;
   }
 
   double examples(long node) {
-    return Carrier.examples(requireNonNull(replies.get(node)));
+    return weight.of(requireNonNull(replies.get(node)));
   }
 
   /** Gives each counted client's reply the shared averages, and makes errors of the rest. */
@@ -106,23 +172,29 @@ final class Requests {
     Set<Long> nodes = Set.copyOf(counted);
     List<Message> answers = new ArrayList<>();
     requests.forEach(
-        (node, request) ->
+        (node, request) -> {
+          try {
+            Checks.require(nodes.contains(node), "%s", reason(dropouts.get(node)));
+            RecordDict clear = requireNonNull(replies.get(node));
+            answers.add(request.reply(filled(clear, arrayRecords, metricRecords)));
+          } catch (SecureAggregationException e) {
             answers.add(
-                nodes.contains(node)
-                    ? request.reply(
-                        filled(requireNonNull(replies.get(node)), arrayRecords, metricRecords))
-                    : request.replyError(
-                        MessageError.NODE_UNAVAILABLE,
-                        requireNonNull(dropouts.get(node)).reason())));
+                request.replyError(MessageError.NODE_UNAVAILABLE, String.valueOf(e.getMessage())));
+          }
+        });
     return answers;
   }
 
-  private static RecordDict filled(
+  private static String reason(RoundReport.@Nullable Dropout dropout) {
+    return dropout == null ? "it is not in the sum" : dropout.reason();
+  }
+
+  private RecordDict filled(
       RecordDict clear, Map<String, ArrayRecord> arrays, Map<String, Map<String, Object>> metrics) {
     Map<String, TypedRecord<?>> records =
         new LinkedHashMap<>(clear.without(Carrier.HEADER).asMap());
     String mainArrays = Carrier.header(clear).getString(Carrier.ARRAYS_NAME);
-    String mainMetrics = Carrier.countedRecord(clear);
+    String mainMetrics = weight.record(clear);
     metrics.forEach(
         (record, values) -> {
           String name = record.equals(Form.MAIN) ? mainMetrics : record;
@@ -133,7 +205,10 @@ final class Requests {
           records.put(name, MetricRecord.of(all));
         });
     arrays.forEach(
-        (record, values) -> records.put(record.equals(Form.MAIN) ? mainArrays : record, values));
+        (record, values) ->
+            Checks.require(
+                records.put(record.equals(Form.MAIN) ? mainArrays : record, values) == null,
+                "two of its records have one name; rename one"));
     return RecordDict.of(records);
   }
 

@@ -2,15 +2,15 @@ package org.groupsecagg.strategy.internal.server;
 
 import static java.util.Objects.requireNonNull;
 
-import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.function.BooleanSupplier;
+import java.util.Set;
+import java.util.TreeMap;
 import java.util.function.Function;
-import java.util.stream.Stream;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.protocol.Average;
@@ -29,36 +29,39 @@ import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.internal.model.Carrier;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One round, of training or of evaluation: invite, mask, confirm, unmask. If every client has a
- * hello waiting, the first two are one exchange.
+ * One round, of training or of evaluation: invite, mask, confirm, unmask. If every client has
+ * announced a key ahead, the first two are one exchange.
  */
 final class SecureRound {
   private final ServerParty party;
+  private final WeightKey weight;
+  private final Grid grid;
   private final int number;
   private final boolean training;
   private final Requests requests;
   private final Courier courier;
   private final List<String> warnings = new ArrayList<>();
-  private @Nullable GlobalModel global;
-  private @Nullable ServerSession session;
+  private final Map<Long, String> setAside = new TreeMap<>();
+  private @Nullable Started started;
   private @Nullable SecureAggregationException unfit;
-  private boolean ahead;
+
+  /** A round whose invitations are out. */
+  private record Started(
+      GlobalModel global, ServerSession session, Courier.Pending invitations, boolean ahead) {}
 
   SecureRound(
-      ServerParty party,
-      Duration timeout,
-      Grid grid,
-      int number,
-      boolean training,
-      List<Message> messages) {
-    this.party = party;
+      RoundSettings settings, Grid grid, int number, boolean training, List<Message> messages) {
+    this.party = settings.party;
+    this.weight = settings.weight;
+    this.grid = grid;
     this.number = number;
     this.training = training;
-    this.requests = new Requests(messages, party.policy().pinned());
-    this.courier = new Courier(grid, timeout, number);
+    this.requests = new Requests(messages, settings);
+    this.courier = new Courier(grid, settings.timeout, number);
   }
 
   int number() {
@@ -67,11 +70,14 @@ final class SecureRound {
 
   /** Returns the inner strategy's messages as invitations; none if the round cannot be held. */
   List<Message> invite() {
+    GlobalModel global;
+    ServerSession session;
     try {
       Checks.require(
           !requests.nodes().isEmpty(),
           "the strategy sampled no client; check that enough nodes are online");
-      global = new GlobalModel(requests.first(), party.policy(), party.workers());
+      global = new GlobalModel(requests.first(), weight, party.policy(), party.workers());
+      chooseClients(global);
       session =
           training
               ? party.train(number, requests.nodes(), global.measure())
@@ -80,11 +86,30 @@ final class SecureRound {
       unfit = e;
       return List.of();
     }
-    ahead = session.isFormed();
+    boolean ahead = session.isFormed();
     ConfigRecord header = Carrier.header(session.invitation());
-    return requests.invite(
-        training ? Exchange.TRAIN.messageType() : Carrier.EVALUATION,
-        ahead ? header.with(Carrier.MASK, session.round().maskRequest().header()) : header);
+    List<Message> invitations =
+        requests.invite(
+            training ? Exchange.TRAIN.messageType() : Carrier.EVALUATION,
+            ahead ? header.with(Carrier.MASK, session.round().maskRequest().header()) : header);
+    // Apps put things as large as the model, such as control variates, into config records.
+    long expected =
+        2 * Carrier.bytes(requests.first().content()) + (ahead ? session.round().maskedBytes() : 0);
+    started = new Started(global, session, courier.invite(invitations, expected), ahead);
+    return invitations;
+  }
+
+  /** Departs from the strategy's sample where that would expose a client or lose the round. */
+  private void chooseClients(GlobalModel global) {
+    Set<Long> again = training ? party.toInviteAgain(global) : Set.of();
+    if (!again.isEmpty()
+        && !again.equals(requests.nodes())
+        && Set.copyOf(grid.getNodeIds()).containsAll(again)
+        && requests.readdress(again)) {
+      Reports.LOG.info("Round {}: the clients of the discarded sum train this model again", number);
+    }
+    setAside.putAll(party.setAside(requests.nodes()));
+    requests.leaveOut(setAside.keySet());
   }
 
   /**
@@ -93,76 +118,109 @@ final class SecureRound {
    * @throws SecureAggregationException if the round has failed
    */
   List<Message> complete(List<Message> replies) {
-    if (session == null) {
+    if (started == null) {
       throw requireNonNull(unfit);
     }
-    ServerSession session = this.session;
-    if (ahead) {
-      courier.collect(
-          requests.nodes(),
-          replies,
-          (node, content) -> {
-            requests.keep(node, content.without(Carrier.PAYLOAD));
-            addMasked(node, content);
-          });
-      return unmask(session);
+    ServerSession session = started.session();
+    if (started.ahead()) {
+      started
+          .invitations()
+          .collect(
+              replies,
+              (node, content) -> {
+                session.noteExamples(node, requests.keep(node, content.without(Carrier.PAYLOAD)));
+                addMasked(session, node, content);
+              });
+      return unmask(session, started.global());
     }
-
-    courier.collect(
-        requests.nodes(),
-        replies,
-        (node, content) ->
-            session.admit(
-                node, Carrier.greeting(Carrier.header(content)), requests.keep(node, content)));
-    if (!training && !present().stream().allMatch(session::hides)) {
-      return openMetrics(session);
+    started
+        .invitations()
+        .collect(
+            replies,
+            (node, content) ->
+                session.admit(
+                    node, Carrier.greeting(Carrier.header(content)), requests.keep(node, content)));
+    if (!training && !keepLargerGroup(session)) {
+      return requests.answer(present(), Map.of(), Map.of(), courier.dropouts());
     }
-    session.form((node, reason) -> courier.drop(node, Exchange.TRAIN, reason));
+    session.form((node, reason) -> courier.reject(node, Exchange.TRAIN, reason));
     RecordDict mask = Carrier.pack(session.round().maskRequest());
-    exchange(Exchange.MASK, present(), node -> mask, this::addMasked, () -> false);
-    return unmask(session);
+    exchange(
+        session.round(),
+        Exchange.MASK,
+        present(),
+        node -> mask,
+        (node, content) -> addMasked(session, node, content));
+    return unmask(session, started.global());
   }
 
-  private void addMasked(long node, RecordDict content) {
+  /**
+   * Keeps either the clients that hide their metrics or those that show them, since open metrics
+   * could be subtracted from a sum. It returns whether it kept those that hide them.
+   */
+  private boolean keepLargerGroup(ServerSession session) {
+    List<Long> all = present();
+    MixedEvaluation groups =
+        new MixedEvaluation((int) all.stream().filter(session::hides).count(), all.size(), party);
+    groups.warning().ifPresent(warnings::add);
+    for (long node : all) {
+      if (session.hides(node) != groups.isMasked()) {
+        session.withdraw(node);
+        courier.drop(
+            node,
+            Exchange.TRAIN,
+            groups.isMasked()
+                ? "it shows its metrics, and most hide theirs"
+                : "it hides its metrics, and others do not");
+      }
+    }
+    return groups.isMasked();
+  }
+
+  private void addMasked(ServerSession session, long node, RecordDict content) {
     Packet next = Carrier.packet(Carrier.header(content), Carrier.NEXT);
-    requireNonNull(session).addMasked(node, Carrier.unpack(content), requests.examples(node), next);
+    session.addMasked(node, Carrier.unpack(content), requests.examples(node), next);
   }
 
-  private List<Message> unmask(ServerSession session) {
+  private List<Message> unmask(ServerSession session, GlobalModel global) {
     ServerRound round = session.round();
     List<Long> survivors = session.fixSurvivors();
     if (round.needsConfirmation()) {
       RecordDict confirm = Carrier.pack(round.confirmRequest());
       exchange(
+          round,
           Exchange.CONFIRM,
           survivors,
           node -> confirm,
-          (node, content) -> round.addConfirmation(node, Carrier.unpack(content)),
-          () -> false);
+          (node, content) -> round.addConfirmation(node, Carrier.unpack(content)));
     }
     exchange(
+        round,
         Exchange.UNMASK,
         round.answerers(),
         node -> Carrier.pack(round.unmaskRequest(node)),
-        (node, content) -> round.addAnswer(node, Carrier.unpack(content)),
-        round::canDecode);
-
+        (node, content) -> session.addAnswer(node, Carrier.unpack(content)));
+    courier.refusals(Exchange.UNMASK).forEach((node, text) -> noteRefusal(session, node, text));
     Average average = session.decode();
-    GlobalModel model = requireNonNull(global);
     // A sum with noise has only the floats, and the rest stays as it was.
     Map<Form.Name, Array> arrays =
-        new LinkedHashMap<>(party.addsNoise() ? model.arrays() : Map.of());
-    arrays.putAll(model.plus(average));
+        new LinkedHashMap<>(party.addsNoise() ? global.arrays() : Map.of());
+    arrays.putAll(global.plus(average, session.keepsFractions()));
     return requests.answer(survivors, arrays, average.metrics(), courier.dropouts());
   }
 
-  /** Ends an evaluation in which some show their metrics, which could be subtracted from a sum. */
-  private List<Message> openMetrics(ServerSession session) {
-    present().stream()
-        .filter(session::hides)
-        .forEach(
-            node -> courier.drop(node, Exchange.TRAIN, "it hides its metrics, and others do not"));
-    return requests.answer(present(), Map.of(), Map.of(), courier.dropouts());
+  /** A client knows its peers by their place in the cohort, and the operator by their node ids. */
+  private void noteRefusal(ServerSession session, long node, String text) {
+    session
+        .addRefusal(node, text)
+        .ifPresent(
+            sender ->
+                courier.drop(
+                    node,
+                    Exchange.UNMASK,
+                    "it could not use the encrypted share from client "
+                        + Long.toUnsignedString(sender)
+                        + "; check the versions of both"));
   }
 
   private List<Long> present() {
@@ -170,39 +228,69 @@ final class SecureRound {
   }
 
   private void exchange(
+      ServerRound round,
       Exchange exchange,
       List<Long> nodes,
       Function<Long, RecordDict> request,
-      Courier.Taker taker,
-      BooleanSupplier enough) {
-    courier.exchange(exchange, nodes, requests.first(), request, taker, enough);
+      Courier.Taker taker) {
+    courier.exchange(
+        exchange,
+        nodes,
+        requests.first(),
+        request,
+        round.maskedBytes(),
+        taker,
+        round::needsAnswers);
   }
 
   /** Returns whether the round failed for want of masked updates that three exchanges might get. */
   boolean failedAhead() {
-    return ahead && requireNonNull(session).findings().survivors().isEmpty();
+    return started != null && started.ahead() && started.session().findings().survivors().isEmpty();
+  }
+
+  /** Returns whether no client was invited because the sample is too small for the settings. */
+  boolean isTooSmall() {
+    return started == null
+        && !requests.nodes().isEmpty()
+        && requests.nodes().size() < party.fewestClients();
   }
 
   void warn(String warning) {
     warnings.add(warning);
   }
 
+  /** Returns the round's report, and logs it under a title. */
+  RoundReport close(String title, Optional<String> failure) {
+    RoundReport report = report(failure);
+    Reports.log(report, started == null ? List.of() : started.session().findings().notes(), title);
+    return report;
+  }
+
   RoundReport report(Optional<String> failure) {
     ServerSession.Findings found =
-        session == null
-            ? new ServerSession.Findings(List.of(), List.of(), Map.of(), 0, List.of(), true)
-            : session.findings();
+        started == null ? ServerSession.Findings.NONE : started.session().findings();
+    List<String> all = new ArrayList<>(warnings);
+    if (started != null && training && failure.isEmpty()) {
+      all.addAll(LeftOut.warnings(requests.nodes(), courier, started.session()));
+    }
+    all.addAll(found.warnings());
+    Map<Long, RoundReport.Dropout> dropouts = new TreeMap<>(courier.dropouts());
+    dropouts.keySet().removeAll(found.cleared());
+    Map<Long, String> paused = new TreeMap<>(setAside);
+    paused.putAll(found.setAside());
     return new RoundReport(
         number,
         found.cohort(),
         found.survivors(),
-        courier.dropouts(),
+        Collections.unmodifiableMap(dropouts),
         found.clipped(),
         found.errorBound(),
-        Stream.concat(warnings.stream(), found.warnings().stream()).map(Text::printable).toList(),
+        all.stream().map(Text::printable).toList(),
         failure,
         found.settled(),
         party.hiding(),
-        party.epsilon());
+        party.epsilon(),
+        Collections.unmodifiableMap(paused),
+        courier.costs());
   }
 }

@@ -1,77 +1,100 @@
 package org.groupsecagg.strategy.internal.server;
 
-import static java.util.Objects.requireNonNull;
-
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.Consumer;
+import java.util.function.Function;
 import org.groupsecagg.core.SecureAggregationException;
-import org.groupsecagg.core.internal.server.ServerParty;
+import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.RoundReport;
 import org.jspecify.annotations.Nullable;
 
 /** The server's rounds of training. One that fails in two exchanges is held again in three. */
-public final class Training {
-  private final ServerParty party;
-  private final Duration timeout;
+final class Training {
+  private final RoundSettings settings;
+  private final Consumer<RoundReport> listener;
   private @Nullable Pending pending;
-  private @Nullable SecureRound latest;
+  private int rounds;
+  private int tooSmall;
 
   private record Pending(SecureRound round, Grid grid, List<Message> messages, long started) {}
 
-  public Training(ServerParty party, Duration timeout) {
-    this.party = party;
-    this.timeout = timeout;
+  Training(RoundSettings settings, Consumer<RoundReport> listener) {
+    this.settings = settings;
+    this.listener = listener;
   }
 
-  public List<Message> invite(int number, List<Message> messages, Grid grid) {
-    SecureRound round = new SecureRound(party, timeout, grid, number, true, messages);
+  List<Message> invite(int number, List<Message> messages, Grid grid) {
+    settings.party.nextRound();
+    SecureRound round = new SecureRound(settings, grid, number, true, messages);
     pending = new Pending(round, grid, messages, System.nanoTime());
-    return round.invite();
+    List<Message> invitations = round.invite();
+    rounds++;
+    tooSmall += round.isTooSmall() ? 1 : 0;
+    return invitations;
   }
 
-  /**
-   * Returns the replies for the inner strategy.
-   *
-   * @throws SecureAggregationException if the round has failed
-   */
-  public List<Message> complete(int number, List<Message> replies) {
+  /** Runs the rest of the round, has {@code aggregate} use its average, and reports on it. */
+  Aggregate complete(
+      int number, List<Message> replies, Function<List<Message>, Aggregate> aggregate) {
     Pending first = pending;
     pending = null;
     if (first == null || first.round().number() != number) {
       throw new IllegalStateException(
           "call configureTrain for round " + number + " first, and aggregateTrain once");
     }
-    latest = first.round();
-    try {
-      return first.round().complete(replies);
-    } catch (SecureAggregationException e) {
-      if (!first.round().failedAhead()) {
-        throw e;
-      }
+    SecureRound round = first.round();
+    Aggregate result = attempt(round, replies, aggregate);
+    if (result instanceof Aggregate.Skipped && round.failedAhead()) {
+      // Nothing was unmasked, and a new run id voids every key that is waiting.
+      Duration wait = settings.timeout.plusNanos(2 * (System.nanoTime() - first.started()));
+      round = new SecureRound(settings, first.grid(), number, true, first.messages());
+      round.warn(
+          "too few clients could mask in two exchanges, as after restarts, so all trained again for"
+              + " a round of three");
+      result = attempt(round, first.grid().sendAndReceive(round.invite(), wait), aggregate);
     }
-    // Nothing was unmasked, and a new run id voids every key that is waiting.
-    Duration wait = timeout.plusNanos(2 * (System.nanoTime() - first.started()));
-    SecureRound again =
-        new SecureRound(party, timeout, first.grid(), number, true, first.messages());
-    latest = again;
-    again.warn(
-        "too few clients could mask in two exchanges, as after restarts, so all trained again for a"
-            + " round of three");
-    return again.complete(first.grid().sendAndReceive(again.invite(), wait));
+    RoundReport report =
+        round.close(
+            "Round",
+            result instanceof Aggregate.Skipped skipped
+                ? Optional.of(skipped.reason())
+                : Optional.empty());
+    listener.accept(report);
+    return result instanceof Aggregate.Completed completed
+        ? new Aggregate.Completed(completed.arrays(), Reports.addTo(completed.metrics(), report))
+        : result;
   }
 
-  /** Reports on the round that was last completed, or failed to be, and lets go of its arrays. */
-  public RoundReport close(Optional<String> failure) {
-    SecureRound round = requireNonNull(latest);
-    latest = null;
-    return round.report(failure);
+  private Aggregate attempt(
+      SecureRound round, List<Message> replies, Function<List<Message>, Aggregate> aggregate) {
+    try {
+      Aggregate result = aggregate.apply(round.complete(replies));
+      if (result instanceof Aggregate.Skipped) {
+        settings.party.discard();
+      }
+      return result;
+    } catch (SecureAggregationException e) {
+      return new Aggregate.Skipped(
+          Text.printable(e.getMessage()) + Reports.reasons(round.report(Optional.empty())));
+    }
   }
 
-  /** Returns why clients of that round were lost, to follow the reason for its failure. */
-  public String reasons() {
-    return Reports.reasons(requireNonNull(latest).report(Optional.empty()));
+  /** Ends a run, with an error in the log if every sample was too small for a round. */
+  void endRun() {
+    if (rounds > 0 && tooSmall == rounds) {
+      int needed = settings.party.fewestClients();
+      Reports.LOG.error(
+          "No round was held, since a secure round needs {} clients and the strategy sampled fewer;"
+              + " start more nodes and raise minTrainNodes, or set allowTwoClients on the server"
+              + " and on each client",
+          needed);
+    }
+    rounds = 0;
+    tooSmall = 0;
   }
 }

@@ -1,0 +1,238 @@
+package org.groupsecagg.core.internal.protocol;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.OptionalInt;
+import java.util.Set;
+import java.util.SortedMap;
+import java.util.TreeMap;
+import java.util.function.Predicate;
+import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Clients whose versions, keys and tensors fit together, so that they could be a round's cohort.
+ */
+final class Candidate {
+  /**
+   * How far ahead of the others a client's pads may be, if the server remembers no earlier round.
+   */
+  private static final int PAD_LEAD = 3;
+
+  private final ServerSettings settings;
+  private final Invitation invitation;
+  private final Enrolment.Basis model;
+  private final Fit fit;
+  private final Map<Long, Map<Integer, Hello>> admitted;
+  private final Map<Long, Hello> group = new TreeMap<>();
+  private final Map<Long, String> removed = new TreeMap<>();
+
+  /** What the hellos of a cohort have in common. */
+  private record Fit(int version, String keySource, Map<Form.Name, String> kinds) {
+    static Fit of(int version, Hello hello) {
+      return new Fit(
+          version, hello.keySource(), hello.form() == null ? Map.of() : hello.form().kinds());
+    }
+  }
+
+  private Candidate(
+      ServerSettings settings,
+      Invitation invitation,
+      Enrolment.Basis model,
+      Fit fit,
+      Map<Long, Map<Integer, Hello>> admitted) {
+    this.settings = settings;
+    this.invitation = invitation;
+    this.model = model;
+    this.fit = fit;
+    this.admitted = admitted;
+  }
+
+  /** Sorts the admitted clients into candidates. The newer version wins a tie. */
+  static List<Candidate> largestFirst(
+      ServerSettings settings,
+      Invitation invitation,
+      Enrolment.Basis model,
+      Map<Long, Map<Integer, Hello>> admitted) {
+    Map<Fit, Candidate> candidates = new LinkedHashMap<>();
+    admitted.forEach(
+        (node, offered) ->
+            offered.forEach(
+                (version, hello) ->
+                    candidates
+                        .computeIfAbsent(
+                            Fit.of(version, hello),
+                            fit -> new Candidate(settings, invitation, model, fit, admitted))
+                        .group
+                        .put(node, hello)));
+    return candidates.values().stream()
+        .sorted(
+            Comparator.<Candidate>comparingInt(candidate -> -candidate.group.size())
+                .thenComparingInt(candidate -> -candidate.fit.version()))
+        .toList();
+  }
+
+  /** Returns why each other admitted client is not in this cohort. */
+  Map<Long, String> leftOut() {
+    Map<Long, String> reasons = new TreeMap<>(removed);
+    admitted.forEach(
+        (node, offered) -> {
+          if (!group.containsKey(node)) {
+            reasons.computeIfAbsent(node, key -> misfit(offered.get(fit.version())));
+          }
+        });
+    return reasons;
+  }
+
+  private String misfit(@Nullable Hello hello) {
+    if (hello == null) {
+      return fit.version() > 1
+          ? Enrolment.UPGRADE
+          : "its reply or its settings need version 2 of the protocol, and most clients speak only"
+              + " version 1; upgrade them to GroupSecAgg 0.2.0 or later";
+    }
+    return hello.keySource().equals(fit.keySource())
+        ? requireNonNull(hello.form()).difference(requireNonNull(first().form()))
+            + "; use the same architecture everywhere"
+        : "its keys do not fit the others'; all clients must use seeds, or all the same set of"
+            + " pads";
+  }
+
+  /** Leaves out each client that would cost the others the round, and starts it with the rest. */
+  ServerRound form() {
+    try {
+      if (first().pads() != null) {
+        removeClashingPads();
+        removeFarPads();
+      }
+      removeOverweight();
+      return start();
+    } catch (IllegalArgumentException e) {
+      throw new SecureAggregationException(String.valueOf(e.getMessage()), e);
+    }
+  }
+
+  private void removeClashingPads() {
+    Set<Integer> taken = new HashSet<>();
+    removeIf(
+        hello -> !taken.add(pads(hello).index()),
+        "another client uses the same pads; give each client its own");
+  }
+
+  /** All clients spend every pad up to the round's, so one client must not choose it alone. */
+  private void removeFarPads() {
+    PadStore.State set = pads(first());
+    int[] rising = group.values().stream().mapToInt(hello -> pads(hello).next()).sorted().toArray();
+    // Some honest client has come this far.
+    int reached = rising[Math.max(0, rising.length - 1 - Math.max(1, set.terms().colluders()))];
+    OptionalInt last = model.lastPad(set.set());
+    long furthest =
+        last.isPresent() ? Math.max(reached, last.getAsInt() + 1) : (long) reached + PAD_LEAD;
+    removeIf(
+        hello -> pads(hello).next() > furthest,
+        "its next pad is far ahead of the others', and joining it would spend theirs; it is back"
+            + " once they catch up, or with new pads");
+  }
+
+  /** Every member refuses a sum that one member dominates, so the sum goes on without that one. */
+  private void removeOverweight() {
+    while (true) {
+      Optional<String> fault =
+          settings
+              .policy()
+              .overweight(
+                  group.values().stream().map(hello -> hello.member().examples()).toList(),
+                  terms(0).colluders());
+      if (fault.isEmpty()) {
+        return;
+      }
+      Checks.require(group.size() > settings.fewestClients(), "%s", fault.get());
+      long heaviest =
+          Collections.max(
+              group.keySet(),
+              Comparator.comparingDouble(
+                  node -> requireNonNull(group.get(node)).member().examples()));
+      group.remove(heaviest);
+      removed.put(heaviest, fault.get());
+    }
+  }
+
+  private void removeIf(Predicate<Hello> unfit, String reason) {
+    group.forEach(
+        (node, hello) -> {
+          if (unfit.test(hello)) {
+            removed.put(node, reason);
+          }
+        });
+    group.keySet().removeAll(removed.keySet());
+  }
+
+  private Terms terms(int symbols) {
+    PadStore.State pads = first().pads();
+    if (pads == null) {
+      return settings.terms(group.size(), fit.version(), symbols);
+    }
+    settings.checkPads(pads.terms());
+    ServerRound.requireEnough(group.size(), pads.terms().survivors(), "finished training");
+    return pads.terms();
+  }
+
+  private ServerRound start() {
+    int version = fit.version();
+    List<Form> forms = group.values().stream().map(Hello::form).filter(Objects::nonNull).toList();
+    Form form = version == 1 ? model.form() : Form.ofSum(forms, model.form());
+    Terms terms = terms(ExactCoding.mostSymbols(form));
+    boolean confirm = settings.policy().confirms(terms, version);
+    settings.policy().check(terms, confirm, version);
+
+    SortedMap<Integer, Member> members = new TreeMap<>();
+    Map<Long, Integer> indices = new LinkedHashMap<>();
+    group.forEach(
+        (node, hello) -> {
+          int index = hello.pads() == null ? members.size() : hello.pads().index();
+          members.put(index, hello.member());
+          indices.put(node, index);
+        });
+    Optional<PadStore.State> pad =
+        group.values().stream()
+            .map(Hello::pads)
+            .filter(Objects::nonNull)
+            .max(Comparator.comparingInt(PadStore.State::next));
+    Noise noise = invitation.noise();
+    boolean narrow = version > 1 && group.values().stream().allMatch(Hello::fits);
+    Blueprint blueprint =
+        new Blueprint(form, noise == null ? model.scales(form, narrow) : List.of(), noise);
+    MaskRequest request =
+        new MaskRequest(
+            new Envelope(invitation.round(), version),
+            terms,
+            confirm,
+            pad.map(PadStore.State::set).orElse(""),
+            pad.map(PadStore.State::next).orElse(0),
+            model.digest(version),
+            blueprint,
+            members);
+    boolean metricsLeftOut =
+        forms.stream().anyMatch(its -> its.metrics().size() > form.metrics().size());
+    Cohort cohort =
+        new Cohort(List.copyOf(group.keySet()), version, blueprint, metricsLeftOut, pad);
+    return new ServerRound(settings, request, indices, cohort);
+  }
+
+  private Hello first() {
+    return group.values().iterator().next();
+  }
+
+  private static PadStore.State pads(Hello hello) {
+    return requireNonNull(hello.pads());
+  }
+}

@@ -1,0 +1,89 @@
+package org.groupsecagg.core.internal.server;
+
+import java.nio.ByteBuffer;
+import java.util.HashSet;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.TreeMap;
+
+/**
+ * The sums that the server has seen. Two sums for one model over different clients give away their
+ * difference, so an honest server must not take them by accident.
+ */
+final class SumHistory {
+  private static final String DISCARDED = "discarded/";
+
+  /** A client whose masks are always wrong must not hold the run to its cohort for ever. */
+  private static final int MOST_RETRIES = 3;
+
+  private final Set<ByteBuffer> evaluated = new HashSet<>();
+  private Optional<ByteBuffer> lastModel = Optional.empty();
+  private Set<Long> lastSurvivors = Set.of();
+  private int discards;
+  private boolean discarded;
+  private boolean resumed;
+
+  /** Returns the clients that must train this model again, because their sum was discarded. */
+  Set<Long> toInviteAgain(Model model) {
+    if (resumed) {
+      // A checkpoint holds the model that the last round trained from, and then evaluated.
+      resumed = false;
+      lastModel = Optional.of(model.fingerprint());
+      noteEvaluated(model);
+    }
+    return discarded && discards <= MOST_RETRIES && isLast(model) ? lastSurvivors : Set.of();
+  }
+
+  /** Notes a sum of updates, and returns whether the last was for that model and other clients. */
+  boolean noteTrained(Model model, Set<Long> survivors) {
+    boolean again = isLast(model) && !lastSurvivors.isEmpty();
+    boolean differs = again && !survivors.equals(lastSurvivors);
+    discards = again && !differs ? discards : 0;
+    discarded = false;
+    lastModel = Optional.of(model.fingerprint());
+    lastSurvivors = survivors;
+    return differs;
+  }
+
+  /** Notes that the last sum of updates did not become the next model. */
+  void noteDiscarded() {
+    discards += discarded ? 0 : 1;
+    discarded = true;
+  }
+
+  private boolean isLast(Model model) {
+    return !model.form().tensors().isEmpty() && lastModel.equals(Optional.of(model.fingerprint()));
+  }
+
+  void noteEvaluated(Model model) {
+    evaluated.add(model.fingerprint());
+  }
+
+  /** A request with no arrays has clients evaluate models of their own, which may have changed. */
+  boolean wasEvaluated(Model model) {
+    return !model.form().tensors().isEmpty() && evaluated.contains(model.fingerprint());
+  }
+
+  Map<String, Double> state() {
+    Map<String, Double> state = new TreeMap<>();
+    if (discarded) {
+      lastSurvivors.forEach(node -> state.put(DISCARDED + node, (double) discards));
+    }
+    return state;
+  }
+
+  void restore(Map<String, Double> state) {
+    Set<Long> survivors = new HashSet<>();
+    state.forEach(
+        (key, value) -> {
+          if (key.startsWith(DISCARDED)) {
+            survivors.add(Long.valueOf(key.substring(DISCARDED.length())));
+            discards = value.intValue();
+          }
+        });
+    lastSurvivors = survivors;
+    discarded = !survivors.isEmpty();
+    resumed = true;
+  }
+}

@@ -1,0 +1,12 @@
+package org.groupsecagg.strategy.internal.server;
+
+import org.groupsecagg.core.internal.server.ServerParty;
+
+/**
+ * Marks the stand-in for a strategy that lives in Python. Python inspects the real one, and expects
+ * the average of integers as float64, which is what Flower's FedAvg returns.
+ */
+public interface PythonStrategy {
+  /** Gives it the server, once that is built. */
+  void attach(ServerParty server);
+}

@@ -1,0 +1,27 @@
+package org.groupsecagg.strategy.internal.server;
+
+import java.time.Duration;
+import java.util.HashSet;
+import java.util.Set;
+import org.groupsecagg.core.internal.server.ServerParty;
+import org.groupsecagg.strategy.internal.model.WeightKey;
+
+/** What all the rounds of one {@code SecureAggregation} share. */
+public final class RoundSettings {
+  final ServerParty party;
+  final Duration timeout;
+  final WeightKey weight;
+  private final Set<String> said = new HashSet<>();
+
+  public RoundSettings(ServerParty party, Duration timeout, WeightKey weight) {
+    this.party = party;
+    this.timeout = timeout;
+    this.weight = weight;
+  }
+
+  void warnOnce(String warning) {
+    if (said.add(warning)) {
+      Reports.LOG.warn("{}", warning);
+    }
+  }
+}
