@@ -9,6 +9,7 @@ from client_rig import message, record
 from flwr.app import Array, ArrayRecord, ConfigRecord
 from groupsecagg import SecureClientApp
 from groupsecagg._core.protocol.packet import Packet
+from groupsecagg._strategy import ticket
 from scripted_server import MODEL, TYPES, ScriptedServer, u32
 
 EDGES = [0, 1, 2, 31, 32, 33, 4096, 4097, 2**31 - 1, 2**31, 2**32 - 1]
@@ -27,6 +28,12 @@ def damage(data, rng):
             data[:word] + rng.randbytes(8) + data[word + 8 :],
         ]
     )
+
+
+@pytest.fixture(autouse=True)
+def reusable_state(monkeypatch):
+    """Let each damaged request meet the same state, which a client would otherwise refuse."""
+    monkeypatch.setattr(ticket, "redeem", lambda _: ticket.Redeemed.NOW)
 
 
 def reasons(node, requests, caplog):

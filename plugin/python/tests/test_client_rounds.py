@@ -124,7 +124,8 @@ def test_every_type_order_and_shape_is_read():
         if wanted.dtype.kind == "f":
             np.testing.assert_allclose(result[name], wanted, rtol=0, atol=1e-6)
         else:
-            np.testing.assert_array_equal(result[name], wanted, strict=True)
+            # As in Flower's FedAvg, the average of integers is float64.
+            np.testing.assert_array_equal(result[name], wanted.astype("f8"), strict=True)
 
 
 def test_clipped_values_are_counted():

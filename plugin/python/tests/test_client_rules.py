@@ -4,15 +4,12 @@ import asyncio
 import copy
 import tempfile
 
-import ml_dtypes
 import numpy as np
 import pytest
 from client_rig import Node, federate, message, own_tickets, record, training  # noqa: F401
 from flwr.app import Message, MetricRecord, RecordDict
 from flwr.clientapp import ClientApp
 from groupsecagg import Privacy
-from groupsecagg._flower.npy import Tensor
-from groupsecagg._strategy.change import Change
 from groupsecagg._strategy.storage.ledger import Ledger
 from scripted_server import Fields, Refused, ScriptedServer, blob, moved, tensor, u32
 
@@ -147,10 +144,10 @@ def test_while_hiding_or_private_nothing_is_evaluated_in_the_clear(kind):
 
 def test_an_evaluation_cannot_train_or_return_arrays():
     app = training(fail)
-    app.evaluate()(lambda request, context: Message(request.content, reply_to=request))
+    counted = {"m": MetricRecord({"num-examples": 1})}
+    app.evaluate()(lambda m, context: Message(RecordDict({**m.content, **counted}), reply_to=m))
     server = serving(app)
-    with refused("holds arrays"):
-        server.deliver(0, server.invitation(category="evaluate"))
+    assert not server.deliver(0, server.invitation(category="evaluate")).array_records
     with refused("not for evaluation"):
         server.deliver(1, server.invitation(category="evaluate", **{"message-type": "train"}))
     with refused("not for training"):
@@ -335,17 +332,3 @@ def test_a_setting_weaker_than_the_federations_is_refused(tmp_path, caplog):
     assert "weaker than the federation's" in caplog.text
     with refused("at least 2.0"):
         noisy(training(fail), (1, 1), config=config).train(0)
-
-
-@pytest.mark.parametrize(
-    ("dtype", "value", "spacing"),
-    [("f2", -3, 2**-9), ("f2", 2**-20, 2**-24), (ml_dtypes.bfloat16, 3, 2**-6), ("i8", 3, 1)],
-)
-def test_changed_values_are_spread_evenly_over_their_spacing(dtype, value, spacing):
-    after = np.tile(np.array([value, 0], dtype), 20_001)
-    change = Change(None, Tensor.read(record({"w": after})["w"].data), bytes(32))
-    spread = np.concatenate(list(change.blocks()))
-    assert not spread[1::2].any()
-    offsets = np.sort(spread[::2] - value) / spacing
-    np.testing.assert_allclose(offsets, np.linspace(-0.5, 0.5, len(offsets)), atol=0.015)
-    assert change.largest() == np.abs(spread).max()

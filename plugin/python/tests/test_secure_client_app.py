@@ -77,11 +77,24 @@ def test_plain_training_is_refused_before_the_app_runs(kind):
 
 
 @pytest.mark.parametrize("kind", ["evaluate", "query"])
-def test_other_replies_pass_unless_they_hold_arrays(kind):
+def test_other_replies_pass_without_arrays(kind):
     inner = ClientApp()
     getattr(SecureClientApp(inner), kind)()(lambda m, context: Message(m.content, reply_to=m))
     assert Node(inner)(message(kind, {"m": MetricRecord({"a": 1})})).content["m"]["a"] == 1
-    assert "holds arrays" in Node(inner)(message(kind, {"a": record(MODEL)})).error.reason
+    reply = Node(inner)(message(kind, {"a": record(MODEL), "m": MetricRecord({"a": 1})}))
+    if kind == "query":
+        assert "holds arrays" in reply.error.reason
+    else:
+        assert list(reply.content) == ["m"]
+
+
+def test_the_log_says_once_that_an_evaluations_arrays_are_not_sent(caplog):
+    inner = ClientApp()
+    inner.evaluate()(lambda m, context: Message(m.content, reply_to=m))
+    node = Node(inner)
+    for _ in range(3):
+        node(message("evaluate", {"a": record(MODEL)}))
+    assert caplog.text.count("are not sent") == 1
 
 
 @pytest.mark.parametrize("kind", [ValueError, KeyError, SystemExit])

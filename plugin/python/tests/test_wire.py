@@ -26,6 +26,7 @@ from groupsecagg._core.protocol.packet import (
     PacketWriter,
     RoundId,
 )
+from groupsecagg._core.protocol.policy import Policy
 from groupsecagg._core.protocol.unmask_request import UnmaskRequest
 from groupsecagg._core.quantise import checksum
 from groupsecagg._strategy import model_digest
@@ -79,8 +80,8 @@ def test_checksum():
 
 def test_model_digests():
     arrays = record({"w": np.array([[1, -2]], ">f4")})
-    one = GlobalModel(message("train", {"arrays": arrays}), pinned=False)
-    two = GlobalModel(message("train", {"b": arrays, "a": arrays}), pinned=False)
+    one = GlobalModel(message("train", {"arrays": arrays}), False, "num-examples")
+    two = GlobalModel(message("train", {"b": arrays, "a": arrays}), False, "num-examples")
     digests = [model_digest.of(one.tensors, [], against_lies=True), one.digest, two.digest]
     names = ["digest", "secondDigest", "twoRecords"]
     assert [digest.hex() for digest in digests] == [VECTORS["model"][name] for name in names]
@@ -112,13 +113,14 @@ def test_the_vector_holds_lanes_clip_counts_and_wide_numbers(mask_request):
     changes = {"w": [6, -8, 1e6], "n": [-10.0, 4]}
     own = SimpleNamespace(
         examples=6.5,
+        spread=lambda name, integers_too: None,
         changes=lambda name: [np.array(changes[name.entry])],
         largest=lambda name: max(map(abs, changes[name.entry])),
         metric=lambda name: (
             SECOND["metrics"][:1] if name.entry == "loss" else SECOND["metrics"][1:]
         ),
     )
-    coding = ExactCoding(mask_request, mask_request.form, measured=True)
+    coding = ExactCoding(mask_request, mask_request.form, Policy())
     assert coding.symbols == SECOND["symbols"]
     symbols, again = np.zeros((2, coding.symbols), np.uint32)
     coding.encode(own, symbols)

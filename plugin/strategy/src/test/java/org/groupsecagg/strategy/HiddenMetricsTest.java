@@ -1,6 +1,7 @@
 package org.groupsecagg.strategy;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
 import static org.assertj.core.api.Assertions.withinPercentage;
 
 import java.io.IOException;
@@ -133,6 +134,36 @@ class HiddenMetricsTest {
   }
 
   @Test
+  void aMetricPastTheLimitIsWarnedOf() {
+    rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
+    rig.replies =
+        k ->
+            RecordDict.of("arrays", rig.models.get(k))
+                .with("m", MetricRecord.of("num-examples", 1).with("flops", 3e17));
+    assertThat(rig.run(1).trainMetrics().get(1).getDouble("flops")).isNaN();
+    assertThat(rig.report().warnings()).singleElement().asString().contains("'flops'", "2^54");
+  }
+
+  @Test
+  void anEvaluationThatReturnsTheModelIsStillAveraged() {
+    rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
+    Handler echo =
+        (m, c) -> m.reply(metrics((int) c.nodeId()).with("arrays", m.content().arrays()));
+    assertAverages(run(1, echo).evaluateMetrics().get(1));
+  }
+
+  @Test
+  void oneClientThatShowsItsMetricsDoesNotBecomeTheEvaluation() {
+    rig.clientSettings =
+        k -> k == 0 ? SecureAggregationMod.builder() : SecureAggregationMod.builder().hideMetrics();
+    assertThat(run(2).evaluateMetrics().values())
+        .as("the mean of the other four")
+        .hasSize(2)
+        .allSatisfy(
+            found -> assertThat(found.getDouble("loss")).isCloseTo(0.125 * 40 / 14, within(1e-6)));
+  }
+
+  @Test
   void everyFailureLooksTheSame() {
     rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
     rig.models.set(0, ArrayRecord.of("secret-name", Array.of(Float.NaN)));
@@ -142,7 +173,7 @@ class HiddenMetricsTest {
             switch ((int) context.nodeId()) {
               case 0 -> throw new IOException("/data/ada.csv");
               case 1 -> message.replyError(7, "Ada");
-              case 2 -> message.reply(metrics(2).with("arrays", rig.global));
+              case 2 -> message.reply(RecordDict.of("m", MetricRecord.of("num-examples", -1)));
               case 3 -> throw new OutOfMemoryError();
               default -> message.reply(RecordDict.empty());
             });
@@ -181,9 +212,9 @@ class HiddenMetricsTest {
   }
 
   @Test
-  void aStrictFederationAbandonsARoundThatOneMemberDominates(@TempDir Path folder)
+  void aStrictFederationThatNeedsEveryMemberAbandonsARoundThatOneDominates(@TempDir Path folder)
       throws IOException {
-    FederationTest.federate(rig, folder, 2, "{}");
+    FederationTest.federate(rig, folder, 2, "{\"minSurvivors\": 5}");
     rig.examples.set(3, 2800L);
     rig.assertSkipped("90.3% of the weight", "maxWeight");
     assertThat(rig.sent(Exchange.CONFIRM)).isEmpty();

@@ -75,7 +75,7 @@ class PrivacyTest {
   }
 
   @ParameterizedTest
-  @ValueSource(strings = {"train", "train.default", "train.finetune", "evaluate", "query"})
+  @ValueSource(strings = {"train", "train.default", "train.finetune", "query"})
   void aRequestForTheUpdateInTheClearIsRefused(String type) {
     ClientApp app =
         ClientApp.create()
@@ -86,6 +86,17 @@ class PrivacyTest {
                 .error()
                 .reason())
         .contains("in the clear");
+  }
+
+  @Test
+  void anEvaluationLeavesWithoutItsArrays() {
+    ClientApp app =
+        ClientApp.create()
+            .onEvaluate((message, context) -> message.reply(rig.replies.apply(0)))
+            .with(SecureAggregationMod.create());
+    Message request = Message.to(0, "evaluate", 1, RecordDict.of("arrays", rig.global));
+    assertThat(app.call(request, CONTEXT).content())
+        .isEqualTo(rig.replies.apply(0).without("arrays"));
   }
 
   @Test

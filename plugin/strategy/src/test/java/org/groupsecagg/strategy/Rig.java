@@ -1,23 +1,30 @@
 package org.groupsecagg.strategy;
 
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Random;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.BiConsumer;
 import java.util.function.Function;
 import java.util.function.IntFunction;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
@@ -27,6 +34,7 @@ import org.groupsecagg.flower.Fault;
 import org.groupsecagg.flower.FedAvg;
 import org.groupsecagg.flower.InProcessGrid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
@@ -40,9 +48,8 @@ final class Rig {
   final List<RoundReport> reports = new ArrayList<>();
   final List<InProcessGrid.Traffic> traffic = new CopyOnWriteArrayList<>();
   final Map<Long, Exchange> drops = new HashMap<>();
-  final SecureAggregation.Builder builder =
-      SecureAggregation.builder(FedAvg.builder().fractionEvaluate(0).build())
-          .listener(reports::add);
+  final Delegate inner = new Delegate();
+  final SecureAggregation.Builder builder = SecureAggregation.builder(inner).listener(reports::add);
   ArrayRecord global;
   IntFunction<SecureAggregationMod.Builder> clientSettings = k -> SecureAggregationMod.builder();
   IntFunction<Mod> mods = client -> clientSettings.apply(client).build();
@@ -128,7 +135,9 @@ final class Rig {
           Mod secure = before.apply(k);
           return (message, context, next) -> {
             Message reply = secure.apply(message, context, next);
-            return k == client && Exchange.of(message).equals(Optional.of(exchange))
+            return k == client
+                    && !reply.hasError()
+                    && Exchange.of(message).equals(Optional.of(exchange))
                 ? message.reply(change.apply(reply.content()))
                 : reply;
           };
@@ -154,6 +163,44 @@ final class Rig {
         InProcessGrid.builder(clients()).faults(faults).observer(traffic::add).build()) {
       return builder.build().start(grid, global, options);
     }
+  }
+
+  /** Runs the same clients under plain FedAvg, which is the oracle. */
+  Result runPlain(int rounds) {
+    IntFunction<Mod> secure = mods;
+    mods = k -> (message, context, next) -> next.handle(message, context);
+    try (InProcessGrid grid = InProcessGrid.of(clients())) {
+      return FedAvg.builder().fractionEvaluate(0).build().start(grid, global, rounds);
+    } finally {
+      mods = secure;
+    }
+  }
+
+  /** Runs a strategy on a grid with no threads, whose replies come in the order of their nodes. */
+  Result runInOrder(SecureAggregation.Builder strategy, int rounds) {
+    ScriptedGrid grid =
+        new ScriptedGrid(
+            clients(),
+            (request, client) ->
+                List.of(
+                    faults.apply(request) == Fault.DROP
+                        ? request.replyError(MessageError.NODE_UNAVAILABLE, "gone")
+                        : client.apply(request)));
+    return strategy.build().start(grid, global, rounds);
+  }
+
+  /** Returns a change to a reply's packet that leaves its CRC right. */
+  static UnaryOperator<RecordDict> rewrite(BiConsumer<ByteBuffer, Symbols> change) {
+    return content -> {
+      Packet packet = Carrier.unpack(content);
+      ByteBuffer fields = ByteBuffer.wrap(packet.header().clone(), 0, packet.fields().limit());
+      Symbols payload = Symbols.of(packet.payload().toArray(), packet.payload().size());
+      change.accept(fields.order(LITTLE_ENDIAN), payload);
+      RecordDict packed = Carrier.pack(Packet.of(fields, payload, Workers.CALLER));
+      Map<String, Object> header = new LinkedHashMap<>(Carrier.header(content).asMap());
+      header.putAll(Carrier.header(packed).asMap());
+      return content.with(Carrier.HEADER, ConfigRecord.of(header));
+    };
   }
 
   RoundReport report() {

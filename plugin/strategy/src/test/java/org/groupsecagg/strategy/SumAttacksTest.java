@@ -8,10 +8,12 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.Collections;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.UUID;
+import java.util.stream.DoubleStream;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.Enrolment;
@@ -35,6 +37,8 @@ import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 /** A server that gets nothing but sums, and takes them apart. */
 class SumAttacksTest {
@@ -68,33 +72,77 @@ class SumAttacksTest {
     return first;
   }
 
-  /** Float16 values within 8 steps of 1.5. A colluder replies in float64, to get a precise sum. */
-  private static long valuesReadFromAFloat16Sum(DType sentAs) {
-    double[] start = new double[1000];
-    Arrays.fill(start, 1.5);
-    Rig rig = threeClients(Rig.model(start));
+  /**
+   * Three clients move 1,000 values by up to 8 times a spacing, and a colluder replies in float64,
+   * to get a precise sum. It returns how many of the first client's steps that sum gives away.
+   */
+  private static long valuesRead(double start, double spacing, DType sentAs, boolean masked) {
+    Rig rig = threeClients(Rig.model(DoubleStream.generate(() -> start).limit(1000).toArray()));
     Random random = new Random(3);
     int[][] steps = new int[3][];
     for (int k = 0; k < 3; k++) {
       steps[k] = random.ints(1000, -8, 9).toArray();
-      double[] values = Arrays.stream(steps[k]).mapToDouble(j -> 1.5 + j / 1024.0).toArray();
+      double[] values = Arrays.stream(steps[k]).mapToDouble(j -> start + j * spacing).toArray();
       rig.models.set(k, ArrayRecord.of("w", Array.of(sentAs, values)));
     }
     rig.models.add(rig.global);
     rig.examples.add(1L);
-    double[] average = rig.run(1).arrays().get("w").toDoubles();
-    assertThat(rig.report().survivors()).hasSize(4);
+    rig.builder.range(1024 * spacing);
+    double[] average = (masked ? rig.run(1) : rig.runPlain(1)).arrays().get("w").toDoubles();
     int[] choices = IntStream.rangeClosed(-8, 8).toArray();
     return IntStream.range(0, 1000)
-        .filter(i -> split((average[i] - 1.5) * 1024 * (TOTAL + 1), choices) == steps[0][i])
+        .filter(i -> split((average[i] - start) / spacing * (TOTAL + 1), choices) == steps[0][i])
         .count();
   }
 
-  /** As float32 the same values are not spread. A guess is right for 59 in 1,000. */
+  /** A guess is right for 59 in 1,000. The exact sum is the one of plain FedAvg. */
+  @ParameterizedTest
+  @CsvSource({
+    "7, BFLOAT16",
+    "7, FLOAT16",
+    "7, FLOAT32",
+    "7, FLOAT64",
+    "10, FLOAT16",
+    "10, FLOAT32",
+    "23, FLOAT32",
+    "23, FLOAT64"
+  })
+  void aSumOnAGridComesApartUnlessItsValuesAreSpread(int fractionBits, DType sentAs) {
+    double spacing = Math.scalb(1.0, -fractionBits);
+    assertThat(valuesRead(1.5, spacing, sentAs, false)).isGreaterThan(800);
+    assertThat(valuesRead(1.5, spacing, sentAs, true)).isLessThan(130);
+  }
+
   @Test
-  void aFloat16SumComesApartUnlessItsValuesAreSpread() {
-    assertThat(valuesReadFromAFloat16Sum(DType.FLOAT32)).isGreaterThan(800);
-    assertThat(valuesReadFromAFloat16Sum(DType.FLOAT16)).isLessThan(130);
+  void wholeNumbersConstantsAndZerosStayExact() {
+    double[] wholes = IntStream.range(-500, 500).asDoubleStream().toArray();
+    double[] pruned = Arrays.stream(wholes).map(v -> v % 2 == 0 ? 0 : 1 + v % 64 / 128).toArray();
+    ArrayRecord reply =
+        ArrayRecord.of("wholes", Array.of(DType.FLOAT32, wholes))
+            .with(
+                "constant",
+                Array.of(DType.FLOAT32, Arrays.stream(wholes).map(v -> 0.125).toArray()))
+            .with("pruned", Array.of(DType.FLOAT32, pruned));
+    Map<String, Array> start = new LinkedHashMap<>();
+    reply
+        .asMap()
+        .forEach(
+            (name, array) ->
+                start.put(
+                    name,
+                    Array.of(
+                        DType.FLOAT32,
+                        Arrays.stream(array.toDoubles()).map(v -> v + 0x1p-12).toArray())));
+    Rig rig = threeClients(ArrayRecord.of(start));
+    rig.models.replaceAll(model -> reply);
+    rig.builder.range(0x1p-10);
+    ArrayRecord mean = rig.run(1).arrays();
+    assertThat(mean.get("constant")).isEqualTo(reply.get("constant"));
+    // Only the step of the sum, which is 2^-40, can show, and only at 0.
+    assertThat(mean.get("wholes").toDoubles()).containsExactly(wholes, within(1e-11));
+    for (int i = 0; i < 1000; i += 2) {
+      assertThat(mean.get("pruned").toDoubles()[i]).isCloseTo(0, within(1e-11));
+    }
   }
 
   /** Without spreading, this holds for the true split and about 100 of 444,500 others. */

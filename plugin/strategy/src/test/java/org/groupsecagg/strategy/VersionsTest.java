@@ -58,13 +58,14 @@ class VersionsTest {
   }
 
   @Test
-  void manyColludersTakeTheCodedDesignUnlessAClientIsOld() {
+  void manyColludersTakeTheCodedDesignWithoutAnOldClient() {
     Rig many = new Rig(30, 30);
     many.builder.survivors(20).colluders(12);
     many.drops.putAll(Map.of(0L, Exchange.MASK, 29L, Exchange.UNMASK));
     many.assertAverageWithout(0);
     many.firstVersion(7);
-    many.assertSkipped("colluders");
+    many.assertAverageWithout(0, 7);
+    assertThat(many.reason(7)).contains("0.2.0");
   }
 
   @Test

@@ -1,0 +1,61 @@
+"""A client whose Context.state is put back must not take a step twice."""
+
+import copy
+import shutil
+
+import pytest
+from client_rig import own_tickets  # noqa: F401
+from scripted_server import Refused, ScriptedServer
+
+
+def twice(server, first, second, between=lambda: None):
+    """Take a step with client 0, restore its state, and take another."""
+    before = copy.deepcopy(server.nodes[0].context)
+    one = first()
+    server.nodes[0].context = before
+    between()
+    return one, second()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_it_does_not_seal_again_under_the_same_key_and_nonce(version):
+    server = ScriptedServer(version, 5, 4, 1).next_round()
+    with pytest.raises(Refused, match="state was restored"):
+        twice(server, lambda: server.mask(0), lambda: server.mask(0))
+
+
+def test_it_does_not_sign_a_second_list(tmp_path):
+    server = ScriptedServer.federated(2, tmp_path, 5, 4, 1).next_round().mask_all()
+    with pytest.raises(Refused, match="state was restored"):
+        twice(server, lambda: server.sign(0, server.all), lambda: server.sign(0, [0, 1, 2, 3]))
+
+
+def test_it_does_not_answer_a_second_list_and_is_back_next_round():
+    server = ScriptedServer(2, 5, 4, 1).next_round().mask_all()
+    with pytest.raises(Refused, match="state was restored"):
+        twice(server, lambda: server.unmask(0, server.all), lambda: server.unmask(0, [0, 1, 2, 3]))
+    assert server.next_round().mask_all().unmask(0, server.all)
+
+
+def test_a_later_invitation_ends_the_earlier_round_for_good():
+    server = ScriptedServer(2, 5, 4, 1).next_round()
+    request = server.mask_request()
+    with pytest.raises(Refused, match="state was restored"):
+        twice(server, server.next_round, lambda: server.send(0, 2, request))
+
+
+def test_without_a_shared_folder_it_seals_twice_and_warns(tmp_path, caplog):
+    def lose_folder():
+        shutil.rmtree(next(tmp_path.glob("groupsecagg-tickets-*")))
+
+    server = ScriptedServer(2, 5, 4, 1).next_round()
+    one, two = twice(server, lambda: server.mask(0), lambda: server.mask(0), lose_folder)
+    assert one["groupsecagg"]["packet"] != two["groupsecagg"]["packet"]
+    assert "cannot tell whether its state was restored" in caplog.text
+
+
+def test_a_completed_round_leaves_no_ticket(tmp_path):
+    server = ScriptedServer(2, 5, 4, 1).next_round().mask_all()
+    for k in server.all:
+        server.unmask(k, server.all)
+    assert [path.is_dir() for path in tmp_path.rglob("*")] == [True]
