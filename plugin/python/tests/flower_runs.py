@@ -1,20 +1,22 @@
 """The same small training in both of Flower's APIs, plain or secure."""
 
+import logging
+
 import numpy as np
-from flwr.app import ArrayRecord, Context, Message, MetricRecord, RecordDict
+from flwr.app import Array, ArrayRecord, Context, Message, MetricRecord, RecordDict
 from flwr.client import NumPyClient
 from flwr.clientapp import ClientApp
 from flwr.common import ndarrays_to_parameters, parameters_to_ndarrays
 from flwr.server import LegacyContext, ServerConfig
 from flwr.server.workflow import DefaultWorkflow
-from groupsecagg import SecureClientApp
+from groupsecagg import SecureAggregationWorkflow, SecureClientApp
 from local_grid import LocalGrid, examples, model, step
 
 NODES = 5
 ROUNDS = 2
 
 
-def message_app(mods=(), count=examples):
+def message_app(mods=(), count=examples, names=("0", "1")):
     app = ClientApp()
 
     @app.train(mods=list(mods))
@@ -24,8 +26,8 @@ def message_app(mods=(), count=examples):
         # A client that is not sent its strategy's settings ends somewhere else.
         arrays[1] += message.content["config"].get("proximal-mu", 0)
         metrics = MetricRecord({"num-examples": count(number), "loss": number / 3})
-        content = RecordDict({"arrays": ArrayRecord(arrays), "metrics": metrics})
-        return Message(content, reply_to=message)
+        named = ArrayRecord(dict(zip(names, map(Array, arrays), strict=True)))
+        return Message(RecordDict({"arrays": named, "metrics": metrics}), reply_to=message)
 
     @app.evaluate()
     def evaluate(message, context):
@@ -83,6 +85,17 @@ def run_legacy(strategy, grid, rounds=ROUNDS, **workflows):
     context = LegacyContext(Context(1, 1, {}, RecordDict(), {}), ServerConfig(rounds), strategy)
     DefaultWorkflow(**workflows)(grid, context)
     return parameters_to_ndarrays(models[-1]), context.history
+
+
+def secure_workflows(**settings):
+    workflow = SecureAggregationWorkflow(**settings)
+    return {"fit_workflow": workflow, "evaluate_workflow": workflow.evaluate}
+
+
+def warned(caplog, level=logging.WARNING):
+    """Return what this package logged at a level or above. Flower's own warnings are left out."""
+    ours = [r for r in caplog.records if "/flwr/" not in r.pathname]
+    return [record.getMessage() for record in ours if record.levelno >= level]
 
 
 def assert_same(actual, expected, tolerance=2e-6):

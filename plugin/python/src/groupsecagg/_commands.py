@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ._bridge.java import JavaError, java_command
+from ._bridge.java import JavaError, java_command, java_environment
 from ._core import accountant
 from ._strategy.storage.federation import Federation
 from ._strategy.storage.identity import Identity
@@ -18,7 +18,8 @@ def main() -> None:
     """Run the groupsecagg command."""
     arguments = sys.argv[1:]
     try:
-        sys.exit(subprocess.call(java_command("org.groupsecagg.cli.Main") + arguments))
+        command = java_command("org.groupsecagg.cli.Main") + arguments
+        sys.exit(subprocess.call(command, env=java_environment()))
     except JavaError as error:
         checks_a_federation = arguments[:1] == ["federation"] and len(arguments) == 2
         if arguments[:1] not in (["identity"], ["ledger"]) and not checks_a_federation:

@@ -5,20 +5,17 @@ import os
 import secrets
 import socket
 import subprocess
-import sys
-import threading
 import time
 import weakref
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import IO
 
 from flwr.serverapp import Grid
 
 from .frame import Frame
 from .grid import Poller, serve
-from .java import JavaError, java_command
+from .java import JavaError, java_command, java_environment
+from .java_log import JavaLog
 
 # The child says that it is alive every second, however long its work takes.
 SILENCE_SECONDS = 120.0
@@ -34,14 +31,12 @@ class Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            text=True,
+            env=java_environment(),
+            encoding="utf-8",
             errors="replace",
         )
-        self._last_lines: deque[str] = deque(maxlen=5)
-        self._echo = threading.Thread(
-            target=_echo, args=(self._process.stdout, self._last_lines), daemon=True
-        )
-        self._echo.start()
+        assert self._process.stdout is not None
+        self._log = JavaLog(self._process.stdout)
         self._stop = weakref.finalize(self, _stop, self._process)
         try:
             self._socket = self._connect()
@@ -62,6 +57,7 @@ class Child:
         except BaseException:
             self.close()
             raise
+        self._log.catch_up()
         if answer.header["op"] == "invalid":
             raise ValueError(answer.header["reason"])
         if answer.header["op"] == "failed":
@@ -71,7 +67,7 @@ class Child:
     def close(self) -> None:
         """End the process."""
         self._stop()
-        self._echo.join(5)
+        self._log.join()
         self._stream.close()
         self._socket.close()
 
@@ -109,9 +105,9 @@ class Child:
 
     def _died(self, error: Exception) -> JavaError:
         self._stop()
-        self._echo.join(5)
+        self._log.join()
         if self._process.returncode == _OUT_OF_MEMORY:
-            for line in self._last_lines:
+            for line in self._log.last_lines:
                 if "-Xmx" in line:
                     return JavaError(line)
         fate = (
@@ -121,16 +117,8 @@ class Child:
         )
         return JavaError(
             f"the Java process {fate}; if it ran out of memory, raise its heap, as in "
-            f"JAVA_OPTS=-Xmx8g. Its last output: {' | '.join(self._last_lines) or 'none'}"
+            f"JAVA_OPTS=-Xmx8g. Its last output: {' | '.join(self._log.last_lines) or 'none'}"
         )
-
-
-def _echo(output: IO[str], last_lines: deque[str]) -> None:
-    """Pass the child's output through Python's, which is what `flwr run --stream` shows."""
-    with output:
-        for line in output:
-            last_lines.append(line.strip())
-            print(line, end="", file=sys.stderr, flush=True)
 
 
 def _stop(process: "subprocess.Popen[str]") -> None:

@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 from collections.abc import Iterator, Sequence
 from importlib import import_module
 from importlib.util import find_spec
@@ -52,14 +53,24 @@ def find_java() -> str:
     raise JavaError(f"{problem}; {'correct or unset JAVA_HOME, ' if home else ''}{extra}, or {own}")
 
 
+def java_environment() -> dict[str, str]:
+    """Return the environment for Java, which in the C locale can name only ASCII files."""
+    # Python turns its UTF-8 mode on in that locale, which also stands in for one that is missing.
+    in_c_locale = sys.flags.utf8_mode or sys.getfilesystemencoding() == "ascii"
+    if in_c_locale and sys.platform == "linux":
+        return {**os.environ, "LC_ALL": "C.UTF-8"}
+    return dict(os.environ)
+
+
 def java_command(main_class: str, classpath: Sequence[str | os.PathLike[str]] = ()) -> list[str]:
     """Return the command that runs a class, with any flags in JAVA_OPTS."""
-    java = find_java()
     if not _JAR.exists():
         raise JavaError(
-            f"{_JAR} is missing, so this install serves only clients; install a wheel that was "
-            "built with Maven and JDK 17, or get both and install the package with pip, without "
-            "--editable and with --force-reinstall --no-cache-dir"
+            "this install serves only clients, since it was built without Maven or a JDK, or as "
+            "editable. Install Maven and JDK 17 (on Debian: apt install maven default-jdk), then "
+            f"run in a checkout: pip install --force-reinstall --no-deps ./plugin/python ({_JAR} "
+            "is missing)"
         )
+    java = find_java()
     paths = os.pathsep.join(os.fspath(path) for path in [*classpath, _JAR])
     return [java, *shlex.split(os.environ.get("JAVA_OPTS", "")), "-cp", paths, main_class]

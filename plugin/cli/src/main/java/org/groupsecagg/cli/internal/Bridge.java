@@ -1,13 +1,18 @@
 package org.groupsecagg.cli.internal;
 
 import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
 import java.io.BufferedReader;
+import java.io.FileDescriptor;
+import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.InputStreamReader;
+import java.io.PrintStream;
 import java.net.InetAddress;
 import java.net.Socket;
+import java.util.List;
 import java.util.concurrent.Callable;
 import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.ServerApp;
@@ -22,8 +27,12 @@ import org.slf4j.LoggerFactory;
  * user code and native libraries may print to standard output.
  */
 public final class Bridge {
+  private static final PrintStream OUTPUT = outputForPython();
   private static final Logger LOG = LoggerFactory.getLogger(Bridge.class);
   private static final int ALIVE_MILLIS = 1000;
+
+  /** Follows a request's last line of output, so that Python can log those lines first. */
+  private static final String ANSWER_MARK = "\0";
 
   /** The exit code, as with the JVM's own ExitOnOutOfMemoryError. */
   private static final int OUT_OF_MEMORY = 3;
@@ -59,10 +68,28 @@ public final class Bridge {
     System.exit(0);
   }
 
+  /**
+   * Makes all output UTF-8, and log lines "[LEVEL] text", as java_log.py reads them. It must run
+   * before the first logger is made.
+   */
+  private static PrintStream outputForPython() {
+    String prefix = "org.slf4j.simpleLogger.";
+    System.setProperty(prefix + "levelInBrackets", "true");
+    for (String part : List.of("DateTime", "ThreadName", "ThreadId", "LogName", "ShortLogName")) {
+      System.setProperty(prefix + "show" + part, "false");
+    }
+    PrintStream output = new PrintStream(new FileOutputStream(FileDescriptor.err), true, UTF_8);
+    System.setOut(output);
+    System.setErr(output);
+    return output;
+  }
+
   private void serveAll() throws IOException {
     try {
       while (true) {
-        python.send(serve(python.receive()));
+        Frame answer = serve(python.receive());
+        OUTPUT.println(ANSWER_MARK);
+        python.send(answer);
       }
     } catch (OutOfMemoryError e) {
       // A frame may be half read, so the reason goes out as the last line of output.
