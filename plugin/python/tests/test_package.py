@@ -6,12 +6,10 @@ import pytest
 from flwr.app import ArrayRecord, Context, MetricRecord, RecordDict
 from flwr.serverapp import strategy as stock
 from groupsecagg import JavaError, SecureAggregation, java_server_app
-from groupsecagg._strategy import secure_aggregation
+from groupsecagg._strategy import odd_replies
 
 
 def test_impossible_settings_fail_when_configured(tmp_path):
-    with pytest.raises(ValueError, match="num-examples"):
-        SecureAggregation(stock.FedAvg(weighted_by_key="rows"))
     with pytest.raises(ValueError, match="colluders must be 0 to 2"):
         SecureAggregation(
             stock.FedAvg(), survivors=4, colluders=3, range=2, timeout=1.5, strict=True
@@ -37,8 +35,8 @@ def test_a_child_that_cannot_start_is_quoted(monkeypatch):
 )
 def test_a_dead_or_frozen_child_is_an_error_not_a_hang(fate, message):
     with SecureAggregation(stock.FedAvg(fraction_train=0.0)) as strategy:
-        strategy._relay._child._socket.settimeout(3)
-        strategy._relay._child._process.send_signal(fate)
+        strategy._rounds.relay._child._socket.settimeout(3)
+        strategy._rounds.relay._child._process.send_signal(fate)
         with pytest.raises(JavaError, match=message):
             strategy.configure_train(1, ArrayRecord(), {}, None)
 
@@ -56,5 +54,5 @@ def test_one_odd_reply_cannot_make_a_stock_strategy_raise():
 
     contents = [content("odd", loss=[1.0], mine=1), content("a", loss=1.0), content("a", loss=2.0)]
     contents[0]["second"] = MetricRecord({"num-examples": 2})
-    secure_aggregation._make_consistent(contents)
+    odd_replies.make_consistent(contents, "num-examples", own_records=True)
     assert [dict(c) for c in contents] == [dict(content("a"))] * 3

@@ -149,7 +149,13 @@ def test_the_listener_gets_a_report_of_each_round():
     assert not failed.completed and "too few survivors" in failed.failure
 
 
-def test_fedavg_averages_bfloat16_though_numpy_cannot():
+class Starts(FedAvg):
+    def start(self, *args):
+        return super().start(*args)
+
+
+@pytest.mark.parametrize("kind", [FedAvg, Starts])
+def test_fedavg_averages_bfloat16_though_numpy_cannot(kind):
     def record(values):
         data = Array(np.asarray(values, ml_dtypes.bfloat16)).data
         return ArrayRecord({"w": Array("bfloat16", (len(values),), "numpy.ndarray", data)})
@@ -162,7 +168,7 @@ def test_fedavg_averages_bfloat16_though_numpy_cannot():
         content = RecordDict({"arrays": arrays, "metrics": MetricRecord({"num-examples": 1})})
         return Message(content, reply_to=message)
 
-    strategy = SecureAggregation(FedAvg(fraction_evaluate=0.0))
+    strategy = SecureAggregation(kind(fraction_evaluate=0.0))
     mean = strategy.start(secure_grid(app), record([-1024.0, 258.0]), 2).arrays["w"]
     assert mean.dtype == "bfloat16"
     assert mean.numpy().view(ml_dtypes.bfloat16).tolist() == [-1024, 260]

@@ -113,9 +113,16 @@ def test_every_strategy_and_mod_of_flower_is_listed():
 
 
 @pytest.mark.parametrize(("api", "name"), both(RIGHT))
-def test_a_strategy_that_needs_only_the_average_gives_the_plain_result(api, name):
+def test_a_strategy_that_needs_only_the_average_gives_the_plain_result(api, name, caplog):
     expected = plain(api, make(api, name), plain_grid(app_for(api)))
     assert_same(secure(api, make(api, name), secure_grid(app_for(api))), expected)
+
+    # A subclass that only passes the call on is watched, and must give the same in silence.
+    strategy, method = make(api, name), "aggregate_train" if api is stock else "aggregate_fit"
+    inherited = getattr(type(strategy), method)
+    strategy.__class__ = type("Own", (type(strategy),), {method: lambda *call: inherited(*call)})
+    assert_same(secure(api, strategy, secure_grid(app_for(api))), expected)
+    assert "single updates" not in caplog.text
 
 
 @pytest.mark.parametrize(("api", "name"), both(REFUSED))

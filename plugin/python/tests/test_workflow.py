@@ -14,11 +14,18 @@ from flower_runs import (
     start,
     weighted,
 )
+from flwr.app import Context, RecordDict
 from flwr.client.mod import secaggplus_mod
+from flwr.server import Server, ServerApp, ServerAppComponents, ServerConfig, SimpleClientManager
 from flwr.server.strategy import FedAvg
 from flwr.server.workflow import SecAggPlusWorkflow
 from flwr.serverapp import strategy as stock
-from groupsecagg import SecureAggregation, SecureAggregationWorkflow, SecureClientApp
+from groupsecagg import (
+    SecureAggregation,
+    SecureAggregationWorkflow,
+    SecureClientApp,
+    SecureServerApp,
+)
 from local_grid import FIRST_NODE, model
 from one_java import one_java  # noqa: F401
 
@@ -164,3 +171,28 @@ def test_an_unwrapped_client_is_dropped_and_told_what_it_lacks(api):
     assert len(reports[0].survivors) == 4
     assert "SecureClientApp" in reports[0].dropouts[FIRST_NODE + 4].reason
     assert not any(r.has_content() and r.content.array_records for r in grid.received)
+
+
+@pytest.mark.parametrize("in_a_server", [False, True])
+def test_an_app_with_a_server_fn_swaps_one_name(in_a_server):
+    def train(kind, grid):
+        def server_fn(context):
+            strategy = fedavg(evaluate_fn=lambda number, arrays, config: models.append(arrays))
+            parts = {"strategy": strategy}
+            if in_a_server:
+                parts = {"server": Server(client_manager=SimpleClientManager(), **parts)}
+            return ServerAppComponents(config=ServerConfig(2), **parts)
+
+        models = []
+        kind(server_fn=server_fn)(grid, Context(1, 1, {}, RecordDict(), {}))
+        return models[2]
+
+    got = train(SecureServerApp, secure_grid(legacy_app(), hide_metrics=True))
+    assert_same(got, train(ServerApp, plain_grid(legacy_app())))
+
+
+def test_a_server_with_rounds_of_its_own_is_refused():
+    server = type("Own", (Server,), {})(client_manager=SimpleClientManager())
+    app = SecureServerApp(lambda context: ServerAppComponents(server=server))
+    with pytest.raises(ValueError, match="Own runs rounds of its own"):
+        app(None, Context(1, 1, {}, RecordDict(), {}))

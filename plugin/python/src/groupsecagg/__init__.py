@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ._strategy.secure_aggregation import SecureAggregation
     from ._strategy.secure_aggregation_workflow import SecureAggregationWorkflow
     from ._strategy.secure_client_app import SecureClientApp
+    from ._strategy.secure_server_app import SecureServerApp
 
     __version__: str
 
@@ -21,6 +22,7 @@ __all__ = [
     "SecureAggregation",
     "SecureAggregationWorkflow",
     "SecureClientApp",
+    "SecureServerApp",
     "java_server_app",
 ]
 
@@ -32,6 +34,7 @@ _HOMES = {
     "SecureAggregation": "._strategy.secure_aggregation",
     "SecureAggregationWorkflow": "._strategy.secure_aggregation_workflow",
     "SecureClientApp": "._strategy.secure_client_app",
+    "SecureServerApp": "._strategy.secure_server_app",
     "java_server_app": "._bridge.server_app",
 }
 

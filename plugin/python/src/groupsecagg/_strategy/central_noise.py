@@ -5,7 +5,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from flwr.app import Message, RecordDict
+from flwr.serverapp.strategy import Strategy
 
+from . import odd_replies
+from .notices import Notices
 from .relay import Average
 from .stock_strategies import ADAPTIVE_CLIPPING, FIXED_CLIPPING, is_stock
 
@@ -28,16 +31,25 @@ class CentralNoise:
         ]
         self._resized = False
 
-    def check(self, hellos: Iterable[Message]) -> None:
-        """Raise ValueError, before anything is unmasked, if a wrapper lacks the clients' bits."""
-        contents = [hello.content for hello in hellos if not hello.has_error()]
-        for wrapper, _ in self._sampled:
-            if is_stock(wrapper, ADAPTIVE_CLIPPING) and not all(map(_has_bit, contents)):
-                raise ValueError(
-                    f"{type(wrapper).__name__} reads each client's {_BIT}, and a client sent none; "
-                    "give each adaptiveclipping_mod, or use fixed clipping if they hide their "
-                    "metrics"
-                )
+    def admit(self, replies: Iterable[Message], notices: Notices) -> list[Message]:
+        """Turn the first replies of clients that lack a bit that a wrapper reads into errors.
+
+        Raises:
+            ValueError: Most clients lack it. Nothing has been unmasked.
+        """
+        first = list(replies)
+        wrapper = next((w for w, _ in self._sampled if is_stock(w, ADAPTIVE_CLIPPING)), None)
+        if wrapper is None:
+            return first
+        legacy = not isinstance(wrapper, Strategy)
+        lacks = {id(r): not _has_bit(r.content, legacy) for r in first if not r.has_error()}
+        if 2 * sum(lacks.values()) > len(lacks) > 1:
+            raise ValueError(
+                f"{type(wrapper).__name__} reads each client's {_BIT}, and most sent none; give "
+                "each adaptiveclipping_mod, or use fixed clipping if they hide their metrics"
+            )
+        reason = f"it sent no {_BIT}; give it adaptiveclipping_mod"
+        return [odd_replies.left_out(r, reason, notices) if lacks.get(id(r)) else r for r in first]
 
     def fit(self, average: Average) -> list[Message] | None:
         """Size the noise for the survivors, and return the replies to aggregate, if any."""
@@ -65,6 +77,9 @@ class CentralNoise:
         self._resized = False
 
 
-def _has_bit(content: RecordDict) -> bool:
-    records: list[Any] = [*content.metric_records.values(), *content.config_records.values()]
-    return any(_BIT in record for record in records)
+def _has_bit(content: RecordDict, legacy: bool) -> bool:
+    records: list[Any] = [*content.metric_records.values()]
+    if legacy:
+        records.append(content.config_records.get("fitres.metrics", {}))
+    bits = [record[_BIT] for record in records if _BIT in record]
+    return bool(bits) and all(isinstance(bit, int | float) for bit in bits)

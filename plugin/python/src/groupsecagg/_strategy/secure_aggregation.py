@@ -2,19 +2,20 @@
 
 import logging
 import os
-from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, Self
 
-from flwr.app import ArrayRecord, ConfigRecord, Message, MetricRecord, RecordDict
+from flwr.app import ArrayRecord, ConfigRecord, Message, MetricRecord
 from flwr.serverapp import Grid
 from flwr.serverapp.strategy import Result, Strategy
 
 from .._core.privacy import Privacy
-from . import bfloat16, stock_strategies
-from .central_noise import CentralNoise
-from .relay import Relay, prompt
+from . import stock_strategies
+from .handover import Handover
+from .own_start import OwnStart
+from .relay import prompt
 from .round_report import RoundReport
+from .server_rounds import ServerRounds
 
 _LOG = logging.getLogger("flwr")
 
@@ -24,8 +25,11 @@ class SecureAggregation(Strategy):
 
     Every client needs `SecureClientApp`, or `SecureAggregationMod` in Java. The inner strategy gets
     one reply for each survivor, with that client's metrics and the one shared average. A strategy
-    of your own that compares single updates therefore loses its effect. A failed round is logged
-    and skipped.
+    of your own that reweighs, filters or compares single updates therefore loses that effect, and
+    is warned of it. A failed round is logged and skipped.
+
+    The inner strategy's own `start` is run, and its other attributes and methods can be read and
+    set through this object.
 
     Args:
         strategy: FedAvg, FedProx, a server optimiser, or another that needs only the average.
@@ -88,99 +92,113 @@ class SecureAggregation(Strategy):
             "packed": packed,
             "two_exchanges": two_exchanges,
             "privacy": privacy,
+            "weighted_by_key": stock_strategies.weight_key(strategy),
         }
         self.strategy = strategy
-        self._private = privacy is not None
-        self._noise = CentralNoise()
-        self._relay = Relay(settings, listener)
+        self._last_round: int | None = None
+        self._rounds = ServerRounds(settings, listener, "min_train_nodes")
+
+    @property
+    def completed_secure_rounds(self) -> int:
+        """The number of rounds of the latest run that gave the strategy a new model."""
+        return self._rounds.tally.completed
 
     def configure_train(
         self, server_round: int, arrays: ArrayRecord, config: ConfigRecord, grid: Grid
     ) -> Iterable[Message]:
         """Return the inner strategy's messages, as invitations to a secure round."""
-        self._noise.restore()
-        others = stock_strategies.wrappers_of(self) + stock_strategies.layers(self.strategy)
-        stock_strategies.check(others, self._private)
-        self._noise = CentralNoise(others)
+        wrappers = stock_strategies.wrappers_of(self)
+        # A wrapper outside runs its own start, so the run's end is known only from its rounds.
+        self._last_round = stock_strategies.rounds_of_caller() if wrappers else None
+        self._rounds.prepare(wrappers + stock_strategies.layers(self.strategy))
         requests = list(self.strategy.configure_train(server_round, arrays, config, grid))
-        return self._relay.invite(server_round, requests, grid)
+        self._rounds.follow_weight_key(self.strategy)
+        return self._rounds.invite(server_round, requests, grid)
 
     def aggregate_train(
         self, server_round: int, replies: Iterable[Message]
     ) -> tuple[ArrayRecord | None, MetricRecord | None]:
         """Run the masked exchanges, and give the average to the inner strategy."""
-        replies = list(replies)
-        self._noise.check(replies)
-        average = self._relay.complete(server_round, replies)
-        if average is None or (averaged := self._noise.fit(average)) is None:
+        if (outcome := self._rounds.complete(server_round, replies)) is None:
             return None, None
-        contents = [reply.content for reply in averaged if not reply.has_error()]
-        _make_consistent(contents)
-        widened = bfloat16.widen(contents)
-        arrays, metrics = self.strategy.aggregate_train(server_round, averaged)
-        arrays = None if arrays is None else bfloat16.narrow(arrays, widened)
-        return arrays, MetricRecord({**(metrics or {}), **average.metrics})
+        handover = Handover(self.strategy, self._rounds, outcome, training=True)
+        return handover.train(lambda: self.strategy.aggregate_train(server_round, handover.replies))
 
     def configure_evaluate(
         self, server_round: int, arrays: ArrayRecord, config: ConfigRecord, grid: Grid
     ) -> Iterable[Message]:
         """Return the inner strategy's evaluate messages."""
-        self._noise.restore()
+        self._rounds.noise.restore()
         requests = list(self.strategy.configure_evaluate(server_round, arrays, config, grid))
-        return self._relay.invite_evaluation(server_round, requests, grid)
+        self._rounds.follow_weight_key(self.strategy)
+        return self._rounds.relay.invite_evaluation(server_round, requests, grid)
 
     def aggregate_evaluate(
         self, server_round: int, replies: Iterable[Message]
     ) -> MetricRecord | None:
         """Return the inner strategy's evaluation, through a masked sum if clients hide theirs."""
-        replies = self._relay.complete_evaluation(server_round, replies)
-        return self.strategy.aggregate_evaluate(server_round, replies)
+        outcome = self._rounds.complete_evaluation(server_round, replies)
+        handover = Handover(self.strategy, self._rounds, outcome, training=False)
+        metrics = handover.evaluate(
+            lambda: self.strategy.aggregate_evaluate(server_round, handover.replies)
+        )
+        if server_round == self._last_round:
+            self._rounds.tally.log()
+        return metrics
 
     def start(self, grid: Grid, *args: Any, **kwargs: Any) -> Result:
-        """Train as `Strategy.start` does, with its arguments, and notice replies sooner."""
-        return super().start(prompt(grid), *args, **kwargs)
+        """Run the inner strategy's `start`, with its arguments, and log the count of rounds."""
+        self._rounds.tally.reset()
+        try:
+            if not stock_strategies.is_own(self.strategy.start):
+                return super().start(prompt(grid), *args, **kwargs)
+            self._log_settings()
+            result: Result = OwnStart(self.strategy, self._rounds, grid).run(*args, **kwargs)
+            return result
+        finally:
+            self._rounds.tally.log()
 
     def summary(self) -> None:
-        """Log the inner strategy's summary."""
-        _LOG.info("\t├──> Secure aggregation around %s", type(self.strategy).__name__)
+        """Log the survivors, colluders and design, and the inner strategy's summary."""
+        self._log_settings()
         self.strategy.summary()
 
     def close(self) -> None:
-        """End the Java process now. It also ends with this object, or with Python."""
-        self._relay.close()
+        """End the Java process now, and call the inner strategy's `close` if it has one.
+
+        The process also ends with a `with` block, with this object, or with Python.
+        """
+        self._rounds.close()
+        if callable(close := getattr(self.strategy, "close", None)):
+            close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        self._rounds.close()
 
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or "strategy" not in vars(self):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self.strategy, name)
 
-def _make_consistent(contents: list[RecordDict]) -> None:
-    """Keep one odd reply from ending the run: stock strategies raise unless all look alike.
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._is_forwarded(name):
+            setattr(self.strategy, name, value)
+        else:
+            super().__setattr__(name, value)
 
-    Records get the names that most clients use, and a metric stays if all have it in one form.
-    """
+    def __delattr__(self, name: str) -> None:
+        if self._is_forwarded(name):
+            delattr(self.strategy, name)
+        else:
+            super().__delattr__(name)
 
-    def names(content: RecordDict) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        return tuple(content.array_records), tuple(content.metric_records)
+    def _is_forwarded(self, name: str) -> bool:
+        built = "_rounds" in vars(self)
+        return built and name not in vars(self) and not hasattr(type(self), name)
 
-    def forms(metrics: dict[str, Any]) -> set[tuple[str, int | None]]:
-        return {(k, len(v) if isinstance(v, list) else None) for k, v in metrics.items()}
-
-    arrays_names, metrics_names = Counter(map(names, contents)).most_common(1)[0][0]
-    # Only a strategy of the user's own takes several records of a kind, and it knows their names.
-    if len(metrics_names) != 1 or any(len(c.array_records) != 1 for c in contents):
-        return
-    # The first record wins a clash, since its num-examples weighed the update.
-    merged = [
-        {k: v for record in reversed([*c.metric_records.values()]) for k, v in record.items()}
-        for c in contents
-    ]
-    shared = dict(set.intersection(*map(forms, merged)))
-    for content, metrics in zip(contents, merged, strict=True):
-        (arrays_name,), own = names(content)
-        for name in own:
-            del content[name]
-        content[arrays_names[0]] = content.pop(arrays_name)
-        content[metrics_names[0]] = MetricRecord({k: v for k, v in metrics.items() if k in shared})
+    def _log_settings(self) -> None:
+        _LOG.info("\t├──> Secure aggregation around %s", type(self.strategy).__name__)
+        _LOG.info("\t│\t└── %s", self._rounds.relay.description)

@@ -2,20 +2,19 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from typing import Any, Self, cast
+from typing import Any, Self
 
-from flwr.app import Context, Message, RecordDict
+from flwr.app import Context, Message
 from flwr.server import LegacyContext
 from flwr.server.workflow import DefaultWorkflow
 from flwr.serverapp import Grid
 
-from . import legacy_results, stock_strategies
-from .central_noise import CentralNoise
-from .relay import Relay, prompt
+from . import stock_strategies
+from .legacy_round import LegacyRound
+from .relay import prompt
 from .secagg_plus import Shares
 from .secure_aggregation import SecureAggregation
+from .server_rounds import Outcome, ServerRounds
 
 _LOG = logging.getLogger("flwr")
 _SETTINGS = inspect.signature(SecureAggregation).parameters.keys() - {"strategy"}
@@ -29,7 +28,8 @@ class SecureAggregationWorkflow:
         DefaultWorkflow(fit_workflow=SecureAggregationWorkflow())(grid, legacy_context)
 
     Every client needs `SecureClientApp`, and the strategy needs `initial_parameters`. The strategy
-    gets one result for each survivor, all with the same average. A failed round is skipped.
+    gets one result for each survivor, all with the same average. A failed round is skipped, and the
+    last round logs how many completed.
 
     Args:
         num_shares: With `reconstruction_threshold`, sets `survivors` to the same proportion of the
@@ -78,53 +78,53 @@ class SecureAggregationWorkflow:
                 "from the clients' counts, and a sum cannot overflow"
             )
         listener = settings.pop("listener", None)
-        self._settings = {**settings, "timeout": timeout}
-        self._relay = Relay(self._settings, listener)
+        self._rounds = ServerRounds(
+            {**settings, "timeout": timeout},
+            listener,
+            "min_fit_clients (min_train_nodes in the Message API)",
+        )
+
+    @property
+    def completed_secure_rounds(self) -> int:
+        """The number of rounds of the latest run that gave the strategy a new model."""
+        return self._rounds.tally.completed
 
     def __call__(self, grid: Grid, context: Context) -> None:
         """Run one round of training."""
-        legacy = _legacy(context)
-        layers = stock_strategies.layers(legacy.strategy)
-        stock_strategies.check(layers, self._settings.get("privacy") is not None)
-        noise = CentralNoise(layers)
+        legacy, rounds = _legacy(context), self._rounds
+        rounds.prepare(stock_strategies.layers(legacy.strategy))
 
-        def train(server_round: int, requests: list[Message]) -> list[Message]:
+        def train(server_round: int, requests: list[Message]) -> Outcome | None:
             _check_model(requests[0])
             if self._shares is not None:
                 self._follow(self._shares, len(requests))
-            hellos = self._send(self._relay.invite(server_round, requests, grid), grid, legacy)
-            noise.check(hellos)
-            average = self._relay.complete(server_round, hellos)
-            if average is None or (replies := noise.fit(average)) is None:
-                raise _Skipped
-            legacy.history.add_metrics_distributed_fit(server_round, average.metrics)
-            return _converted(replies, legacy_results.fit_result)
+            invitations = rounds.invite(server_round, requests, grid)
+            return rounds.complete(server_round, self._send(invitations, grid, legacy))
 
+        this_round = LegacyRound(legacy, rounds, train)
         try:
-            with suppress(_Skipped):
-                DefaultWorkflow().fit_workflow(cast(Grid, _Detour(train)), context)
+            this_round.run_in(DefaultWorkflow().fit_workflow)
         finally:
-            noise.restore()
+            rounds.noise.restore()
+        if this_round.number == legacy.config.num_rounds:
+            rounds.tally.log()
 
     def evaluate(self, grid: Grid, context: Context) -> None:
         """Run one round of evaluation, through a masked sum if clients hide their metrics.
 
         Pass it on as `DefaultWorkflow(fit_workflow=workflow, evaluate_workflow=workflow.evaluate)`.
         """
-        legacy = _legacy(context)
+        legacy, rounds = _legacy(context), self._rounds
 
-        def evaluate(server_round: int, requests: list[Message]) -> list[Message]:
-            invitations = self._relay.invite_evaluation(server_round, requests, grid)
-            replies = self._relay.complete_evaluation(
-                server_round, self._send(invitations, grid, legacy)
-            )
-            return _converted(replies, legacy_results.evaluate_result)
+        def evaluate(server_round: int, requests: list[Message]) -> Outcome:
+            invitations = rounds.relay.invite_evaluation(server_round, requests, grid)
+            return rounds.complete_evaluation(server_round, self._send(invitations, grid, legacy))
 
-        DefaultWorkflow().evaluate_workflow(cast(Grid, _Detour(evaluate)), context)
+        LegacyRound(legacy, rounds, evaluate).run_in(DefaultWorkflow().evaluate_workflow)
 
     def close(self) -> None:
         """End the Java process now. It also ends with this object, or with Python."""
-        self._relay.close()
+        self._rounds.close()
 
     def __enter__(self) -> Self:
         return self
@@ -133,18 +133,17 @@ class SecureAggregationWorkflow:
         self.close()
 
     def _send(self, messages: list[Message], grid: Grid, context: LegacyContext) -> list[Message]:
-        timeout = self._settings["timeout"] or context.config.round_timeout
-        return list(prompt(grid).send_and_receive(messages, timeout=timeout))
+        timeout = self._rounds.settings["timeout"] or context.config.round_timeout
+        return list(prompt(grid).send_and_receive(messages, timeout=timeout)) if messages else []
 
     def _follow(self, shares: Shares, clients: int) -> None:
         """Set the survivors for this round's sample, whose size a proportion depends on."""
-        colluders = self._settings.get("colluders")
-        fewest = max(2 if self._settings.get("allow_two_clients") else 3, (colluders or 0) + 2)
+        settings = self._rounds.settings
+        colluders = settings.get("colluders")
+        fewest = max(2 if settings.get("allow_two_clients") else 3, (colluders or 0) + 2)
         survivors = max(fewest, shares.survivors(clients))
-        if survivors == self._settings.get("survivors"):
+        if not self._rounds.change("survivors", survivors):
             return
-        self._settings["survivors"] = survivors
-        self._relay.reconfigure(self._settings)
         _LOG.info("Secure aggregation: %d of %d clients must survive", survivors, clients)
         if colluders is None and (withstood := shares.of(clients)[1] - 1) > 1:
             _LOG.warning(
@@ -152,21 +151,6 @@ class SecureAggregationWorkflow:
                 "colluders is not taken from it and keeps its default; set colluders",
                 withstood,
             )
-
-
-class _Skipped(Exception):
-    """Leaves Flower's workflow before it asks the strategy to aggregate."""
-
-
-class _Detour:
-    """A grid on which Flower's plain workflow, with its one exchange, runs a secure round."""
-
-    def __init__(self, run: Callable[[int, list[Message]], list[Message]]) -> None:
-        self._run = run
-
-    def send_and_receive(self, messages: Iterable[Message], **_: object) -> list[Message]:
-        requests = list(messages)
-        return self._run(int(requests[0].metadata.group_id), requests)
 
 
 def _check_model(request: Message) -> None:
@@ -177,15 +161,6 @@ def _check_model(request: Message) -> None:
             "the global model is empty; give the strategy initial_parameters, since a secure "
             "client does not send its weights in the clear"
         )
-
-
-def _converted(
-    replies: list[Message], convert: Callable[[RecordDict], RecordDict]
-) -> list[Message]:
-    for reply in replies:
-        if not reply.has_error():
-            reply.content = convert(reply.content)
-    return replies
 
 
 def _legacy(context: Context) -> LegacyContext:

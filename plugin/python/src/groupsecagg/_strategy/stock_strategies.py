@@ -1,9 +1,10 @@
 """Which of Flower's strategies work on a masked sum, in both of its APIs."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+EXAMPLES = "num-examples"
 FIXED_CLIPPING = "DifferentialPrivacyClientSideFixedClipping"
 ADAPTIVE_CLIPPING = "DifferentialPrivacyClientSideAdaptiveClipping"
 
@@ -36,6 +37,19 @@ def is_stock(strategy: object, name: str) -> bool:
     )
 
 
+def is_own(function: Any) -> bool:
+    """Return whether a function or method is the user's, and not Flower's."""
+    if not callable(function):
+        return False
+    return not (getattr(inspect.unwrap(function), "__module__", None) or "").startswith("flwr.")
+
+
+def weight_key(strategy: object) -> str:
+    """Return the metric by which the innermost strategy that names one weighs its replies."""
+    keys = [getattr(layer, "weighted_by_key", None) for layer in layers(strategy)]
+    return next((key for key in reversed(keys) if key is not None), EXAMPLES)
+
+
 def layers(strategy: object) -> list[Any]:
     """Return a strategy and those that it wraps, outermost first."""
     found: list[Any] = []
@@ -51,15 +65,22 @@ def wrappers_of(strategy: object) -> list[Any]:
     Flower does not tell a strategy that it is wrapped. A wrapper outside sees only the replies to
     the invitation, which hold no update, so one that means to clip them would silently do nothing.
     """
-    found: dict[int, Any] = {}
+    callers = (variables["self"] for variables in _calls_of("configure_train"))
+    return list({id(caller): caller for caller in callers if caller is not strategy}.values())
+
+
+def rounds_of_caller() -> int | None:
+    """Return the number of rounds of the `start` that is running, such as an outer wrapper's."""
+    return next((variables.get("num_rounds") for variables in _calls_of("start")), None)
+
+
+def _calls_of(method: str) -> Iterator[dict[str, Any]]:
+    """Yield the variables of each running call of a strategy's method, innermost first."""
     frame = inspect.currentframe()
     while frame is not None:
-        if frame.f_code.co_name == "configure_train":
-            caller = frame.f_locals.get("self")
-            if caller is not strategy and is_stock(caller, "Strategy"):
-                found[id(caller)] = caller
+        if frame.f_code.co_name == method and is_stock(frame.f_locals.get("self"), "Strategy"):
+            yield frame.f_locals
         frame = frame.f_back
-    return list(found.values())
 
 
 def check(strategies: Iterable[object], private: bool) -> None:
@@ -86,9 +107,4 @@ def check(strategies: Iterable[object], private: bool) -> None:
             raise ValueError(
                 f"{name} reads a bit from each client, and with the privacy setting no metric "
                 "leaves a client; remove it, since that setting clips and adds the noise"
-            )
-        if getattr(strategy, "weighted_by_key", "num-examples") != "num-examples":
-            raise ValueError(
-                f"{name} weighs by another metric, but clients weigh their masked updates by "
-                "num-examples; leave weighted_by_key at its default"
             )
