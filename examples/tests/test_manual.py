@@ -1,8 +1,10 @@
 """Runs the manual's Python, and its groupsecagg commands."""
 
+import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import groupsecagg
 import numpy as np
@@ -20,6 +22,30 @@ def blocks(language, pages=PAGES):
     return [block for page in pages for block in pattern.findall(page.read_text())]
 
 
+BARE_NAME = re.compile(
+    r"""(?:pip3?\ install|uv\ add|poetry\ add)\b[^\n`|]*?\s["']?groupsecagg(?![\w/.-])(?!\S*\ ?@)
+      | dependencies\s*=\s*\[(?:\s*"[^"]*",)*\s*"groupsecagg(?![\w.-])(?![^"]*@)
+    """,
+    re.X,
+)
+
+
+def test_nothing_installs_our_name_from_the_package_index_where_anyone_could_register_it():
+    name = "groupsecagg"
+    for bare in (f"pip install -U '{name}[java]'", f'dependencies = ["a[b]",\n "{name}>=0.2"]'):
+        assert BARE_NAME.search(bare)
+    assert not BARE_NAME.search(f'dependencies = ["{name}[java] @ file:///srv/a.whl"]')
+    for folder, folders, files in os.walk(ROOT):
+        folders[:] = [
+            f for f in folders if f == ".ci" or not f.startswith((".", "__pycache__", "target"))
+        ]
+        for file in (Path(folder, file) for file in files if not file.endswith((".jar", ".gz"))):
+            text = file.read_text(errors="replace")
+            assert not BARE_NAME.search(text), file
+            if file.name.startswith("requirements"):
+                assert not re.search(rf"^{name}(?!.*@)", text, re.M), file
+
+
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python_makes_an_app_or_a_strategy(code):
     given = {"groupsecagg": groupsecagg, "FedAvg": FedAvg, "app": ClientApp(), "strategy": FedAvg()}
@@ -30,7 +56,10 @@ def test_python_makes_an_app_or_a_strategy(code):
 
 @pytest.mark.parametrize("code", [b for b in blocks("python") if "strategy.start(" in b])
 def test_a_server_saves_no_model_when_no_round_completes(code, tmp_path, monkeypatch):
-    monkeypatch.setattr(groupsecagg.SecureAggregation, "start", lambda *_, **__: Result())
+    # From Flower 1.43 on, the result of such a run holds the initial model.
+    monkeypatch.setattr(
+        groupsecagg.SecureAggregation, "start", lambda _, grid, arrays, **__: Result(arrays)
+    )
     np.savez(tmp_path / "initial.npz", w=np.zeros(3))
     names = {}
     exec(code.replace("/srv", str(tmp_path)), names)

@@ -32,7 +32,7 @@ def main(grid: Grid, context: Context) -> None:
     plain = FedAvg(fraction_evaluate=0.0, min_train_nodes=nodes, min_available_nodes=nodes)
     with groupsecagg.SecureAggregation(plain) as strategy:
         result = strategy.start(grid, ArrayRecord(net.state_dict()), rounds, evaluate_fn=evaluate)
-    if not result.arrays:
+    if not strategy.completed_secure_rounds:
         raise RuntimeError("no round completed; the warnings above say why")
 
     torch.save(result.arrays.to_torch_state_dict(), out / "model.pt")
