@@ -15,7 +15,8 @@ import java.util.OptionalDouble;
  * @param dropouts the clients known to be lost. The server stops listening once it can decode, so
  *     some that drop in the last exchange go unseen
  * @param clipped for each tensor that was clipped, how many of the survivors' values were
- * @param errorBound a bound on the rounding error of each averaged float, clipping aside
+ * @param errorBound a bound on the rounding error of each averaged float. Clipping, and up to half
+ *     the spacing of the narrowest float type that holds a client's tensor, come on top
  * @param warnings what the operator should know, each with its remedy
  * @param failure why the round was skipped, if it was
  * @param settled false if the ranges are about to change so that the same updates would come back

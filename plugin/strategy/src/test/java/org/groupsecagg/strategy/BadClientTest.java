@@ -15,6 +15,7 @@ import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.Fault;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
 import org.groupsecagg.strategy.internal.model.Carrier;
@@ -127,12 +128,34 @@ class BadClientTest {
   }
 
   @Test
-  void spoilingOneShareAndStayingSilentCostsOneRound() {
+  void spoilingOneShareAndStayingSilentIsSetAsideTheSecondTime() {
     rig = new Rig(5, 50);
     rig.tamper(0, Exchange.MASK, spoilShares(1));
     rig.drops.put(0L, Exchange.UNMASK);
-    assertThat(rig.runInOrder(rig.builder, 3).skippedRounds()).containsOnlyKeys(1);
+    assertThat(rig.runInOrder(rig.builder, 4).skippedRounds()).containsOnlyKeys(1, 2);
+    assertThat(rig.reports.get(0).setAside()).isEmpty();
     assertThat(rig.report().setAside()).containsOnlyKeys(0L);
+  }
+
+  @Test
+  void oneAccuserSetsNobodyAsideEvenWithoutColluders() {
+    rig.builder.colluders(0);
+    rig.tamper(0, Exchange.MASK, spoilShares(1));
+    assertRight(rig.runInOrder(rig.builder, 3));
+    assertThat(rig.report().setAside()).isEmpty();
+  }
+
+  @Test
+  void aHugeCountThatIsAbsentEveryOtherRoundIsSetAside() {
+    rig.examples.set(4, 1_000_000_000L);
+    rig.faults =
+        m ->
+            m.metadata().dstNodeId() == 4
+                    && rig.reports.size() % 2 == 0
+                    && Exchange.of(m).orElseThrow() == Exchange.MASK
+                ? Fault.DROP
+                : Fault.NONE;
+    assertThat(rig.run(5).skippedRounds()).containsOnlyKeys(1, 3);
   }
 
   @Test

@@ -164,6 +164,15 @@ class HiddenMetricsTest {
   }
 
   @Test
+  void oneClientWithoutAMetricDoesNotEmptyTheEvaluation() {
+    rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
+    RecordDict bare = RecordDict.of("m", MetricRecord.of("num-examples", 1));
+    Result result = run(1, (m, c) -> m.reply(c.nodeId() == 0 ? bare : metrics((int) c.nodeId())));
+    assertThat(result.evaluateMetrics().get(1).getDouble("loss"))
+        .isCloseTo(0.125 * 40 / 14, within(1e-6));
+  }
+
+  @Test
   void everyFailureLooksTheSame() {
     rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
     rig.models.set(0, ArrayRecord.of("secret-name", Array.of(Float.NaN)));

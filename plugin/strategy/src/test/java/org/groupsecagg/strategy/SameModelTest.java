@@ -10,9 +10,12 @@ import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Function;
 import org.groupsecagg.flower.Aggregate;
+import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
+import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Fault;
 import org.groupsecagg.flower.FedAvg;
+import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.InProcessGrid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
@@ -110,6 +113,25 @@ class SameModelTest {
     rig.run(RunOptions.builder(2).checkpoints(folder).build());
     assertThat(rig.reports).extracting(RoundReport::completed).containsExactly(false, true);
     assertThat(rig.report().survivors()).isEqualTo(rig.reports.get(0).survivors());
+  }
+
+  @Test
+  void aModelThatComesBackWithOtherClientsIsWarnedOf() {
+    rig.inner.target =
+        new Delegate() {
+          @Override
+          public List<Message> configureTrain(
+              int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
+            List<Message> all =
+                super.configureTrain(round, round == 3 ? rig.global : arrays, config, grid);
+            return all.subList(round == 3 ? 1 : 0, 10);
+          }
+        };
+    rig.run(3);
+    assertThat(rig.report().warnings())
+        .singleElement()
+        .asString()
+        .contains("same model and other clients");
   }
 
   @Test

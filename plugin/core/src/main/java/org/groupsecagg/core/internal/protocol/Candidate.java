@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import java.util.Collections;
 import java.util.Comparator;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -15,6 +16,7 @@ import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.function.Predicate;
+import java.util.stream.Collectors;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.jspecify.annotations.Nullable;
@@ -114,6 +116,7 @@ final class Candidate {
         removeClashingPads();
         removeFarPads();
       }
+      removeLackingMetrics();
       removeOverweight();
       return start();
     } catch (IllegalArgumentException e) {
@@ -141,6 +144,24 @@ final class Candidate {
         hello -> pads(hello).next() > furthest,
         "its next pad is far ahead of the others', and joining it would spend theirs; it is back"
             + " once they catch up, or with new pads");
+  }
+
+  /** An evaluation sums only what all report, so one client could leave it with no metrics. */
+  private void removeLackingMetrics() {
+    List<Form> forms = group.values().stream().map(Hello::form).filter(Objects::nonNull).toList();
+    if (forms.isEmpty() || !forms.get(0).tensors().isEmpty()) {
+      return;
+    }
+    Map<Form.Metric, Long> usual =
+        forms.stream()
+            .flatMap(form -> form.metrics().stream())
+            .collect(Collectors.groupingBy(metric -> metric, HashMap::new, Collectors.counting()));
+    usual.values().removeIf(reporters -> 2 * reporters <= forms.size());
+    Predicate<Hello> lacks =
+        hello -> !Set.copyOf(requireNonNull(hello.form()).metrics()).containsAll(usual.keySet());
+    if (group.values().stream().filter(lacks.negate()).count() >= settings.fewestClients()) {
+      removeIf(lacks, "it lacks a metric that most clients report; report the same on all");
+    }
   }
 
   /** Every member refuses a sum that one member dominates, so the sum goes on without that one. */

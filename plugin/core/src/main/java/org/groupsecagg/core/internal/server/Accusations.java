@@ -5,6 +5,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
+import java.util.function.LongPredicate;
 
 /**
  * Clients' claims that a peer sent them an encrypted share that does not open. Either side may be
@@ -23,19 +24,19 @@ final class Accusations {
   }
 
   /**
-   * Returns the accusers of each client that is found at fault. In a round that failed, a client
-   * that withheld its own answer is one more witness against itself. Otherwise it could fail every
-   * round by spoiling the shares of T peers and staying silent.
+   * Returns the accusers of each client that is found at fault. One accuser is never enough. A
+   * client could also fail every round by spoiling fewer shares and withholding its own answer, so
+   * {@code suspectAgain} judges each accused client that gave none.
    */
-  Map<Long, Set<Long>> proven(int colluders, boolean roundFailed) {
-    Map<Long, Set<Long>> proven = new TreeMap<>(accusers);
-    proven
-        .entrySet()
-        .removeIf(
-            accused -> {
-              boolean silent = roundFailed && !answered.contains(accused.getKey());
-              return accused.getValue().size() + (silent ? 1 : 0) <= colluders;
-            });
+  Map<Long, Set<Long>> proven(int colluders, LongPredicate suspectAgain) {
+    Map<Long, Set<Long>> proven = new TreeMap<>();
+    accusers.forEach(
+        (node, witnesses) -> {
+          if (witnesses.size() > Math.max(1, colluders)
+              || (!answered.contains(node) && suspectAgain.test(node))) {
+            proven.put(node, witnesses);
+          }
+        });
     return proven;
   }
 }

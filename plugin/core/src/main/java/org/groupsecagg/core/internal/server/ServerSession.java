@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
@@ -45,6 +46,7 @@ public final class ServerSession {
   private final Map<Long, String> setAside = new TreeMap<>();
   private final Set<Long> cleared = new HashSet<>();
   private @Nullable ServerRound round;
+  private final Map<Long, Double> counts = new HashMap<>();
   private boolean formedAhead;
   private List<Long> survivors = List.of();
 
@@ -127,6 +129,7 @@ public final class ServerSession {
   }
 
   public void noteExamples(long node, double examples) {
+    counts.put(node, examples);
     if (training) {
       party.roster.noteExamples(node, examples);
     }
@@ -134,7 +137,7 @@ public final class ServerSession {
 
   /** Returns the example count that a node stated last, or 0 if it never has. */
   public double examples(long node) {
-    return party.roster.examples(node);
+    return counts.getOrDefault(node, training ? party.roster.examples(node) : 0);
   }
 
   /** Forms the cohort from the admitted clients, and tells of each that is left out, and why. */
@@ -191,7 +194,7 @@ public final class ServerSession {
       }
       throw e;
     }
-    party.suspensions.noteMissed(Optional.empty());
+
     long heaviest = Collections.max(survivors, Comparator.comparingDouble(round()::weight));
     if (round().weight(heaviest) >= DOMINANT_SHARE) {
       warnings.add(
@@ -205,13 +208,15 @@ public final class ServerSession {
 
   /** A client could end the run by claiming most of the examples and never delivering them. */
   private void blameAbsence() {
-    Optional<Long> absent = round().heaviestAbsent();
-    if (party.suspensions.noteMissed(absent)) {
-      setAside(
-          absent.orElseThrow(),
-          "it states so many examples that the round is lost without it, and has again delivered no"
-              + " masked update");
-    }
+    round()
+        .heaviestAbsent()
+        .filter(party.suspensions::noteSuspect)
+        .ifPresent(
+            node ->
+                setAside(
+                    node,
+                    "it states so many examples that the round is lost without it, and has again"
+                        + " delivered no masked update"));
   }
 
   public void addAnswer(long node, Packet answer) {
@@ -264,7 +269,7 @@ public final class ServerSession {
       party.history.noteEvaluated(model);
     } else if (party.history.noteTrained(model, Set.copyOf(survivors)) && !party.addsNoise()) {
       warnings.add(
-          "the last sum was for the same model and other clients, so the difference of the two"
+          "an earlier sum was for the same model and other clients, so the difference of the two"
               + " exposes those in only one; keep no copy of the earlier sum, or add noise");
     }
   }
@@ -276,7 +281,9 @@ public final class ServerSession {
             node ->
                 setAside(node, "its answer contradicts the others'; check its version and memory"));
     accusations
-        .proven(round().colluders(), !round().hasSeenSum())
+        .proven(
+            round().colluders(),
+            node -> !round().hasSeenSum() && party.suspensions.noteSuspect(node))
         .forEach(
             (node, accusers) -> {
               cleared.addAll(accusers);

@@ -1,11 +1,16 @@
 package org.groupsecagg.core.internal.server;
 
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
 import java.nio.ByteBuffer;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.TreeSet;
+import org.groupsecagg.core.internal.keys.Sha256;
 
 /**
  * The sums that the server has seen. Two sums for one model over different clients give away their
@@ -18,6 +23,10 @@ final class SumHistory {
   private static final int MOST_RETRIES = 3;
 
   private final Set<ByteBuffer> evaluated = new HashSet<>();
+
+  /** For each model that was trained, a digest of the survivors in its last sum. */
+  private final Map<ByteBuffer, ByteBuffer> trained = new HashMap<>();
+
   private Optional<ByteBuffer> lastModel = Optional.empty();
   private Set<Long> lastSurvivors = Set.of();
   private int discards;
@@ -30,20 +39,28 @@ final class SumHistory {
       // A checkpoint holds the model that the last round trained from, and then evaluated.
       resumed = false;
       lastModel = Optional.of(model.fingerprint());
+      if (discarded) {
+        trained.put(model.fingerprint(), digest(lastSurvivors));
+      }
       noteEvaluated(model);
     }
     return discarded && discards <= MOST_RETRIES && isLast(model) ? lastSurvivors : Set.of();
   }
 
-  /** Notes a sum of updates, and returns whether the last was for that model and other clients. */
+  /** Notes a sum of updates, and returns whether that model has had one over other clients. */
   boolean noteTrained(Model model, Set<Long> survivors) {
-    boolean again = isLast(model) && !lastSurvivors.isEmpty();
-    boolean differs = again && !survivors.equals(lastSurvivors);
-    discards = again && !differs ? discards : 0;
+    ByteBuffer earlier = trained.put(model.fingerprint(), digest(survivors));
+    discards = isLast(model) && survivors.equals(lastSurvivors) ? discards : 0;
     discarded = false;
     lastModel = Optional.of(model.fingerprint());
     lastSurvivors = survivors;
-    return differs;
+    return earlier != null
+        && !earlier.equals(digest(survivors))
+        && !model.form().tensors().isEmpty();
+  }
+
+  private static ByteBuffer digest(Set<Long> nodes) {
+    return ByteBuffer.wrap(Sha256.of(new TreeSet<>(nodes).toString().getBytes(US_ASCII)));
   }
 
   /** Notes that the last sum of updates did not become the next model. */

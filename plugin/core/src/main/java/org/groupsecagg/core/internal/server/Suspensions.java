@@ -1,7 +1,7 @@
 package org.groupsecagg.core.internal.server;
 
+import java.util.HashMap;
 import java.util.Map;
-import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import org.groupsecagg.core.internal.Checks;
@@ -13,12 +13,13 @@ import org.groupsecagg.core.internal.Checks;
 final class Suspensions {
   private static final int FIRST_PAUSE = 2;
   private static final int LONGEST_PAUSE = 1 << 20;
+  private static final int ROUNDS_UNDER_SUSPICION = 10;
 
   private final Map<Long, Suspension> suspensions = new TreeMap<>();
   private int round;
 
-  /** The client whose absence made the last round too light or too uneven to unmask. */
-  private Optional<Long> missed = Optional.empty();
+  /** For each client, the last lost round that may have been its fault, or the end of its pause. */
+  private final Map<Long, Integer> suspected = new HashMap<>();
 
   private record Suspension(String reason, int pause, int lastRound) {}
 
@@ -33,6 +34,7 @@ final class Suspensions {
     int pause = earlier == null ? FIRST_PAUSE : Math.min(LONGEST_PAUSE, 2 * earlier.pause());
     String told = Checks.text("%s; it is set aside for %d rounds", reason, pause);
     suspensions.put(node, new Suspension(told, pause, round + pause));
+    suspected.put(node, round + pause);
     return told;
   }
 
@@ -52,13 +54,11 @@ final class Suspensions {
   }
 
   /**
-   * Notes whose absence abandoned a round, and returns whether to set it aside. A single absence
-   * may be chance, so that takes two in a row, or a client that has been set aside before.
+   * Notes that a round was lost through a client's silence, and returns whether to set it aside.
+   * One silence may be chance, so that takes a second within a few rounds.
    */
-  boolean noteMissed(Optional<Long> node) {
-    boolean again =
-        node.isPresent() && (node.equals(missed) || suspensions.containsKey(node.get()));
-    missed = node;
-    return again;
+  boolean noteSuspect(long node) {
+    Integer earlier = suspected.put(node, round);
+    return earlier != null && round - earlier <= ROUNDS_UNDER_SUSPICION;
   }
 }

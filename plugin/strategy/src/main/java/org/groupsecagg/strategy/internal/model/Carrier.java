@@ -1,5 +1,7 @@
 package org.groupsecagg.strategy.internal.model;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Set;
@@ -125,13 +127,13 @@ public final class Carrier {
   }
 
   /**
-   * Returns the size of some content: the bytes of its names, arrays and texts, and 16 for each
-   * other value. The Python bridge counts the same way.
+   * Returns the size of some content: 16 bytes for each name and value, and the bytes of names,
+   * arrays and texts. The Python bridge counts the same way.
    */
   public static long bytes(Object content) {
     if (content instanceof TypedRecord<?> record) {
       return record.asMap().entrySet().stream()
-          .mapToLong(entry -> entry.getKey().length() + bytes(entry.getValue()))
+          .mapToLong(entry -> bytes(entry.getKey()) + bytes(entry.getValue()))
           .sum();
     } else if (content instanceof List<?> items) {
       return items.stream().mapToLong(Carrier::bytes).sum();
@@ -140,6 +142,6 @@ public final class Carrier {
     } else if (content instanceof ByteBuffer bytes) {
       return VALUE_BYTES + bytes.remaining();
     }
-    return VALUE_BYTES + (content instanceof String text ? text.length() : 0);
+    return VALUE_BYTES + (content instanceof String text ? text.getBytes(UTF_8).length : 0);
   }
 }

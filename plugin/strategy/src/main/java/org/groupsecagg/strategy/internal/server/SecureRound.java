@@ -270,7 +270,7 @@ final class SecureRound {
     ServerSession.Findings found =
         started == null ? ServerSession.Findings.NONE : started.session().findings();
     List<String> all = new ArrayList<>(warnings);
-    if (started != null && training && failure.isEmpty()) {
+    if (started != null && failure.isEmpty()) {
       all.addAll(LeftOut.warnings(requests.nodes(), courier, started.session()));
     }
     all.addAll(found.warnings());
