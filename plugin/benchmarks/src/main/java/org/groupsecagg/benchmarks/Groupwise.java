@@ -14,7 +14,7 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.keys.BoxKey;
+import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.SeedKeys;
 import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.scheme.Scheme;
@@ -54,18 +54,18 @@ final class Groupwise extends Protocol {
   }
 
   private void shareSeeds() {
-    BoxKey[] boxKeys = new BoxKey[clients];
+    AgreementKey[] boxKeys = new AgreementKey[clients];
     SeedKeys[] keys = new SeedKeys[clients];
-    BoxKey.Channel[][] channels = new BoxKey.Channel[clients][clients];
+    AgreementKey.Channel[][] channels = new AgreementKey.Channel[clients][clients];
     byte[][][] boxes = new byte[clients][clients][];
     ledger.clients(
         Phase.SHARING,
         everyone,
         k -> {
-          boxKeys[k] = new BoxKey();
+          boxKeys[k] = new AgreementKey();
           keys[k] = new SeedKeys(scheme, k);
           held.put(List.of(k, k), keys[k].own());
-          return BoxKey.PUBLIC_BYTES;
+          return AgreementKey.PUBLIC_BYTES;
         });
     ledger.clients(
         Phase.SHARING,

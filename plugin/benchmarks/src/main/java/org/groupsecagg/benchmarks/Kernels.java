@@ -9,13 +9,13 @@ import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Words;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.keys.BoxKey;
+import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.Secret;
 import org.groupsecagg.core.internal.keys.Seed;
 import org.groupsecagg.core.internal.keys.Sha256;
-import org.groupsecagg.core.internal.quantise.Layout;
 import org.groupsecagg.core.internal.quantise.Quantiser;
 import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 import org.groupsecagg.core.internal.quantise.Update;
 import org.openjdk.jmh.annotations.Benchmark;
 import org.openjdk.jmh.annotations.BenchmarkMode;
@@ -46,7 +46,7 @@ public class Kernels {
   private final Accumulator accumulator = new Accumulator();
   private final Quantiser quantiser =
       new Quantiser(
-          new Layout(List.of(new Layout.Tensor("w", SYMBOLS - 2, false))),
+          new TensorSizes(List.of(new TensorSizes.Tensor("w", SYMBOLS - 2, false))),
           List.of(new Scale(8, false)),
           20);
   private final double[] update = new Random(1).doubles(Update.BLOCK, -1, 1).toArray();
@@ -88,8 +88,8 @@ public class Kernels {
 
   /** A fresh key and its agreements with 19 peers, spread over the same number of symbols. */
   @Benchmark
-  public BoxKey keyAgreement() {
-    BoxKey key = new BoxKey();
+  public AgreementKey keyAgreement() {
+    AgreementKey key = new AgreementKey();
     for (int peer = 1; peer < 20; peer++) {
       key.channel(0, peer, key.publicKey(), Secret.adopt(new byte[0]), key.publicKey()).erase();
     }

@@ -8,7 +8,7 @@ import java.util.TreeMap;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 import org.groupsecagg.core.internal.scheme.Choice;
 import org.groupsecagg.core.internal.scheme.Cost;
 import org.jspecify.annotations.Nullable;
@@ -26,7 +26,7 @@ final class Comparison {
     int colluders = settled.colluders();
     choice =
         named == null
-            ? Choice.of(clients, survivors, colluders, Layout.symbols(values, 1))
+            ? Choice.of(clients, survivors, colluders, TensorSizes.symbols(values, 1))
             : new Choice(named, "it was named, by --design or --group-size");
     Map<Design, Plan> plans = new EnumMap<>(Map.of(settled.design(), settled));
     int answers = settled.pieces() + colluders;

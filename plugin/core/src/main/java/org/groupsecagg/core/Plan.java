@@ -12,7 +12,7 @@ import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Matrices;
-import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 import org.groupsecagg.core.internal.scheme.Coefficients;
 import org.groupsecagg.core.internal.scheme.Probe;
 import org.groupsecagg.core.internal.scheme.Scheme;
@@ -228,7 +228,7 @@ public final class Plan {
   public record SubKey(int owner, List<Integer> group, List<Integer> column) {}
 
   private long pieceBytes(int parameters) {
-    return (long) Integer.BYTES * scheme.pieceSize(Layout.symbols(parameters, 1));
+    return (long) Integer.BYTES * scheme.pieceSize(TensorSizes.symbols(parameters, 1));
   }
 
   private static List<List<Integer>> lists(int[][] matrix) {

@@ -10,9 +10,9 @@ import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.PadStore;
 import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.protocol.RoundParameters;
 import org.groupsecagg.core.internal.protocol.ServerSettings;
-import org.groupsecagg.core.internal.protocol.Terms;
-import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 import org.groupsecagg.strategy.internal.storage.PadFolder;
 import org.groupsecagg.strategy.internal.storage.PadWriter;
 import org.jspecify.annotations.Nullable;
@@ -77,17 +77,17 @@ public final class Pads {
   /** Returns the settings that the pads were made for. */
   @Override
   public String toString() {
-    return "pads of client " + client() + " for " + terms();
+    return "pads of client " + client() + " for " + parameters();
   }
 
-  Terms terms() {
-    return folder.terms();
+  RoundParameters parameters() {
+    return folder.parameters();
   }
 
   /** Rejects pads that were made for settings that the policy forbids. */
   void check(Policy policy) {
     try {
-      policy.check(folder.terms());
+      policy.check(folder.parameters());
     } catch (SecureAggregationException e) {
       throw new IllegalArgumentException("these pads cannot be used: " + e.getMessage(), e);
     }
@@ -167,14 +167,14 @@ public final class Pads {
      */
     public List<Path> make(int client, Path folder) throws IOException {
       // Two survivors must be asked for here, and each mod still has to allow them.
-      Terms terms =
+      RoundParameters round =
           new ServerSettings(
                   design, survivors, colluders, Policy.open(survivors != null), 1, Workers.CALLER)
-              .terms(clients);
+              .parameters(clients);
       Checks.argument(
           client >= 0 && client < clients, "client must be 0 to %d, got %d", clients - 1, client);
       return PadWriter.write(
-          folder, terms, client, rounds, Layout.symbols(parameters, tensors), device);
+          folder, round, client, rounds, TensorSizes.symbols(parameters, tensors), device);
     }
   }
 }

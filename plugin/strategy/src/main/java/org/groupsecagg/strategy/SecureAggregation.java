@@ -12,7 +12,7 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.Policy;
-import org.groupsecagg.core.internal.server.ServerParty;
+import org.groupsecagg.core.internal.server.Server;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
@@ -52,11 +52,11 @@ import org.jspecify.annotations.Nullable;
  * One instance serves one run at a time.
  */
 public final class SecureAggregation implements Strategy {
-  private final ServerParty party;
+  private final Server server;
   private final SecureStrategy secure;
 
-  private SecureAggregation(ServerParty party, SecureStrategy secure) {
-    this.party = party;
+  private SecureAggregation(Server server, SecureStrategy secure) {
+    this.server = server;
     this.secure = secure;
   }
 
@@ -79,7 +79,7 @@ public final class SecureAggregation implements Strategy {
    * @throws IllegalArgumentException if they do not
    */
   public Plan plan(int clients) {
-    return party.plan(clients);
+    return server.plan(clients);
   }
 
   /** Runs the inner strategy's own {@code start}, with secure rounds inside. */
@@ -204,7 +204,7 @@ public final class SecureAggregation implements Strategy {
      * range widens. By default each tensor's range follows its updates.
      */
     public Builder range(double range) {
-      this.range = ServerParty.checkRange(range);
+      this.range = Server.checkRange(range);
       return this;
     }
 
@@ -295,8 +295,8 @@ public final class SecureAggregation implements Strategy {
      */
     public SecureAggregation build() {
       Policy policy = federation == null ? Policy.open(allowTwoClients) : federation.policy();
-      ServerParty.Options options =
-          new ServerParty.Options(
+      Server.Options options =
+          new Server.Options(
               design,
               survivors,
               colluders,
@@ -307,13 +307,13 @@ public final class SecureAggregation implements Strategy {
               twoExchanges,
               privacy,
               inner instanceof PythonStrategy);
-      ServerParty party = new ServerParty(options, policy, workers);
+      Server server = new Server(options, policy, workers);
       if (inner instanceof PythonStrategy python) {
-        python.attach(party);
+        python.attach(server);
       }
       RoundSettings settings =
-          new RoundSettings(party, timeout, new WeightKey(inner.weightedByKey()));
-      return new SecureAggregation(party, new SecureStrategy(inner, settings, listener));
+          new RoundSettings(server, timeout, new WeightKey(inner.weightedByKey()));
+      return new SecureAggregation(server, new SecureStrategy(inner, settings, listener));
     }
   }
 }

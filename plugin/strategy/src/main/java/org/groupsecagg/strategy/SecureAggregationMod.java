@@ -12,7 +12,7 @@ import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Handler;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.Mod;
-import org.groupsecagg.strategy.internal.client.Allowance;
+import org.groupsecagg.strategy.internal.client.DisclosureBudget;
 import org.groupsecagg.strategy.internal.client.Participant;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.jspecify.annotations.Nullable;
@@ -156,8 +156,8 @@ public final class SecureAggregationMod implements Mod {
       Rules rules = policy.rules();
       Privacy demanded = policy.privacy(privacy);
       boolean keepsCount = rules.strict() || demanded != null;
-      Allowance allowance =
-          new Allowance(
+      DisclosureBudget budget =
+          new DisclosureBudget(
               ledger == null && identity != null && keepsCount ? identity.ledger() : ledger,
               rules,
               ClientSettings.limit(demanded));
@@ -168,9 +168,9 @@ public final class SecureAggregationMod implements Mod {
               pads == null ? null : pads.store(),
               hideMetrics || rules.hideMetrics(),
               demanded,
-              allowance::charge,
+              budget::charge,
               workers);
-      return new SecureAggregationMod(new Participant(settings, allowance, weight));
+      return new SecureAggregationMod(new Participant(settings, budget, weight));
     }
   }
 }

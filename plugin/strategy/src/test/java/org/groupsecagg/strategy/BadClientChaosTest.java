@@ -27,7 +27,7 @@ import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -134,7 +134,7 @@ class BadClientChaosTest {
     }
     RecordDict content = reply.content();
     boolean masked =
-        Carrier.header(content).has("symbols")
+        MessageCodec.header(content).has("symbols")
             && Exchange.of(request).orElseThrow() != Exchange.UNMASK;
     RecordDict result = change(content);
     changed += masked ? " beside or in the update, masked" : "";
@@ -142,7 +142,7 @@ class BadClientChaosTest {
   }
 
   private RecordDict change(RecordDict content) {
-    ConfigRecord header = Carrier.header(content);
+    ConfigRecord header = MessageCodec.header(content);
     int kind = random.nextInt(8);
     if (kind == 0 && header.has("symbols")) {
       changed = "symbols";
@@ -165,10 +165,10 @@ class BadClientChaosTest {
       changed = "entry " + entry + " " + value;
       entries.put(entry, value);
       boolean metric =
-          !record.equals(Carrier.HEADER) && (value instanceof Number || value instanceof List);
+          !record.equals(MessageCodec.HEADER) && (value instanceof Number || value instanceof List);
       return content.with(record, metric ? MetricRecord.of(entries) : ConfigRecord.of(entries));
     }
-    return content.with(Carrier.HEADER, changeField(header));
+    return content.with(MessageCodec.HEADER, changeField(header));
   }
 
   private ConfigRecord changeField(ConfigRecord header) {

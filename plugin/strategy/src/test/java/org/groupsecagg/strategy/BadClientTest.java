@@ -18,7 +18,7 @@ import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Fault;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -191,7 +191,10 @@ class BadClientTest {
     rig.tamper(
         0,
         Exchange.TRAIN,
-        c -> c.with(Carrier.HEADER, Carrier.header(c).with(Carrier.ARRAYS_NAME, "metrics")));
+        c ->
+            c.with(
+                MessageCodec.HEADER,
+                MessageCodec.header(c).with(MessageCodec.ARRAYS_NAME, "metrics")));
     rig.assertAverageWithout(0);
     assertThat(rig.reason(0)).contains("'metrics'");
   }

@@ -30,7 +30,7 @@ import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.RecordDict;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
@@ -201,7 +201,7 @@ class ChaosTest {
       return reply;
     }
     long node = request.metadata().dstNodeId();
-    ConfigRecord header = Carrier.header(reply.content());
+    ConfigRecord header = MessageCodec.header(reply.content());
     Exchange exchange = Exchange.of(request).orElseThrow();
     if (exchange == Exchange.MASK) {
       assertThat(announced.remove(node)).isTrue();
@@ -212,7 +212,7 @@ class ChaosTest {
       announcedAhead.remove(node);
       announced.add(node);
     }
-    if (header.has(Carrier.NEXT)) {
+    if (header.has(MessageCodec.NEXT)) {
       announcedAhead.add(node);
     }
     return reply;
@@ -255,13 +255,13 @@ class ChaosTest {
                   mishap == Mishap.DAMAGE_REPLY));
       RecordDict arrived = reply.content();
       if (!type.equals(Exchange.UNMASK.messageType())
-          && Carrier.header(made).has("symbols")
+          && MessageCodec.header(made).has("symbols")
           && MASKED.stream()
               .allMatch(
                   key ->
                       Objects.equals(
-                          Carrier.header(made).asMap().get(key),
-                          Carrier.header(arrived).asMap().get(key)))
+                          MessageCodec.header(made).asMap().get(key),
+                          MessageCodec.header(arrived).asMap().get(key)))
           && mishap != Mishap.LATE
           && mishap != Mishap.LOSE) {
         delivered.add(node);
@@ -285,11 +285,11 @@ class ChaosTest {
       return stale && before != null ? before : content;
     }
     if (content.arrayRecords().isEmpty() || random.nextBoolean()) {
-      ConfigRecord header = Carrier.header(content);
+      ConfigRecord header = MessageCodec.header(content);
       List<String> keys =
           Stream.of("packet", "packet-2", "symbols", "mask", "next").filter(header::has).toList();
       String key = keys.get(random.nextInt(keys.size()));
-      return content.with(Carrier.HEADER, header.with(key, damage(header.getBytes(key), 1)));
+      return content.with(MessageCodec.HEADER, header.with(key, damage(header.getBytes(key), 1)));
     }
     Map.Entry<String, Array> entry = content.arrays().asMap().entrySet().iterator().next();
     Array array = entry.getValue();

@@ -19,7 +19,7 @@ import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -115,10 +115,10 @@ class FaultsTest {
         0,
         exchange,
         content -> {
-          Packet packet = Carrier.unpack(content);
+          Packet packet = MessageCodec.unpack(content);
           Symbols wrong = Symbols.of(packet.payload().toArray(), packet.payload().size());
           wrong.put(3, symbol);
-          return Carrier.pack(Packet.of(packet.fields(), wrong, Workers.CALLER));
+          return MessageCodec.pack(Packet.of(packet.fields(), wrong, Workers.CALLER));
         });
     rig.assertSkipped(symbol < 0 ? "outside the field" : "fails its checksum");
   }

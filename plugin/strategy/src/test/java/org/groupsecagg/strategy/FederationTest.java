@@ -16,7 +16,7 @@ import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -76,8 +76,8 @@ class FederationTest {
               case "metrics" -> content.with("more", MetricRecord.of("lr", 0.0));
               default ->
                   content.with(
-                      Carrier.HEADER,
-                      Carrier.header(content).with(Carrier.INNER_TYPE, "train.default"));
+                      MessageCodec.HEADER,
+                      MessageCodec.header(content).with(MessageCodec.INNER_TYPE, "train.default"));
             };
     rig.mods =
         k ->

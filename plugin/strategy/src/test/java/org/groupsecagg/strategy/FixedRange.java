@@ -2,16 +2,16 @@ package org.groupsecagg.strategy;
 
 import java.util.Collections;
 import java.util.List;
-import org.groupsecagg.core.internal.protocol.Enrolment;
-import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.protocol.Admitting;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
 import org.groupsecagg.core.internal.quantise.Scale;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
 
 /** A model with the one range that a scripted server wants for all its tensors. */
-record FixedRange(GlobalModel model, double range) implements Enrolment.Basis {
+record FixedRange(GlobalModel model, double range) implements Admitting.Basis {
   @Override
-  public Form form() {
-    return model.form();
+  public UpdateSchema schema() {
+    return model.schema();
   }
 
   @Override
@@ -20,7 +20,7 @@ record FixedRange(GlobalModel model, double range) implements Enrolment.Basis {
   }
 
   @Override
-  public List<Scale> scales(Form form, boolean narrow) {
+  public List<Scale> scales(UpdateSchema form, boolean narrow) {
     return Collections.nCopies(form.tensors().size(), new Scale(range, false));
   }
 }

@@ -22,7 +22,7 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
 import org.groupsecagg.flower.RunOptions;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -87,9 +87,9 @@ class NoiseTest {
                 .map(
                     reply ->
                         List.of(
-                            reply.content().without(Carrier.HEADER),
-                            Carrier.header(reply.content()).get("arrays-name"),
-                            Carrier.header(reply.content()).getBytes("packet-2").length))
+                            reply.content().without(MessageCodec.HEADER),
+                            MessageCodec.header(reply.content()).get("arrays-name"),
+                            MessageCodec.header(reply.content()).getBytes("packet-2").length))
                 .distinct())
         .hasSize(1);
   }

@@ -27,8 +27,8 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.Metadata;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
-import org.groupsecagg.strategy.internal.model.Carrier;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -160,10 +160,11 @@ class OneRequestTest {
                     c.arrays()
                         .with(
                             "v", Array.wrap(DType.INT32, List.of(4), c.arrays().get("v").data()))),
-            c -> c.with(Carrier.HEADER, Carrier.header(c).with("steer", 1)),
+            c -> c.with(MessageCodec.HEADER, MessageCodec.header(c).with("steer", 1)),
             c ->
                 c.with(
-                    Carrier.HEADER, Carrier.header(c).with(Carrier.INNER_TYPE, "train.default")));
+                    MessageCodec.HEADER,
+                    MessageCodec.header(c).with(MessageCodec.INNER_TYPE, "train.default")));
     List<UnaryOperator<Metadata>> addresses =
         List.of(
             m -> new Metadata(m.runId(), "steer", 1, VICTIM, "", m.groupId(), m.messageType()),

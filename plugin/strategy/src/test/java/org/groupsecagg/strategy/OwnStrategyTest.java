@@ -30,7 +30,7 @@ import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
 import org.groupsecagg.flower.RunOptions;
 import org.groupsecagg.flower.Strategy;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -209,9 +209,9 @@ class OwnStrategyTest {
         0,
         Exchange.TRAIN,
         content -> {
-          Map<String, Object> header = new HashMap<>(Carrier.header(content).asMap());
+          Map<String, Object> header = new HashMap<>(MessageCodec.header(content).asMap());
           header.remove("weighted-by-key");
-          return content.with(Carrier.HEADER, ConfigRecord.of(header));
+          return content.with(MessageCodec.HEADER, ConfigRecord.of(header));
         });
     run(strategy, 1);
     assertThat(rig.reason(0)).contains("'tokens'", "upgrade");

@@ -22,9 +22,9 @@ import java.util.zip.CRC32C;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.RoundKeys;
-import org.groupsecagg.core.internal.protocol.ClientParty;
+import org.groupsecagg.core.internal.protocol.Admitting;
+import org.groupsecagg.core.internal.protocol.Client;
 import org.groupsecagg.core.internal.protocol.ClientSettings;
-import org.groupsecagg.core.internal.protocol.Enrolment;
 import org.groupsecagg.core.internal.protocol.Greeting;
 import org.groupsecagg.core.internal.protocol.Invitation;
 import org.groupsecagg.core.internal.protocol.Packet;
@@ -40,8 +40,8 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.strategy.internal.client.AppReply;
-import org.groupsecagg.strategy.internal.model.Carrier;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -133,15 +133,15 @@ class PadsTest {
       Invitation invitation =
           new Invitation(new RoundId(UUID.randomUUID(), 1), 1, 1, false, null, Map.of());
       Policy open = Policy.open(false);
-      Enrolment enrolment =
-          new Enrolment(new ServerSettings(null, null, null, open, 1, Workers.CALLER), invitation);
+      Admitting enrolment =
+          new Admitting(new ServerSettings(null, null, null, open, 1, Workers.CALLER), invitation);
       RecordDict invite =
           RecordDict.of("arrays", model)
               .with(
-                  Carrier.HEADER,
-                  Carrier.header(invitation.encode()).with(Carrier.INNER_TYPE, "train"));
+                  MessageCodec.HEADER,
+                  MessageCodec.header(invitation.encode()).with(MessageCodec.INNER_TYPE, "train"));
       Packet hello =
-          Carrier.unpack(
+          MessageCodec.unpack(
               app.call(Message.to(0, Exchange.TRAIN.messageType(), 1, invite), context).content());
       byte[] header = hello.header();
       ByteBuffer fields =
@@ -154,7 +154,8 @@ class PadsTest {
           new GlobalModel(
               Message.to(0, "train", 1, invite), WeightKey.EXAMPLES, open, Workers.CALLER);
       for (int peer = 1; peer < CLIENTS; peer++) {
-        PadStore.State state = new PadStore.State(own.set(), own.terms(), peer, 0, own.rounds());
+        PadStore.State state =
+            new PadStore.State(own.set(), own.parameters(), peer, 0, own.rounds());
         PadStore claim =
             new PadStore() {
               @Override
@@ -169,7 +170,7 @@ class PadsTest {
             };
         ClientSettings settings =
             new ClientSettings(open, null, claim, false, null, noise -> {}, Workers.CALLER);
-        ClientParty party = new ClientParty(settings);
+        Client party = new Client(settings);
         AppReply unchanged = AppReply.of(global, RecordDict.trained(model, 1), settings);
         enrolment.admit(
             peer, party.hold(party.accept(invitation.encode(), true, false), unchanged), 1);
@@ -177,7 +178,8 @@ class PadsTest {
       Packet request =
           enrolment.close(new FixedRange(global, 8), (node, reason) -> {}).maskRequest();
       Message reply =
-          app.call(Message.to(0, Exchange.MASK.messageType(), 1, Carrier.pack(request)), context);
+          app.call(
+              Message.to(0, Exchange.MASK.messageType(), 1, MessageCodec.pack(request)), context);
       return reply.hasError() ? reply.error().reason() : "sent";
     }
   }

@@ -20,7 +20,7 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -90,7 +90,7 @@ class ProbingAttacksTest {
     Supplier<Mod> hiding = () -> SecureAggregationMod.builder().hideMetrics().build();
     assertThat(readUpdateFromLosses(reportsItsLoss(data), hiding, 37)).containsOnly(0);
     assertThat(replies)
-        .extracting(reply -> reply.content().without(Carrier.HEADER))
+        .extracting(reply -> reply.content().without(MessageCodec.HEADER))
         .containsOnly(RecordDict.of("metrics", MetricRecord.of("num-examples", 10)));
   }
 

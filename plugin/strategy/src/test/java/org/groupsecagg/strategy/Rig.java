@@ -39,7 +39,7 @@ import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
 import org.groupsecagg.flower.RunOptions;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 
 /** Fixed models as clients of the real strategy and mod, on the in-process grid. */
 final class Rig {
@@ -112,15 +112,15 @@ final class Rig {
               ? secure
               : (message, context, next) -> {
                 RecordDict content = message.content();
-                if (!content.has(Carrier.HEADER)) {
+                if (!content.has(MessageCodec.HEADER)) {
                   return secure.apply(message, context, next);
                 }
-                Map<String, Object> header = new HashMap<>(Carrier.header(content).asMap());
+                Map<String, Object> header = new HashMap<>(MessageCodec.header(content).asMap());
                 header.remove("packet-2");
                 return secure.apply(
                     message.with(
                         message.metadata().messageType(),
-                        content.with(Carrier.HEADER, ConfigRecord.of(header))),
+                        content.with(MessageCodec.HEADER, ConfigRecord.of(header))),
                     context,
                     next);
               };
@@ -192,14 +192,14 @@ final class Rig {
   /** Returns a change to a reply's packet that leaves its CRC right. */
   static UnaryOperator<RecordDict> rewrite(BiConsumer<ByteBuffer, Symbols> change) {
     return content -> {
-      Packet packet = Carrier.unpack(content);
+      Packet packet = MessageCodec.unpack(content);
       ByteBuffer fields = ByteBuffer.wrap(packet.header().clone(), 0, packet.fields().limit());
       Symbols payload = Symbols.of(packet.payload().toArray(), packet.payload().size());
       change.accept(fields.order(LITTLE_ENDIAN), payload);
-      RecordDict packed = Carrier.pack(Packet.of(fields, payload, Workers.CALLER));
-      Map<String, Object> header = new LinkedHashMap<>(Carrier.header(content).asMap());
-      header.putAll(Carrier.header(packed).asMap());
-      return content.with(Carrier.HEADER, ConfigRecord.of(header));
+      RecordDict packed = MessageCodec.pack(Packet.of(fields, payload, Workers.CALLER));
+      Map<String, Object> header = new LinkedHashMap<>(MessageCodec.header(content).asMap());
+      header.putAll(MessageCodec.header(packed).asMap());
+      return content.with(MessageCodec.HEADER, ConfigRecord.of(header));
     };
   }
 
@@ -244,7 +244,7 @@ final class Rig {
   }
 
   static int[] symbols(Message reply) {
-    return Carrier.unpack(reply.content()).payload().toArray();
+    return MessageCodec.unpack(reply.content()).payload().toArray();
   }
 
   List<Message> sent(Exchange exchange) {

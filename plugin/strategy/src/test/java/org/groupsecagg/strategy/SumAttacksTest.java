@@ -16,12 +16,12 @@ import java.util.UUID;
 import java.util.stream.DoubleStream;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.protocol.Enrolment;
+import org.groupsecagg.core.internal.protocol.Admitting;
 import org.groupsecagg.core.internal.protocol.Invitation;
 import org.groupsecagg.core.internal.protocol.Policy;
 import org.groupsecagg.core.internal.protocol.RoundId;
-import org.groupsecagg.core.internal.protocol.ServerRound;
 import org.groupsecagg.core.internal.protocol.ServerSettings;
+import org.groupsecagg.core.internal.protocol.Summing;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
@@ -32,8 +32,8 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MessageType;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
-import org.groupsecagg.strategy.internal.model.Carrier;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -257,27 +257,31 @@ class SumAttacksTest {
       Invitation invitation =
           new Invitation(new RoundId(new UUID(1, 1), 1), 2, 2, false, null, Map.of());
       ConfigRecord header =
-          Carrier.header(invitation.encode()).with(Carrier.INNER_TYPE, MessageType.TRAIN);
-      Enrolment enrolment =
-          new Enrolment(
+          MessageCodec.header(invitation.encode()).with(MessageCodec.INNER_TYPE, MessageType.TRAIN);
+      Admitting enrolment =
+          new Admitting(
               new ServerSettings(null, null, null, policy, 1, Workers.CALLER), invitation);
       for (int k = 0; k < 3; k++) {
-        RecordDict hello = ask(k, Exchange.TRAIN, train.content().with(Carrier.HEADER, header));
-        enrolment.admit(k, Carrier.greeting(Carrier.header(hello)), COUNTS.get(k).doubleValue());
+        RecordDict hello =
+            ask(k, Exchange.TRAIN, train.content().with(MessageCodec.HEADER, header));
+        enrolment.admit(
+            k, MessageCodec.greeting(MessageCodec.header(hello)), COUNTS.get(k).doubleValue());
       }
-      ServerRound round =
+      Summing round =
           enrolment.close(
               new FixedRange(
                   new GlobalModel(train, WeightKey.EXAMPLES, policy, Workers.CALLER), range),
               (node, reason) -> {});
       for (int k = 0; k < 3; k++) {
-        RecordDict masked = ask(k, Exchange.MASK, Carrier.pack(round.maskRequest()));
-        round.addMasked(k, Carrier.unpack(masked), COUNTS.get(k).doubleValue());
+        RecordDict masked = ask(k, Exchange.MASK, MessageCodec.pack(round.maskRequest()));
+        round.addMasked(k, MessageCodec.unpack(masked), COUNTS.get(k).doubleValue());
       }
       round.fixSurvivors();
       for (int k = 0; round.needsAnswers(); k++) {
         round.addAnswer(
-            k, Carrier.unpack(ask(k, Exchange.UNMASK, Carrier.pack(round.unmaskRequest(k)))));
+            k,
+            MessageCodec.unpack(
+                ask(k, Exchange.UNMASK, MessageCodec.pack(round.unmaskRequest(k)))));
       }
       round.decode().mean().open(0, 0).next(mean, mean.length);
     }

@@ -6,7 +6,7 @@ import java.util.Map;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.flower.Message;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -16,7 +16,7 @@ class VersionsTest {
   private final Rig rig = new Rig(6, 30);
 
   private static int version(Message masked) {
-    return Carrier.unpack(masked.content()).isFirstVersion() ? 1 : 2;
+    return MessageCodec.unpack(masked.content()).isFirstVersion() ? 1 : 2;
   }
 
   @Test

@@ -12,7 +12,7 @@ import java.util.Map;
 import java.util.Optional;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Privacy;
-import org.groupsecagg.core.internal.server.ServerParty;
+import org.groupsecagg.core.internal.server.Server;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
@@ -37,7 +37,7 @@ final class Relay implements Strategy, PythonStrategy {
   private List<Message> requests = List.of();
   private List<Message> replies = List.of();
   private final String weightedByKey;
-  private @Nullable ServerParty server;
+  private @Nullable Server server;
   private @Nullable RoundReport report;
 
   /** Takes over what the earlier relay of the same run measured, if there is one. */
@@ -106,8 +106,8 @@ final class Relay implements Strategy, PythonStrategy {
             secure.configureTrain(round, ArrayRecord.empty(), ConfigRecord.empty(), grid));
   }
 
-  private Frame aggregate(int round, List<Message> hellos) {
-    Aggregate aggregate = secure.aggregateTrain(round, hellos);
+  private Frame aggregate(int round, List<Message> announcements) {
+    Aggregate aggregate = secure.aggregateTrain(round, announcements);
     Frame done = new Frame("done").with("report", json(requireNonNull(report)));
     if (aggregate instanceof Aggregate.Completed completed) {
       done.withMessages(replies).withValues("metrics", completed.metrics().asMap());
@@ -188,7 +188,7 @@ final class Relay implements Strategy, PythonStrategy {
   }
 
   @Override
-  public void attach(ServerParty server) {
+  public void attach(Server server) {
     this.server = server;
   }
 

@@ -13,7 +13,10 @@ import org.groupsecagg.core.internal.quantise.Update;
  * @param metrics the weighted mean of each hidden metric: a number, or a list of them
  */
 public record Average(
-    Form form, Update mean, List<Tensor> tensors, Map<Form.Name, Object> metrics) {
+    UpdateSchema schema,
+    Update mean,
+    List<Tensor> tensors,
+    Map<UpdateSchema.Name, Object> metrics) {
   /**
    * What is known of one tensor.
    *

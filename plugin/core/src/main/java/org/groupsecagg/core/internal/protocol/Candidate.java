@@ -32,26 +32,28 @@ final class Candidate {
 
   private final ServerSettings settings;
   private final Invitation invitation;
-  private final Enrolment.Basis model;
+  private final Admitting.Basis model;
   private final Fit fit;
-  private final Map<Long, Map<Integer, Hello>> admitted;
-  private final Map<Long, Hello> group = new TreeMap<>();
+  private final Map<Long, Map<Integer, KeyAnnouncement>> admitted;
+  private final Map<Long, KeyAnnouncement> group = new TreeMap<>();
   private final Map<Long, String> removed = new TreeMap<>();
 
   /** What the hellos of a cohort have in common. */
-  private record Fit(int version, String keySource, Map<Form.Name, String> kinds) {
-    static Fit of(int version, Hello hello) {
+  private record Fit(int version, String keySource, Map<UpdateSchema.Name, String> kinds) {
+    static Fit of(int version, KeyAnnouncement announcement) {
       return new Fit(
-          version, hello.keySource(), hello.form() == null ? Map.of() : hello.form().kinds());
+          version,
+          announcement.keySource(),
+          announcement.schema() == null ? Map.of() : announcement.schema().kinds());
     }
   }
 
   private Candidate(
       ServerSettings settings,
       Invitation invitation,
-      Enrolment.Basis model,
+      Admitting.Basis model,
       Fit fit,
-      Map<Long, Map<Integer, Hello>> admitted) {
+      Map<Long, Map<Integer, KeyAnnouncement>> admitted) {
     this.settings = settings;
     this.invitation = invitation;
     this.model = model;
@@ -63,19 +65,19 @@ final class Candidate {
   static List<Candidate> largestFirst(
       ServerSettings settings,
       Invitation invitation,
-      Enrolment.Basis model,
-      Map<Long, Map<Integer, Hello>> admitted) {
+      Admitting.Basis model,
+      Map<Long, Map<Integer, KeyAnnouncement>> admitted) {
     Map<Fit, Candidate> candidates = new LinkedHashMap<>();
     admitted.forEach(
         (node, offered) ->
             offered.forEach(
-                (version, hello) ->
+                (version, announcement) ->
                     candidates
                         .computeIfAbsent(
-                            Fit.of(version, hello),
+                            Fit.of(version, announcement),
                             fit -> new Candidate(settings, invitation, model, fit, admitted))
                         .group
-                        .put(node, hello)));
+                        .put(node, announcement)));
     return candidates.values().stream()
         .sorted(
             Comparator.<Candidate>comparingInt(candidate -> -candidate.group.size())
@@ -95,22 +97,22 @@ final class Candidate {
     return reasons;
   }
 
-  private String misfit(@Nullable Hello hello) {
-    if (hello == null) {
+  private String misfit(@Nullable KeyAnnouncement announcement) {
+    if (announcement == null) {
       return fit.version() > 1
-          ? Enrolment.UPGRADE
+          ? Admitting.UPGRADE
           : "its reply or its settings need version 2 of the protocol, and most clients speak only"
               + " version 1; upgrade them to GroupSecAgg 0.2.0 or later";
     }
-    return hello.keySource().equals(fit.keySource())
-        ? requireNonNull(hello.form()).difference(requireNonNull(first().form()))
+    return announcement.keySource().equals(fit.keySource())
+        ? requireNonNull(announcement.schema()).difference(requireNonNull(first().schema()))
             + "; use the same architecture everywhere"
         : "its keys do not fit the others'; all clients must use seeds, or all the same set of"
             + " pads";
   }
 
   /** Leaves out each client that would cost the others the round, and starts it with the rest. */
-  ServerRound form() {
+  Summing start() {
     try {
       if (first().pads() != null) {
         removeClashingPads();
@@ -118,7 +120,7 @@ final class Candidate {
       }
       removeLackingMetrics();
       removeOverweight();
-      return start();
+      return request();
     } catch (IllegalArgumentException e) {
       throw new SecureAggregationException(String.valueOf(e.getMessage()), e);
     }
@@ -127,38 +129,46 @@ final class Candidate {
   private void removeClashingPads() {
     Set<Integer> taken = new HashSet<>();
     removeIf(
-        hello -> !taken.add(pads(hello).index()),
+        announcement -> !taken.add(pads(announcement).index()),
         "another client uses the same pads; give each client its own");
   }
 
   /** All clients spend every pad up to the round's, so one client must not choose it alone. */
   private void removeFarPads() {
     PadStore.State set = pads(first());
-    int[] rising = group.values().stream().mapToInt(hello -> pads(hello).next()).sorted().toArray();
+    int[] rising =
+        group.values().stream()
+            .mapToInt(announcement -> pads(announcement).next())
+            .sorted()
+            .toArray();
     // Some honest client has come this far.
-    int reached = rising[Math.max(0, rising.length - 1 - Math.max(1, set.terms().colluders()))];
+    int reached =
+        rising[Math.max(0, rising.length - 1 - Math.max(1, set.parameters().colluders()))];
     OptionalInt last = model.lastPad(set.set());
     long furthest =
         last.isPresent() ? Math.max(reached, last.getAsInt() + 1) : (long) reached + PAD_LEAD;
     removeIf(
-        hello -> pads(hello).next() > furthest,
+        announcement -> pads(announcement).next() > furthest,
         "its next pad is far ahead of the others', and joining it would spend theirs; it is back"
             + " once they catch up, or with new pads");
   }
 
   /** An evaluation sums only what all report, so one client could leave it with no metrics. */
   private void removeLackingMetrics() {
-    List<Form> forms = group.values().stream().map(Hello::form).filter(Objects::nonNull).toList();
-    if (forms.isEmpty() || !forms.get(0).tensors().isEmpty()) {
+    List<UpdateSchema> schemas =
+        group.values().stream().map(KeyAnnouncement::schema).filter(Objects::nonNull).toList();
+    if (schemas.isEmpty() || !schemas.get(0).tensors().isEmpty()) {
       return;
     }
-    Map<Form.Metric, Long> usual =
-        forms.stream()
-            .flatMap(form -> form.metrics().stream())
+    Map<UpdateSchema.Metric, Long> usual =
+        schemas.stream()
+            .flatMap(schema -> schema.metrics().stream())
             .collect(Collectors.groupingBy(metric -> metric, HashMap::new, Collectors.counting()));
-    usual.values().removeIf(reporters -> 2 * reporters <= forms.size());
-    Predicate<Hello> lacks =
-        hello -> !Set.copyOf(requireNonNull(hello.form()).metrics()).containsAll(usual.keySet());
+    usual.values().removeIf(reporters -> 2 * reporters <= schemas.size());
+    Predicate<KeyAnnouncement> lacks =
+        announcement ->
+            !Set.copyOf(requireNonNull(announcement.schema()).metrics())
+                .containsAll(usual.keySet());
     if (group.values().stream().filter(lacks.negate()).count() >= settings.fewestClients()) {
       removeIf(lacks, "it lacks a metric that most clients report; report the same on all");
     }
@@ -171,8 +181,10 @@ final class Candidate {
           settings
               .policy()
               .overweight(
-                  group.values().stream().map(hello -> hello.member().examples()).toList(),
-                  terms(0).colluders());
+                  group.values().stream()
+                      .map(announcement -> announcement.member().examples())
+                      .toList(),
+                  parameters(0).colluders());
       if (fault.isEmpty()) {
         return;
       }
@@ -187,73 +199,74 @@ final class Candidate {
     }
   }
 
-  private void removeIf(Predicate<Hello> unfit, String reason) {
+  private void removeIf(Predicate<KeyAnnouncement> unfit, String reason) {
     group.forEach(
-        (node, hello) -> {
-          if (unfit.test(hello)) {
+        (node, announcement) -> {
+          if (unfit.test(announcement)) {
             removed.put(node, reason);
           }
         });
     group.keySet().removeAll(removed.keySet());
   }
 
-  private Terms terms(int symbols) {
+  private RoundParameters parameters(int symbols) {
     PadStore.State pads = first().pads();
     if (pads == null) {
-      return settings.terms(group.size(), fit.version(), symbols);
+      return settings.parameters(group.size(), fit.version(), symbols);
     }
-    settings.checkPads(pads.terms());
-    ServerRound.requireEnough(group.size(), pads.terms().survivors(), "finished training");
-    return pads.terms();
+    settings.checkPads(pads.parameters());
+    Summing.requireEnough(group.size(), pads.parameters().survivors(), "finished training");
+    return pads.parameters();
   }
 
-  private ServerRound start() {
+  private Summing request() {
     int version = fit.version();
-    List<Form> forms = group.values().stream().map(Hello::form).filter(Objects::nonNull).toList();
-    Form form = version == 1 ? model.form() : Form.ofSum(forms, model.form());
-    Terms terms = terms(ExactCoding.mostSymbols(form));
-    boolean confirm = settings.policy().confirms(terms, version);
-    settings.policy().check(terms, confirm, version);
+    List<UpdateSchema> schemas =
+        group.values().stream().map(KeyAnnouncement::schema).filter(Objects::nonNull).toList();
+    UpdateSchema schema =
+        version == 1 ? model.schema() : UpdateSchema.ofSum(schemas, model.schema());
+    RoundParameters parameters = parameters(ExactEncoder.mostSymbols(schema));
+    boolean confirm = settings.policy().confirms(parameters, version);
+    settings.policy().check(parameters, confirm, version);
 
     SortedMap<Integer, Member> members = new TreeMap<>();
     Map<Long, Integer> indices = new LinkedHashMap<>();
     group.forEach(
-        (node, hello) -> {
-          int index = hello.pads() == null ? members.size() : hello.pads().index();
-          members.put(index, hello.member());
+        (node, announcement) -> {
+          int index = announcement.pads() == null ? members.size() : announcement.pads().index();
+          members.put(index, announcement.member());
           indices.put(node, index);
         });
     Optional<PadStore.State> pad =
         group.values().stream()
-            .map(Hello::pads)
+            .map(KeyAnnouncement::pads)
             .filter(Objects::nonNull)
             .max(Comparator.comparingInt(PadStore.State::next));
     Noise noise = invitation.noise();
-    boolean narrow = version > 1 && group.values().stream().allMatch(Hello::fits);
-    Blueprint blueprint =
-        new Blueprint(form, noise == null ? model.scales(form, narrow) : List.of(), noise);
+    boolean narrow = version > 1 && group.values().stream().allMatch(KeyAnnouncement::fits);
+    VectorLayout layout =
+        new VectorLayout(schema, noise == null ? model.scales(schema, narrow) : List.of(), noise);
     MaskRequest request =
         new MaskRequest(
             new Envelope(invitation.round(), version),
-            terms,
+            parameters,
             confirm,
             pad.map(PadStore.State::set).orElse(""),
             pad.map(PadStore.State::next).orElse(0),
             model.digest(version),
-            blueprint,
+            layout,
             members);
     boolean metricsLeftOut =
-        forms.stream().anyMatch(its -> its.metrics().size() > form.metrics().size());
-    Cohort cohort =
-        new Cohort(List.copyOf(group.keySet()), version, blueprint, metricsLeftOut, pad);
-    return new ServerRound(settings, request, indices, cohort);
+        schemas.stream().anyMatch(its -> its.metrics().size() > schema.metrics().size());
+    Cohort cohort = new Cohort(List.copyOf(group.keySet()), version, layout, metricsLeftOut, pad);
+    return new Summing(settings, request, indices, cohort);
   }
 
-  private Hello first() {
+  private KeyAnnouncement first() {
     return group.values().iterator().next();
   }
 
-  private static PadStore.State pads(Hello hello) {
-    return requireNonNull(hello.pads());
+  private static PadStore.State pads(KeyAnnouncement announcement) {
+    return requireNonNull(announcement.pads());
   }
 }

@@ -12,7 +12,7 @@ import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
-import org.groupsecagg.core.internal.keys.BoxKey;
+import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.keys.Secret;
 import org.groupsecagg.core.internal.quantise.Checksum;
@@ -20,12 +20,12 @@ import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.scheme.Scheme;
 import org.jspecify.annotations.Nullable;
 
-/** A client's arithmetic for one round. {@link ClientParty} keeps the steps in order. */
+/** A client's arithmetic for one round. {@link Client} keeps the steps in order. */
 final class ClientRound {
   private final ClientSettings settings;
   private final Invitation invitation;
-  private final Map<Integer, BoxKey.Channel> channels = new HashMap<>();
-  private @Nullable Offer offer;
+  private final Map<Integer, AgreementKey.Channel> channels = new HashMap<>();
+  private @Nullable RoundKeyPair offer;
   private @Nullable Contribution contribution;
   private @Nullable Masked masked;
   private Symbols ownPart = Symbols.EMPTY;
@@ -40,11 +40,11 @@ final class ClientRound {
       int self,
       int pieceSize,
       RoundKeys keys,
-      Form form,
+      UpdateSchema schema,
       double examples) {}
 
   /** Starts a round, with the key that was announced ahead if it has two exchanges. */
-  ClientRound(ClientSettings settings, Invitation invitation, @Nullable Offer announced) {
+  ClientRound(ClientSettings settings, Invitation invitation, @Nullable RoundKeyPair announced) {
     this.settings = settings;
     this.invitation = invitation;
     this.offer = announced;
@@ -64,78 +64,79 @@ final class ClientRound {
     if (offer != null) {
       return new Greeting(null, null);
     }
-    offer = Offer.of(settings, invitation, contribution);
+    offer = RoundKeyPair.of(settings, invitation, contribution);
     return offer.encode();
   }
 
   Packet mask(PacketReader in, byte[] transcript) {
     Contribution own = requireNonNull(contribution);
-    Hello hello = requireNonNull(offer).hello(in.envelope().version());
-    MaskRequest request = MaskRequest.decode(in, requireNonNull(hello.form()));
-    int self = MaskChecks.check(request, settings, invitation, hello, own);
-    Coding coding = request.coding(settings.policy());
+    KeyAnnouncement announcement = requireNonNull(offer).announcement(in.envelope().version());
+    MaskRequest request = MaskRequest.decode(in, requireNonNull(announcement.schema()));
+    int self = MaskChecks.check(request, settings, invitation, announcement, own);
+    UpdateEncoder encoder = request.encoder(settings.policy());
     Scheme scheme = MaskChecks.scheme(request);
     invitation.cost().ifPresent(settings.charge());
 
-    int pieceSize = scheme.pieceSize(coding.symbols());
+    int pieceSize = scheme.pieceSize(encoder.symbols());
     PadStore pads = settings.pads();
     RoundKeys keys =
         pads == null
             ? RoundKeys.fresh(scheme, self, pieceSize, settings.workers())
             : pads.spend(request.pad());
     masked =
-        new Masked(request, transcript, scheme, self, pieceSize, keys, own.form(), own.examples());
-    List<byte[]> boxes = seal(masked, requireNonNull(offer).boxKey());
+        new Masked(
+            request, transcript, scheme, self, pieceSize, keys, own.schema(), own.examples());
+    List<byte[]> shares = seal(masked, requireNonNull(offer).publicKey());
 
     Symbols vector = Symbols.zeros(scheme.pieces() * pieceSize);
-    coding.encode(own, request.share(own.examples()), vector, settings.workers());
+    encoder.encode(own, request.share(own.examples()), vector, settings.workers());
     own.checkUnchanged();
     contribution = null;
     Checksum.append(vector, transcript, settings.workers());
     ownPart = Engine.maskAndKeep(scheme, self, keys.own(), vector, settings.workers());
     return new PacketWriter(Kind.MASKED, request.envelope())
-        .list(boxes, PacketWriter::bytes)
+        .list(shares, PacketWriter::bytes)
         .finish(vector, settings.workers());
   }
 
   /** Seals each peer's share. Where counts were stated ahead, the true one goes with it. */
-  private List<byte[]> seal(Masked state, BoxKey boxKey) {
+  private List<byte[]> seal(Masked state, AgreementKey publicKey) {
     boolean ahead = state.request().ahead();
-    List<byte[]> boxes = new ArrayList<>();
+    List<byte[]> shares = new ArrayList<>();
     state
         .request()
         .members()
         .forEach(
             (peer, member) -> {
               if (peer == state.self()) {
-                boxes.add(new byte[0]);
+                shares.add(new byte[0]);
                 return;
               }
-              BoxKey.Channel channel =
-                  boxKey.channel(
+              AgreementKey.Channel channel =
+                  publicKey.channel(
                       state.self(),
                       peer,
-                      member.boxKey(),
+                      member.publicKey(),
                       state.keys().link(peer),
                       state.transcript());
               channels.put(peer, channel);
               Secret share = state.keys().shareFor(peer);
-              boxes.add(channel.seal(ahead ? share.followedBy(state.examples()) : share));
+              shares.add(channel.seal(ahead ? share.followedBy(state.examples()) : share));
             });
-    boxKey.erase();
-    return boxes;
+    publicKey.erase();
+    return shares;
   }
 
   boolean confirms() {
     return requireNonNull(masked).request().confirm();
   }
 
-  @Nullable Offer offerAhead() {
+  @Nullable RoundKeyPair offerAhead() {
     if (masked == null || masked.request().envelope().isFirstVersion() || !invitation.ahead()) {
       return null;
     }
     try {
-      return Offer.ahead(settings, invitation, masked.form(), masked.examples());
+      return RoundKeyPair.ahead(settings, invitation, masked.schema(), masked.examples());
     } catch (SecureAggregationException e) {
       return null; // No pad is left. The next invitation's reply says so.
     }
@@ -164,7 +165,7 @@ final class ClientRound {
     Map<Integer, Double> trueCounts = new HashMap<>(Map.of(state.self(), state.examples()));
     IntFunction<List<? extends SymbolSource>> held =
         owner -> {
-          byte[] box = unmask.boxes().get(Collections.binarySearch(survivors, owner));
+          byte[] box = unmask.shares().get(Collections.binarySearch(survivors, owner));
           Secret share = requireNonNull(channels.get(owner)).open(box);
           if (ahead) {
             double count = share.lastNumber();
@@ -187,7 +188,9 @@ final class ClientRound {
             settings.workers());
     answer.add(ownPart, settings.workers());
     if (ahead) {
-      settings.policy().checkWeights(List.copyOf(trueCounts.values()), request.terms().colluders());
+      settings
+          .policy()
+          .checkWeights(List.copyOf(trueCounts.values()), request.parameters().colluders());
     }
     return new PacketWriter(Kind.ANSWER, request.envelope()).finish(answer, settings.workers());
   }
@@ -196,9 +199,9 @@ final class ClientRound {
     ownPart.erase();
     contribution = null;
     if (offer != null) {
-      offer.boxKey().erase();
+      offer.publicKey().erase();
     }
-    channels.values().forEach(BoxKey.Channel::erase);
+    channels.values().forEach(AgreementKey.Channel::erase);
     if (masked != null) {
       masked.keys().erase();
     }

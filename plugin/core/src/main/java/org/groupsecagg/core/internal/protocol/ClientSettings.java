@@ -45,7 +45,7 @@ public record ClientSettings(
         "this client evaluates nothing under differential privacy; evaluate on the server's data");
     // Noise hides failures, so a token amount would let a sum of U be one update and U-1 failures.
     Checks.require(
-        noise == null || privacy != null || !policy.pinned(),
+        noise == null || privacy != null || !policy.isFederation(),
         "a member adds only noise that it agreed to; put privacy in the federation file, or set it"
             + " on each client");
     if (privacy != null) {
@@ -64,6 +64,6 @@ public record ClientSettings(
         invitation.newest(),
         invitation.ahead() && training,
         noise,
-        hide || policy.pinned() ? Map.of() : invitation.proposed());
+        hide || policy.isFederation() ? Map.of() : invitation.proposed());
   }
 }

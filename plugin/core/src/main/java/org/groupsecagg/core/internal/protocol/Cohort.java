@@ -12,6 +12,6 @@ import java.util.Optional;
 public record Cohort(
     List<Long> nodes,
     int version,
-    Blueprint blueprint,
+    VectorLayout layout,
     boolean metricsLeftOut,
     Optional<PadStore.State> pad) {}

@@ -22,7 +22,7 @@ public record Invitation(
     int newest,
     boolean ahead,
     @Nullable Noise noise,
-    Map<Form.Name, Double> proposed) {
+    Map<UpdateSchema.Name, Double> proposed) {
 
   /** Returns the privacy that the round costs, if it has noise. */
   public OptionalDouble cost() {
@@ -60,9 +60,9 @@ public record Invitation(
     int oldest = in.flag() ? 2 : 1;
     boolean ahead = in.flag();
     Noise noise = Noise.read(in);
-    Map<Form.Name, Double> proposed = new HashMap<>();
+    Map<UpdateSchema.Name, Double> proposed = new HashMap<>();
     for (int left = in.upTo(Limits.TENSORS); left > 0; left--) {
-      proposed.put(Form.Name.read(in), in.f64());
+      proposed.put(UpdateSchema.Name.read(in), in.f64());
     }
     return in.end(new Invitation(round, oldest, 2, ahead, noise, proposed));
   }

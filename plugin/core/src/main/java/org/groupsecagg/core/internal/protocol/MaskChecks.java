@@ -18,12 +18,12 @@ final class MaskChecks {
       MaskRequest request,
       ClientSettings settings,
       Invitation invitation,
-      Hello hello,
+      KeyAnnouncement announcement,
       Contribution own) {
-    Terms terms = request.terms();
+    RoundParameters parameters = request.parameters();
     int version = request.envelope().version();
-    settings.policy().check(terms, request.confirm(), version);
-    settings.policy().checkRanges(request.blueprint());
+    settings.policy().check(parameters, request.confirm(), version);
+    settings.policy().checkRanges(request.layout());
     Checks.require(
         !request.confirm() || settings.identity() != null,
         "the server confirms survivors, which needs an identity; give this client its identity and"
@@ -34,22 +34,22 @@ final class MaskChecks {
             + " the server and clients the same federation file or none, and send all clients the"
             + " same");
     Checks.require(
-        request.members().size() >= terms.survivors(),
+        request.members().size() >= parameters.survivors(),
         "the cohort of %d is smaller than the %d survivors needed; check the server",
         request.members().size(),
-        terms.survivors());
-    int self = findSelf(request, settings.policy(), hello.member());
-    PadStore.State pads = hello.pads();
+        parameters.survivors());
+    int self = findSelf(request, settings.policy(), announcement.member());
+    PadStore.State pads = announcement.pads();
     Checks.require(
         pads == null
-            ? request.padSet().isEmpty() && request.members().size() == terms.clients()
+            ? request.padSet().isEmpty() && request.members().size() == parameters.clients()
             : request.padSet().equals(pads.set())
-                && terms.equals(pads.terms())
+                && parameters.equals(pads.parameters())
                 && self == pads.index(),
         "the round does not match this client's keys; all clients must use seeds, or all the same"
             + " set of pads");
     if (version > 1) {
-      checkSecondVersion(request, invitation, hello.member(), own);
+      checkSecondVersion(request, invitation, announcement.member(), own);
     }
     return self;
   }
@@ -80,16 +80,16 @@ final class MaskChecks {
 
   private static void checkSecondVersion(
       MaskRequest request, Invitation invitation, Member self, Contribution own) {
-    Form form = request.blueprint().form();
+    UpdateSchema schema = request.layout().schema();
     Checks.require(
-        Objects.equals(request.blueprint().noise(), invitation.noise()),
+        Objects.equals(request.layout().noise(), invitation.noise()),
         "the round's noise is not that of its invitation; check the server");
     Checks.require(
-        own.form().fills(form),
+        own.schema().fills(schema),
         "the reply's tensors or metrics are not those that the round is for; it joins again next"
             + " round");
     Checks.require(
-        form.metrics().isEmpty() || request.members().values().stream().allMatch(Member::hides),
+        schema.metrics().isEmpty() || request.members().values().stream().allMatch(Member::hides),
         "the round sums metrics with clients that show theirs, which would expose the rest; check"
             + " the server");
     Checks.require(

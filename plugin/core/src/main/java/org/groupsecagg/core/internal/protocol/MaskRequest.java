@@ -23,26 +23,27 @@ import org.groupsecagg.core.internal.scheme.Scheme;
 @SuppressWarnings("ArrayRecordComponent")
 record MaskRequest(
     Envelope envelope,
-    Terms terms,
+    RoundParameters parameters,
     boolean confirm,
     String padSet,
     int pad,
     byte[] model,
-    Blueprint blueprint,
+    VectorLayout layout,
     SortedMap<Integer, Member> members) {
 
   /** How much a count may have grown since a hello that was sent ahead. */
   static final double GROWTH = 2;
 
   Scheme scheme() {
-    return terms.scheme(envelope.version());
+    return parameters.scheme(envelope.version());
   }
 
-  Coding coding(Policy policy) {
-    Noise noise = blueprint.noise();
+  UpdateEncoder encoder(Policy policy) {
+    Noise noise = layout.noise();
     return noise == null
-        ? new ExactCoding(blueprint, terms.clients(), envelope.version(), policy.letsRangesFollow())
-        : new NoisyCoding(blueprint, noise, terms);
+        ? new ExactEncoder(
+            layout, parameters.clients(), envelope.version(), policy.letsRangesFollow())
+        : new NoisyEncoder(layout, noise, parameters);
   }
 
   Member member(int index) {
@@ -79,37 +80,37 @@ record MaskRequest(
 
   Packet encode() {
     PacketWriter out = new PacketWriter(Kind.MASK_REQUEST, envelope);
-    terms.write(out);
+    parameters.write(out);
     out.flag(confirm)
         .bytes(HexFormat.of().parseHex(padSet))
         .u32(pad)
         .bytes(model)
-        .list(blueprint.scales(), (to, scale) -> to.f64(scale.range()))
+        .list(layout.scales(), (to, scale) -> to.f64(scale.range()))
         .list(List.copyOf(members.keySet()), (to, index) -> member(index).write(to.u32(index)));
     if (!envelope.isFirstVersion()) {
-      blueprint.writeRest(out);
+      layout.writeRest(out);
     }
     return out.finish();
   }
 
   /** Reads a request. One of version 1 names no form, and is for {@code wholeModel}. */
-  static MaskRequest decode(PacketReader in, Form wholeModel) {
-    Terms terms = Terms.read(in);
+  static MaskRequest decode(PacketReader in, UpdateSchema wholeModel) {
+    RoundParameters parameters = RoundParameters.read(in);
     boolean confirm = in.flag();
     String padSet = HexFormat.of().formatHex(in.bytes(in.peekLength() == 0 ? 0 : Sha256.BYTES));
     int pad = in.upTo(Integer.MAX_VALUE);
     byte[] model = in.bytes(Sha256.BYTES);
     List<Double> ranges = in.list(Limits.TENSORS, PacketReader::f64);
     SortedMap<Integer, Member> members = new TreeMap<>();
-    for (int left = in.upTo(terms.clients()); left > 0; left--) {
-      int index = in.upTo(terms.clients() - 1);
+    for (int left = in.upTo(parameters.clients()); left > 0; left--) {
+      int index = in.upTo(parameters.clients() - 1);
       Checks.require(
           members.isEmpty() || index > members.lastKey(),
           "the cohort repeats an index or is out of order; check the server");
       members.put(index, Member.read(in));
     }
-    Blueprint blueprint = Blueprint.readRest(in, ranges, wholeModel);
+    VectorLayout layout = VectorLayout.readRest(in, ranges, wholeModel);
     return in.end(
-        new MaskRequest(in.envelope(), terms, confirm, padSet, pad, model, blueprint, members));
+        new MaskRequest(in.envelope(), parameters, confirm, padSet, pad, model, layout, members));
   }
 }

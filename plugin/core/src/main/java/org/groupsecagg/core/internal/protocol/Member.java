@@ -6,36 +6,36 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.keys.BoxKey;
+import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.jspecify.annotations.Nullable;
 
 /**
  * What a client states about itself for one round.
  *
- * @param boxKey its fresh X25519 public key, which is also its nonce
+ * @param publicKey its fresh X25519 public key, which is also its nonce
  * @param hides whether its metrics leave only under the mask
  * @param ahead whether this is for a later round of the run, and the count is its last one
  * @param identity its Ed25519 public key; empty, like the signature, without a federation
  */
 @SuppressWarnings("ArrayRecordComponent")
 record Member(
-    byte[] boxKey,
+    byte[] publicKey,
     double examples,
     boolean hides,
     boolean ahead,
     byte[] identity,
     byte[] signature) {
 
-  static Member unsigned(byte[] boxKey, double examples, boolean hides, boolean ahead) {
-    return new Member(boxKey, examples, hides, ahead, new byte[0], new byte[0]);
+  static Member unsigned(byte[] publicKey, double examples, boolean hides, boolean ahead) {
+    return new Member(publicKey, examples, hides, ahead, new byte[0], new byte[0]);
   }
 
   Member signed(Envelope envelope, @Nullable SigningKey key) {
     return key == null
         ? this
         : new Member(
-            boxKey, examples, hides, ahead, key.publicKey(), key.sign(statement(envelope)));
+            publicKey, examples, hides, ahead, key.publicKey(), key.sign(statement(envelope)));
   }
 
   /** Returns what the signature covers. */
@@ -47,7 +47,7 @@ record Member(
 
   /** Returns whether another states the same, under the same name. */
   boolean sameAs(Member other) {
-    return Arrays.equals(boxKey, other.boxKey)
+    return Arrays.equals(publicKey, other.publicKey)
         && Arrays.equals(identity, other.identity)
         && examples == other.examples
         && hides == other.hides
@@ -56,7 +56,10 @@ record Member(
 
   /** Returns the keys that no other member of a cohort may have. */
   List<ByteBuffer> uniqueKeys() {
-    return Stream.of(boxKey, identity).filter(key -> key.length > 0).map(ByteBuffer::wrap).toList();
+    return Stream.of(publicKey, identity)
+        .filter(key -> key.length > 0)
+        .map(ByteBuffer::wrap)
+        .toList();
   }
 
   void write(PacketWriter out) {
@@ -64,7 +67,7 @@ record Member(
   }
 
   private PacketWriter writeClaims(PacketWriter out) {
-    out.bytes(boxKey);
+    out.bytes(publicKey);
     return out.envelope().isFirstVersion()
         ? out.u64((long) examples)
         : out.f64(examples).flag(hides).flag(ahead);
@@ -72,13 +75,13 @@ record Member(
 
   static Member read(PacketReader in) {
     boolean first = in.envelope().isFirstVersion();
-    byte[] boxKey = in.bytes(BoxKey.PUBLIC_BYTES);
+    byte[] publicKey = in.bytes(AgreementKey.PUBLIC_BYTES);
     double examples = checkExamples(first ? (double) in.u64() : in.f64());
     boolean hides = !first && in.flag();
     boolean ahead = !first && in.flag();
     boolean signed = in.peekLength() > 0;
     return new Member(
-        boxKey,
+        publicKey,
         examples,
         hides,
         ahead,

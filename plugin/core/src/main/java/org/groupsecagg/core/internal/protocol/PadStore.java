@@ -15,7 +15,7 @@ public interface PadStore {
    * @param next the first pad not yet spent
    * @param rounds how many pads were made
    */
-  record State(String set, Terms terms, int index, int next, int rounds) {}
+  record State(String set, RoundParameters parameters, int index, int next, int rounds) {}
 
   /**
    * Returns the state, or refuses if no pad is left or they are too short for this many symbols.

@@ -46,7 +46,7 @@ public record Policy(
       return agreed;
     }
     Checks.argument(
-        !pinned() || confirmSurvivors,
+        !isFederation() || confirmSurvivors,
         "privacy needs a federation that confirms survivors; turn confirmSurvivors on in its file");
     Checks.argument(
         agreed == null
@@ -60,43 +60,43 @@ public record Policy(
 
   /** Returns whether changes are measured. A federation of version 1 keeps its fixed ranges. */
   public boolean letsRangesFollow() {
-    return !pinned() || rules.strict();
+    return !isFederation() || rules.strict();
   }
 
-  public boolean pinned() {
+  public boolean isFederation() {
     return !members.isEmpty();
   }
 
   /** Returns whether a round confirms its survivors. With U = K only one list is possible. */
-  boolean confirms(Terms terms, int version) {
-    return confirmSurvivors && (version == 1 || terms.survivors() < terms.clients());
+  boolean confirms(RoundParameters parameters, int version) {
+    return confirmSurvivors && (version == 1 || parameters.survivors() < parameters.clients());
   }
 
   /** Refuses terms that no round under this policy may have. */
-  public void check(Terms terms) {
-    check(terms, confirmSurvivors, Envelope.NEWEST);
+  public void check(RoundParameters parameters) {
+    check(parameters, confirmSurvivors, Envelope.NEWEST);
   }
 
   /** Refuses terms weaker than this policy. */
-  void check(Terms terms, boolean confirm, int version) {
-    Checks.require(terms.survivors() >= minSurvivors || pinned(), TWO_CLIENTS);
+  void check(RoundParameters parameters, boolean confirm, int version) {
+    Checks.require(parameters.survivors() >= minSurvivors || isFederation(), TWO_CLIENTS);
     Checks.require(
-        terms.survivors() >= minSurvivors && terms.colluders() >= minColluders,
+        parameters.survivors() >= minSurvivors && parameters.colluders() >= minColluders,
         "the round has %s, but the federation demands at least %d survivors and %d colluders; give"
             + " the server the same federation file",
-        terms,
+        parameters,
         minSurvivors,
         minColluders);
     Checks.require(
-        confirm || !confirms(terms, version),
+        confirm || !confirms(parameters, version),
         "the federation demands confirmed survivors and the server does not confirm them; give the"
             + " server the same federation file");
     Checks.require(
-        !confirm || terms.allowsConfirmation(),
+        !confirm || parameters.allowsConfirmation(),
         "confirmed survivors need more than (clients + colluders) / 2 survivors, but the round has"
             + " %s; raise survivors to %d",
-        terms,
-        (terms.clients() + terms.colluders()) / 2 + 1);
+        parameters,
+        (parameters.clients() + parameters.colluders()) / 2 + 1);
   }
 
   /** Returns the narrowest range of a tensor. Whole numbers are seldom small, so theirs is wide. */
@@ -104,10 +104,10 @@ public record Policy(
     return integral && rules.strict() ? Math.max(minRange, Scale.INTEGER_RANGE) : minRange;
   }
 
-  void checkRanges(Blueprint blueprint) {
-    List<Form.Tensor> tensors = blueprint.form().tensors();
-    for (int i = 0; i < Math.min(tensors.size(), blueprint.scales().size()); i++) {
-      double range = blueprint.scales().get(i).range();
+  void checkRanges(VectorLayout layout) {
+    List<UpdateSchema.Tensor> tensors = layout.schema().tensors();
+    for (int i = 0; i < Math.min(tensors.size(), layout.scales().size()); i++) {
+      double range = layout.scales().get(i).range();
       double narrowest = narrowest(tensors.get(i).integral());
       Checks.require(
           !(range < narrowest),
@@ -143,7 +143,7 @@ public record Policy(
 
   /** Refuses a client that is no member, or whose key and count are not its own. */
   void check(Member member, Envelope envelope) {
-    if (pinned()) {
+    if (isFederation()) {
       Checks.require(
           member.identity().length > 0,
           "a client is not a member of the federation, since it has no identity; start it with the"

@@ -29,18 +29,20 @@ public record ServerSettings(
           colluders == null ? policy.minColluders() : colluders);
     }
     if (survivors != null) {
-      Checks.argument(survivors >= policy.minSurvivors() || policy.pinned(), Policy.TWO_CLIENTS);
+      Checks.argument(
+          survivors >= policy.minSurvivors() || policy.isFederation(), Policy.TWO_CLIENTS);
       Checks.argument(
           survivors >= policy.minSurvivors(),
           "survivors must be at least the federation's %d, got %d",
           policy.minSurvivors(),
           survivors);
       Checks.argument(
-          !policy.pinned() || survivors <= policy.members().size(),
+          !policy.isFederation() || survivors <= policy.members().size(),
           "survivors must be at most the federation's %d members, got %d",
           policy.members().size(),
           survivors);
-      Terms.checkColluders(survivors, colluders == null ? policy.minColluders() : colluders);
+      RoundParameters.checkColluders(
+          survivors, colluders == null ? policy.minColluders() : colluders);
     }
     if (colluders != null) {
       Checks.argument(
@@ -48,8 +50,8 @@ public record ServerSettings(
           "colluders must be at least the federation's %d, got %d",
           policy.minColluders(),
           colluders);
-      if (policy.pinned()) {
-        Terms.checkColluders(policy.members().size(), colluders);
+      if (policy.isFederation()) {
+        RoundParameters.checkColluders(policy.members().size(), colluders);
       }
     }
   }
@@ -60,8 +62,8 @@ public record ServerSettings(
    *
    * @throws IllegalArgumentException if the cohort cannot meet the settings
    */
-  public Terms terms(int clients) {
-    return terms(clients, Envelope.NEWEST, USUAL_SYMBOLS);
+  public RoundParameters parameters(int clients) {
+    return parameters(clients, Envelope.NEWEST, USUAL_SYMBOLS);
   }
 
   /** Returns the smallest cohort that the settings can run with. */
@@ -73,7 +75,7 @@ public record ServerSettings(
   /** Refuses a sample that is smaller than that, in the words that a cohort of its size gets. */
   public void refuseSample(int clients) {
     try {
-      terms(clients);
+      parameters(clients);
     } catch (IllegalArgumentException e) {
       throw new SecureAggregationException(e.getMessage() + ". No client trained", e);
     }
@@ -93,7 +95,7 @@ public record ServerSettings(
    * The same as {@link #terms(int)}, in a version and for a vector of so many symbols, on which the
    * design depends.
    */
-  Terms terms(int clients, int version, int symbols) {
+  RoundParameters parameters(int clients, int version, int symbols) {
     int most = survivors == null ? clients : survivors;
     int byDefault = design == Design.PAPER || most < 3 ? 0 : 1;
     int t = colluders == null ? Math.max(byDefault, policy.minColluders()) : colluders;
@@ -101,11 +103,11 @@ public record ServerSettings(
     int majority = policy.confirmSurvivors() ? (clients + t) / 2 + 1 : 0;
     int u = survivors == null ? Math.max(Math.max(fewest, majority), clients * 4 / 5) : survivors;
     Checks.argument(
-        clients != 2 || u != 3 || policy.minSurvivors() != 3 || policy.pinned(),
+        clients != 2 || u != 3 || policy.minSurvivors() != 3 || policy.isFederation(),
         "only 2 clients can take part: %s",
         Policy.TWO_CLIENTS);
     Checks.argument(
-        !policy.pinned() || clients >= policy.minSurvivors(),
+        !policy.isFederation() || clients >= policy.minSurvivors(),
         "too few clients: %d can take part, and the federation needs %d; see each client's reason,"
             + " or sample more members",
         clients,
@@ -116,18 +118,18 @@ public record ServerSettings(
             + " add clients, or lower survivors or colluders",
         clients,
         u);
-    return new Terms(
+    return new RoundParameters(
         design == null ? Schemes.choose(clients, u, t, version, symbols) : design, clients, u, t);
   }
 
   /** Refuses pads that were made for other settings than those asked for. */
-  void checkPads(Terms terms) {
+  void checkPads(RoundParameters parameters) {
     Checks.require(
-        (design == null || design == terms.design())
-            && (survivors == null || survivors == terms.survivors())
-            && (colluders == null || colluders == terms.colluders()),
+        (design == null || design == parameters.design())
+            && (survivors == null || survivors == parameters.survivors())
+            && (colluders == null || colluders == parameters.colluders()),
         "the clients' pads were made for %s, which the server's settings contradict; leave those"
             + " unset, or make new pads",
-        terms);
+        parameters);
   }
 }

@@ -15,7 +15,7 @@ final class SurvivorChecks {
         survivors.equals(List.copyOf(new TreeSet<>(survivors)))
             && request.members().keySet().containsAll(survivors),
         "the survivor list is padded with repeats or strangers, or out of order; check the server");
-    int needed = request.terms().survivors();
+    int needed = request.parameters().survivors();
     Checks.require(
         survivors.size() >= needed,
         "the survivor list is short: %d of the %d needed; check the server",
@@ -23,7 +23,7 @@ final class SurvivorChecks {
         needed);
     Checks.require(
         survivors.contains(self), "the survivor list leaves out this client; check the server");
-    policy.checkWeights(request.statedExamples(survivors), request.terms().colluders());
+    policy.checkWeights(request.statedExamples(survivors), request.parameters().colluders());
   }
 
   static void checkConfirmations(
@@ -32,7 +32,7 @@ final class SurvivorChecks {
         unmask.survivors().equals(confirmed),
         "the survivor list is not the one this client confirmed; check the server");
     byte[] statement = request.confirmation(transcript, confirmed);
-    int needed = request.terms().survivors();
+    int needed = request.parameters().survivors();
     long valid =
         IntStream.range(0, confirmed.size())
             .filter(

@@ -7,14 +7,14 @@ import org.groupsecagg.core.internal.Limits;
 /**
  * The request for one client's answer.
  *
- * @param boxes what each survivor sealed to this client; empty in its own place
+ * @param shares what each survivor sealed to this client; empty in its own place
  * @param signatures each survivor's confirmation of the list; empty where there is none
  */
-record UnmaskRequest(List<Integer> survivors, List<byte[]> boxes, List<byte[]> signatures) {
+record UnmaskRequest(List<Integer> survivors, List<byte[]> shares, List<byte[]> signatures) {
   Packet encode(Envelope envelope) {
     return new PacketWriter(Kind.UNMASK_REQUEST, envelope)
         .list(survivors, PacketWriter::u32)
-        .list(boxes, PacketWriter::bytes)
+        .list(shares, PacketWriter::bytes)
         .list(signatures, PacketWriter::bytes)
         .finish();
   }
@@ -26,7 +26,7 @@ record UnmaskRequest(List<Integer> survivors, List<byte[]> boxes, List<byte[]> s
             in.list(Limits.CLIENTS, PacketReader::bytes),
             in.list(Limits.CLIENTS, PacketReader::bytes));
     Checks.require(
-        request.boxes.size() == request.survivors.size()
+        request.shares.size() == request.survivors.size()
             && request.signatures.size() == request.survivors.size(),
         "the request needs one box and one signature field for each survivor; check the server");
     return in.end(request);

@@ -24,25 +24,25 @@ public final class Quantiser {
   /** By Hoeffding's inequality, n roundings exceed 3.5·√n steps with probability below 1e-10. */
   private static final double HOEFFDING = 3.5;
 
-  private final Layout layout;
+  private final TensorSizes sizes;
   private final List<Scale> scales;
   private final int clients;
   private final int[] offsets;
 
-  public Quantiser(Layout layout, List<Scale> scales, int clients) {
+  public Quantiser(TensorSizes sizes, List<Scale> scales, int clients) {
     Checks.require(
-        scales.size() == layout.tensors().size()
+        scales.size() == sizes.tensors().size()
             && scales.stream().allMatch(scale -> Scale.isRange(scale.range())),
         "the request needs a range from %s to %s for each of %d tensors; check the server",
         Scale.SMALLEST_RANGE,
         Scale.LARGEST_RANGE,
-        layout.tensors().size());
-    this.layout = layout;
+        sizes.tensors().size());
+    this.sizes = sizes;
     this.scales = scales;
     this.clients = clients;
     this.offsets = new int[scales.size() + 1];
     for (int i = 0; i < scales.size(); i++) {
-      offsets[i + 1] = offsets[i] + scales.get(i).symbols(layout.tensors().get(i).size());
+      offsets[i + 1] = offsets[i] + scales.get(i).symbols(sizes.tensors().get(i).size());
     }
   }
 
@@ -56,7 +56,7 @@ public final class Quantiser {
    * values of each tensor were clipped.
    */
   public int[] encode(Update update, double share, Symbols vector, Workers workers) {
-    List<Layout.Chunk> chunks = layout.chunks();
+    List<TensorSizes.Chunk> chunks = sizes.chunks();
     AtomicIntegerArray clipped = new AtomicIntegerArray(scales.size());
     double[] dither = dither();
     List<Optional<Spread>> spreads =
@@ -66,7 +66,7 @@ public final class Quantiser {
     workers.each(
         chunks.size(),
         i -> {
-          Layout.Chunk chunk = chunks.get(i);
+          TensorSizes.Chunk chunk = chunks.get(i);
           double factor = stepsPerUnit(chunk.tensor()) * share;
           double range = scales.get(chunk.tensor()).range();
           Offsets offsets =
@@ -89,7 +89,7 @@ public final class Quantiser {
         .toArray();
   }
 
-  private static Offsets runsOf(double[] dither, Layout.Chunk chunk) {
+  private static Offsets runsOf(double[] dither, TensorSizes.Chunk chunk) {
     int blocks = (chunk.to() - chunk.from()) / Update.BLOCK + 1;
     IntBuffer places = IntBuffer.wrap(Seed.random().symbols(blocks));
     return (changes, count, offsets) ->
@@ -97,7 +97,7 @@ public final class Quantiser {
   }
 
   private int encode(
-      Update update, Layout.Chunk chunk, double factor, Offsets rounding, Symbols vector) {
+      Update update, TensorSizes.Chunk chunk, double factor, Offsets rounding, Symbols vector) {
     Scale scale = scales.get(chunk.tensor());
     Update.Reader reader = update.open(chunk.tensor(), chunk.from());
     double[] values = new double[Update.BLOCK];
@@ -155,7 +155,7 @@ public final class Quantiser {
           private final Scale scale = scales.get(tensor);
           private final double step = step(tensor, share);
           private final int[] symbols =
-              new int[Math.min(Update.BLOCK, layout.tensors().get(tensor).size())];
+              new int[Math.min(Update.BLOCK, sizes.tensors().get(tensor).size())];
           private int at = offsets[tensor] + scale.symbols(from);
 
           @Override

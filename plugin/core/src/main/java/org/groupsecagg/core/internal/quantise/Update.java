@@ -21,7 +21,7 @@ public interface Update {
   }
 
   /** Passes over a chunk. */
-  default void read(Layout.Chunk chunk, BlockAction action) {
+  default void read(TensorSizes.Chunk chunk, BlockAction action) {
     Reader reader = open(chunk.tensor(), chunk.from());
     double[] block = new double[BLOCK];
     for (int at = chunk.from(); at < chunk.to(); at += BLOCK) {

@@ -1,11 +1,11 @@
 package org.groupsecagg.core.internal.server;
 
 import java.nio.ByteBuffer;
-import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
 
 /** What the server knows of the model that a round starts from. */
 public interface Model {
-  Form form();
+  UpdateSchema schema();
 
   byte[] digest(int version);
 
@@ -13,5 +13,5 @@ public interface Model {
   ByteBuffer fingerprint();
 
   /** Returns the largest finite magnitude in a tensor, or 0 for one that the model lacks. */
-  double largest(Form.Name tensor);
+  double largest(UpdateSchema.Name tensor);
 }

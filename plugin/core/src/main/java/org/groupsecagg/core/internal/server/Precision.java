@@ -7,11 +7,11 @@ import java.util.Map;
 import java.util.stream.Collectors;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.protocol.Average;
-import org.groupsecagg.core.internal.protocol.Blueprint;
 import org.groupsecagg.core.internal.protocol.Cohort;
-import org.groupsecagg.core.internal.protocol.Form;
-import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
+import org.groupsecagg.core.internal.protocol.VectorLayout;
 import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 
 /** Judges how well a round's ranges served its tensors, and says what to do where they did not. */
 final class Precision {
@@ -42,23 +42,23 @@ final class Precision {
 
   /** Call it once the ranges have learnt from the round. */
   void judge(Cohort cohort, Average average, int survivors, boolean fractions) {
-    Blueprint round = cohort.blueprint();
-    List<Form.Tensor> tensors = round.form().tensors();
+    VectorLayout round = cohort.layout();
+    List<UpdateSchema.Tensor> tensors = round.schema().tensors();
     for (int i = 0; i < tensors.size(); i++) {
       if (!tensors.get(i).integral()) {
         errorBound = Math.max(errorBound, average.tensors().get(i).errorBound());
       }
     }
-    Map<Integer, List<Layout.Chunk>> chunks =
-        round.form().layout().chunks().stream()
-            .collect(Collectors.groupingBy(Layout.Chunk::tensor));
-    List<Form.Name> drowned = new ArrayList<>();
-    List<Form.Name> unpackable = new ArrayList<>();
+    Map<Integer, List<TensorSizes.Chunk>> chunks =
+        round.schema().sizes().chunks().stream()
+            .collect(Collectors.groupingBy(TensorSizes.Chunk::tensor));
+    List<UpdateSchema.Name> drowned = new ArrayList<>();
+    List<UpdateSchema.Name> unpackable = new ArrayList<>();
     double squaredError = 0;
     double squaredChange = 0;
     boolean passing = true;
     for (int i = 0; i < round.scales().size(); i++) {
-      Form.Tensor tensor = tensors.get(i);
+      UpdateSchema.Tensor tensor = tensors.get(i);
       Scale scale = round.scales().get(i);
       Average.Tensor found = average.tensors().get(i);
       double change = found.largest().orElse(0);
@@ -114,10 +114,10 @@ final class Precision {
 
   /** Each value that is not 0 carries the rounding of every survivor, of at most half a step. */
   private static Squares squares(
-      Average average, List<Layout.Chunk> chunks, Average.Tensor found, int survivors) {
+      Average average, List<TensorSizes.Chunk> chunks, Average.Tensor found, int survivors) {
     double[] squaresAndCount = new double[2];
     double unit = 1 / found.step();
-    for (Layout.Chunk chunk : chunks) {
+    for (TensorSizes.Chunk chunk : chunks) {
       average
           .mean()
           .read(
@@ -153,7 +153,7 @@ final class Precision {
         : "the range narrows by itself next round; set range to have it narrow from the start";
   }
 
-  private void noteCoarse(Form.Name tensor, double bound) {
+  private void noteCoarse(UpdateSchema.Name tensor, double bound) {
     warnings.add(
         Checks.text(
             "tensor '%s' has so wide a range that rounding error may reach %.2g; set a narrower"
@@ -161,7 +161,7 @@ final class Precision {
             tensor, bound));
   }
 
-  private void noteClipping(Form.Name tensor, double range, int count) {
+  private void noteClipping(UpdateSchema.Name tensor, double range, int count) {
     clipped.put(tensor.toString(), count);
     boolean widens = range < Scale.LARGEST_RANGE;
     settled &= !(widens && ranges.follow());
@@ -180,7 +180,7 @@ final class Precision {
                         ranges.widened(tensor))));
   }
 
-  private static String names(List<Form.Name> tensors) {
+  private static String names(List<UpdateSchema.Name> tensors) {
     String quoted =
         tensors.stream()
             .limit(NAMES_QUOTED)

@@ -7,11 +7,11 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.OptionalInt;
 import java.util.Set;
+import org.groupsecagg.core.internal.protocol.Admitting;
 import org.groupsecagg.core.internal.protocol.Average;
-import org.groupsecagg.core.internal.protocol.Blueprint;
-import org.groupsecagg.core.internal.protocol.Enrolment;
-import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
+import org.groupsecagg.core.internal.protocol.VectorLayout;
 import org.groupsecagg.core.internal.quantise.Scale;
 import org.jspecify.annotations.Nullable;
 
@@ -45,7 +45,7 @@ final class Ranges {
   private final boolean fractions;
   private final Map<String, Double> widened = new LinkedHashMap<>();
   private final Map<String, Double> largest = new LinkedHashMap<>();
-  private List<Form.Tensor> lastTensors = List.of();
+  private List<UpdateSchema.Tensor> lastTensors = List.of();
 
   /** Widens all narrow ranges while they keep failing, as with one client far from the rest. */
   private double caution = 1;
@@ -77,9 +77,10 @@ final class Ranges {
   }
 
   /** Returns the narrow range of each tensor that has one, and is likely to be in the round. */
-  Map<Form.Name, Double> propose(Model model) {
-    Map<Form.Name, Double> proposed = new LinkedHashMap<>();
-    for (Form.Tensor tensor : lastTensors.isEmpty() ? model.form().tensors() : lastTensors) {
+  Map<UpdateSchema.Name, Double> propose(Model model) {
+    Map<UpdateSchema.Name, Double> proposed = new LinkedHashMap<>();
+    for (UpdateSchema.Tensor tensor :
+        lastTensors.isEmpty() ? model.schema().tensors() : lastTensors) {
       Double change = largest.get(tensor.name().toString());
       if (follow() && change != null) {
         double room = !tensor.integral() && canPack(change) ? PACKED_ROOM : ROOM;
@@ -96,11 +97,11 @@ final class Ranges {
   }
 
   /** Returns the model with these ranges, as the protocol sees it. */
-  Enrolment.Basis over(Model model, Map<Form.Name, Double> proposed, Roster roster) {
-    return new Enrolment.Basis() {
+  Admitting.Basis over(Model model, Map<UpdateSchema.Name, Double> proposed, Roster roster) {
+    return new Admitting.Basis() {
       @Override
-      public Form form() {
-        return model.form();
+      public UpdateSchema schema() {
+        return model.schema();
       }
 
       @Override
@@ -109,8 +110,8 @@ final class Ranges {
       }
 
       @Override
-      public List<Scale> scales(Form form, boolean narrow) {
-        return choose(form, model, narrow ? proposed : Map.of());
+      public List<Scale> scales(UpdateSchema schema, boolean narrow) {
+        return choose(schema, model, narrow ? proposed : Map.of());
       }
 
       @Override
@@ -121,9 +122,10 @@ final class Ranges {
   }
 
   /** Returns each tensor's scale: the proposed one where that is narrower than the wide one. */
-  private List<Scale> choose(Form form, Model model, Map<Form.Name, Double> proposed) {
+  private List<Scale> choose(
+      UpdateSchema schema, Model model, Map<UpdateSchema.Name, Double> proposed) {
     List<Scale> scales = new ArrayList<>();
-    for (Form.Tensor tensor : form.tensors()) {
+    for (UpdateSchema.Tensor tensor : schema.tensors()) {
       String name = tensor.name().toString();
       double natural =
           Math.max(Scale.DEFAULT_RANGE, MULTIPLE_OF_LARGEST * model.largest(tensor.name()));
@@ -141,22 +143,23 @@ final class Ranges {
   }
 
   /** An average that is rounded to whole numbers gains nothing from a narrower range. */
-  private boolean follows(Form.Tensor tensor) {
+  private boolean follows(UpdateSchema.Tensor tensor) {
     return !tensor.integral() || fractions;
   }
 
   /** No change of a type of one byte passes 255 and the size of the global model's value. */
-  private double integerRange(Form.Tensor tensor, double natural) {
+  private double integerRange(UpdateSchema.Tensor tensor, double natural) {
     boolean small = fractions && Set.of("bool", "int8", "uint8").contains(tensor.dtype());
     return small ? 255 + natural : Scale.INTEGER_RANGE;
   }
 
   /** Takes in what a round found, which used the proposed ranges or did not. */
-  void learn(Blueprint round, Average average, int survivors, Map<Form.Name, Double> proposed) {
-    lastTensors = round.form().tensors();
+  void learn(
+      VectorLayout round, Average average, int survivors, Map<UpdateSchema.Name, Double> proposed) {
+    lastTensors = round.schema().tensors();
     boolean failed = false;
     for (int i = 0; i < lastTensors.size(); i++) {
-      Form.Tensor tensor = lastTensors.get(i);
+      UpdateSchema.Tensor tensor = lastTensors.get(i);
       String name = tensor.name().toString();
       double range = round.scales().get(i).range();
       double narrow = proposed.getOrDefault(tensor.name(), Double.POSITIVE_INFINITY);
@@ -178,7 +181,7 @@ final class Ranges {
   }
 
   /** Returns a clipped tensor's wide range for the next round. */
-  double widened(Form.Name tensor) {
+  double widened(UpdateSchema.Name tensor) {
     return widened.getOrDefault(tensor.toString(), 0.0);
   }
 

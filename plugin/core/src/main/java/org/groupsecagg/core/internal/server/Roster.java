@@ -5,10 +5,10 @@ import java.util.HashSet;
 import java.util.Map;
 import java.util.OptionalInt;
 import java.util.Set;
-import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.core.internal.protocol.PadStore;
 import org.groupsecagg.core.internal.protocol.RoundId;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
 
 /** What the server remembers of its nodes from round to round. Losing it costs only time. */
 final class Roster {
@@ -16,11 +16,11 @@ final class Roster {
   private final Map<Long, Waiting> waiting = new HashMap<>();
   private final Map<Long, Double> examples = new HashMap<>();
   private final Map<String, Integer> lastPads = new HashMap<>();
-  private final Set<Form.Name> rounded = new HashSet<>();
+  private final Set<UpdateSchema.Name> rounded = new HashSet<>();
   private double hidingShare;
 
   /** A hello for a later round, and the round in which it came. */
-  record Waiting(Packet hello, RoundId sent) {}
+  record Waiting(Packet announcement, RoundId sent) {}
 
   /** Returns whether all these nodes spoke version 2 when last invited, and forgets that. */
   boolean takeUpToDate(Set<Long> nodes) {
@@ -33,8 +33,8 @@ final class Roster {
     upToDate.add(node);
   }
 
-  void noteWaiting(long node, Waiting hello) {
-    waiting.put(node, hello);
+  void noteWaiting(long node, Waiting announcement) {
+    waiting.put(node, announcement);
   }
 
   /** Returns the hellos that these nodes have waiting. An invitation uses them up. */
@@ -64,7 +64,7 @@ final class Roster {
   }
 
   /** Returns true once for each tensor whose average is rounded, so that it is warned of once. */
-  boolean isFirstRounding(Form.Name tensor) {
+  boolean isFirstRounding(UpdateSchema.Name tensor) {
     return rounded.add(tensor);
   }
 

@@ -56,7 +56,7 @@ final class SumHistory {
     lastSurvivors = survivors;
     return earlier != null
         && !earlier.equals(digest(survivors))
-        && !model.form().tensors().isEmpty();
+        && !model.schema().tensors().isEmpty();
   }
 
   private static ByteBuffer digest(Set<Long> nodes) {
@@ -70,7 +70,8 @@ final class SumHistory {
   }
 
   private boolean isLast(Model model) {
-    return !model.form().tensors().isEmpty() && lastModel.equals(Optional.of(model.fingerprint()));
+    return !model.schema().tensors().isEmpty()
+        && lastModel.equals(Optional.of(model.fingerprint()));
   }
 
   void noteEvaluated(Model model) {
@@ -79,7 +80,7 @@ final class SumHistory {
 
   /** A request with no arrays has clients evaluate models of their own, which may have changed. */
   boolean wasEvaluated(Model model) {
-    return !model.form().tensors().isEmpty() && evaluated.contains(model.fingerprint());
+    return !model.schema().tensors().isEmpty() && evaluated.contains(model.fingerprint());
   }
 
   Map<String, Double> state() {

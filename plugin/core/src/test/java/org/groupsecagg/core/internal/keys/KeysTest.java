@@ -35,10 +35,11 @@ class KeysTest {
   @Test
   void boxMatchesTheVectorsAndSealsOnce() throws IOException {
     JsonObject vector = Vectors.section("box");
-    BoxKey owner = new BoxKey(new Secret(bytes(vector, "ownerPrivateKey")));
-    BoxKey holder = new BoxKey(new Secret(bytes(vector, "holderPrivateKey")));
+    AgreementKey owner = new AgreementKey(new Secret(bytes(vector, "ownerPrivateKey")));
+    AgreementKey holder = new AgreementKey(new Secret(bytes(vector, "holderPrivateKey")));
     Secret link = new Secret(bytes(vector, "link"));
-    BoxKey.Channel out = owner.channel(1, 2, holder.publicKey(), link, bytes(vector, "transcript"));
+    AgreementKey.Channel out =
+        owner.channel(1, 2, holder.publicKey(), link, bytes(vector, "transcript"));
     assertThat(out.seal(new Secret(bytes(vector, "share")))).isEqualTo(bytes(vector, "box"));
     assertThat(
             holder
@@ -97,14 +98,14 @@ class KeysTest {
 
   @Test
   void everyListedPointReallyHasLowOrder() {
-    for (String hex : BoxKey.LOW_ORDER) {
+    for (String hex : AgreementKey.LOW_ORDER) {
       byte[] point = HexFormat.of().parseHex(hex);
       point[31] |= (byte) 0x80; // X25519 ignores this bit.
-      assertThat(BoxKey.isWeak(point)).isTrue();
-      assertThatThrownBy(() -> new BoxKey().channel(0, 1, point, Secret.none(), point))
+      assertThat(AgreementKey.isWeak(point)).isTrue();
+      assertThatThrownBy(() -> new AgreementKey().channel(0, 1, point, Secret.none(), point))
           .hasMessageContaining("low-order");
     }
-    assertThat(BoxKey.isWeak(new BoxKey().publicKey())).isFalse();
+    assertThat(AgreementKey.isWeak(new AgreementKey().publicKey())).isFalse();
   }
 
   @Test

@@ -65,13 +65,13 @@ class LyingServerOfVersionTwoTest extends LyingServerTest {
     open.clients.set(0, open.client(null, true, null));
     open.hiding.add(0);
     open.nextRound();
-    open.form = new Form(List.of(Sines.TENSOR), List.of(Sines.LOSS));
+    open.form = new UpdateSchema(List.of(Sines.TENSOR), List.of(Sines.LOSS));
     refused(() -> open.mask(0), "clients that show theirs");
   }
 
   @Test
   void aTensorCannotBeRenamedOrLeftOut() {
-    open.form = new Form(List.of(), List.of());
+    open.form = new UpdateSchema(List.of(), List.of());
     refused(() -> open.mask(0), "not those that the round is for");
   }
 
@@ -121,7 +121,9 @@ class LyingServerOfVersionTwoTest extends LyingServerTest {
     server.maskAll();
     for (int k : server.all()) {
       server.members.put(
-          k, Hello.decode(server.clients.get(k).helloAhead(), server.envelope()).member());
+          k,
+          KeyAnnouncement.decode(server.clients.get(k).announceAhead(), server.envelope())
+              .member());
     }
     server.round = new RoundId(server.round.run(), server.round.number() + 1);
   }

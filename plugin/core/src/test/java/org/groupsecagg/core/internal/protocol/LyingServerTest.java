@@ -15,7 +15,7 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
-import org.groupsecagg.core.internal.keys.BoxKey;
+import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.junit.jupiter.api.Test;
@@ -108,7 +108,7 @@ class LyingServerTest {
   void aSecondInstanceOfAClientCannotSignFromAColludersPlace() {
     pinned.clients.set(4, pinned.client(pinned.keys.get(0), false, null));
     pinned.nextRound();
-    pinned.members.put(4, pinned.member(pinned.members.get(4).boxKey(), pinned.keys.get(4)));
+    pinned.members.put(4, pinned.member(pinned.members.get(4).publicKey(), pinned.keys.get(4)));
     pinned.mask(0);
     refused(() -> pinned.mask(4), "lacks this client's key, identity");
   }
@@ -124,11 +124,11 @@ class LyingServerTest {
     pinned.confirm = false;
     refused(() -> pinned.mask(0), "demands confirmed survivors");
     pinned.confirm = true;
-    pinned.terms = new Terms(Design.COMPACT, 5, 3, 1);
+    pinned.terms = new RoundParameters(Design.COMPACT, 5, 3, 1);
     refused(() -> pinned.mask(1), "at least 4 survivors and 1 colluders");
-    pinned.terms = new Terms(Design.COMPACT, 5, 4, 0);
+    pinned.terms = new RoundParameters(Design.COMPACT, 5, 4, 0);
     refused(() -> pinned.mask(2), "at least 4 survivors and 1 colluders");
-    open.terms = new Terms(Design.COMPACT, 5, 2, 0);
+    open.terms = new RoundParameters(Design.COMPACT, 5, 2, 0);
     refused(() -> open.mask(0), "each client could compute the other's update");
     refused(
         new ScriptedServer(version(), 6, 3, 0, Rules.VERSION_1, true)::maskAll,
@@ -140,12 +140,13 @@ class LyingServerTest {
     Member real = pinned.members.get(4);
     pinned.members.put(
         4,
-        new Member(new BoxKey().publicKey(), 1, false, false, real.identity(), real.signature()));
+        new Member(
+            new AgreementKey().publicKey(), 1, false, false, real.identity(), real.signature()));
     refused(() -> pinned.mask(0), "swapped");
     pinned.members.put(
-        4, new Member(real.boxKey(), 1000, false, false, real.identity(), real.signature()));
+        4, new Member(real.publicKey(), 1000, false, false, real.identity(), real.signature()));
     refused(() -> pinned.mask(1), "swapped");
-    pinned.members.put(4, pinned.member(new BoxKey().publicKey(), SigningKey.generate()));
+    pinned.members.put(4, pinned.member(new AgreementKey().publicKey(), SigningKey.generate()));
     refused(() -> pinned.mask(2), "not a member");
     pinned.members.put(4, pinned.members.get(0));
     refused(() -> pinned.mask(3), "twice");
@@ -164,7 +165,7 @@ class LyingServerTest {
       })
   void lowOrderPublicKeyIsRefused(String hex) {
     byte[] key = Arrays.copyOf(HexFormat.of().parseHex(hex), 32);
-    assertThat(BoxKey.isWeak(key)).isTrue();
+    assertThat(AgreementKey.isWeak(key)).isTrue();
     open.members.put(4, open.member(key, null));
     refused(() -> open.mask(0), "low-order");
   }

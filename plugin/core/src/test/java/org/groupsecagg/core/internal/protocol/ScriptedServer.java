@@ -28,7 +28,7 @@ import org.groupsecagg.core.internal.scheme.Engine;
 final class ScriptedServer {
   static final int LENGTH = 238;
 
-  final List<ClientParty> clients = new ArrayList<>();
+  final List<Client> clients = new ArrayList<>();
   final SortedMap<Integer, Member> members = new TreeMap<>();
   final Map<Integer, Packet> masked = new HashMap<>();
   final Map<Integer, byte[]> signatures = new HashMap<>();
@@ -39,13 +39,13 @@ final class ScriptedServer {
   final Policy policy;
   int version;
   RoundId round = new RoundId(UUID.randomUUID(), 0);
-  Terms terms;
+  RoundParameters terms;
   boolean confirm;
   boolean ahead;
   Noise noise;
   byte[] model = new byte[32];
   double range = 8;
-  Form form = new Form(List.of(Sines.TENSOR), List.of());
+  UpdateSchema form = new UpdateSchema(List.of(Sines.TENSOR), List.of());
 
   /** With {@code rules}, the clients have a federation whose policy is exactly these terms. */
   ScriptedServer(
@@ -65,16 +65,16 @@ final class ScriptedServer {
                 rules);
     keys.forEach(key -> clients.add(client(key, false, null)));
     this.version = version;
-    this.terms = new Terms(Design.COMPACT, count, survivors, colluders);
+    this.terms = new RoundParameters(Design.COMPACT, count, survivors, colluders);
     this.confirm = confirm;
     nextRound();
   }
 
-  ClientParty client(SigningKey key, boolean hide, Privacy privacy) {
-    return new ClientParty(
+  Client client(SigningKey key, boolean hide, Privacy privacy) {
+    return new Client(
         new ClientSettings(
             policy,
-            policy.pinned() ? key : null,
+            policy.isFederation() ? key : null,
             null,
             hide,
             privacy,
@@ -102,7 +102,8 @@ final class ScriptedServer {
   void train(int client, byte[] modelShown) {
     Greeting hello = hold(client, modelShown, false);
     members.put(
-        client, Hello.decode(version == 1 ? hello.first() : hello.second(), envelope()).member());
+        client,
+        KeyAnnouncement.decode(version == 1 ? hello.first() : hello.second(), envelope()).member());
   }
 
   Greeting hold(int client, byte[] modelShown, boolean withMask) {
@@ -122,7 +123,7 @@ final class ScriptedServer {
   MaskRequest request() {
     List<Scale> scales = noise == null ? List.of(new Scale(range, false)) : List.of();
     return new MaskRequest(
-        envelope(), terms, confirm, "", 0, model, new Blueprint(form, scales, noise), members);
+        envelope(), terms, confirm, "", 0, model, new VectorLayout(form, scales, noise), members);
   }
 
   void mask(int client) {

@@ -31,17 +31,17 @@ import org.junit.jupiter.api.Test;
 /** Version 2 against the vectors that the Python tests read too. */
 class SecondWireTest {
   private static final Envelope ROUND = new Envelope(new RoundId(new UUID(1, 2), 3), 2);
-  private static final Terms TERMS = new Terms(Design.CODED, 5, 4, 1);
-  private static final Form.Name W = new Form.Name("", "w");
-  private static final Form.Name LOSS = new Form.Name("", "loss");
-  private static final Form FORM =
-      new Form(
+  private static final RoundParameters TERMS = new RoundParameters(Design.CODED, 5, 4, 1);
+  private static final UpdateSchema.Name W = new UpdateSchema.Name("", "w");
+  private static final UpdateSchema.Name LOSS = new UpdateSchema.Name("", "loss");
+  private static final UpdateSchema FORM =
+      new UpdateSchema(
           List.of(
-              new Form.Tensor(W, "bfloat16", List.of(1, 3)),
-              new Form.Tensor(new Form.Name("é", "n"), "int64", List.of(2))),
+              new UpdateSchema.Tensor(W, "bfloat16", List.of(1, 3)),
+              new UpdateSchema.Tensor(new UpdateSchema.Name("é", "n"), "int64", List.of(2))),
           List.of(
-              new Form.Metric(LOSS, false, 1),
-              new Form.Metric(new Form.Name("more", "list"), true, 2)));
+              new UpdateSchema.Metric(LOSS, false, 1),
+              new UpdateSchema.Metric(new UpdateSchema.Name("more", "list"), true, 2)));
 
   private final JsonObject keys;
   private final JsonObject vector;
@@ -58,9 +58,9 @@ class SecondWireTest {
     Packet invite = new Packet(bytes(vector, "invite"), Symbols.EMPTY);
     assertThat(Invitation.decode(new Greeting(null, invite)))
         .isEqualTo(new Invitation(ROUND.round(), 2, 2, true, new Noise(0.5, 2), Map.of(W, 0.25)));
-    assertThat(new Hello(member(false), null, false, FORM).encode(ROUND).header())
+    assertThat(new KeyAnnouncement(member(false), null, false, FORM).encode(ROUND).header())
         .isEqualTo(bytes(vector, "hello"));
-    assertThat(new Hello(member(true), null, true, FORM).encode(ROUND).header())
+    assertThat(new KeyAnnouncement(member(true), null, true, FORM).encode(ROUND).header())
         .isEqualTo(bytes(vector, "helloAhead"));
     byte[] header = request().encode().header();
     assertThat(header).isEqualTo(bytes(vector, "maskRequest"));
@@ -70,7 +70,7 @@ class SecondWireTest {
 
   @Test
   void theVectorHoldsLanesClipCountsAndWideNumbers() {
-    Coding coding = request().coding(Policy.open(false));
+    UpdateEncoder coding = request().encoder(Policy.open(false));
     assertThat(coding.symbols()).isEqualTo(vector.get("symbols").getAsInt());
     Symbols symbols = Symbols.zeros(coding.symbols());
     double[] metrics = new Gson().fromJson(vector.get("metrics"), double[].class);
@@ -92,8 +92,9 @@ class SecondWireTest {
     assertThat(steps.keySet()).hasSize(2);
     for (String multiplier : steps.keySet()) {
       Noise noise = new Noise(1, Double.parseDouble(multiplier));
-      Blueprint blueprint = new Blueprint(new Form(FORM.tensors(), List.of()), List.of(), noise);
-      Average one = new NoisyCoding(blueprint, noise, TERMS).decode(Symbols.zeros(6), 1, 1);
+      VectorLayout blueprint =
+          new VectorLayout(new UpdateSchema(FORM.tensors(), List.of()), List.of(), noise);
+      Average one = new NoisyEncoder(blueprint, noise, TERMS).decode(Symbols.zeros(6), 1, 1);
       assertThat(1 / one.tensors().get(0).step())
           .isCloseTo(steps.get(multiplier).getAsDouble(), within(1e-3));
     }
@@ -113,7 +114,7 @@ class SecondWireTest {
         "",
         0,
         new byte[32],
-        new Blueprint(FORM, scales, null),
+        new VectorLayout(FORM, scales, null),
         new TreeMap<>(Map.of(0, member(false), 2, other)));
   }
 
@@ -130,12 +131,12 @@ class SecondWireTest {
     private static final double[][] CHANGES = {{6, -8, 1e6}, {-10, 4}};
 
     @Override
-    public Form form() {
+    public UpdateSchema schema() {
       return FORM;
     }
 
     @Override
-    public Form wholeModel() {
+    public UpdateSchema wholeModel() {
       return FORM;
     }
 
@@ -150,18 +151,18 @@ class SecondWireTest {
     }
 
     @Override
-    public Update update(List<Form.Tensor> tensors) {
+    public Update update(List<UpdateSchema.Tensor> tensors) {
       return (tensor, from) ->
           (block, count) -> System.arraycopy(CHANGES[tensor], from, block, 0, count);
     }
 
     @Override
-    public double largest(Form.Name tensor) {
+    public double largest(UpdateSchema.Name tensor) {
       return tensor.equals(W) ? 1e6 : 10;
     }
 
     @Override
-    public double[] metric(Form.Name metric) {
+    public double[] metric(UpdateSchema.Name metric) {
       return metric.equals(LOSS) ? Arrays.copyOf(metrics, 1) : Arrays.copyOfRange(metrics, 1, 3);
     }
 

@@ -7,18 +7,20 @@ import org.groupsecagg.core.internal.quantise.Update;
 /** A client's update that a test can compute again, with one metric. */
 @SuppressWarnings("ArrayRecordComponent")
 record Sines(int client, double examples, byte[] model, boolean hides) implements Contribution {
-  static final Form.Tensor TENSOR =
-      new Form.Tensor(new Form.Name("", "w"), "float32", List.of(ScriptedServer.LENGTH));
-  static final Form.Metric LOSS = new Form.Metric(new Form.Name("", "loss"), false, 1);
+  static final UpdateSchema.Tensor TENSOR =
+      new UpdateSchema.Tensor(
+          new UpdateSchema.Name("", "w"), "float32", List.of(ScriptedServer.LENGTH));
+  static final UpdateSchema.Metric LOSS =
+      new UpdateSchema.Metric(new UpdateSchema.Name("", "loss"), false, 1);
 
   @Override
-  public Form form() {
-    return new Form(List.of(TENSOR), hides ? List.of(LOSS) : List.of());
+  public UpdateSchema schema() {
+    return new UpdateSchema(List.of(TENSOR), hides ? List.of(LOSS) : List.of());
   }
 
   @Override
-  public Form wholeModel() {
-    return form();
+  public UpdateSchema wholeModel() {
+    return schema();
   }
 
   @Override
@@ -27,18 +29,18 @@ record Sines(int client, double examples, byte[] model, boolean hides) implement
   }
 
   @Override
-  public Update update(List<Form.Tensor> tensors) {
+  public Update update(List<UpdateSchema.Tensor> tensors) {
     return (tensor, from) ->
         (block, count) -> Arrays.setAll(block, i -> ScriptedServer.update(client, from + i));
   }
 
   @Override
-  public double largest(Form.Name tensor) {
+  public double largest(UpdateSchema.Name tensor) {
     return 1;
   }
 
   @Override
-  public double[] metric(Form.Name metric) {
+  public double[] metric(UpdateSchema.Name metric) {
     return new double[] {client};
   }
 

@@ -40,13 +40,13 @@ class WireTest {
     MaskRequest request =
         new MaskRequest(
             ROUND,
-            new Terms(Design.COMPACT, 5, 4, 1),
+            new RoundParameters(Design.COMPACT, 5, 4, 1),
             true,
             "",
             0,
             new byte[32],
-            new Blueprint(
-                new Form(List.of(), List.of()),
+            new VectorLayout(
+                new UpdateSchema(List.of(), List.of()),
                 List.of(new Scale(8, false), new Scale(0.5, false)),
                 null),
             members);
@@ -55,7 +55,7 @@ class WireTest {
 
     assertThat(new PacketWriter(Kind.INVITE, ROUND).finish().header())
         .isEqualTo(bytes(vector, "invite"));
-    assertThat(new Hello(signed, null, true, null).encode(ROUND).header())
+    assertThat(new KeyAnnouncement(signed, null, true, null).encode(ROUND).header())
         .isEqualTo(bytes(vector, "hello"));
     assertThat(request.encode().header()).isEqualTo(bytes(vector, "maskRequest"));
     assertThat(confirmation).isEqualTo(bytes(vector, "confirmationSignature"));

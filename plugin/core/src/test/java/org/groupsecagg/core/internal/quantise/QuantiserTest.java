@@ -20,7 +20,8 @@ import org.junit.jupiter.params.provider.ValueSource;
 
 class QuantiserTest {
   private static final int SIZE = 100_000;
-  private static final Layout LAYOUT = new Layout(List.of(new Layout.Tensor("w", SIZE, false)));
+  private static final TensorSizes LAYOUT =
+      new TensorSizes(List.of(new TensorSizes.Tensor("w", SIZE, false)));
 
   private static Update constant(double value) {
     return (tensor, from) -> (block, count) -> Arrays.fill(block, 0, count, value);
@@ -101,7 +102,7 @@ class QuantiserTest {
   @ParameterizedTest
   @ValueSource(doubles = {0.3, -0.3, 0.01, -2.75})
   void roundingHasNoBias(double steps) {
-    Layout block = new Layout(List.of(new Layout.Tensor("w", 1000, false)));
+    TensorSizes block = new TensorSizes(List.of(new TensorSizes.Tensor("w", 1000, false)));
     Symbols vector = Symbols.zeros(1000);
     long sum = 0;
     for (int client = 0; client < 10_000; client++) {

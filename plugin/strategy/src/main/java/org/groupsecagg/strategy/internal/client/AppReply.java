@@ -16,9 +16,9 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.ClientSettings;
 import org.groupsecagg.core.internal.protocol.Contribution;
-import org.groupsecagg.core.internal.protocol.Form;
-import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
 import org.groupsecagg.core.internal.quantise.Spread;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 import org.groupsecagg.core.internal.quantise.Update;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.MetricRecord;
@@ -31,26 +31,26 @@ import org.jspecify.annotations.Nullable;
 /** An app's reply, parted into what goes under the mask and what is sent in the clear. */
 public final class AppReply implements Contribution {
   private final GlobalModel global;
-  private final Form form;
+  private final UpdateSchema schema;
   private final double examples;
   private final RecordDict clear;
   private final String arraysName;
-  private final Map<Form.Name, Change> changes = new HashMap<>();
-  private final Map<Form.Name, Double> largest = new HashMap<>();
-  private final Map<Form.Name, Object> metrics;
+  private final Map<UpdateSchema.Name, Change> changes = new HashMap<>();
+  private final Map<UpdateSchema.Name, Double> largest = new HashMap<>();
+  private final Map<UpdateSchema.Name, Object> metrics;
   private final boolean spreadsIntegers;
 
   private AppReply(
       GlobalModel global,
-      Form form,
+      UpdateSchema schema,
       double examples,
       RecordDict clear,
       String arraysName,
-      Map<Form.Name, Object> metrics,
+      Map<UpdateSchema.Name, Object> metrics,
       boolean spreadsIntegers) {
     this.spreadsIntegers = spreadsIntegers;
     this.global = global;
-    this.form = form;
+    this.schema = schema;
     this.examples = examples;
     this.clear = clear;
     this.arraysName = arraysName;
@@ -61,22 +61,22 @@ public final class AppReply implements Contribution {
   public static AppReply of(GlobalModel global, RecordDict reply, ClientSettings settings) {
     boolean hide = settings.hideMetrics();
     double examples = global.weight().of(reply);
-    Map<Form.Name, Array> arrays = arrays(global, reply);
-    Map<Form.Name, Object> metrics = hide ? metrics(reply, global.weight()) : Map.of();
+    Map<UpdateSchema.Name, Array> arrays = arrays(global, reply);
+    Map<UpdateSchema.Name, Object> metrics = hide ? metrics(reply, global.weight()) : Map.of();
     RecordDict clear = hide ? global.weight().alone(reply) : withoutArrays(reply);
-    Form form =
-        new Form(
+    UpdateSchema schema =
+        new UpdateSchema(
             GlobalModel.tensors(arrays),
             metrics.entrySet().stream()
                 .map(
                     e ->
                         e.getValue() instanceof List<?> list
-                            ? new Form.Metric(e.getKey(), true, list.size())
-                            : new Form.Metric(e.getKey(), false, 1))
+                            ? new UpdateSchema.Metric(e.getKey(), true, list.size())
+                            : new UpdateSchema.Metric(e.getKey(), false, 1))
                 .toList());
     boolean integersToo = settings.policy().rules().strict();
     return new AppReply(
-            global, form, examples, clear, mainRecord(global, reply), metrics, integersToo)
+            global, schema, examples, clear, mainRecord(global, reply), metrics, integersToo)
         .measure(arrays, settings.workers());
   }
 
@@ -85,10 +85,10 @@ public final class AppReply implements Contribution {
    * on it, and an empty reply stands for no change.
    */
   static AppReply forNoise(GlobalModel global, RecordDict reply, Workers workers) {
-    Form form = global.floats();
-    Map<Form.Name, Array> replied = arrays(global, reply);
-    Map<Form.Name, Array> arrays = new HashMap<>();
-    for (Form.Tensor tensor : form.tensors()) {
+    UpdateSchema schema = global.floats();
+    Map<UpdateSchema.Name, Array> replied = arrays(global, reply);
+    Map<UpdateSchema.Name, Array> arrays = new HashMap<>();
+    for (UpdateSchema.Tensor tensor : schema.tensors()) {
       Array array = replied.get(tensor.name());
       if (array != null) {
         // A refusal over a reused buffer would be a sign of life with no noise.
@@ -106,7 +106,7 @@ public final class AppReply implements Contribution {
                 name));
     RecordDict clear = RecordDict.of("metrics", MetricRecord.of(global.weight().name(), 1));
     return new AppReply(
-            global, form, 1, clear, global.onlyRecord().orElse("arrays"), Map.of(), false)
+            global, schema, 1, clear, global.onlyRecord().orElse("arrays"), Map.of(), false)
         .measure(arrays, workers);
   }
 
@@ -126,32 +126,36 @@ public final class AppReply implements Contribution {
   }
 
   /** Returns the reply's arrays, in the global model's order and then in their own. */
-  private static Map<Form.Name, Array> arrays(GlobalModel global, RecordDict reply) {
+  private static Map<UpdateSchema.Name, Array> arrays(GlobalModel global, RecordDict reply) {
     String main = mainRecord(global, reply);
     boolean hasMain = global.onlyRecord().isPresent();
-    Map<Form.Name, Array> replied = new LinkedHashMap<>();
+    Map<UpdateSchema.Name, Array> replied = new LinkedHashMap<>();
     reply
         .arrayRecords()
         .forEach(
             (record, arrays) -> {
               String called = called(record, hasMain && record.equals(main));
-              arrays.asMap().forEach((name, a) -> replied.put(new Form.Name(called, name), a));
+              arrays
+                  .asMap()
+                  .forEach((name, a) -> replied.put(new UpdateSchema.Name(called, name), a));
             });
-    Map<Form.Name, Array> ordered = new LinkedHashMap<>(global.arrays());
+    Map<UpdateSchema.Name, Array> ordered = new LinkedHashMap<>(global.arrays());
     ordered.keySet().retainAll(replied.keySet());
     ordered.putAll(replied);
     return ordered;
   }
 
-  private static Map<Form.Name, Object> metrics(RecordDict reply, WeightKey weight) {
+  private static Map<UpdateSchema.Name, Object> metrics(RecordDict reply, WeightKey weight) {
     String main = weight.record(reply);
-    Map<Form.Name, Object> metrics = new LinkedHashMap<>();
+    Map<UpdateSchema.Name, Object> metrics = new LinkedHashMap<>();
     reply
         .metricRecords()
         .forEach(
             (record, values) -> {
               String called = called(record, record.equals(main));
-              values.asMap().forEach((name, v) -> metrics.put(new Form.Name(called, name), v));
+              values
+                  .asMap()
+                  .forEach((name, v) -> metrics.put(new UpdateSchema.Name(called, name), v));
             });
     metrics.keySet().removeIf(name -> name.entry().equals(weight.name()));
     return metrics;
@@ -159,20 +163,20 @@ public final class AppReply implements Contribution {
 
   private static String called(String record, boolean main) {
     Checks.argument(main || !record.isEmpty(), "a record of the reply has no name; give it one");
-    return main ? Form.MAIN : record;
+    return main ? UpdateSchema.MAIN : record;
   }
 
-  private AppReply measure(Map<Form.Name, Array> arrays, Workers workers) {
-    Layout layout = form.layout();
+  private AppReply measure(Map<UpdateSchema.Name, Array> arrays, Workers workers) {
+    TensorSizes tensorSizes = schema.sizes();
     List<Change> all = new ArrayList<>();
-    for (Form.Tensor tensor : form.tensors()) {
+    for (UpdateSchema.Tensor tensor : schema.tensors()) {
       Array base = global.base(tensor);
       Array after = arrays.getOrDefault(tensor.name(), base);
       all.add(new Change(base, after));
     }
-    double[] sizes = layout.largest(workers, chunk -> all.get(chunk.tensor()).largest(chunk));
+    double[] sizes = tensorSizes.largest(workers, chunk -> all.get(chunk.tensor()).largest(chunk));
     for (int i = 0; i < sizes.length; i++) {
-      Form.Name name = form.tensors().get(i).name();
+      UpdateSchema.Name name = schema.tensors().get(i).name();
       if (!Double.isFinite(sizes[i])) {
         // The count lets the server say how much of the data its average lacks.
         throw new IllegalArgumentException(
@@ -197,13 +201,15 @@ public final class AppReply implements Contribution {
   }
 
   @Override
-  public Form form() {
-    return form;
+  public UpdateSchema schema() {
+    return schema;
   }
 
   @Override
-  public @Nullable Form wholeModel() {
-    return global.onlyRecord().isPresent() && form.fills(global.form()) ? global.form() : null;
+  public @Nullable UpdateSchema wholeModel() {
+    return global.onlyRecord().isPresent() && schema.fills(global.schema())
+        ? global.schema()
+        : null;
   }
 
   @Override
@@ -217,7 +223,7 @@ public final class AppReply implements Contribution {
   }
 
   @Override
-  public Update update(List<Form.Tensor> tensors) {
+  public Update update(List<UpdateSchema.Tensor> tensors) {
     return new Update() {
       @Override
       public Reader open(int tensor, int from) {
@@ -239,12 +245,12 @@ public final class AppReply implements Contribution {
   }
 
   @Override
-  public double largest(Form.Name tensor) {
+  public double largest(UpdateSchema.Name tensor) {
     return requireNonNull(largest.get(tensor));
   }
 
   @Override
-  public double[] metric(Form.Name metric) {
+  public double[] metric(UpdateSchema.Name metric) {
     Object value = requireNonNull(metrics.get(metric));
     List<?> values = value instanceof List<?> list ? list : List.of(value);
     return values.stream().mapToDouble(number -> ((Number) number).doubleValue()).toArray();

@@ -14,8 +14,8 @@ import org.groupsecagg.flower.MessageType;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Heap;
 import org.groupsecagg.flower.internal.Text;
-import org.groupsecagg.strategy.internal.model.Carrier;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -26,29 +26,29 @@ final class AppRunner {
       LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregationMod");
 
   private final ClientSettings settings;
-  private final Allowance allowance;
+  private final DisclosureBudget budget;
   private final AtomicBoolean toldOfStripping = new AtomicBoolean();
 
-  AppRunner(ClientSettings settings, Allowance allowance) {
+  AppRunner(ClientSettings settings, DisclosureBudget budget) {
     this.settings = settings;
-    this.allowance = allowance;
+    this.budget = budget;
   }
 
   AppReply run(
       Invitation invitation, Message request, WeightKey weight, Context context, Handler app) {
     GlobalModel global = new GlobalModel(request, weight, settings.policy(), settings.workers());
     if (invitation.cost().isPresent()) {
-      allowance.requireRoom(invitation.cost().getAsDouble());
+      budget.requireRoom(invitation.cost().getAsDouble());
       return withNoise(global, request, context, app);
     }
-    allowance.begin();
+    budget.begin();
     AppReply reply;
     try {
       RecordDict content = call(app, request, context);
-      boolean training = Carrier.isOf(MessageType.TRAIN, request.metadata().messageType());
+      boolean training = MessageCodec.isOf(MessageType.TRAIN, request.metadata().messageType());
       reply = AppReply.of(global, training ? content : stripped(content), settings);
       Checks.require(
-          !training || !reply.form().tensors().isEmpty(),
+          !training || !reply.schema().tensors().isEmpty(),
           "the reply holds no arrays; reply to training with an ArrayRecord");
     } catch (SecureAggregationException | IllegalArgumentException | OutOfMemoryError e) {
       if (!settings.hideMetrics()) {
@@ -57,7 +57,7 @@ final class AppRunner {
       logHidden(e);
       throw Checks.refusal("the app failed; see the client's log");
     }
-    allowance.succeed();
+    budget.succeed();
     Checks.require(reply.examples() > 0, "it has no examples, so it sits this round out");
     return reply;
   }
@@ -104,7 +104,7 @@ final class AppRunner {
       }
       throw Checks.refusal(
           "%s threw %s; see the client's log",
-          Carrier.isOf(MessageType.TRAIN, request.metadata().messageType())
+          MessageCodec.isOf(MessageType.TRAIN, request.metadata().messageType())
               ? "training"
               : "evaluation",
           e.getClass().getName());

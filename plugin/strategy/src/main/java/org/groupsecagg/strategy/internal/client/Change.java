@@ -3,10 +3,10 @@ package org.groupsecagg.strategy.internal.client;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.Optional;
-import org.groupsecagg.core.internal.protocol.Form;
-import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
 import org.groupsecagg.core.internal.quantise.Spacing;
 import org.groupsecagg.core.internal.quantise.Spread;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 import org.groupsecagg.core.internal.quantise.Update;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.internal.Deltas;
@@ -69,7 +69,7 @@ final class Change {
    * Returns the size of the largest change in a chunk, perhaps rounded up to a float. It is not
    * finite if some change is not.
    */
-  double largest(Layout.Chunk chunk) {
+  double largest(TensorSizes.Chunk chunk) {
     float quick = new Deltas(base).largestFloat(after, chunk.from(), chunk.to());
     if (Float.isFinite(quick)) {
       return quick;
@@ -87,7 +87,7 @@ final class Change {
   }
 
   /** Says why some change is not finite. */
-  String whyNotFinite(Form.Name name) {
+  String whyNotFinite(UpdateSchema.Name name) {
     String cause =
         Double.isFinite(Models.largest(after, 0, after.size()))
             ? "is not finite in the global model where the reply is, so its change cannot be"

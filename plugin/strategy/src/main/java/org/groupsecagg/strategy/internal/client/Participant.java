@@ -7,7 +7,7 @@ import java.util.Optional;
 import java.util.WeakHashMap;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.protocol.ClientParty;
+import org.groupsecagg.core.internal.protocol.Client;
 import org.groupsecagg.core.internal.protocol.ClientSettings;
 import org.groupsecagg.core.internal.protocol.Greeting;
 import org.groupsecagg.core.internal.protocol.Invitation;
@@ -24,7 +24,7 @@ import org.groupsecagg.flower.TypedRecord;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.internal.model.BoundRequest;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -36,36 +36,36 @@ public final class Participant {
       LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregationMod");
 
   private final ClientSettings settings;
-  private final Allowance allowance;
+  private final DisclosureBudget budget;
   private final @Nullable WeightKey agreedWeight;
   private final AppRunner runner;
-  private final Map<Context, ClientParty> parties =
-      Collections.synchronizedMap(new WeakHashMap<>());
+  private final Map<Context, Client> parties = Collections.synchronizedMap(new WeakHashMap<>());
 
   public Participant(
-      ClientSettings settings, Allowance allowance, @Nullable WeightKey agreedWeight) {
+      ClientSettings settings, DisclosureBudget budget, @Nullable WeightKey agreedWeight) {
     this.agreedWeight = agreedWeight;
     this.settings = settings;
-    this.allowance = allowance;
-    this.runner = new AppRunner(settings, allowance);
+    this.budget = budget;
+    this.runner = new AppRunner(settings, budget);
   }
 
   public Message handle(Message message, Context context, Handler app) throws Exception {
-    boolean evaluation = message.metadata().messageType().equals(Carrier.EVALUATION);
+    boolean evaluation = message.metadata().messageType().equals(MessageCodec.EVALUATION);
     Optional<Exchange> exchange = evaluation ? Optional.of(Exchange.TRAIN) : Exchange.of(message);
     if (exchange.isEmpty()) {
       return passOn(message, context, app);
     }
-    ClientParty party = parties.computeIfAbsent(context, key -> new ClientParty(settings));
+    Client server = parties.computeIfAbsent(context, key -> new Client(settings));
     try {
       RecordDict content = message.content();
       return message.reply(
           switch (exchange.get()) {
-            case TRAIN -> join(party, !evaluation, message, context, app);
-            case MASK -> mask(party, Carrier.unpack(content));
+            case TRAIN -> join(server, !evaluation, message, context, app);
+            case MASK -> mask(server, MessageCodec.unpack(content));
             case CONFIRM ->
-                Carrier.pack(party.respond(Kind.CONFIRM_REQUEST, Carrier.unpack(content)));
-            case UNMASK -> answer(party, message);
+                MessageCodec.pack(
+                    server.respond(Kind.CONFIRM_REQUEST, MessageCodec.unpack(content)));
+            case UNMASK -> answer(server, message);
           });
     } catch (SecureAggregationException | IllegalArgumentException e) {
       return refuse(message, String.valueOf(e.getMessage()));
@@ -74,34 +74,36 @@ public final class Participant {
 
   /** Runs the app, keeps its update, and replies with a hello or at once with the masked update. */
   private RecordDict join(
-      ClientParty party, boolean training, Message message, Context context, Handler app) {
-    ConfigRecord header = Carrier.header(message.content());
-    Packet maskRequest = Carrier.packet(header, Carrier.MASK);
-    Invitation invitation = party.accept(Carrier.greeting(header), training, maskRequest != null);
-    String type = header.getString(Carrier.INNER_TYPE);
+      Client server, boolean training, Message message, Context context, Handler app) {
+    ConfigRecord header = MessageCodec.header(message.content());
+    Packet maskRequest = MessageCodec.packet(header, MessageCodec.MASK);
+    Invitation invitation =
+        server.accept(MessageCodec.greeting(header), training, maskRequest != null);
+    String type = header.getString(MessageCodec.INNER_TYPE);
     Checks.require(
-        Carrier.isOf(training ? MessageType.TRAIN : MessageType.EVALUATE, type),
+        MessageCodec.isOf(training ? MessageType.TRAIN : MessageType.EVALUATE, type),
         "the request is not for %s; check the server",
         training ? "training" : "evaluation");
     WeightKey weight = checked(WeightKey.read(header), invitation);
-    Message request = message.with(type, message.content().without(Carrier.HEADER));
+    Message request = message.with(type, message.content().without(MessageCodec.HEADER));
     AppReply reply =
         runner.run(
             invitation,
-            settings.policy().pinned() ? BoundRequest.of(request) : request,
+            settings.policy().isFederation() ? BoundRequest.of(request) : request,
             weight,
             context,
             app);
-    Greeting hello = party.hold(invitation, reply);
+    Greeting announcement = server.hold(invitation, reply);
     RecordDict packed =
         maskRequest == null
-            ? RecordDict.of(Carrier.HEADER, Carrier.header(hello))
-            : mask(party, maskRequest);
+            ? RecordDict.of(MessageCodec.HEADER, MessageCodec.header(announcement))
+            : mask(server, maskRequest);
     Map<String, TypedRecord<?>> records = new LinkedHashMap<>(reply.clear().asMap());
     records.putAll(packed.asMap());
     records.put(
-        Carrier.HEADER,
-        weight.addTo(Carrier.header(packed).with(Carrier.ARRAYS_NAME, reply.arraysName())));
+        MessageCodec.HEADER,
+        weight.addTo(
+            MessageCodec.header(packed).with(MessageCodec.ARRAYS_NAME, reply.arraysName())));
     return RecordDict.of(records);
   }
 
@@ -116,25 +118,28 @@ public final class Participant {
     return asked;
   }
 
-  private static RecordDict mask(ClientParty party, Packet request) {
-    RecordDict masked = Carrier.pack(party.respond(Kind.MASK_REQUEST, request));
-    Packet next = party.helloAhead();
+  private static RecordDict mask(Client server, Packet request) {
+    RecordDict masked = MessageCodec.pack(server.respond(Kind.MASK_REQUEST, request));
+    Packet next = server.announceAhead();
     return next == null
         ? masked
-        : masked.with(Carrier.HEADER, Carrier.header(masked).with(Carrier.NEXT, next.header()));
+        : masked.with(
+            MessageCodec.HEADER,
+            MessageCodec.header(masked).with(MessageCodec.NEXT, next.header()));
   }
 
-  private static RecordDict answer(ClientParty party, Message message) {
-    Packet answer = party.respond(Kind.UNMASK_REQUEST, Carrier.unpack(message.content()));
+  private static RecordDict answer(Client server, Message message) {
+    Packet answer = server.respond(Kind.UNMASK_REQUEST, MessageCodec.unpack(message.content()));
     LOG.info(
         "Round {}: this client's reply is in the sum; it was sent only under a mask",
         Text.printable(message.metadata().groupId()));
-    return Carrier.pack(answer);
+    return MessageCodec.pack(answer);
   }
 
   private Message passOn(Message message, Context context, Handler app) throws Exception {
     String type = message.metadata().messageType();
-    if (!Carrier.isOf(MessageType.EVALUATE, type) && !Carrier.isOf(MessageType.QUERY, type)) {
+    if (!MessageCodec.isOf(MessageType.EVALUATE, type)
+        && !MessageCodec.isOf(MessageType.QUERY, type)) {
       return refuse(
           message,
           "this client never sends its update in the clear; wrap the server's strategy with"
@@ -153,7 +158,7 @@ public final class Participant {
               + " use SecureAggregation of GroupSecAgg 0.2.0 or later on the server");
     }
     try {
-      allowance.begin();
+      budget.begin();
     } catch (SecureAggregationException e) {
       return refuse(message, String.valueOf(e.getMessage()));
     }
@@ -161,11 +166,11 @@ public final class Participant {
     if (reply.hasError()) {
       return reply;
     }
-    allowance.succeed();
+    budget.succeed();
     if (reply.content().arrayRecords().isEmpty()) {
       return reply;
     }
-    return Carrier.isOf(MessageType.EVALUATE, type)
+    return MessageCodec.isOf(MessageType.EVALUATE, type)
         ? Message.of(reply.metadata(), runner.stripped(reply.content()))
         : refuse(
             message,

@@ -16,9 +16,9 @@ import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.protocol.Average;
-import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Policy;
-import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 import org.groupsecagg.core.internal.server.Model;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
@@ -34,17 +34,17 @@ import org.jspecify.annotations.Nullable;
 public final class GlobalModel implements Model {
   private final Message request;
   private final WeightKey weight;
-  private final boolean pinned;
+  private final boolean isFederation;
   private final Workers workers;
-  private final Map<Form.Name, Array> arrays = new LinkedHashMap<>();
-  private final Map<Form.Name, Double> largest = new HashMap<>();
-  private final Form form;
+  private final Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>();
+  private final Map<UpdateSchema.Name, Double> largest = new HashMap<>();
+  private final UpdateSchema schema;
   private byte @Nullable [] checksum;
 
   public GlobalModel(Message request, WeightKey weight, Policy policy, Workers workers) {
     this.weight = weight;
     this.request = request;
-    this.pinned = policy.pinned();
+    this.isFederation = policy.isFederation();
     this.workers = workers;
     Map<String, ArrayRecord> records = new TreeMap<>(request.content().arrayRecords());
     records.forEach(
@@ -54,36 +54,41 @@ public final class GlobalModel implements Model {
                 .forEach(
                     (name, array) ->
                         arrays.put(
-                            new Form.Name(records.size() == 1 ? Form.MAIN : record, name), array)));
-    this.form = new Form(tensors(arrays), List.of());
+                            new UpdateSchema.Name(
+                                records.size() == 1 ? UpdateSchema.MAIN : record, name),
+                            array)));
+    this.schema = new UpdateSchema(tensors(arrays), List.of());
   }
 
-  public static List<Form.Tensor> tensors(Map<Form.Name, Array> arrays) {
+  public static List<UpdateSchema.Tensor> tensors(Map<UpdateSchema.Name, Array> arrays) {
     return arrays.entrySet().stream()
         .map(
-            e -> new Form.Tensor(e.getKey(), e.getValue().dtype().toString(), e.getValue().shape()))
+            e ->
+                new UpdateSchema.Tensor(
+                    e.getKey(), e.getValue().dtype().toString(), e.getValue().shape()))
         .toList();
   }
 
-  public static DType dtype(Form.Tensor tensor) {
+  public static DType dtype(UpdateSchema.Tensor tensor) {
     return DType.valueOf(tensor.dtype().toUpperCase(Locale.ROOT));
   }
 
   @Override
-  public Form form() {
-    return form;
+  public UpdateSchema schema() {
+    return schema;
   }
 
   /** Returns what a round with noise sums, whatever the apps reply. */
-  public Form floats() {
-    return new Form(form.tensors().stream().filter(t -> !t.integral()).toList(), List.of());
+  public UpdateSchema floats() {
+    return new UpdateSchema(
+        schema.tensors().stream().filter(t -> !t.integral()).toList(), List.of());
   }
 
   public WeightKey weight() {
     return weight;
   }
 
-  public Map<Form.Name, Array> arrays() {
+  public Map<UpdateSchema.Name, Array> arrays() {
     return Collections.unmodifiableMap(arrays);
   }
 
@@ -94,7 +99,7 @@ public final class GlobalModel implements Model {
   }
 
   /** Returns what a tensor's change is taken from: its namesake of the same shape, or zeros. */
-  public Array base(Form.Tensor tensor) {
+  public Array base(UpdateSchema.Tensor tensor) {
     Array known = arrays.get(tensor.name());
     return known != null && known.shape().equals(tensor.shape())
         ? known
@@ -106,12 +111,13 @@ public final class GlobalModel implements Model {
   public GlobalModel measure() {
     List<Array> tensors = List.copyOf(arrays.values());
     double[] sizes =
-        form.layout()
+        schema
+            .sizes()
             .largest(
                 workers,
                 chunk ->
                     Models.largestFinite(tensors.get(chunk.tensor()), chunk.from(), chunk.to()));
-    for (Form.Tensor tensor : form.tensors()) {
+    for (UpdateSchema.Tensor tensor : schema.tensors()) {
       double size = sizes[largest.size()];
       Checks.require(
           !Double.isNaN(size),
@@ -124,18 +130,19 @@ public final class GlobalModel implements Model {
 
   /** Returns the largest finite magnitude that {@link #measure} found in a tensor, or 0. */
   @Override
-  public double largest(Form.Name tensor) {
+  public double largest(UpdateSchema.Name tensor) {
     return largest.getOrDefault(tensor, 0.0);
   }
 
   /** Without a federation the server is trusted, so a checksum is enough to catch a wrong model. */
   @Override
   public byte[] digest(int version) {
-    if (!pinned && version > 1) {
+    if (!isFederation && version > 1) {
       return checksum().clone();
     }
-    List<ByteBuffer> instructions = pinned ? ModelDigest.instructions(request, weight) : List.of();
-    return ModelDigest.of(arrays, form.layout(), instructions, true, workers);
+    List<ByteBuffer> instructions =
+        isFederation ? ModelDigest.instructions(request, weight) : List.of();
+    return ModelDigest.of(arrays, schema.sizes(), instructions, true, workers);
   }
 
   @Override
@@ -145,7 +152,7 @@ public final class GlobalModel implements Model {
 
   private byte[] checksum() {
     if (checksum == null) {
-      checksum = ModelDigest.of(arrays, form.layout(), List.of(), false, workers);
+      checksum = ModelDigest.of(arrays, schema.sizes(), List.of(), false, workers);
     }
     return checksum;
   }
@@ -155,9 +162,9 @@ public final class GlobalModel implements Model {
    *
    * @param fractions whether the average of integers comes back as float64, not rounded
    */
-  public Map<Form.Name, Array> plus(Average average, boolean fractions) {
-    Form of = average.form();
-    List<Form.Tensor> tensors = of.tensors();
+  public Map<UpdateSchema.Name, Array> plus(Average average, boolean fractions) {
+    UpdateSchema of = average.schema();
+    List<UpdateSchema.Tensor> tensors = of.tensors();
     List<Array> bases = tensors.stream().map(this::base).toList();
     List<DType> types =
         tensors.stream().map(t -> fractions && t.integral() ? DType.FLOAT64 : dtype(t)).toList();
@@ -165,11 +172,11 @@ public final class GlobalModel implements Model {
         IntStream.range(0, tensors.size())
             .mapToObj(i -> Elements.allocate(types.get(i), tensors.get(i).size()))
             .toList();
-    List<Layout.Chunk> chunks = of.layout().chunks();
+    List<TensorSizes.Chunk> chunks = of.sizes().chunks();
     workers.each(
         chunks.size(),
         i -> {
-          Layout.Chunk chunk = chunks.get(i);
+          TensorSizes.Chunk chunk = chunks.get(i);
           DType dtype = types.get(chunk.tensor());
           Deltas deltas = new Deltas(bases.get(chunk.tensor()));
           average
@@ -179,9 +186,9 @@ public final class GlobalModel implements Model {
                   (block, count, at) ->
                       deltas.apply(block, count, dtype, data.get(chunk.tensor()), at));
         });
-    Map<Form.Name, Array> result = new LinkedHashMap<>();
+    Map<UpdateSchema.Name, Array> result = new LinkedHashMap<>();
     for (int i = 0; i < tensors.size(); i++) {
-      Form.Tensor tensor = tensors.get(i);
+      UpdateSchema.Tensor tensor = tensors.get(i);
       if (!tensor.integral()) {
         clearFalseNegatives(
             dtype(tensor), data.get(i), bases.get(i), average.tensors().get(i).errorBound());

@@ -15,8 +15,8 @@ import java.util.stream.Stream;
 import java.util.zip.CRC32C;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Sha256;
-import org.groupsecagg.core.internal.protocol.Form;
-import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.Message;
@@ -51,18 +51,18 @@ public final class ModelDigest {
 
   /** Hashes the layout, the values chunk by chunk, and the instructions. */
   public static byte[] of(
-      Map<Form.Name, Array> arrays,
-      Layout layout,
+      Map<UpdateSchema.Name, Array> arrays,
+      TensorSizes sizes,
       List<ByteBuffer> instructions,
       boolean againstLies,
       Workers workers) {
     List<Array> tensors = List.copyOf(arrays.values());
-    List<Layout.Chunk> chunks = layout.chunks();
+    List<TensorSizes.Chunk> chunks = sizes.chunks();
     byte[][] hashes = new byte[chunks.size()][];
     workers.each(
         chunks.size(),
         i -> {
-          Layout.Chunk chunk = chunks.get(i);
+          TensorSizes.Chunk chunk = chunks.get(i);
           Array array = tensors.get(chunk.tensor());
           int width = array.dtype().bytes();
           ByteBuffer values =
@@ -73,7 +73,7 @@ public final class ModelDigest {
     fields.add(Integer.toString(tensors.size()).getBytes(UTF_8));
     arrays.forEach(
         (name, array) -> {
-          String record = name.record().equals(Form.MAIN) ? "" : name.record() + '\0';
+          String record = name.record().equals(UpdateSchema.MAIN) ? "" : name.record() + '\0';
           String shape = array.shape().stream().map(n -> " " + n).collect(Collectors.joining());
           fields.add((record + name.entry()).getBytes(UTF_8));
           fields.add((array.dtype() + shape).getBytes(UTF_8));

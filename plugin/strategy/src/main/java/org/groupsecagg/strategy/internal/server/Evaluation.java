@@ -27,8 +27,8 @@ final class Evaluation {
 
   /** Under differential privacy no client evaluates, since its metrics would have no noise. */
   List<Message> invite(int number, Supplier<List<Message>> sample, Grid grid) {
-    List<Message> messages = settings.party.addsNoise() ? List.of() : sample.get();
-    boolean secure = settings.party.invitesToEvaluate() && !messages.isEmpty();
+    List<Message> messages = settings.server.addsNoise() ? List.of() : sample.get();
+    boolean secure = settings.server.invitesToEvaluate() && !messages.isEmpty();
     SecureRound round = secure ? new SecureRound(settings, grid, number, false, messages) : null;
     pending = new Pending(round, grid, messages, System.nanoTime());
     return round == null ? messages : round.invite();
@@ -54,7 +54,7 @@ final class Evaluation {
             .collect(Collectors.toSet());
     int showing = (int) replies.stream().filter(reply -> !reply.hasError()).count();
     MixedEvaluation groups =
-        new MixedEvaluation(hiding.size(), hiding.size() + showing, settings.party);
+        new MixedEvaluation(hiding.size(), hiding.size() + showing, settings.server);
     groups.warning().ifPresent(warning -> Reports.LOG.warn("Evaluation {}: {}", number, warning));
     if (hiding.isEmpty() || !groups.isMasked()) {
       return replies;

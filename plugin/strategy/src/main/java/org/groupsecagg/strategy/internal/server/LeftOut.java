@@ -7,7 +7,7 @@ import java.util.Map;
 import java.util.Set;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.protocol.PeerRefusal;
-import org.groupsecagg.core.internal.server.ServerSession;
+import org.groupsecagg.core.internal.server.ServerRound;
 import org.groupsecagg.strategy.Exchange;
 
 /**
@@ -19,9 +19,9 @@ final class LeftOut {
   private LeftOut() {}
 
   /** Returns a warning for each reason. A client that was merely lost is an ordinary dropout. */
-  static List<String> warnings(Set<Long> invited, Courier courier, ServerSession session) {
+  static List<String> warnings(Set<Long> invited, ExchangeRunner exchanges, ServerRound session) {
     Map<String, List<Long>> byReason = new LinkedHashMap<>();
-    courier
+    exchanges
         .dropouts()
         .forEach(
             (node, lost) -> {
@@ -31,7 +31,7 @@ final class LeftOut {
                     .number(lost.reason())
                     .ifPresent(count -> session.noteExamples(node, count));
               }
-              if (lost.exchange() == Exchange.TRAIN && (unusable || courier.wasRejected(node))) {
+              if (lost.exchange() == Exchange.TRAIN && (unusable || exchanges.wasRejected(node))) {
                 String reason = lost.reason().replaceAll(" \\(it has [\\d.]+ examples\\)$", "");
                 byReason.computeIfAbsent(reason, key -> new ArrayList<>()).add(node);
               }
@@ -44,7 +44,7 @@ final class LeftOut {
   }
 
   private static String warning(
-      List<Long> nodes, String reason, double total, ServerSession session) {
+      List<Long> nodes, String reason, double total, ServerRound session) {
     boolean known = nodes.stream().allMatch(node -> session.examples(node) > 0);
     double examples = nodes.stream().mapToDouble(session::examples).sum();
     return Checks.text(

@@ -2,13 +2,13 @@ package org.groupsecagg.strategy.internal.server;
 
 import java.util.Optional;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.server.ServerParty;
+import org.groupsecagg.core.internal.server.Server;
 
 /** Chooses whom to evaluate when so many of the clients hide their metrics and the rest do not. */
-record MixedEvaluation(int hiding, int clients, ServerParty party) {
+record MixedEvaluation(int hiding, int clients, Server server) {
   /** Returns whether those that hide them are evaluated: the larger group, if it can make a sum. */
   boolean isMasked() {
-    return hiding == clients || (2 * hiding > clients && hiding >= party.fewestClients());
+    return hiding == clients || (2 * hiding > clients && hiding >= server.fewestClients());
   }
 
   Optional<String> warning() {

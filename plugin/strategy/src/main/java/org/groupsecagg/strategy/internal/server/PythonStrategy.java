@@ -1,6 +1,6 @@
 package org.groupsecagg.strategy.internal.server;
 
-import org.groupsecagg.core.internal.server.ServerParty;
+import org.groupsecagg.core.internal.server.Server;
 
 /**
  * Marks the stand-in for a strategy that lives in Python. Python inspects the real one, and expects
@@ -8,5 +8,5 @@ import org.groupsecagg.core.internal.server.ServerParty;
  */
 public interface PythonStrategy {
   /** Gives it the server, once that is built. */
-  void attach(ServerParty server);
+  void attach(Server server);
 }

@@ -13,7 +13,7 @@ import java.util.TreeSet;
 import java.util.stream.Stream;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.protocol.Form;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
@@ -25,7 +25,7 @@ import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.internal.model.BoundRequest;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.groupsecagg.strategy.internal.model.ModelDigest;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.jspecify.annotations.Nullable;
@@ -40,9 +40,9 @@ final class Requests {
   /** Rejects messages whose replies could not be summed. */
   Requests(List<Message> messages, RoundSettings settings) {
     weight = settings.weight;
-    boolean pinned = settings.party.policy().pinned();
+    boolean isFederation = settings.server.policy().isFederation();
     for (Message given : messages) {
-      Message message = pinned ? sorted(given, settings) : given;
+      Message message = isFederation ? sorted(given, settings) : given;
       Checks.argument(
           requests.put(message.metadata().dstNodeId(), message) == null,
           "the inner strategy sends one node two train messages; secure aggregation needs one"
@@ -52,7 +52,7 @@ final class Requests {
           "the inner strategy sends clients different models; secure aggregation needs one global"
               + " model");
       Checks.argument(
-          !pinned || isLikeFirst(message),
+          !isFederation || isLikeFirst(message),
           "the inner strategy sends clients different configurations, which a federation forbids;"
               + " send all the same");
     }
@@ -129,16 +129,16 @@ final class Requests {
                     message
                         .content()
                         .with(
-                            Carrier.HEADER,
+                            MessageCodec.HEADER,
                             weight
                                 .addTo(invitation)
-                                .with(Carrier.INNER_TYPE, message.metadata().messageType()))))
+                                .with(MessageCodec.INNER_TYPE, message.metadata().messageType()))))
         .toList();
   }
 
   /** Keeps what a client sent in the clear, and returns its example count. */
   double keep(long node, RecordDict content) {
-    String arraysName = Carrier.header(content).getString(Carrier.ARRAYS_NAME);
+    String arraysName = MessageCodec.header(content).getString(MessageCodec.ARRAYS_NAME);
     Checks.require(
         content.arrayRecords().isEmpty(),
         "its reply holds records that do not belong; check its version");
@@ -147,12 +147,13 @@ final class Requests {
         "it gives its array record the name '%s', which another of its records has; rename one",
         arraysName);
     Checks.require(
-        WeightKey.read(Carrier.header(content)).equals(weight),
+        WeightKey.read(MessageCodec.header(content)).equals(weight),
         "it does not weigh its update by '%s'; upgrade it to a GroupSecAgg later than 0.2.0",
         weight.name());
     double examples = weight.of(content);
     replies.put(
-        node, content.with(Carrier.HEADER, ConfigRecord.of(Carrier.ARRAYS_NAME, arraysName)));
+        node,
+        content.with(MessageCodec.HEADER, ConfigRecord.of(MessageCodec.ARRAYS_NAME, arraysName)));
     return examples;
   }
 
@@ -163,8 +164,8 @@ final class Requests {
   /** Gives each counted client's reply the shared averages, and makes errors of the rest. */
   List<Message> answer(
       Collection<Long> counted,
-      Map<Form.Name, Array> arrays,
-      Map<Form.Name, Object> metrics,
+      Map<UpdateSchema.Name, Array> arrays,
+      Map<UpdateSchema.Name, Object> metrics,
       Map<Long, RoundReport.Dropout> dropouts) {
     Map<String, ArrayRecord> arrayRecords = new LinkedHashMap<>();
     byRecord(arrays).forEach((name, record) -> arrayRecords.put(name, ArrayRecord.of(record)));
@@ -192,12 +193,12 @@ final class Requests {
   private RecordDict filled(
       RecordDict clear, Map<String, ArrayRecord> arrays, Map<String, Map<String, Object>> metrics) {
     Map<String, TypedRecord<?>> records =
-        new LinkedHashMap<>(clear.without(Carrier.HEADER).asMap());
-    String mainArrays = Carrier.header(clear).getString(Carrier.ARRAYS_NAME);
+        new LinkedHashMap<>(clear.without(MessageCodec.HEADER).asMap());
+    String mainArrays = MessageCodec.header(clear).getString(MessageCodec.ARRAYS_NAME);
     String mainMetrics = weight.record(clear);
     metrics.forEach(
         (record, values) -> {
-          String name = record.equals(Form.MAIN) ? mainMetrics : record;
+          String name = record.equals(UpdateSchema.MAIN) ? mainMetrics : record;
           Map<String, Object> all =
               new LinkedHashMap<>(
                   clear.metricRecords().getOrDefault(name, MetricRecord.empty()).asMap());
@@ -207,12 +208,12 @@ final class Requests {
     arrays.forEach(
         (record, values) ->
             Checks.require(
-                records.put(record.equals(Form.MAIN) ? mainArrays : record, values) == null,
+                records.put(record.equals(UpdateSchema.MAIN) ? mainArrays : record, values) == null,
                 "two of its records have one name; rename one"));
     return RecordDict.of(records);
   }
 
-  private static <T> Map<String, Map<String, T>> byRecord(Map<Form.Name, T> entries) {
+  private static <T> Map<String, Map<String, T>> byRecord(Map<UpdateSchema.Name, T> entries) {
     Map<String, Map<String, T>> records = new LinkedHashMap<>();
     entries.forEach(
         (name, value) ->

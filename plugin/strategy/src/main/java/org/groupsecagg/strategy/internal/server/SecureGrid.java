@@ -15,7 +15,7 @@ import org.groupsecagg.flower.MessageType;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.flower.internal.RunInterceptor;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 
 /**
  * The grid that a strategy's own {@code start} gets. The usual loop of rounds sees it, and wraps
@@ -90,7 +90,7 @@ final class SecureGrid implements Grid, RunInterceptor<Strategy, Grid> {
   }
 
   private static boolean hasAny(String category, List<Message> messages) {
-    return messages.stream().anyMatch(m -> Carrier.isOf(category, m.metadata().messageType()));
+    return messages.stream().anyMatch(m -> MessageCodec.isOf(category, m.metadata().messageType()));
   }
 
   @Override

@@ -14,11 +14,11 @@ import java.util.function.Function;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.protocol.Average;
-import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Packet;
-import org.groupsecagg.core.internal.protocol.ServerRound;
-import org.groupsecagg.core.internal.server.ServerParty;
-import org.groupsecagg.core.internal.server.ServerSession;
+import org.groupsecagg.core.internal.protocol.Summing;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
+import org.groupsecagg.core.internal.server.Server;
+import org.groupsecagg.core.internal.server.ServerRound;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Grid;
@@ -27,8 +27,8 @@ import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
-import org.groupsecagg.strategy.internal.model.Carrier;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.jspecify.annotations.Nullable;
 
@@ -37,13 +37,13 @@ import org.jspecify.annotations.Nullable;
  * announced a key ahead, the first two are one exchange.
  */
 final class SecureRound {
-  private final ServerParty party;
+  private final Server server;
   private final WeightKey weight;
   private final Grid grid;
   private final int number;
   private final boolean training;
   private final Requests requests;
-  private final Courier courier;
+  private final ExchangeRunner exchanges;
   private final List<String> warnings = new ArrayList<>();
   private final Map<Long, String> setAside = new TreeMap<>();
   private @Nullable Started started;
@@ -51,17 +51,17 @@ final class SecureRound {
 
   /** A round whose invitations are out. */
   private record Started(
-      GlobalModel global, ServerSession session, Courier.Pending invitations, boolean ahead) {}
+      GlobalModel global, ServerRound session, ExchangeRunner.Pending invitations, boolean ahead) {}
 
   SecureRound(
       RoundSettings settings, Grid grid, int number, boolean training, List<Message> messages) {
-    this.party = settings.party;
+    this.server = settings.server;
     this.weight = settings.weight;
     this.grid = grid;
     this.number = number;
     this.training = training;
     this.requests = new Requests(messages, settings);
-    this.courier = new Courier(grid, settings.timeout, number);
+    this.exchanges = new ExchangeRunner(grid, settings.timeout, number);
   }
 
   int number() {
@@ -71,44 +71,47 @@ final class SecureRound {
   /** Returns the inner strategy's messages as invitations; none if the round cannot be held. */
   List<Message> invite() {
     GlobalModel global;
-    ServerSession session;
+    ServerRound session;
     try {
       Checks.require(
           !requests.nodes().isEmpty(),
           "the strategy sampled no client; check that enough nodes are online");
-      global = new GlobalModel(requests.first(), weight, party.policy(), party.workers());
+      global = new GlobalModel(requests.first(), weight, server.policy(), server.workers());
       chooseClients(global);
       session =
           training
-              ? party.train(number, requests.nodes(), global.measure())
-              : party.evaluate(number, global);
+              ? server.train(number, requests.nodes(), global.measure())
+              : server.evaluate(number, global);
     } catch (SecureAggregationException e) {
       unfit = e;
       return List.of();
     }
     boolean ahead = session.isFormed();
-    ConfigRecord header = Carrier.header(session.invitation());
+    ConfigRecord header = MessageCodec.header(session.invitation());
     List<Message> invitations =
         requests.invite(
-            training ? Exchange.TRAIN.messageType() : Carrier.EVALUATION,
-            ahead ? header.with(Carrier.MASK, session.round().maskRequest().header()) : header);
+            training ? Exchange.TRAIN.messageType() : MessageCodec.EVALUATION,
+            ahead
+                ? header.with(MessageCodec.MASK, session.round().maskRequest().header())
+                : header);
     // Apps put things as large as the model, such as control variates, into config records.
     long expected =
-        2 * Carrier.bytes(requests.first().content()) + (ahead ? session.round().maskedBytes() : 0);
-    started = new Started(global, session, courier.invite(invitations, expected), ahead);
+        2 * MessageCodec.bytes(requests.first().content())
+            + (ahead ? session.round().maskedBytes() : 0);
+    started = new Started(global, session, exchanges.invite(invitations, expected), ahead);
     return invitations;
   }
 
   /** Departs from the strategy's sample where that would expose a client or lose the round. */
   private void chooseClients(GlobalModel global) {
-    Set<Long> again = training ? party.toInviteAgain(global) : Set.of();
+    Set<Long> again = training ? server.toInviteAgain(global) : Set.of();
     if (!again.isEmpty()
         && !again.equals(requests.nodes())
         && Set.copyOf(grid.getNodeIds()).containsAll(again)
         && requests.readdress(again)) {
       Reports.LOG.info("Round {}: the clients of the discarded sum train this model again", number);
     }
-    setAside.putAll(party.setAside(requests.nodes()));
+    setAside.putAll(server.setAside(requests.nodes()));
     requests.leaveOut(setAside.keySet());
   }
 
@@ -121,14 +124,15 @@ final class SecureRound {
     if (started == null) {
       throw requireNonNull(unfit);
     }
-    ServerSession session = started.session();
+    ServerRound session = started.session();
     if (started.ahead()) {
       started
           .invitations()
           .collect(
               replies,
               (node, content) -> {
-                session.noteExamples(node, requests.keep(node, content.without(Carrier.PAYLOAD)));
+                session.noteExamples(
+                    node, requests.keep(node, content.without(MessageCodec.PAYLOAD)));
                 addMasked(session, node, content);
               });
       return unmask(session, started.global());
@@ -139,12 +143,14 @@ final class SecureRound {
             replies,
             (node, content) ->
                 session.admit(
-                    node, Carrier.greeting(Carrier.header(content)), requests.keep(node, content)));
+                    node,
+                    MessageCodec.greeting(MessageCodec.header(content)),
+                    requests.keep(node, content)));
     if (!training && !keepLargerGroup(session)) {
-      return requests.answer(present(), Map.of(), Map.of(), courier.dropouts());
+      return requests.answer(present(), Map.of(), Map.of(), exchanges.dropouts());
     }
-    session.form((node, reason) -> courier.reject(node, Exchange.TRAIN, reason));
-    RecordDict mask = Carrier.pack(session.round().maskRequest());
+    session.formCohort((node, reason) -> exchanges.reject(node, Exchange.TRAIN, reason));
+    RecordDict mask = MessageCodec.pack(session.round().maskRequest());
     exchange(
         session.round(),
         Exchange.MASK,
@@ -158,15 +164,15 @@ final class SecureRound {
    * Keeps either the clients that hide their metrics or those that show them, since open metrics
    * could be subtracted from a sum. It returns whether it kept those that hide them.
    */
-  private boolean keepLargerGroup(ServerSession session) {
+  private boolean keepLargerGroup(ServerRound session) {
     List<Long> all = present();
     MixedEvaluation groups =
-        new MixedEvaluation((int) all.stream().filter(session::hides).count(), all.size(), party);
+        new MixedEvaluation((int) all.stream().filter(session::hides).count(), all.size(), server);
     groups.warning().ifPresent(warnings::add);
     for (long node : all) {
       if (session.hides(node) != groups.isMasked()) {
         session.withdraw(node);
-        courier.drop(
+        exchanges.drop(
             node,
             Exchange.TRAIN,
             groups.isMasked()
@@ -177,45 +183,45 @@ final class SecureRound {
     return groups.isMasked();
   }
 
-  private void addMasked(ServerSession session, long node, RecordDict content) {
-    Packet next = Carrier.packet(Carrier.header(content), Carrier.NEXT);
-    session.addMasked(node, Carrier.unpack(content), requests.examples(node), next);
+  private void addMasked(ServerRound session, long node, RecordDict content) {
+    Packet next = MessageCodec.packet(MessageCodec.header(content), MessageCodec.NEXT);
+    session.addMasked(node, MessageCodec.unpack(content), requests.examples(node), next);
   }
 
-  private List<Message> unmask(ServerSession session, GlobalModel global) {
-    ServerRound round = session.round();
+  private List<Message> unmask(ServerRound session, GlobalModel global) {
+    Summing round = session.round();
     List<Long> survivors = session.fixSurvivors();
     if (round.needsConfirmation()) {
-      RecordDict confirm = Carrier.pack(round.confirmRequest());
+      RecordDict confirm = MessageCodec.pack(round.confirmRequest());
       exchange(
           round,
           Exchange.CONFIRM,
           survivors,
           node -> confirm,
-          (node, content) -> round.addConfirmation(node, Carrier.unpack(content)));
+          (node, content) -> round.addConfirmation(node, MessageCodec.unpack(content)));
     }
     exchange(
         round,
         Exchange.UNMASK,
         round.answerers(),
-        node -> Carrier.pack(round.unmaskRequest(node)),
-        (node, content) -> session.addAnswer(node, Carrier.unpack(content)));
-    courier.refusals(Exchange.UNMASK).forEach((node, text) -> noteRefusal(session, node, text));
+        node -> MessageCodec.pack(round.unmaskRequest(node)),
+        (node, content) -> session.addAnswer(node, MessageCodec.unpack(content)));
+    exchanges.refusals(Exchange.UNMASK).forEach((node, text) -> noteRefusal(session, node, text));
     Average average = session.decode();
     // A sum with noise has only the floats, and the rest stays as it was.
-    Map<Form.Name, Array> arrays =
-        new LinkedHashMap<>(party.addsNoise() ? global.arrays() : Map.of());
+    Map<UpdateSchema.Name, Array> arrays =
+        new LinkedHashMap<>(server.addsNoise() ? global.arrays() : Map.of());
     arrays.putAll(global.plus(average, session.keepsFractions()));
-    return requests.answer(survivors, arrays, average.metrics(), courier.dropouts());
+    return requests.answer(survivors, arrays, average.metrics(), exchanges.dropouts());
   }
 
   /** A client knows its peers by their place in the cohort, and the operator by their node ids. */
-  private void noteRefusal(ServerSession session, long node, String text) {
+  private void noteRefusal(ServerRound session, long node, String text) {
     session
         .addRefusal(node, text)
         .ifPresent(
             sender ->
-                courier.drop(
+                exchanges.drop(
                     node,
                     Exchange.UNMASK,
                     "it could not use the encrypted share from client "
@@ -224,16 +230,18 @@ final class SecureRound {
   }
 
   private List<Long> present() {
-    return requests.nodes().stream().filter(node -> !courier.dropouts().containsKey(node)).toList();
+    return requests.nodes().stream()
+        .filter(node -> !exchanges.dropouts().containsKey(node))
+        .toList();
   }
 
   private void exchange(
-      ServerRound round,
+      Summing round,
       Exchange exchange,
       List<Long> nodes,
       Function<Long, RecordDict> request,
-      Courier.Taker taker) {
-    courier.exchange(
+      ExchangeRunner.Taker taker) {
+    exchanges.exchange(
         exchange,
         nodes,
         requests.first(),
@@ -252,7 +260,7 @@ final class SecureRound {
   boolean isTooSmall() {
     return started == null
         && !requests.nodes().isEmpty()
-        && requests.nodes().size() < party.fewestClients();
+        && requests.nodes().size() < server.fewestClients();
   }
 
   void warn(String warning) {
@@ -267,14 +275,14 @@ final class SecureRound {
   }
 
   RoundReport report(Optional<String> failure) {
-    ServerSession.Findings found =
-        started == null ? ServerSession.Findings.NONE : started.session().findings();
+    ServerRound.Findings found =
+        started == null ? ServerRound.Findings.NONE : started.session().findings();
     List<String> all = new ArrayList<>(warnings);
     if (started != null && failure.isEmpty()) {
-      all.addAll(LeftOut.warnings(requests.nodes(), courier, started.session()));
+      all.addAll(LeftOut.warnings(requests.nodes(), exchanges, started.session()));
     }
     all.addAll(found.warnings());
-    Map<Long, RoundReport.Dropout> dropouts = new TreeMap<>(courier.dropouts());
+    Map<Long, RoundReport.Dropout> dropouts = new TreeMap<>(exchanges.dropouts());
     dropouts.keySet().removeAll(found.cleared());
     Map<Long, String> paused = new TreeMap<>(setAside);
     paused.putAll(found.setAside());
@@ -288,9 +296,9 @@ final class SecureRound {
         all.stream().map(Text::printable).toList(),
         failure,
         found.settled(),
-        party.hiding(),
-        party.epsilon(),
+        server.hiding(),
+        server.epsilon(),
         Collections.unmodifiableMap(paused),
-        courier.costs());
+        exchanges.costs());
   }
 }

@@ -85,14 +85,14 @@ public final class SecureStrategy implements Strategy {
 
   @Override
   public String summary() {
-    return "SecureAggregation(" + inner.summary() + "; " + settings.party.describe() + ")";
+    return "SecureAggregation(" + inner.summary() + "; " + settings.server.describe() + ")";
   }
 
   @Override
   public ArrayRecord state() {
     Map<String, Array> all = new LinkedHashMap<>(inner.state().asMap());
     settings
-        .party
+        .server
         .state()
         .forEach((key, value) -> all.put(STATE_PREFIX + key, Array.of(DType.FLOAT64, value)));
     return ArrayRecord.of(all);
@@ -104,7 +104,7 @@ public final class SecureStrategy implements Strategy {
     Models.section(state, STATE_PREFIX)
         .asMap()
         .forEach((key, value) -> own.put(key, value.toDoubles()[0]));
-    settings.party.restore(own);
+    settings.server.restore(own);
     Map<String, Array> rest = new LinkedHashMap<>(state.asMap());
     rest.keySet().removeIf(name -> name.startsWith(STATE_PREFIX));
     inner.restore(ArrayRecord.of(rest));

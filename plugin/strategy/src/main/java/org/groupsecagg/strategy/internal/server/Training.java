@@ -29,7 +29,7 @@ final class Training {
   }
 
   List<Message> invite(int number, List<Message> messages, Grid grid) {
-    settings.party.nextRound();
+    settings.server.nextRound();
     SecureRound round = new SecureRound(settings, grid, number, true, messages);
     pending = new Pending(round, grid, messages, System.nanoTime());
     List<Message> invitations = round.invite();
@@ -75,7 +75,7 @@ final class Training {
     try {
       Aggregate result = aggregate.apply(round.complete(replies));
       if (result instanceof Aggregate.Skipped) {
-        settings.party.discard();
+        settings.server.discard();
       }
       return result;
     } catch (SecureAggregationException e) {
@@ -87,7 +87,7 @@ final class Training {
   /** Ends a run, with an error in the log if every sample was too small for a round. */
   void endRun() {
     if (rounds > 0 && tooSmall == rounds) {
-      int needed = settings.party.fewestClients();
+      int needed = settings.server.fewestClients();
       Reports.LOG.error(
           "No round was held, since a secure round needs {} clients and the strategy sampled fewer;"
               + " start more nodes and raise minTrainNodes, or set allowTwoClients on the server"

@@ -20,7 +20,7 @@ import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.keys.Secret;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.protocol.PadStore;
-import org.groupsecagg.core.internal.protocol.Terms;
+import org.groupsecagg.core.internal.protocol.RoundParameters;
 import org.groupsecagg.core.internal.scheme.Scheme;
 import org.groupsecagg.flower.internal.Budget;
 import org.slf4j.Logger;
@@ -48,7 +48,7 @@ public final class PadFolder implements PadStore {
     this.folder = folder;
     own = header(folder.resolve(OWN), "make it with: groupsecagg pads make");
     MessageDigest batches = Sha256.start();
-    for (int owner = 0; owner < own.terms().clients(); owner++) {
+    for (int owner = 0; owner < own.parameters().clients(); owner++) {
       Path file = file(folder, owner, own.owner());
       PadHeader header = header(file, "get it from client " + owner + " over a private link");
       if (header.owner() != owner || header.holder() != own.owner()) {
@@ -60,7 +60,7 @@ public final class PadFolder implements PadStore {
                 + header.holder()
                 + "; get the right file");
       }
-      if (!header.terms().equals(own.terms())
+      if (!header.parameters().equals(own.parameters())
           || header.rounds() != own.rounds()
           || header.pieceSize() != own.pieceSize()) {
         throw new IOException(
@@ -96,8 +96,8 @@ public final class PadFolder implements PadStore {
     }
   }
 
-  public Terms terms() {
-    return own.terms();
+  public RoundParameters parameters() {
+    return own.parameters();
   }
 
   public int client() {
@@ -135,7 +135,7 @@ public final class PadFolder implements PadStore {
 
   @Override
   public State offer(int symbols) {
-    Scheme scheme = own.terms().scheme();
+    Scheme scheme = own.parameters().scheme();
     Checks.require(
         scheme.pieceSize(symbols) <= own.pieceSize(),
         "the pads cover %d symbols and this model needs %d; make new pads with more parameters",
@@ -148,7 +148,7 @@ public final class PadFolder implements PadStore {
           "all %d pads are spent; every client must make and exchange new ones with: groupsecagg"
               + " pads make",
           own.rounds());
-      return new State(set, own.terms(), own.owner(), next, own.rounds());
+      return new State(set, own.parameters(), own.owner(), next, own.rounds());
     } catch (IOException e) {
       throw StorageException.refusal("the pads", folder, e);
     }

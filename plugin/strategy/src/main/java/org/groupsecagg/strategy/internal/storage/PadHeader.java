@@ -11,7 +11,7 @@ import java.util.zip.CRC32C;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.protocol.Terms;
+import org.groupsecagg.core.internal.protocol.RoundParameters;
 
 /**
  * The start of a pad file, which holds the sub-keys of one owner that one holder has. After it come
@@ -23,7 +23,7 @@ import org.groupsecagg.core.internal.protocol.Terms;
  */
 @SuppressWarnings({"ArrayRecordComponent", "ByteBufferBackingArray"}) // Buffers are whole arrays.
 record PadHeader(
-    Terms terms,
+    RoundParameters parameters,
     int owner,
     int holder,
     int rounds,
@@ -60,11 +60,14 @@ record PadHeader(
 
   ByteBuffer encode() {
     ByteBuffer out =
-        buffer(bytes()).put(MAGIC).putInt(VERSION).putInt(terms.design() == Design.PAPER ? 1 : 0);
+        buffer(bytes())
+            .put(MAGIC)
+            .putInt(VERSION)
+            .putInt(parameters.design() == Design.PAPER ? 1 : 0);
     IntStream.of(
-            terms.clients(),
-            terms.survivors(),
-            terms.colluders(),
+            parameters.clients(),
+            parameters.survivors(),
+            parameters.colluders(),
             owner,
             holder,
             rounds,
@@ -87,8 +90,8 @@ record PadHeader(
           "its format is not version " + VERSION + ", so it is damaged or needs a newer release");
     }
     try {
-      Terms terms =
-          new Terms(
+      RoundParameters parameters =
+          new RoundParameters(
               in.getInt() == 1 ? Design.PAPER : Design.COMPACT,
               in.getInt(),
               in.getInt(),
@@ -99,11 +102,11 @@ record PadHeader(
           read(
                   file,
                   FIXED_BYTES + SECRET_BYTES,
-                  SECRET_BYTES * (owner == holder ? terms.clients() : 1))
+                  SECRET_BYTES * (owner == holder ? parameters.clients() : 1))
               .array();
       PadHeader header =
           new PadHeader(
-              terms,
+              parameters,
               owner,
               holder,
               in.getInt(),
@@ -114,13 +117,13 @@ record PadHeader(
       Checks.argument(header.encode().equals(read(file, 0, header.bytes())), "its checksum fails");
       Checks.argument(
           owner >= 0
-              && owner < terms.clients()
+              && owner < parameters.clients()
               && header.rounds >= 1
               && header.rounds <= MOST_ROUNDS
               && header.pieceSize >= 2
               && header.pieceSize % 2 == 0
               && header.pieceSize <= 2 * Limits.PARAMETERS
-              && header.keys == terms.scheme().held(owner, holder).length,
+              && header.keys == parameters.scheme().held(owner, holder).length,
           "its sizes are impossible");
       if (file.size() != header.roundOffset(header.rounds)) {
         throw new IOException(

@@ -12,7 +12,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.zip.CRC32C;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.protocol.Terms;
+import org.groupsecagg.core.internal.protocol.RoundParameters;
 import org.groupsecagg.core.internal.scheme.Scheme;
 import org.groupsecagg.core.internal.scheme.Subsets;
 import org.jspecify.annotations.Nullable;
@@ -38,11 +38,16 @@ public final class PadWriter {
    * @param device the source of randomness, or null for the operating system's
    */
   public static List<Path> write(
-      Path folder, Terms terms, int self, int rounds, int symbols, @Nullable Path device)
+      Path folder,
+      RoundParameters parameters,
+      int self,
+      int rounds,
+      int symbols,
+      @Nullable Path device)
       throws IOException {
     PadWriter writer = new PadWriter();
     try (Entropy entropy = new Entropy(device)) {
-      writer.writeAll(folder, terms, self, rounds, symbols, entropy);
+      writer.writeAll(folder, parameters, self, rounds, symbols, entropy);
       return List.copyOf(writer.created.subList(1, writer.created.size()));
     } catch (IOException | RuntimeException e) {
       for (Path file : writer.created) {
@@ -53,21 +58,22 @@ public final class PadWriter {
   }
 
   private void writeAll(
-      Path folder, Terms terms, int self, int rounds, int symbols, Entropy entropy)
+      Path folder, RoundParameters parameters, int self, int rounds, int symbols, Entropy entropy)
       throws IOException {
-    Scheme scheme = terms.scheme();
+    Scheme scheme = parameters.scheme();
     int secret = PadHeader.SECRET_BYTES;
     PadHeader own =
         new PadHeader(
-            terms,
+            parameters,
             self,
             self,
             rounds,
             scheme.pieceSize(symbols),
             scheme.subKeys(self),
             entropy.bytes(secret),
-            entropy.bytes(secret * terms.clients()));
-    double needed = (double) rounds * own.roundBytes() * (terms.clients() - scheme.answers() + 1);
+            entropy.bytes(secret * parameters.clients()));
+    double needed =
+        (double) rounds * own.roundBytes() * (parameters.clients() - scheme.answers() + 1);
     long free = Files.getFileStore(Files.createDirectories(folder)).getUsableSpace();
     if (needed > free) {
       throw new IOException(
@@ -78,13 +84,13 @@ public final class PadWriter {
     write(
         PadFolder.file(folder, self, self), own, (round, key, at, count) -> entropy.symbols(count));
     try (FileChannel source = FileChannel.open(PadFolder.file(folder, self, self))) {
-      for (int peer : Subsets.complement(terms.clients(), new int[] {self})) {
+      for (int peer : Subsets.complement(parameters.clients(), new int[] {self})) {
         int[] held = scheme.held(self, peer);
         byte[] link = Arrays.copyOfRange(own.links(), peer * secret, (peer + 1) * secret);
         write(
             PadFolder.file(folder.resolve("outbox"), self, peer),
             new PadHeader(
-                terms, self, peer, rounds, own.pieceSize(), held.length, own.batch(), link),
+                parameters, self, peer, rounds, own.pieceSize(), held.length, own.batch(), link),
             (round, key, at, count) ->
                 PadHeader.read(
                     source,

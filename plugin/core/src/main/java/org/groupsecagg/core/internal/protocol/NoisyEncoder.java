@@ -11,24 +11,24 @@ import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.privacy.DiscreteGaussian;
-import org.groupsecagg.core.internal.quantise.Layout;
 import org.groupsecagg.core.internal.quantise.Quantiser;
 import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 import org.groupsecagg.core.internal.quantise.Update;
 
 /**
  * A vector with a client's share of the noise, and nothing else that depends on its data. Weights
  * are equal. Rounding lengthens an update by under √L steps, so the noise is sized for that too.
  */
-final class NoisyCoding implements Coding {
+final class NoisyEncoder implements UpdateEncoder {
   /** The summed noise passes so many standard deviations with probability below 1e-31. */
   private static final double ROOM = 12;
 
   /** Covers the floating-point error in the norm of the largest model. */
   private static final double MARGIN = 1 - 1e-7;
 
-  private final Form form;
-  private final Layout layout;
+  private final UpdateSchema schema;
+  private final TensorSizes sizes;
   private final double clipNorm;
   private final Quantiser quantiser;
   private final double sigma;
@@ -36,16 +36,17 @@ final class NoisyCoding implements Coding {
   /** The share of the field that one client's clipping norm takes. */
   private final double oneShare;
 
-  NoisyCoding(Blueprint blueprint, Noise noise, Terms terms) {
-    form = blueprint.form();
-    layout = form.layout();
+  NoisyEncoder(VectorLayout layout, Noise noise, RoundParameters parameters) {
+    schema = layout.schema();
+    sizes = schema.sizes();
     clipNorm = noise.clipNorm();
     Checks.require(
-        blueprint.scales().isEmpty() && form.metrics().isEmpty(),
+        layout.scales().isEmpty() && schema.metrics().isEmpty(),
         "a round with noise has no ranges or metrics; check the server");
-    int clients = terms.clients();
-    double rounding = Math.sqrt((double) layout.parameters());
-    double perStep = noise.multiplier() / Math.sqrt(terms.survivors() - terms.colluders());
+    int clients = parameters.clients();
+    double rounding = Math.sqrt((double) sizes.parameters());
+    double perStep =
+        noise.multiplier() / Math.sqrt(parameters.survivors() - parameters.colluders());
     double summed = ROOM * Math.sqrt(clients) * perStep;
     double steps =
         Math.floor(
@@ -57,8 +58,8 @@ final class NoisyCoding implements Coding {
     oneShare = steps / (Field.Q / 2 - clients);
     quantiser =
         new Quantiser(
-            layout,
-            Collections.nCopies(form.tensors().size(), new Scale(clipNorm, false)),
+            sizes,
+            Collections.nCopies(schema.tensors().size(), new Scale(clipNorm, false)),
             clients);
   }
 
@@ -69,7 +70,7 @@ final class NoisyCoding implements Coding {
 
   @Override
   public void encode(Contribution contribution, double share, Symbols vector, Workers workers) {
-    Update update = contribution.update(form.tensors());
+    Update update = contribution.update(schema.tensors());
     double shrink = Math.min(1, MARGIN * clipNorm / norm(update, workers));
     quantiser.encode(
         (tensor, from) -> {
@@ -88,14 +89,14 @@ final class NoisyCoding implements Coding {
   }
 
   private double norm(Update update, Workers workers) {
-    List<Layout.Chunk> chunks = layout.chunks();
+    List<TensorSizes.Chunk> chunks = sizes.chunks();
     double[] squares = new double[chunks.size()];
     workers.each(chunks.size(), i -> squares[i] = squares(update, chunks.get(i)));
     return clipNorm * Math.sqrt(Arrays.stream(squares).sum());
   }
 
   /** In clipping norms, so that no square that matters underflows. */
-  private double squares(Update update, Layout.Chunk chunk) {
+  private double squares(Update update, TensorSizes.Chunk chunk) {
     double unit = 1 / clipNorm;
     double[] sums = new double[Update.BLOCK];
     update.read(
@@ -132,12 +133,12 @@ final class NoisyCoding implements Coding {
   public Average decode(Symbols sum, int survivors, double share) {
     double theirs = survivors * oneShare;
     List<Average.Tensor> tensors = new ArrayList<>();
-    for (int i = 0; i < form.tensors().size(); i++) {
+    for (int i = 0; i < schema.tensors().size(); i++) {
       double step = quantiser.step(i, theirs);
       tensors.add(
           new Average.Tensor(
               step, step * Quantiser.errorBound(survivors), 0, OptionalDouble.empty()));
     }
-    return new Average(form, quantiser.mean(sum, theirs), tensors, Map.of());
+    return new Average(schema, quantiser.mean(sum, theirs), tensors, Map.of());
   }
 }

@@ -16,36 +16,36 @@ import java.util.function.BiConsumer;
 import java.util.stream.Stream;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.protocol.Admitting;
 import org.groupsecagg.core.internal.protocol.Average;
 import org.groupsecagg.core.internal.protocol.Cohort;
-import org.groupsecagg.core.internal.protocol.Enrolment;
-import org.groupsecagg.core.internal.protocol.Form;
 import org.groupsecagg.core.internal.protocol.Greeting;
 import org.groupsecagg.core.internal.protocol.Invitation;
 import org.groupsecagg.core.internal.protocol.Packet;
 import org.groupsecagg.core.internal.protocol.PadStore;
 import org.groupsecagg.core.internal.protocol.PeerRefusal;
-import org.groupsecagg.core.internal.protocol.ServerRound;
+import org.groupsecagg.core.internal.protocol.Summing;
+import org.groupsecagg.core.internal.protocol.UpdateSchema;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Runs one round on the server, and records what later rounds need from it: the measurements for
  * their ranges, the sum that was seen, and the clients to set aside.
  */
-public final class ServerSession {
+public final class ServerRound {
   private static final double DOMINANT_SHARE = 0.9;
 
-  private final ServerParty party;
+  private final Server server;
   private final Invitation invitation;
   private final Model model;
   private final boolean training;
-  private final Enrolment enrolment;
+  private final Admitting admitting;
   private final Precision precision;
   private final List<String> warnings = new ArrayList<>();
   private final Accusations accusations = new Accusations();
   private final Map<Long, String> setAside = new TreeMap<>();
   private final Set<Long> cleared = new HashSet<>();
-  private @Nullable ServerRound round;
+  private @Nullable Summing round;
   private final Map<Long, Double> counts = new HashMap<>();
   private boolean formedAhead;
   private List<Long> survivors = List.of();
@@ -74,13 +74,13 @@ public final class ServerSession {
             List.of(), List.of(), Map.of(), 0, List.of(), List.of(), Map.of(), Set.of(), true);
   }
 
-  ServerSession(ServerParty party, Invitation invitation, Model model, boolean training) {
-    this.party = party;
+  ServerRound(Server server, Invitation invitation, Model model, boolean training) {
+    this.server = server;
     this.invitation = invitation;
     this.model = model;
     this.training = training;
-    this.enrolment = new Enrolment(party.settings, invitation);
-    this.precision = new Precision(party.ranges, party.options.tolerance());
+    this.admitting = new Admitting(server.settings, invitation);
+    this.precision = new Precision(server.ranges, server.options.tolerance());
   }
 
   public Greeting invitation() {
@@ -89,14 +89,14 @@ public final class ServerSession {
 
   /** Forms the cohort from waiting hellos, if all these nodes have one and they fit together. */
   void formAhead(Set<Long> nodes) {
-    Map<Long, Roster.Waiting> waiting = party.roster.takeWaiting(nodes);
+    Map<Long, Roster.Waiting> waiting = server.roster.takeWaiting(nodes);
     if (waiting.size() < nodes.size()) {
       return;
     }
     try {
-      Enrolment ahead = new Enrolment(party.settings, invitation);
-      waiting.forEach((node, its) -> ahead.admitAhead(node, its.hello(), its.sent()));
-      ServerRound formed = ahead.close(scaled(), (node, reason) -> {});
+      Admitting ahead = new Admitting(server.settings, invitation);
+      waiting.forEach((node, its) -> ahead.admitAhead(node, its.announcement(), its.sent()));
+      Summing formed = ahead.close(scaled(), (node, reason) -> {});
       if (formed.cohort().nodes().size() == nodes.size()) {
         enter(formed);
         formedAhead = true;
@@ -111,58 +111,58 @@ public final class ServerSession {
     return round != null;
   }
 
-  public void admit(long node, Greeting hello, double examples) {
-    enrolment.admit(node, hello, examples);
+  public void admit(long node, Greeting announcement, double examples) {
+    admitting.admit(node, announcement, examples);
     noteExamples(node, examples);
-    if (hello.second() != null) {
-      party.roster.noteUpToDate(node);
+    if (announcement.second() != null) {
+      server.roster.noteUpToDate(node);
     }
   }
 
   public boolean hides(long node) {
-    return enrolment.hides(node);
+    return admitting.hides(node);
   }
 
   /** Takes back the admission of a client. */
   public void withdraw(long node) {
-    enrolment.withdraw(node);
+    admitting.withdraw(node);
   }
 
   public void noteExamples(long node, double examples) {
     counts.put(node, examples);
     if (training) {
-      party.roster.noteExamples(node, examples);
+      server.roster.noteExamples(node, examples);
     }
   }
 
   /** Returns the example count that a node stated last, or 0 if it never has. */
   public double examples(long node) {
-    return counts.getOrDefault(node, training ? party.roster.examples(node) : 0);
+    return counts.getOrDefault(node, training ? server.roster.examples(node) : 0);
   }
 
   /** Forms the cohort from the admitted clients, and tells of each that is left out, and why. */
-  public void form(BiConsumer<Long, String> excluded) {
-    enter(enrolment.close(scaled(), excluded));
-    if (training || party.roster.hidingShare() == 0) {
+  public void formCohort(BiConsumer<Long, String> excluded) {
+    enter(admitting.close(scaled(), excluded));
+    if (training || server.roster.hidingShare() == 0) {
       List<Long> nodes = round().cohort().nodes();
-      party.roster.noteHiding((double) nodes.stream().filter(this::hides).count() / nodes.size());
+      server.roster.noteHiding((double) nodes.stream().filter(this::hides).count() / nodes.size());
     }
   }
 
-  private Enrolment.Basis scaled() {
-    return party.ranges.over(model, invitation.proposed(), party.roster);
+  private Admitting.Basis scaled() {
+    return server.ranges.over(model, invitation.proposed(), server.roster);
   }
 
-  private void enter(ServerRound formed) {
+  private void enter(Summing formed) {
     round = formed;
     Cohort cohort = formed.cohort();
-    Optional.ofNullable(invitation.noise()).ifPresent(party::spend);
+    Optional.ofNullable(invitation.noise()).ifPresent(server::spend);
     if (cohort.pad().isPresent()) {
       PadStore.State pad = cohort.pad().get();
-      party.roster.noteSpent(pad);
+      server.roster.noteSpent(pad);
       PadStore.warning(pad.rounds() - pad.next() - 1).ifPresent(warnings::add);
       // A hello that is waiting offers the pad that this round spends.
-      party.roster.takeWaiting(Set.copyOf(cohort.nodes()));
+      server.roster.takeWaiting(Set.copyOf(cohort.nodes()));
     }
     if (cohort.metricsLeftOut()) {
       warnings.add(
@@ -172,7 +172,7 @@ public final class ServerSession {
   }
 
   /** Returns the exchanges of the formed cohort. */
-  public ServerRound round() {
+  public Summing round() {
     return requireNonNull(round);
   }
 
@@ -180,8 +180,8 @@ public final class ServerSession {
   public void addMasked(long node, Packet masked, double examples, @Nullable Packet next) {
     round().addMasked(node, masked, examples);
     if (next != null && invitation.ahead()) {
-      party.roster.noteUpToDate(node);
-      party.roster.noteWaiting(node, new Roster.Waiting(next, invitation.round()));
+      server.roster.noteUpToDate(node);
+      server.roster.noteWaiting(node, new Roster.Waiting(next, invitation.round()));
     }
   }
 
@@ -210,7 +210,7 @@ public final class ServerSession {
   private void blameAbsence() {
     round()
         .heaviestAbsent()
-        .filter(party.suspensions::noteSuspect)
+        .filter(server.suspensions::noteSuspect)
         .ifPresent(
             node ->
                 setAside(
@@ -235,15 +235,15 @@ public final class ServerSession {
   }
 
   private void setAside(long node, String reason) {
-    setAside.computeIfAbsent(node, key -> party.suspensions.add(node, reason));
+    setAside.computeIfAbsent(node, key -> server.suspensions.add(node, reason));
   }
 
   /** Returns whether an integer tensor's average keeps its fraction in this round. */
   public boolean keepsFractions() {
     // A node of 0.1.0 needs its integers back, and under a strict federation they are spread.
-    return party.options.fractions()
+    return server.options.fractions()
         && round().cohort().version() > 1
-        && !party.policy().rules().strict();
+        && !server.policy().rules().strict();
   }
 
   /** Unmasks the sum, and has the ranges follow it. Call it once. */
@@ -253,7 +253,7 @@ public final class ServerSession {
       return judged(round().decode());
     } catch (SecureAggregationException e) {
       if (training && round().hasSeenSum()) {
-        party.discard();
+        server.discard();
       }
       throw e;
     } finally {
@@ -266,8 +266,8 @@ public final class ServerSession {
       return;
     }
     if (!training) {
-      party.history.noteEvaluated(model);
-    } else if (party.history.noteTrained(model, Set.copyOf(survivors)) && !party.addsNoise()) {
+      server.history.noteEvaluated(model);
+    } else if (server.history.noteTrained(model, Set.copyOf(survivors)) && !server.addsNoise()) {
       warnings.add(
           "an earlier sum was for the same model and other clients, so the difference of the two"
               + " exposes those in only one; keep no copy of the earlier sum, or add noise");
@@ -283,7 +283,7 @@ public final class ServerSession {
     accusations
         .proven(
             round().colluders(),
-            node -> !round().hasSeenSum() && party.suspensions.noteSuspect(node))
+            node -> !round().hasSeenSum() && server.suspensions.noteSuspect(node))
         .forEach(
             (node, accusers) -> {
               cleared.addAll(accusers);
@@ -298,12 +298,12 @@ public final class ServerSession {
   private Average judged(Average average) {
     Cohort cohort = round().cohort();
     if (training && invitation.noise() == null) {
-      party.ranges.learn(cohort.blueprint(), average, survivors.size(), invitation.proposed());
+      server.ranges.learn(cohort.layout(), average, survivors.size(), invitation.proposed());
     }
     precision.judge(cohort, average, survivors.size(), keepsFractions());
     warnOfLostNumbers(average);
     Checks.require(
-        precision.clipped.isEmpty() || !party.options.strict(),
+        precision.clipped.isEmpty() || !server.options.strict(),
         "strict mode discards a round in which updates were clipped; set a wider range for %s",
         precision.clipped.keySet());
     return average;
@@ -322,9 +322,11 @@ public final class ServerSession {
                         name));
               }
             });
-    if (party.options.fractions() && !keepsFractions()) {
-      for (Form.Tensor tensor : average.form().tensors()) {
-        if (tensor.integral() && tensor.size() > 1 && party.roster.isFirstRounding(tensor.name())) {
+    if (server.options.fractions() && !keepsFractions()) {
+      for (UpdateSchema.Tensor tensor : average.schema().tensors()) {
+        if (tensor.integral()
+            && tensor.size() > 1
+            && server.roster.isFirstRounding(tensor.name())) {
           warnings.add(
               Checks.text(
                   "the average of the integer tensor '%s' is rounded to whole numbers, under a"

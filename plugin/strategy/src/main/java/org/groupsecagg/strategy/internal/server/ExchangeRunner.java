@@ -20,10 +20,10 @@ import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
-import org.groupsecagg.strategy.internal.model.Carrier;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 
 /** Runs a round's exchanges over a grid, and records what they took and who was lost. */
-final class Courier {
+final class ExchangeRunner {
   /** A reply may hold this much beside what the round's schema demands. */
   private static final long SPARE_BYTES = 16 << 20;
 
@@ -40,7 +40,7 @@ final class Courier {
     void take(long node, RecordDict content);
   }
 
-  Courier(Grid grid, Duration timeout, int round) {
+  ExchangeRunner(Grid grid, Duration timeout, int round) {
     this.grid = grid;
     this.timeout = timeout;
     this.round = round;
@@ -58,7 +58,7 @@ final class Courier {
     private Pending(Exchange exchange, List<Message> requests, long expectedBytes) {
       this.exchange = exchange;
       this.mostBytes = SPARE_BYTES + expectedBytes;
-      this.bytesSent = requests.stream().mapToLong(m -> Carrier.bytes(m.content())).sum();
+      this.bytesSent = requests.stream().mapToLong(m -> MessageCodec.bytes(m.content())).sum();
       requests.forEach(request -> silent.add(request.metadata().dstNodeId()));
       if (grid instanceof BoundedGrid bounded && !requests.isEmpty()) {
         bounded.limitReplies(requests.get(0).metadata().messageType(), mostBytes);
@@ -84,7 +84,7 @@ final class Courier {
         refusals.add(node);
         return;
       }
-      long bytes = Carrier.bytes(reply.content());
+      long bytes = MessageCodec.bytes(reply.content());
       bytesReceived += bytes;
       try {
         Checks.require(

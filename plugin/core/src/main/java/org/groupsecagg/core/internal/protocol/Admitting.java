@@ -13,28 +13,28 @@ import java.util.TreeMap;
 import java.util.function.BiConsumer;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.keys.BoxKey;
+import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.quantise.Scale;
 
 /** The server's side of the first exchange: it checks each hello, then forms the cohort. */
-public final class Enrolment {
+public final class Admitting {
   static final String UPGRADE =
       "it speaks only version 1 of the protocol, and this round needs version 2; upgrade it to"
           + " GroupSecAgg 0.2.0 or later, or make longer pads if it has that";
 
   private final ServerSettings settings;
   private final Invitation invitation;
-  private final Map<Long, Map<Integer, Hello>> hellos = new TreeMap<>();
+  private final Map<Long, Map<Integer, KeyAnnouncement>> announcements = new TreeMap<>();
   private final Set<ByteBuffer> keys = new HashSet<>();
 
   /** The model that a round starts from, with the ranges in force. */
   public interface Basis {
-    Form form();
+    UpdateSchema schema();
 
     byte[] digest(int version);
 
     /** Returns each tensor's scale. {@code narrow} says whether the proposed ranges may be used. */
-    List<Scale> scales(Form form, boolean narrow);
+    List<Scale> scales(UpdateSchema schema, boolean narrow);
 
     /** Returns the last pad of a set that this server asked clients to spend. */
     default OptionalInt lastPad(String set) {
@@ -42,7 +42,7 @@ public final class Enrolment {
     }
   }
 
-  public Enrolment(ServerSettings settings, Invitation invitation) {
+  public Admitting(ServerSettings settings, Invitation invitation) {
     this.settings = settings;
     this.invitation = invitation;
   }
@@ -53,7 +53,7 @@ public final class Enrolment {
    * @param examples the count in the client's metrics, which the inner strategy will weigh by
    */
   public void admit(long node, Greeting greeting, double examples) {
-    Map<Integer, Hello> offered = new TreeMap<>();
+    Map<Integer, KeyAnnouncement> offered = new TreeMap<>();
     if (greeting.first() != null && invitation.oldest() == 1) {
       offered.put(1, read(greeting.first(), new Envelope(invitation.round(), 1), false));
     }
@@ -62,45 +62,51 @@ public final class Enrolment {
     }
     Checks.require(!offered.isEmpty(), UPGRADE);
     Checks.require(
-        offered.values().stream().allMatch(hello -> hello.member().examples() == examples),
+        offered.values().stream()
+            .allMatch(announcement -> announcement.member().examples() == examples),
         "its two example counts differ; check the link to it");
     add(node, offered);
   }
 
   /** Admits a client by the hello that it sent ahead, in an earlier round of this run. */
-  public void admitAhead(long node, Packet hello, RoundId sent) {
+  public void admitAhead(long node, Packet announcement, RoundId sent) {
     Checks.require(sent.run().equals(invitation.round().run()), "its hello is of another run");
-    add(node, Map.of(2, read(hello, new Envelope(sent, 2), true)));
+    add(node, Map.of(2, read(announcement, new Envelope(sent, 2), true)));
   }
 
-  private Hello read(Packet packet, Envelope envelope, boolean ahead) {
-    Hello hello = Hello.decode(packet, envelope);
-    Member member = hello.member();
+  private KeyAnnouncement read(Packet packet, Envelope envelope, boolean ahead) {
+    KeyAnnouncement announcement = KeyAnnouncement.decode(packet, envelope);
+    Member member = announcement.member();
     Checks.require(member.ahead() == ahead, "its hello is for another round; check its version");
     Checks.require(
-        !BoxKey.isWeak(member.boxKey()), "it sent a low-order public key; check its version");
+        !AgreementKey.isWeak(member.publicKey()),
+        "it sent a low-order public key; check its version");
     Checks.require(
         Set.copyOf(member.uniqueKeys()).size() == member.uniqueKeys().size()
-            && (member.hides() || hello.form() == null || hello.form().metrics().isEmpty()),
+            && (member.hides()
+                || announcement.schema() == null
+                || announcement.schema().metrics().isEmpty()),
         "its hello contradicts itself; check its version");
     settings.policy().check(member, envelope);
-    return hello;
+    return announcement;
   }
 
-  private void add(long node, Map<Integer, Hello> offered) {
+  private void add(long node, Map<Integer, KeyAnnouncement> offered) {
     List<ByteBuffer> its =
-        offered.values().stream().flatMap(hello -> hello.member().uniqueKeys().stream()).toList();
+        offered.values().stream()
+            .flatMap(announcement -> announcement.member().uniqueKeys().stream())
+            .toList();
     Checks.require(
-        !hellos.containsKey(node) && its.stream().noneMatch(keys::contains),
+        !announcements.containsKey(node) && its.stream().noneMatch(keys::contains),
         "it uses the same key as another client; give each client its own identity");
     keys.addAll(its);
-    hellos.put(node, offered);
+    announcements.put(node, offered);
   }
 
   /** Returns whether an admitted client hides its metrics. */
   public boolean hides(long node) {
-    Hello hello = hellos.getOrDefault(node, Map.of()).get(2);
-    return hello != null && hello.member().hides();
+    KeyAnnouncement announcement = announcements.getOrDefault(node, Map.of()).get(2);
+    return announcement != null && announcement.member().hides();
   }
 
   /**
@@ -108,15 +114,15 @@ public final class Enrolment {
    *
    * @param excluded told of each client left out, and why
    */
-  public ServerRound close(Basis model, BiConsumer<Long, String> excluded) {
+  public Summing close(Basis model, BiConsumer<Long, String> excluded) {
     Checks.require(
-        !hellos.isEmpty(),
+        !announcements.isEmpty(),
         "no client finished training with at least one example; see each client's reason");
-    List<Candidate> candidates = Candidate.largestFirst(settings, invitation, model, hellos);
+    List<Candidate> candidates = Candidate.largestFirst(settings, invitation, model, announcements);
     SecureAggregationException failure = null;
     for (Candidate candidate : candidates) {
       try {
-        ServerRound round = candidate.form();
+        Summing round = candidate.start();
         candidate.leftOut().forEach(excluded);
         return round;
       } catch (SecureAggregationException e) {
@@ -130,6 +136,6 @@ public final class Enrolment {
 
   /** Takes back the admission of a client. */
   public void withdraw(long node) {
-    hellos.remove(node);
+    announcements.remove(node);
   }
 }

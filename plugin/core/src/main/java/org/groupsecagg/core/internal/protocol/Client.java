@@ -14,7 +14,7 @@ import org.jspecify.annotations.Nullable;
  * <p>A damaged, stale or repeated request is refused and changes nothing. A request that is due and
  * fails a check ends the round, so a server gets no second try.
  */
-public final class ClientParty {
+public final class Client {
   private static final int RUNS_REMEMBERED = 64;
 
   private final ClientSettings settings;
@@ -23,9 +23,9 @@ public final class ClientParty {
   private @Nullable Kind due;
 
   /** The key that was announced for a later round. */
-  private @Nullable Offer later;
+  private @Nullable RoundKeyPair later;
 
-  public ClientParty(ClientSettings settings) {
+  public Client(ClientSettings settings) {
     this.settings = settings;
   }
 
@@ -47,7 +47,7 @@ public final class ClientParty {
       lastRounds.remove(lastRounds.keySet().iterator().next());
     }
     end();
-    Offer announced = training ? later : null;
+    RoundKeyPair announced = training ? later : null;
     if (announced != null) {
       later = null;
     }
@@ -61,7 +61,7 @@ public final class ClientParty {
       return invitation;
     } finally {
       if (announced != null && (current == null || !ready)) {
-        announced.boxKey().erase();
+        announced.publicKey().erase();
       }
     }
   }
@@ -75,9 +75,9 @@ public final class ClientParty {
     if (round == null || round.invitation() != invitation) {
       throw Checks.refusal("a newer invitation came while the app ran; it joins again next round");
     }
-    Greeting hello = round.hold(contribution);
+    Greeting announcement = round.hold(contribution);
     due = Kind.MASK_REQUEST;
-    return hello;
+    return announcement;
   }
 
   /** Answers a mask, confirm or unmask request. */
@@ -119,8 +119,8 @@ public final class ClientParty {
   }
 
   /** After masking, returns a hello for a later round, if the server asked for one. */
-  public synchronized @Nullable Packet helloAhead() {
-    Offer offer = current == null ? null : current.offerAhead();
+  public synchronized @Nullable Packet announceAhead() {
+    RoundKeyPair offer = current == null ? null : current.offerAhead();
     if (offer == null) {
       return null;
     }

@@ -8,7 +8,7 @@ import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Workers;
 
 /** The tensors of an update, in the order in which they lie in the masked vector. */
-public final class Layout {
+public final class TensorSizes {
   /** Values in a chunk, the unit that threads share out. */
   private static final int CHUNK = 1 << 17;
 
@@ -19,7 +19,7 @@ public final class Layout {
   /** The values of one tensor from {@code from} up to {@code to}. */
   public record Chunk(int tensor, int from, int to) {}
 
-  public Layout(List<Tensor> tensors) {
+  public TensorSizes(List<Tensor> tensors) {
     this.tensors = List.copyOf(tensors);
     Checks.require(
         tensors.size() <= Limits.TENSORS && parameters() <= Limits.PARAMETERS,

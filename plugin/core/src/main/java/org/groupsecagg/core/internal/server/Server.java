@@ -12,13 +12,13 @@ import org.groupsecagg.core.internal.privacy.Accountant;
 import org.groupsecagg.core.internal.protocol.Invitation;
 import org.groupsecagg.core.internal.protocol.Noise;
 import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.protocol.RoundParameters;
 import org.groupsecagg.core.internal.protocol.ServerSettings;
-import org.groupsecagg.core.internal.protocol.Terms;
 import org.groupsecagg.core.internal.quantise.Scale;
 import org.jspecify.annotations.Nullable;
 
-/** The server, across rounds. Each round is a {@link ServerSession}. */
-public final class ServerParty {
+/** The server, across rounds. Each round is a {@link ServerRound}. */
+public final class Server {
   private static final String SPENT = "rho";
 
   final ServerSettings settings;
@@ -50,7 +50,7 @@ public final class ServerParty {
       boolean fractions) {}
 
   /** Rejects options that contradict each other or the policy. */
-  public ServerParty(Options options, Policy policy, Workers workers) {
+  public Server(Options options, Policy policy, Workers workers) {
     Double range = options.range();
     this.options = options;
     this.privacy = policy.privacy(options.privacy());
@@ -100,8 +100,8 @@ public final class ServerParty {
   }
 
   public Plan plan(int clients) {
-    Terms terms = settings.terms(clients);
-    return Plan.of(terms.design(), clients, terms.survivors(), terms.colluders());
+    RoundParameters parameters = settings.parameters(clients);
+    return Plan.of(parameters.design(), clients, parameters.survivors(), parameters.colluders());
   }
 
   public int fewestClients() {
@@ -134,7 +134,7 @@ public final class ServerParty {
   }
 
   /** Starts a round of training, unless the sample is too small or the privacy budget is spent. */
-  public ServerSession train(int number, Set<Long> nodes, Model model) {
+  public ServerRound train(int number, Set<Long> nodes, Model model) {
     if (nodes.size() < fewestClients()) {
       settings.refuseSample(nodes.size());
     }
@@ -159,19 +159,19 @@ public final class ServerParty {
             options.twoExchanges(),
             noise,
             ranges.propose(model));
-    ServerSession session = new ServerSession(this, invitation, model, true);
+    ServerRound session = new ServerRound(this, invitation, model, true);
     session.formAhead(nodes);
     return session;
   }
 
   /** Starts a round of evaluation under the mask, unless the model has had one. */
-  public ServerSession evaluate(int number, Model model) {
+  public ServerRound evaluate(int number, Model model) {
     Checks.require(
         !history.wasEvaluated(model),
         "this model has been evaluated under the mask, and a second average over other clients"
             + " would expose those in only one; use the earlier metrics");
     Invitation invitation = new Invitation(evaluations.next(number), 2, 2, false, null, Map.of());
-    return new ServerSession(this, invitation, model, false);
+    return new ServerRound(this, invitation, model, false);
   }
 
   /** Returns whether the clients hide their metrics. */

@@ -22,7 +22,7 @@ import org.groupsecagg.core.internal.Checks;
  * A client's X25519 key for one round. It seals boxes that only their holder can open and only
  * their owner can have made: X25519 (RFC 7748), HKDF-SHA256 (RFC 5869), then AES-256-GCM.
  */
-public final class BoxKey {
+public final class AgreementKey {
   public static final int PUBLIC_BYTES = X25519.POINT_SIZE;
   public static final int TAG_BYTES = 16;
   private static final int STEP_BYTES = 1024;
@@ -43,11 +43,11 @@ public final class BoxKey {
   private final Secret secret;
   private final byte[] publicKey = new byte[PUBLIC_BYTES];
 
-  public BoxKey() {
+  public AgreementKey() {
     this(Secret.random(X25519.SCALAR_SIZE));
   }
 
-  BoxKey(Secret secret) {
+  AgreementKey(Secret secret) {
     this.secret = secret;
     X25519.generatePublicKey(secret.bytes, 0, publicKey, 0);
   }

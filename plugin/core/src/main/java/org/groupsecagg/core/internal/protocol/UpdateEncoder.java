@@ -4,7 +4,7 @@ import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 
 /** Turns a contribution into symbols that can be summed, and their sum into an average. */
-interface Coding {
+interface UpdateEncoder {
   /** Returns the length of the vector before padding, with its checksum. */
   int symbols();
 

@@ -19,7 +19,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * Puts protocol packets into Flower's records. Large payloads go in an array, which Flower chunks.
  */
-public final class Carrier {
+public final class MessageCodec {
   public static final String HEADER = "groupsecagg";
 
   /** Beside a train request's packet: the type that the inner strategy gave the message. */
@@ -48,7 +48,7 @@ public final class Carrier {
 
   private static final long VALUE_BYTES = 16;
 
-  private Carrier() {}
+  private MessageCodec() {}
 
   /** Returns whether a message type is of a category, such as {@code train}. */
   public static boolean isOf(String category, String messageType) {
@@ -136,7 +136,7 @@ public final class Carrier {
           .mapToLong(entry -> bytes(entry.getKey()) + bytes(entry.getValue()))
           .sum();
     } else if (content instanceof List<?> items) {
-      return items.stream().mapToLong(Carrier::bytes).sum();
+      return items.stream().mapToLong(MessageCodec::bytes).sum();
     } else if (content instanceof Array array) {
       return VALUE_BYTES + array.data().remaining();
     } else if (content instanceof ByteBuffer bytes) {

@@ -15,10 +15,10 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.quantise.Layout;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 
 /** The names, types and shapes of what a client puts under the mask. None of it is hidden. */
-public record Form(List<Tensor> tensors, List<Metric> metrics) {
+public record UpdateSchema(List<Tensor> tensors, List<Metric> metrics) {
   /** The name of a reply's main array record, and of the metric record that has its count. */
   public static final String MAIN = "";
 
@@ -73,7 +73,7 @@ public record Form(List<Tensor> tensors, List<Metric> metrics) {
   /** One number, or a list of {@code count}. */
   public record Metric(Name name, boolean list, int count) {}
 
-  public Form {
+  public UpdateSchema {
     long values = metrics.stream().mapToLong(Metric::count).sum();
     Checks.require(
         metrics.size() <= Limits.METRICS && values <= Limits.METRICS,
@@ -82,10 +82,10 @@ public record Form(List<Tensor> tensors, List<Metric> metrics) {
         Math.max(values, metrics.size()));
   }
 
-  public Layout layout() {
-    return new Layout(
+  public TensorSizes sizes() {
+    return new TensorSizes(
         tensors.stream()
-            .map(t -> new Layout.Tensor(t.name.toString(), t.size(), t.integral()))
+            .map(t -> new TensorSizes.Tensor(t.name.toString(), t.size(), t.integral()))
             .toList());
   }
 
@@ -101,7 +101,7 @@ public record Form(List<Tensor> tensors, List<Metric> metrics) {
   }
 
   /** Returns whether a client with this form can fill the round's. */
-  public boolean fills(Form round) {
+  public boolean fills(UpdateSchema round) {
     return kinds().equals(round.kinds()) && new HashSet<>(metrics).containsAll(round.metrics);
   }
 
@@ -109,17 +109,20 @@ public record Form(List<Tensor> tensors, List<Metric> metrics) {
    * Returns the form of a sum of forms that have the same kinds. Tensors follow the global model's
    * order, and then the commonest order, so that no single client sets it.
    */
-  static Form ofSum(List<Form> forms, Form model) {
-    Map<List<Name>, List<Form>> byOrder =
-        forms.stream()
-            .collect(Collectors.groupingBy(Form::names, LinkedHashMap::new, Collectors.toList()));
-    Form usual = Collections.max(byOrder.values(), Comparator.comparingInt(List::size)).get(0);
-    Form joined = forms.stream().reduce(usual, Form::joined);
+  static UpdateSchema ofSum(List<UpdateSchema> schemas, UpdateSchema model) {
+    Map<List<Name>, List<UpdateSchema>> byOrder =
+        schemas.stream()
+            .collect(
+                Collectors.groupingBy(
+                    UpdateSchema::names, LinkedHashMap::new, Collectors.toList()));
+    UpdateSchema usual =
+        Collections.max(byOrder.values(), Comparator.comparingInt(List::size)).get(0);
+    UpdateSchema joined = schemas.stream().reduce(usual, UpdateSchema::joined);
     Map<Name, Tensor> ordered = model.byName();
     Map<Name, Tensor> summed = joined.byName();
     ordered.keySet().retainAll(summed.keySet());
     ordered.putAll(summed);
-    return new Form(List.copyOf(ordered.values()), joined.metrics);
+    return new UpdateSchema(List.copyOf(ordered.values()), joined.metrics);
   }
 
   private List<Name> names() {
@@ -128,19 +131,19 @@ public record Form(List<Tensor> tensors, List<Metric> metrics) {
   }
 
   /** Returns the form of a sum with another of the same kinds. */
-  private Form joined(Form other) {
+  private UpdateSchema joined(UpdateSchema other) {
     if (equals(other)) {
       return this;
     }
     Map<Name, Tensor> theirs = other.byName();
     Set<Metric> shared = new HashSet<>(other.metrics);
-    return new Form(
+    return new UpdateSchema(
         tensors.stream().map(t -> t.widest(requireNonNull(theirs.get(t.name)))).toList(),
         metrics.stream().filter(shared::contains).toList());
   }
 
   /** Says how the tensors differ from the expected ones. */
-  String difference(Form expected) {
+  String difference(UpdateSchema expected) {
     Map<Name, Tensor> own = byName();
     Map<Name, Tensor> wanted = expected.byName();
     Optional<Name> extra = own.keySet().stream().filter(n -> !wanted.containsKey(n)).findFirst();
@@ -181,19 +184,19 @@ public record Form(List<Tensor> tensors, List<Metric> metrics) {
         });
   }
 
-  static Form read(PacketReader in) {
-    Form form =
-        new Form(
-            in.list(Limits.TENSORS, Form::readTensor),
+  static UpdateSchema read(PacketReader in) {
+    UpdateSchema schema =
+        new UpdateSchema(
+            in.list(Limits.TENSORS, UpdateSchema::readTensor),
             in.list(
                 Limits.METRICS,
                 from -> new Metric(Name.read(from), from.flag(), from.upTo(Limits.METRICS))));
     Checks.require(
-        form.layout().tensors().size() == form.byName().size()
-            && form.metrics.stream().map(Metric::name).distinct().count() == form.metrics.size()
-            && form.metrics.stream().allMatch(metric -> metric.list || metric.count == 1),
+        schema.sizes().tensors().size() == schema.byName().size()
+            && schema.metrics.stream().map(Metric::name).distinct().count() == schema.metrics.size()
+            && schema.metrics.stream().allMatch(metric -> metric.list || metric.count == 1),
         "a message lists a tensor or metric twice or wrongly; check its sender");
-    return form;
+    return schema;
   }
 
   private static Tensor readTensor(PacketReader in) {

@@ -12,26 +12,26 @@ import org.jspecify.annotations.Nullable;
  *
  * @param scales one for each tensor; none with noise, which fixes its own
  */
-public record Blueprint(Form form, List<Scale> scales, @Nullable Noise noise) {
+public record VectorLayout(UpdateSchema schema, List<Scale> scales, @Nullable Noise noise) {
   /** Writes what version 2 adds to the ranges. */
   void writeRest(PacketWriter out) {
-    form.write(out);
+    schema.write(out);
     Noise.write(noise, out.list(scales, (to, scale) -> to.flag(scale.packed())));
   }
 
   /** Reads it back. In version 1 there is nothing, and the form is the global model's. */
-  static Blueprint readRest(PacketReader in, List<Double> ranges, Form wholeModel) {
+  static VectorLayout readRest(PacketReader in, List<Double> ranges, UpdateSchema wholeModel) {
     if (in.envelope().isFirstVersion()) {
-      return new Blueprint(
+      return new VectorLayout(
           wholeModel, ranges.stream().map(range -> new Scale(range, false)).toList(), null);
     }
-    Form form = Form.read(in);
+    UpdateSchema schema = UpdateSchema.read(in);
     List<Boolean> packed = in.list(Limits.TENSORS, PacketReader::flag);
     Checks.require(
         packed.size() == ranges.size(),
         "the request must say of each range whether it is packed; check the server");
-    return new Blueprint(
-        form,
+    return new VectorLayout(
+        schema,
         IntStream.range(0, ranges.size())
             .mapToObj(i -> new Scale(ranges.get(i), packed.get(i)))
             .toList(),

@@ -10,11 +10,11 @@ import org.groupsecagg.core.internal.scheme.Schemes;
 /**
  * A round's K, U and T, and its design. Only terms under which a sum hides something can be made.
  */
-public record Terms(Design design, int clients, int survivors, int colluders) {
+public record RoundParameters(Design design, int clients, int survivors, int colluders) {
   private static final List<Design> WIRE_CODES =
       List.of(Design.COMPACT, Design.PAPER, Design.CODED);
 
-  public Terms {
+  public RoundParameters {
     Checks.argument(
         clients >= 2 && clients <= Limits.CLIENTS,
         "clients must be 2 to %d, got %d",
@@ -57,9 +57,9 @@ public record Terms(Design design, int clients, int survivors, int colluders) {
     out.u32(WIRE_CODES.indexOf(design)).u32(clients).u32(survivors).u32(colluders);
   }
 
-  static Terms read(PacketReader in) {
+  static RoundParameters read(PacketReader in) {
     try {
-      return new Terms(
+      return new RoundParameters(
           WIRE_CODES.get(in.upTo(in.envelope().isFirstVersion() ? 1 : 2)),
           in.u32(),
           in.u32(),

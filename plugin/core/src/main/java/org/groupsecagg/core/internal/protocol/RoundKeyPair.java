@@ -4,29 +4,30 @@ import java.util.HashMap;
 import java.util.Map;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.keys.BoxKey;
+import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.jspecify.annotations.Nullable;
 
 /** A fresh key, and the hello that announces it in each version. It serves one mask request. */
-final class Offer {
-  private final BoxKey boxKey = new BoxKey();
-  private final Map<Integer, Hello> hellos = new HashMap<>();
+final class RoundKeyPair {
+  private final AgreementKey publicKey = new AgreementKey();
+  private final Map<Integer, KeyAnnouncement> announcements = new HashMap<>();
   private final RoundId round;
 
-  private Offer(RoundId round) {
+  private RoundKeyPair(RoundId round) {
     this.round = round;
   }
 
   /** Offers a contribution in every version that can carry it. */
-  static Offer of(ClientSettings settings, Invitation invitation, Contribution contribution) {
-    Offer offer = new Offer(invitation.round());
-    Form whole = contribution.wholeModel();
+  static RoundKeyPair of(
+      ClientSettings settings, Invitation invitation, Contribution contribution) {
+    RoundKeyPair offer = new RoundKeyPair(invitation.round());
+    UpdateSchema whole = contribution.wholeModel();
     double examples = contribution.examples();
     if (invitation.oldest() == 1 && whole != null && examples == Math.rint(examples)) {
-      int symbols = (int) whole.layout().parameters() + whole.tensors().size() + 1;
-      offer.hellos.put(
+      int symbols = (int) whole.sizes().parameters() + whole.tensors().size() + 1;
+      offer.announcements.put(
           1,
-          new Hello(
+          new KeyAnnouncement(
               offer.member(settings, 1, examples, false, false),
               pads(settings, symbols),
               true,
@@ -35,42 +36,43 @@ final class Offer {
     if (invitation.newest() > 1) {
       try {
         offer.addSecond(
-            settings, contribution.form(), examples, fits(invitation, contribution), false);
+            settings, contribution.schema(), examples, fits(invitation, contribution), false);
       } catch (SecureAggregationException e) {
         // Pads may be long enough for version 1 alone.
-        if (offer.hellos.isEmpty()) {
+        if (offer.announcements.isEmpty()) {
           throw e;
         }
       }
     }
     Checks.require(
-        !offer.hellos.isEmpty(),
+        !offer.announcements.isEmpty(),
         "the reply has other tensors than the global model, or a fractional example count; use the"
             + " same architecture everywhere, or upgrade the server to GroupSecAgg 0.2.0 or later");
     return offer;
   }
 
   /** Offers the same form and count for a later round. */
-  static Offer ahead(ClientSettings settings, Invitation invitation, Form form, double examples) {
-    Offer offer = new Offer(invitation.round());
-    offer.addSecond(settings, form, examples, true, true);
+  static RoundKeyPair ahead(
+      ClientSettings settings, Invitation invitation, UpdateSchema schema, double examples) {
+    RoundKeyPair offer = new RoundKeyPair(invitation.round());
+    offer.addSecond(settings, schema, examples, true, true);
     return offer;
   }
 
   private void addSecond(
-      ClientSettings settings, Form form, double examples, boolean fits, boolean ahead) {
-    hellos.put(
+      ClientSettings settings, UpdateSchema schema, double examples, boolean fits, boolean ahead) {
+    announcements.put(
         2,
-        new Hello(
+        new KeyAnnouncement(
             member(settings, 2, examples, settings.hideMetrics(), ahead),
-            pads(settings, ExactCoding.mostSymbols(form)),
+            pads(settings, ExactEncoder.mostSymbols(schema)),
             fits,
-            form));
+            schema));
   }
 
   private Member member(
       ClientSettings settings, int version, double examples, boolean hides, boolean ahead) {
-    return Member.unsigned(boxKey.publicKey(), examples, hides, ahead)
+    return Member.unsigned(publicKey.publicKey(), examples, hides, ahead)
         .signed(new Envelope(round, version), settings.identity());
   }
 
@@ -80,8 +82,8 @@ final class Offer {
   }
 
   private static boolean fits(Invitation invitation, Contribution contribution) {
-    return contribution.form().tensors().stream()
-        .map(Form.Tensor::name)
+    return contribution.schema().tensors().stream()
+        .map(UpdateSchema.Tensor::name)
         .noneMatch(
             name ->
                 contribution.largest(name)
@@ -92,20 +94,20 @@ final class Offer {
     return round;
   }
 
-  BoxKey boxKey() {
-    return boxKey;
+  AgreementKey publicKey() {
+    return publicKey;
   }
 
   /** Returns the hello of a version, or refuses a version that was not offered. */
-  Hello hello(int version) {
-    Hello hello = hellos.get(version);
-    if (hello == null) {
+  KeyAnnouncement announcement(int version) {
+    KeyAnnouncement announcement = announcements.get(version);
+    if (announcement == null) {
       throw Checks.refusal(
           "the round is in version %d of the protocol, which this client did not offer; check the"
               + " server",
           version);
     }
-    return hello;
+    return announcement;
   }
 
   Greeting encode() {
@@ -113,7 +115,7 @@ final class Offer {
   }
 
   private @Nullable Packet encode(int version) {
-    Hello hello = hellos.get(version);
-    return hello == null ? null : hello.encode(new Envelope(round, version));
+    KeyAnnouncement announcement = announcements.get(version);
+    return announcement == null ? null : announcement.encode(new Envelope(round, version));
   }
 }

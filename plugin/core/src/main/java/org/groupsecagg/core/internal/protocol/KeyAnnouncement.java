@@ -12,46 +12,47 @@ import org.jspecify.annotations.Nullable;
  * A client's reply to an invitation, in one version.
  *
  * @param fits whether its update fits the proposed ranges, or it does not say
- * @param form what it has to mask; in version 1 that is the global model, and does not travel
+ * @param schema what it has to mask; in version 1 that is the global model, and does not travel
  */
-record Hello(Member member, PadStore.@Nullable State pads, boolean fits, @Nullable Form form) {
+record KeyAnnouncement(
+    Member member, PadStore.@Nullable State pads, boolean fits, @Nullable UpdateSchema schema) {
   Packet encode(Envelope envelope) {
     PacketWriter out = new PacketWriter(Kind.HELLO, envelope);
     member.write(out);
     out.flag(pads != null);
     if (pads != null) {
       out.bytes(HexFormat.of().parseHex(pads.set()));
-      pads.terms().write(out);
+      pads.parameters().write(out);
       out.u32(pads.index()).u32(pads.next()).u32(pads.rounds());
     }
     if (!envelope.isFirstVersion()) {
-      requireNonNull(form).write(out.flag(fits));
+      requireNonNull(schema).write(out.flag(fits));
     }
     return out.finish();
   }
 
-  static Hello decode(Packet packet, Envelope envelope) {
+  static KeyAnnouncement decode(Packet packet, Envelope envelope) {
     PacketReader in = new PacketReader(packet, Kind.HELLO, envelope, Workers.CALLER);
     Member member = Member.read(in);
     PadStore.State pads = in.flag() ? readPads(in) : null;
     return in.end(
         envelope.isFirstVersion()
-            ? new Hello(member, pads, true, null)
-            : new Hello(member, pads, in.flag(), Form.read(in)));
+            ? new KeyAnnouncement(member, pads, true, null)
+            : new KeyAnnouncement(member, pads, in.flag(), UpdateSchema.read(in)));
   }
 
   private static PadStore.State readPads(PacketReader in) {
     String set = HexFormat.of().formatHex(in.bytes(Sha256.BYTES));
-    Terms terms = Terms.read(in);
-    int index = in.upTo(terms.clients() - 1);
+    RoundParameters parameters = RoundParameters.read(in);
+    int index = in.upTo(parameters.clients() - 1);
     int next = in.upTo(Integer.MAX_VALUE);
     int rounds = in.u32();
     Checks.require(next < rounds, "the client offers a pad that does not exist; check its version");
-    return new PadStore.State(set, terms, index, next, rounds);
+    return new PadStore.State(set, parameters, index, next, rounds);
   }
 
   /** Returns a value that is equal for clients whose keys fit together. */
   String keySource() {
-    return pads == null ? "" : pads.set() + pads.terms() + pads.rounds();
+    return pads == null ? "" : pads.set() + pads.parameters() + pads.rounds();
   }
 }

@@ -16,7 +16,7 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.keys.BoxKey;
+import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
@@ -28,7 +28,7 @@ import org.groupsecagg.core.internal.scheme.Scheme;
  * The server's side of a round once the cohort is formed. A method that takes a reply refuses it
  * without harming the round; the other methods refuse when the round itself has failed.
  */
-public final class ServerRound {
+public final class Summing {
   /** A packed average is 1% off at best, so it cannot lose much more. */
   private static final double LEAST_PACKED_SHARE = 0.125;
 
@@ -40,17 +40,16 @@ public final class ServerRound {
   private final List<Integer> places;
   private final Cohort cohort;
   private final Scheme scheme;
-  private final Coding coding;
+  private final UpdateEncoder encoder;
   private final Symbols sum;
-  private final NavigableMap<Integer, List<byte[]>> boxes = new TreeMap<>();
+  private final NavigableMap<Integer, List<byte[]>> shares = new TreeMap<>();
   private final Map<Integer, Double> examples = new HashMap<>();
   private final Map<Integer, byte[]> signatures = new HashMap<>();
   private final AnswerDecoder decoder;
   private List<Integer> survivors = List.of();
   private double survivorExamples;
 
-  ServerRound(
-      ServerSettings settings, MaskRequest request, Map<Long, Integer> indices, Cohort cohort) {
+  Summing(ServerSettings settings, MaskRequest request, Map<Long, Integer> indices, Cohort cohort) {
     this.settings = settings;
     this.request = request;
     this.encodedRequest = request.encode();
@@ -59,9 +58,9 @@ public final class ServerRound {
     this.places = List.copyOf(request.members().keySet());
     this.cohort = cohort;
     this.scheme = request.scheme();
-    this.coding = request.coding(settings.policy());
-    scheme.checkShares(scheme.pieceSize(coding.symbols()));
-    this.sum = Symbols.zeros(scheme.pieces() * scheme.pieceSize(coding.symbols()));
+    this.encoder = request.encoder(settings.policy());
+    scheme.checkShares(scheme.pieceSize(encoder.symbols()));
+    this.sum = Symbols.zeros(scheme.pieces() * scheme.pieceSize(encoder.symbols()));
     this.decoder = new AnswerDecoder(scheme, sum, transcript, settings.workers());
   }
 
@@ -81,31 +80,32 @@ public final class ServerRound {
   public void addMasked(long node, Packet packet, double count) {
     int index = index(node);
     Checks.require(
-        survivors.isEmpty() && !boxes.containsKey(index), "its masked update is late or repeated");
+        survivors.isEmpty() && !shares.containsKey(index), "its masked update is late or repeated");
     Checks.require(
         Member.checkExamples(count) <= MaskRequest.GROWTH * request.member(index).examples(),
         "its two example counts differ; check the link to it");
     PacketReader in = new PacketReader(packet, Kind.MASKED, request.envelope(), settings.workers());
-    List<byte[]> theirBoxes = in.end(in.list(places.size(), PacketReader::bytes));
-    int sealing = BoxKey.TAG_BYTES + (request.ahead() ? Double.BYTES : 0);
+    List<byte[]> theirShares = in.end(in.list(places.size(), PacketReader::bytes));
+    int sealing = AgreementKey.TAG_BYTES + (request.ahead() ? Double.BYTES : 0);
     Checks.require(
-        theirBoxes.size() == places.size()
+        theirShares.size() == places.size()
             && IntStream.range(0, places.size())
-                .allMatch(i -> theirBoxes.get(i).length == boxBytes(index, places.get(i), sealing)),
+                .allMatch(
+                    i -> theirShares.get(i).length == shareBytes(index, places.get(i), sealing)),
         "its boxes do not fit the cohort; check its version");
     checkSize(packet.payload(), sum.size());
     requireInField(sum.addIfValid(packet.payload(), settings.workers()));
-    boxes.put(index, theirBoxes);
+    shares.put(index, theirShares);
     examples.put(index, count);
   }
 
   /** Returns about the most that a client's masked update and its encrypted shares can take. */
   public long maskedBytes() {
-    long shares = places.stream().mapToLong(holder -> boxBytes(places.get(0), holder, 64)).sum();
+    long shares = places.stream().mapToLong(holder -> shareBytes(places.get(0), holder, 64)).sum();
     return (long) Integer.BYTES * sum.size() + 2 * shares + encodedRequest.header().length;
   }
 
-  private int boxBytes(int owner, int holder, int sealing) {
+  private int shareBytes(int owner, int holder, int sealing) {
     if (owner == holder) {
       return 0;
     }
@@ -116,18 +116,22 @@ public final class ServerRound {
 
   /** Fixes the list of survivors, unless they are too few, too uneven or too light. */
   public List<Long> fixSurvivors() {
-    requireEnough(boxes.size(), request.terms().survivors(), "delivered a masked update");
-    survivors = List.copyOf(boxes.keySet());
+    requireEnough(shares.size(), request.parameters().survivors(), "delivered a masked update");
+    survivors = List.copyOf(shares.keySet());
     survivorExamples = examples.values().stream().mapToDouble(n -> n).sum();
-    settings.policy().checkWeights(request.statedExamples(survivors), request.terms().colluders());
-    settings.policy().checkWeights(List.copyOf(examples.values()), request.terms().colluders());
+    settings
+        .policy()
+        .checkWeights(request.statedExamples(survivors), request.parameters().colluders());
+    settings
+        .policy()
+        .checkWeights(List.copyOf(examples.values()), request.parameters().colluders());
     checkLostWeight();
-    return nodes(boxes::containsKey);
+    return nodes(shares::containsKey);
   }
 
   /** Rounding errors grow as the survivors' share of the field falls. */
   private void checkLostWeight() {
-    List<Scale> scales = request.blueprint().scales();
+    List<Scale> scales = request.layout().scales();
     double bound =
         Quantiser.errorBound(survivors.size())
             * Scale.DEFAULT_RANGE
@@ -177,9 +181,9 @@ public final class ServerRound {
   /** Returns the clients to ask for an answer. */
   public List<Long> answerers() {
     if (!request.confirm()) {
-      return nodes(boxes::containsKey);
+      return nodes(shares::containsKey);
     }
-    requireEnough(signatures.size(), request.terms().survivors(), "confirmed the survivors");
+    requireEnough(signatures.size(), request.parameters().survivors(), "confirmed the survivors");
     return nodes(signatures::containsKey);
   }
 
@@ -187,7 +191,7 @@ public final class ServerRound {
     int place = Collections.binarySearch(places, index(node));
     return new UnmaskRequest(
             survivors,
-            boxes.values().stream().map(theirBoxes -> theirBoxes.get(place)).toList(),
+            shares.values().stream().map(theirShares -> theirShares.get(place)).toList(),
             survivors.stream().map(index -> signatures.getOrDefault(index, new byte[0])).toList())
         .encode(request.envelope());
   }
@@ -223,17 +227,17 @@ public final class ServerRound {
 
   /** Returns the client with the most examples among those that delivered no masked update. */
   public Optional<Long> heaviestAbsent() {
-    return nodes(index -> !boxes.containsKey(index)).stream()
+    return nodes(index -> !shares.containsKey(index)).stream()
         .max(Comparator.comparingDouble(node -> request.member(index(node)).examples()));
   }
 
   /** Returns whether enough masked updates came, whatever their weights. */
   public boolean hasEnoughUpdates() {
-    return boxes.size() >= request.terms().survivors();
+    return shares.size() >= request.parameters().survivors();
   }
 
   public int colluders() {
-    return request.terms().colluders();
+    return request.parameters().colluders();
   }
 
   /** Returns the survivors' average, once no more answers will come. Call it once. */
@@ -243,7 +247,7 @@ public final class ServerRound {
         decoder.finish(),
         "the decoded sum fails its checksum, so a client computed a wrong message, and the spare"
             + " answers do not show whose; check the clients' versions and memory");
-    return coding.decode(sum, survivors.size(), request.share(survivorExamples));
+    return encoder.decode(sum, survivors.size(), request.share(survivorExamples));
   }
 
   static void requireEnough(int count, int needed, String deed) {

@@ -10,14 +10,14 @@ import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Seed;
-import org.groupsecagg.core.internal.quantise.Layout;
 import org.groupsecagg.core.internal.quantise.Quantiser;
+import org.groupsecagg.core.internal.quantise.TensorSizes;
 import org.groupsecagg.core.internal.quantise.WideNumbers;
 
 /**
  * A vector with no noise: the values, clip counts, and in version 2 largest changes and metrics.
  */
-final class ExactCoding implements Coding {
+final class ExactEncoder implements UpdateEncoder {
   /** A metric's value is followed by a symbol that is 0 unless some client's was not a number. */
   private static final int METRIC_SYMBOLS = WideNumbers.SYMBOLS + 1;
 
@@ -28,37 +28,36 @@ final class ExactCoding implements Coding {
 
   private static final SecureRandom RANDOM = new SecureRandom();
 
-  private final Blueprint blueprint;
+  private final VectorLayout layout;
   private final int clients;
   private final boolean measured;
   private final Quantiser quantiser;
   private final int largestAt;
   private final int metricsAt;
 
-  ExactCoding(Blueprint blueprint, int clients, int version, boolean measured) {
-    this.blueprint = blueprint;
+  ExactEncoder(VectorLayout layout, int clients, int version, boolean measured) {
+    this.layout = layout;
     this.clients = clients;
     this.measured = measured && version > 1;
-    this.quantiser = new Quantiser(blueprint.form().layout(), blueprint.scales(), clients);
-    this.largestAt = quantiser.symbols() + blueprint.scales().size();
-    this.metricsAt =
-        largestAt + (version > 1 ? WideNumbers.SYMBOLS * blueprint.scales().size() : 0);
+    this.quantiser = new Quantiser(layout.schema().sizes(), layout.scales(), clients);
+    this.largestAt = quantiser.symbols() + layout.scales().size();
+    this.metricsAt = largestAt + (version > 1 ? WideNumbers.SYMBOLS * layout.scales().size() : 0);
   }
 
   /** Returns the length of the longest vector that a form can have. */
-  static int mostSymbols(Form form) {
-    return Layout.symbols((int) form.layout().parameters(), form.tensors().size())
-        + METRIC_SYMBOLS * form.metricValues();
+  static int mostSymbols(UpdateSchema schema) {
+    return TensorSizes.symbols((int) schema.sizes().parameters(), schema.tensors().size())
+        + METRIC_SYMBOLS * schema.metricValues();
   }
 
   @Override
   public int symbols() {
-    return metricsAt + METRIC_SYMBOLS * blueprint.form().metricValues() + 1;
+    return metricsAt + METRIC_SYMBOLS * layout.schema().metricValues() + 1;
   }
 
   @Override
   public void encode(Contribution contribution, double share, Symbols vector, Workers workers) {
-    List<Form.Tensor> tensors = blueprint.form().tensors();
+    List<UpdateSchema.Tensor> tensors = layout.schema().tensors();
     int[] clipped = quantiser.encode(contribution.update(tensors), share, vector, workers);
     WideNumbers wide = new WideNumbers(clients);
     for (int i = 0; i < clipped.length; i++) {
@@ -73,7 +72,7 @@ final class ExactCoding implements Coding {
       }
     }
     int at = metricsAt;
-    for (Form.Metric metric : blueprint.form().metrics()) {
+    for (UpdateSchema.Metric metric : layout.schema().metrics()) {
       for (double value : contribution.metric(metric.name())) {
         if (Math.abs(value) <= WideNumbers.LARGEST) {
           wide.put(value * share * (1 + RANDOM.nextDouble(-BLUR, BLUR)), vector, at);
@@ -89,7 +88,7 @@ final class ExactCoding implements Coding {
   @Override
   public Average decode(Symbols sum, int survivors, double share) {
     List<Average.Tensor> tensors = new ArrayList<>();
-    for (int i = 0; i < blueprint.scales().size(); i++) {
+    for (int i = 0; i < layout.scales().size(); i++) {
       double step = quantiser.step(i, share);
       tensors.add(
           new Average.Tensor(
@@ -103,9 +102,9 @@ final class ExactCoding implements Coding {
                           / survivors)
                   : OptionalDouble.empty()));
     }
-    Map<Form.Name, Object> metrics = new LinkedHashMap<>();
+    Map<UpdateSchema.Name, Object> metrics = new LinkedHashMap<>();
     int at = metricsAt;
-    for (Form.Metric metric : blueprint.form().metrics()) {
+    for (UpdateSchema.Metric metric : layout.schema().metrics()) {
       List<Double> values = new ArrayList<>();
       for (; values.size() < metric.count(); at += METRIC_SYMBOLS) {
         boolean number = sum.get(at + WideNumbers.SYMBOLS) == 0;
@@ -113,10 +112,10 @@ final class ExactCoding implements Coding {
       }
       metrics.put(metric.name(), metric.list() ? values : values.get(0));
     }
-    return new Average(blueprint.form(), quantiser.mean(sum, share), tensors, metrics);
+    return new Average(layout.schema(), quantiser.mean(sum, share), tensors, metrics);
   }
 
   private double range(int tensor) {
-    return blueprint.scales().get(tensor).range();
+    return layout.scales().get(tensor).range();
   }
 }

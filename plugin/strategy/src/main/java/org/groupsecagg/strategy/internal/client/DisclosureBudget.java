@@ -8,13 +8,13 @@ import org.groupsecagg.strategy.internal.storage.Ledger;
 import org.jspecify.annotations.Nullable;
 
 /** What a client may still reveal: so many failures, and so much of its privacy budget. */
-public final class Allowance {
+public final class DisclosureBudget {
   private final @Nullable Ledger ledger;
   private final Rules rules;
   private final double limit;
 
   /** Opens the ledger, and refuses a budget that would have none. */
-  public Allowance(@Nullable Path file, Rules rules, double limit) {
+  public DisclosureBudget(@Nullable Path file, Rules rules, double limit) {
     this.ledger = file == null ? null : new Ledger(file);
     this.rules = rules;
     this.limit = limit;
