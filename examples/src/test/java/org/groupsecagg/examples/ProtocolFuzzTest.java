@@ -18,7 +18,7 @@ import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.protocol.Packet;
+import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;

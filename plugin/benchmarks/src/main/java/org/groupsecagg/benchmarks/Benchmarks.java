@@ -18,7 +18,7 @@ import java.util.concurrent.Callable;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import javax.imageio.ImageIO;
-import org.groupsecagg.core.internal.scheme.Cost;
+import org.groupsecagg.core.internal.designs.Cost;
 import org.groupsecagg.demo.Chart;
 import org.jspecify.annotations.Nullable;
 import org.openjdk.jmh.results.RunResult;

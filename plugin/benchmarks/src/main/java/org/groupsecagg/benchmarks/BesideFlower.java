@@ -9,7 +9,7 @@ import java.util.Map;
 import java.util.TreeMap;
 import java.util.stream.Stream;
 import org.groupsecagg.core.Design;
-import org.groupsecagg.core.internal.scheme.Schemes;
+import org.groupsecagg.core.internal.designs.Schemes;
 
 /** Whole rounds of a million parameters, beside the installed Flower's SecAgg+. */
 public final class BesideFlower {

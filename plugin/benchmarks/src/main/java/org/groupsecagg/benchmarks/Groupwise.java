@@ -11,6 +11,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.groupsecagg.benchmarks.Ledger.Phase;
 import org.groupsecagg.core.Design;
+import org.groupsecagg.core.internal.designs.Schemes;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
@@ -18,7 +19,6 @@ import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.SeedKeys;
 import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.scheme.Scheme;
-import org.groupsecagg.core.internal.scheme.Schemes;
 
 /** The paper's design on the product's engine, with sealed seeds or with pads. */
 final class Groupwise extends Protocol {

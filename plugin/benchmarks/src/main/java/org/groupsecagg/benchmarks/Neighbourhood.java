@@ -1,7 +1,7 @@
 package org.groupsecagg.benchmarks;
 
 import java.util.stream.IntStream;
-import org.groupsecagg.core.internal.scheme.Subsets;
+import org.groupsecagg.core.internal.designs.Subsets;
 
 /**
  * A setting of SecAgg+. A client keeps one share, and has a neighbour on a random ring for each of

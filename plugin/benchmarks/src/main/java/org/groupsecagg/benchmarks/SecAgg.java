@@ -13,6 +13,7 @@ import javax.crypto.spec.GCMParameterSpec;
 import javax.crypto.spec.SecretKeySpec;
 import org.bouncycastle.math.ec.rfc7748.X25519;
 import org.groupsecagg.benchmarks.Ledger.Phase;
+import org.groupsecagg.core.internal.designs.Subsets;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Mixer;
 import org.groupsecagg.core.internal.field.SymbolSource;
@@ -20,7 +21,6 @@ import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Seed;
 import org.groupsecagg.core.internal.keys.Sha256;
-import org.groupsecagg.core.internal.scheme.Subsets;
 
 /**
  * Bonawitz et al.'s SecAgg against a curious server: a mask for each pair and one of a client's

@@ -8,9 +8,9 @@ import java.util.TreeMap;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.quantise.TensorSizes;
-import org.groupsecagg.core.internal.scheme.Choice;
-import org.groupsecagg.core.internal.scheme.Cost;
+import org.groupsecagg.core.internal.designs.Choice;
+import org.groupsecagg.core.internal.designs.Cost;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.jspecify.annotations.Nullable;
 
 /** The compact and coded designs side by side at one setting, and the one that a round takes. */

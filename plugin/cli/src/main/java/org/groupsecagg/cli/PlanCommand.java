@@ -15,7 +15,7 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.scheme.Subsets;
+import org.groupsecagg.core.internal.designs.Subsets;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;

@@ -7,9 +7,9 @@ import java.util.Random;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.scheme.RankCheck;
+import org.groupsecagg.core.internal.designs.RankCheck;
+import org.groupsecagg.core.internal.designs.Subsets;
 import org.groupsecagg.core.internal.scheme.Scheme;
-import org.groupsecagg.core.internal.scheme.Subsets;
 
 /**
  * The result of a rank check on the coefficients that the engine uses.

@@ -10,14 +10,14 @@ import java.util.TreeSet;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.designs.Coefficients;
+import org.groupsecagg.core.internal.designs.Probe;
+import org.groupsecagg.core.internal.designs.Schemes;
+import org.groupsecagg.core.internal.designs.TableScheme;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Matrices;
-import org.groupsecagg.core.internal.quantise.TensorSizes;
-import org.groupsecagg.core.internal.scheme.Coefficients;
-import org.groupsecagg.core.internal.scheme.Probe;
 import org.groupsecagg.core.internal.scheme.Scheme;
-import org.groupsecagg.core.internal.scheme.Schemes;
-import org.groupsecagg.core.internal.scheme.TableScheme;
 
 /**
  * A scheme for one choice of clients, survivors and colluders: what it costs, its coefficients, and

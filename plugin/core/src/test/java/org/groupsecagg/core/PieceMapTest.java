@@ -3,8 +3,8 @@ package org.groupsecagg.core;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.lang.reflect.Proxy;
+import org.groupsecagg.core.internal.designs.Schemes;
 import org.groupsecagg.core.internal.scheme.Scheme;
-import org.groupsecagg.core.internal.scheme.Schemes;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;

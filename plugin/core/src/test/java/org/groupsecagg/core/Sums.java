@@ -8,7 +8,7 @@ import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
-import org.groupsecagg.core.internal.scheme.Subsets;
+import org.groupsecagg.core.internal.designs.Subsets;
 
 /** Runs rounds on the real engine, and checks them against plain addition. */
 public final class Sums {

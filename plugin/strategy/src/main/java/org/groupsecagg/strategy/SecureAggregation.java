@@ -11,7 +11,7 @@ import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.core.internal.server.Server;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;

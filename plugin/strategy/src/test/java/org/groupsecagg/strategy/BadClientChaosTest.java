@@ -21,7 +21,7 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.protocol.Packet;
+import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Message;

@@ -10,7 +10,7 @@ import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.UnaryOperator;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.protocol.Packet;
+import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;

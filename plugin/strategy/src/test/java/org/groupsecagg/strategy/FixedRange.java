@@ -2,9 +2,9 @@ package org.groupsecagg.strategy;
 
 import java.util.Collections;
 import java.util.List;
-import org.groupsecagg.core.internal.protocol.Admitting;
-import org.groupsecagg.core.internal.protocol.UpdateSchema;
-import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.server.Admitting;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
 
 /** A model with the one range that a scripted server wants for all its tensors. */

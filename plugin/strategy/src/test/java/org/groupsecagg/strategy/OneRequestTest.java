@@ -15,7 +15,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;

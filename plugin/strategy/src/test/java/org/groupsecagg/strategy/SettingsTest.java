@@ -14,7 +14,7 @@ import java.util.List;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.protocol.Policy;
+import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.FedAvg;

@@ -1,7 +1,7 @@
 package org.groupsecagg.core.internal.server;
 
 import java.nio.ByteBuffer;
-import org.groupsecagg.core.internal.protocol.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
 
 /** What the server knows of the model that a round starts from. */
 public interface Model {

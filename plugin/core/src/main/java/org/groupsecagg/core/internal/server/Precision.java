@@ -6,12 +6,11 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.protocol.Average;
-import org.groupsecagg.core.internal.protocol.Cohort;
-import org.groupsecagg.core.internal.protocol.UpdateSchema;
-import org.groupsecagg.core.internal.protocol.VectorLayout;
-import org.groupsecagg.core.internal.quantise.Scale;
-import org.groupsecagg.core.internal.quantise.TensorSizes;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.VectorLayout;
 
 /** Judges how well a round's ranges served its tensors, and says what to do where they did not. */
 final class Precision {

@@ -7,12 +7,11 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.OptionalInt;
 import java.util.Set;
-import org.groupsecagg.core.internal.protocol.Admitting;
-import org.groupsecagg.core.internal.protocol.Average;
-import org.groupsecagg.core.internal.protocol.Policy;
-import org.groupsecagg.core.internal.protocol.UpdateSchema;
-import org.groupsecagg.core.internal.protocol.VectorLayout;
-import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.VectorLayout;
+import org.groupsecagg.core.internal.policy.Policy;
 import org.jspecify.annotations.Nullable;
 
 /**

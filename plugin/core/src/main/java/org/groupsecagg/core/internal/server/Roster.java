@@ -5,10 +5,10 @@ import java.util.HashSet;
 import java.util.Map;
 import java.util.OptionalInt;
 import java.util.Set;
-import org.groupsecagg.core.internal.protocol.Packet;
-import org.groupsecagg.core.internal.protocol.PadStore;
-import org.groupsecagg.core.internal.protocol.RoundId;
-import org.groupsecagg.core.internal.protocol.UpdateSchema;
+import org.groupsecagg.core.internal.client.PadStore;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.wire.Packet;
+import org.groupsecagg.core.internal.wire.RoundId;
 
 /** What the server remembers of its nodes from round to round. Losing it costs only time. */
 final class Roster {

@@ -1,7 +1,7 @@
 package org.groupsecagg.core.internal.server;
 
 import java.util.UUID;
-import org.groupsecagg.core.internal.protocol.RoundId;
+import org.groupsecagg.core.internal.wire.RoundId;
 
 /** Names rounds. Clients refuse a round that they have seen, so starting over is a new run. */
 final class RoundIds {

@@ -7,14 +7,13 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.designs.RoundParameters;
+import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.core.internal.privacy.Accountant;
-import org.groupsecagg.core.internal.protocol.Invitation;
-import org.groupsecagg.core.internal.protocol.Noise;
-import org.groupsecagg.core.internal.protocol.Policy;
-import org.groupsecagg.core.internal.protocol.RoundParameters;
-import org.groupsecagg.core.internal.protocol.ServerSettings;
-import org.groupsecagg.core.internal.quantise.Scale;
+import org.groupsecagg.core.internal.privacy.Noise;
+import org.groupsecagg.core.internal.wire.Invitation;
 import org.jspecify.annotations.Nullable;
 
 /** The server, across rounds. Each round is a {@link ServerRound}. */

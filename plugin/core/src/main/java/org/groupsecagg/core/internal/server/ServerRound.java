@@ -16,16 +16,13 @@ import java.util.function.BiConsumer;
 import java.util.stream.Stream;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.protocol.Admitting;
-import org.groupsecagg.core.internal.protocol.Average;
-import org.groupsecagg.core.internal.protocol.Cohort;
-import org.groupsecagg.core.internal.protocol.Greeting;
-import org.groupsecagg.core.internal.protocol.Invitation;
-import org.groupsecagg.core.internal.protocol.Packet;
-import org.groupsecagg.core.internal.protocol.PadStore;
-import org.groupsecagg.core.internal.protocol.PeerRefusal;
-import org.groupsecagg.core.internal.protocol.Summing;
-import org.groupsecagg.core.internal.protocol.UpdateSchema;
+import org.groupsecagg.core.internal.client.PadStore;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.wire.Greeting;
+import org.groupsecagg.core.internal.wire.Invitation;
+import org.groupsecagg.core.internal.wire.Packet;
+import org.groupsecagg.core.internal.wire.PeerRefusal;
 import org.jspecify.annotations.Nullable;
 
 /**

@@ -3,7 +3,7 @@ package org.groupsecagg.strategy.internal.client;
 import java.io.IOException;
 import java.nio.file.Path;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.protocol.Rules;
+import org.groupsecagg.core.internal.policy.Rules;
 import org.groupsecagg.strategy.internal.storage.Ledger;
 import org.jspecify.annotations.Nullable;
 

@@ -7,7 +7,7 @@ import java.util.Set;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.groupsecagg.core.SecureAggregationException;
-import org.groupsecagg.core.internal.protocol.PeerRefusal;
+import org.groupsecagg.core.internal.wire.PeerRefusal;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 import org.jspecify.annotations.Nullable;

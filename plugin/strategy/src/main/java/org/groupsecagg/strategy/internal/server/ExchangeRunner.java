@@ -13,7 +13,7 @@ import java.util.function.BooleanSupplier;
 import java.util.function.Function;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.protocol.PeerRefusal;
+import org.groupsecagg.core.internal.wire.PeerRefusal;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;

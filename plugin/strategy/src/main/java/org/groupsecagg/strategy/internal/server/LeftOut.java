@@ -6,8 +6,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.protocol.PeerRefusal;
 import org.groupsecagg.core.internal.server.ServerRound;
+import org.groupsecagg.core.internal.wire.PeerRefusal;
 import org.groupsecagg.strategy.Exchange;
 
 /**

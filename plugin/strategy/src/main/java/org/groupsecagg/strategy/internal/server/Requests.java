@@ -13,7 +13,7 @@ import java.util.TreeSet;
 import java.util.stream.Stream;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.protocol.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;

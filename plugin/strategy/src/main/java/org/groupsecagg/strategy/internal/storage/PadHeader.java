@@ -11,7 +11,7 @@ import java.util.zip.CRC32C;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.protocol.RoundParameters;
+import org.groupsecagg.core.internal.designs.RoundParameters;
 
 /**
  * The start of a pad file, which holds the sub-keys of one owner that one holder has. After it come

@@ -12,9 +12,9 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.zip.CRC32C;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.protocol.RoundParameters;
+import org.groupsecagg.core.internal.designs.RoundParameters;
+import org.groupsecagg.core.internal.designs.Subsets;
 import org.groupsecagg.core.internal.scheme.Scheme;
-import org.groupsecagg.core.internal.scheme.Subsets;
 import org.jspecify.annotations.Nullable;
 
 /** Makes one client's pads: its own file, and from that a file for each peer. */

@@ -11,7 +11,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.keys.SigningKey;
-import org.groupsecagg.core.internal.protocol.Rules;
+import org.groupsecagg.core.internal.policy.Rules;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;

@@ -1,0 +1,4 @@
+@NullMarked
+package org.groupsecagg.core.internal.client;
+
+import org.jspecify.annotations.NullMarked;

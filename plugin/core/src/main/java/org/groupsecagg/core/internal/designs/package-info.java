@@ -1,0 +1,4 @@
+@NullMarked
+package org.groupsecagg.core.internal.designs;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,28 @@
+package org.groupsecagg.core.internal.encoding;
+
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** What a client's app gave for a round, as the protocol reads it. */
+public interface Contribution {
+  /** Returns the form of the reply, with its metrics only if they are hidden. */
+  UpdateSchema schema();
+
+  /** Returns the global model's form, if version 1 can carry the reply in it. */
+  @Nullable UpdateSchema wholeModel();
+
+  double examples();
+
+  byte[] modelDigest(int version);
+
+  /** Returns the changes to these tensors, which are finite. */
+  Update update(List<UpdateSchema.Tensor> tensors);
+
+  /** Returns the size of the largest change to a tensor, never rounded down. */
+  double largest(UpdateSchema.Name tensor);
+
+  double[] metric(UpdateSchema.Name metric);
+
+  /** Refuses if the app has written to its arrays since it returned them. */
+  void checkUnchanged();
+}

@@ -1,0 +1,142 @@
+package org.groupsecagg.core.internal.encoding;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.List;
+import java.util.Map;
+import java.util.OptionalDouble;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.designs.RoundParameters;
+import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.privacy.DiscreteGaussian;
+import org.groupsecagg.core.internal.privacy.Noise;
+
+/**
+ * A vector with a client's share of the noise, and nothing else that depends on its data. Weights
+ * are equal. Rounding lengthens an update by under √L steps, so the noise is sized for that too.
+ */
+public final class NoisyEncoder implements UpdateEncoder {
+  /** The summed noise passes so many standard deviations with probability below 1e-31. */
+  private static final double ROOM = 12;
+
+  /** Covers the floating-point error in the norm of the largest model. */
+  private static final double MARGIN = 1 - 1e-7;
+
+  private final UpdateSchema schema;
+  private final TensorSizes sizes;
+  private final double clipNorm;
+  private final Quantiser quantiser;
+  private final double sigma;
+
+  /** The share of the field that one client's clipping norm takes. */
+  private final double oneShare;
+
+  public NoisyEncoder(VectorLayout layout, Noise noise, RoundParameters parameters) {
+    schema = layout.schema();
+    sizes = schema.sizes();
+    clipNorm = noise.clipNorm();
+    Checks.require(
+        layout.scales().isEmpty() && schema.metrics().isEmpty(),
+        "a round with noise has no ranges or metrics; check the server");
+    int clients = parameters.clients();
+    double rounding = Math.sqrt((double) sizes.parameters());
+    double perStep =
+        noise.multiplier() / Math.sqrt(parameters.survivors() - parameters.colluders());
+    double summed = ROOM * Math.sqrt(clients) * perStep;
+    double steps =
+        Math.floor(
+            Math.min(
+                (DiscreteGaussian.MOST_SIGMA - 1) / perStep - rounding,
+                (Field.Q / 2 - clients - summed * rounding) / (clients + summed)));
+    Checks.require(steps >= 1, "so much noise does not fit in the sum; lower the noise multiplier");
+    sigma = Math.max(DiscreteGaussian.LEAST_SIGMA, perStep * (steps + rounding));
+    oneShare = steps / (Field.Q / 2 - clients);
+    quantiser =
+        new Quantiser(
+            sizes,
+            Collections.nCopies(schema.tensors().size(), new Scale(clipNorm, false)),
+            clients);
+  }
+
+  @Override
+  public int symbols() {
+    return quantiser.symbols() + 1;
+  }
+
+  @Override
+  public void encode(Contribution contribution, double share, Symbols vector, Workers workers) {
+    Update update = contribution.update(schema.tensors());
+    double shrink = Math.min(1, MARGIN * clipNorm / norm(update, workers));
+    quantiser.encode(
+        (tensor, from) -> {
+          Update.Reader reader = update.open(tensor, from);
+          return (block, count) -> {
+            reader.next(block, count);
+            for (int i = 0; i < count; i++) {
+              block[i] *= shrink;
+            }
+          };
+        },
+        oneShare,
+        vector,
+        workers);
+    addNoise(vector, workers);
+  }
+
+  private double norm(Update update, Workers workers) {
+    List<TensorSizes.Chunk> chunks = sizes.chunks();
+    double[] squares = new double[chunks.size()];
+    workers.each(chunks.size(), i -> squares[i] = squares(update, chunks.get(i)));
+    return clipNorm * Math.sqrt(Arrays.stream(squares).sum());
+  }
+
+  /** In clipping norms, so that no square that matters underflows. */
+  private double squares(Update update, TensorSizes.Chunk chunk) {
+    double unit = 1 / clipNorm;
+    double[] sums = new double[Update.BLOCK];
+    update.read(
+        chunk,
+        (block, count, at) -> {
+          for (int i = 0; i < count; i++) {
+            sums[i] += block[i] * unit * (block[i] * unit);
+          }
+        });
+    return Arrays.stream(sums).sum();
+  }
+
+  private void addNoise(Symbols vector, Workers workers) {
+    DiscreteGaussian gaussian = new DiscreteGaussian(sigma);
+    workers.split(
+        quantiser.symbols(),
+        (from, to) -> {
+          DiscreteGaussian.Stream stream = gaussian.open();
+          int[] noise = new int[Update.BLOCK];
+          int[] symbols = new int[Update.BLOCK];
+          for (int at = from; at < to; at += Update.BLOCK) {
+            int count = Math.min(Update.BLOCK, to - at);
+            stream.fill(noise, count);
+            vector.get(at, symbols, count);
+            for (int i = 0; i < count; i++) {
+              symbols[i] = Field.add(symbols[i], noise[i] + (Field.Q & (noise[i] >> 31)));
+            }
+            vector.put(at, symbols, count);
+          }
+        });
+  }
+
+  @Override
+  public Average decode(Symbols sum, int survivors, double share) {
+    double theirs = survivors * oneShare;
+    List<Average.Tensor> tensors = new ArrayList<>();
+    for (int i = 0; i < schema.tensors().size(); i++) {
+      double step = quantiser.step(i, theirs);
+      tensors.add(
+          new Average.Tensor(
+              step, step * Quantiser.errorBound(survivors), 0, OptionalDouble.empty()));
+    }
+    return new Average(schema, quantiser.mean(sum, theirs), tensors, Map.of());
+  }
+}

@@ -1,0 +1,4 @@
+@NullMarked
+package org.groupsecagg.core.internal.encoding;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,4 @@
+@NullMarked
+package org.groupsecagg.core.internal.policy;
+
+import org.jspecify.annotations.NullMarked;

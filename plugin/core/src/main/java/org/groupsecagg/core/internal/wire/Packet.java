@@ -1,0 +1,68 @@
+package org.groupsecagg.core.internal.wire;
+
+import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
+import java.nio.ByteBuffer;
+import java.util.zip.CRC32C;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+
+/**
+ * A protocol message as it travels. The payload is kept apart so that it is never copied.
+ *
+ * @param header the fields, ending in a CRC-32C that covers them and the payload
+ * @param payload X or Y, or nothing
+ */
+@SuppressWarnings("ArrayRecordComponent")
+public record Packet(byte[] header, Symbols payload) {
+  /** The payload's bytes are checked in parts of this size, so that threads can share the work. */
+  private static final int PART = 1 << 18;
+
+  /** Returns the packet that has these fields, followed by their CRC. */
+  public static Packet of(ByteBuffer fields, Symbols payload, Workers workers) {
+    ByteBuffer bytes = payload.bytes();
+    int parts = (bytes.limit() + PART - 1) / PART;
+    ByteBuffer partCrcs = ByteBuffer.allocate(parts * Integer.BYTES).order(LITTLE_ENDIAN);
+    workers.each(
+        parts,
+        i -> {
+          int length = Math.min(PART, bytes.limit() - i * PART);
+          partCrcs.putInt(i * Integer.BYTES, crc(bytes.slice(i * PART, length)));
+        });
+    return new Packet(
+        ByteBuffer.allocate(fields.remaining() + Integer.BYTES)
+            .order(LITTLE_ENDIAN)
+            .put(fields.duplicate())
+            .putInt(crc(fields, partCrcs))
+            .array(),
+        payload);
+  }
+
+  /** Views a packet that has arrived. */
+  public static Packet of(byte[] header, ByteBuffer payload) {
+    return new Packet(header, Symbols.wrap(payload));
+  }
+
+  public ByteBuffer payloadBytes() {
+    return payload.bytes();
+  }
+
+  /** Returns a view of the header without its CRC. */
+  public ByteBuffer fields() {
+    return ByteBuffer.wrap(header, 0, Math.max(0, header.length - Integer.BYTES))
+        .order(LITTLE_ENDIAN);
+  }
+
+  /** Returns whether a peer that knows only version 1 must be able to read this packet. */
+  public boolean isFirstVersion() {
+    return fields().getInt(Integer.BYTES) == 1;
+  }
+
+  private static int crc(ByteBuffer... buffers) {
+    CRC32C crc = new CRC32C();
+    for (ByteBuffer buffer : buffers) {
+      crc.update(buffer.duplicate());
+    }
+    return (int) crc.getValue();
+  }
+}

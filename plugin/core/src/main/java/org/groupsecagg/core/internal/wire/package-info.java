@@ -1,0 +1,4 @@
+@NullMarked
+package org.groupsecagg.core.internal.wire;
+
+import org.jspecify.annotations.NullMarked;
