@@ -25,6 +25,7 @@
     <module>mnist-demo</module>
     <module>plugin/benchmarks</module>
     <module>examples</module>
+    <module>plugin/tests</module>
   </modules>
 
   <properties>

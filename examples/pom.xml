@@ -9,15 +9,12 @@
   </parent>
 
   <artifactId>groupsecagg-examples</artifactId>
-  <description>Examples, and the tests of the whole product.</description>
+  <description>Examples to copy.</description>
 
   <properties>
     <module.name>org.groupsecagg.examples</module.name>
     <maven.install.skip>true</maven.install.skip>
     <maven.javadoc.skip>true</maven.javadoc.skip>
-    <!-- Failsafe ignores -DskipTests by itself. -->
-    <skipTests>false</skipTests>
-    <skipITs>${skipTests}</skipITs>
   </properties>
 
   <dependencies>
@@ -29,41 +26,12 @@
       <groupId>org.groupsecagg</groupId>
       <artifactId>groupsecagg-cli</artifactId>
     </dependency>
-    <dependency>
-      <groupId>com.tngtech.archunit</groupId>
-      <artifactId>archunit</artifactId>
-      <version>1.5.1</version>
-      <scope>test</scope>
-    </dependency>
   </dependencies>
 
   <build>
     <plugins>
       <plugin>
         <artifactId>maven-dependency-plugin</artifactId>
-      </plugin>
-      <plugin>
-        <artifactId>maven-failsafe-plugin</artifactId>
-        <version>3.6.1</version>
-        <configuration>
-          <!-- The Python tests mostly wait for Flower's polling, so two files run at once. -->
-          <properties>
-            <configurationParameters>
-              junit.jupiter.execution.parallel.enabled=true
-              junit.jupiter.execution.parallel.config.strategy=fixed
-              junit.jupiter.execution.parallel.config.fixed.parallelism=2
-              junit.jupiter.execution.parallel.config.fixed.max-pool-size=2
-            </configurationParameters>
-          </properties>
-        </configuration>
-        <executions>
-          <execution>
-            <goals>
-              <goal>integration-test</goal>
-              <goal>verify</goal>
-            </goals>
-          </execution>
-        </executions>
       </plugin>
     </plugins>
   </build>

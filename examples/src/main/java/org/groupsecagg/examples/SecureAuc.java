@@ -24,12 +24,12 @@ public final class SecureAuc {
   private static final int BINS = 100;
 
   /** A simulated patient, with one measurement. */
-  record Patient(double marker, boolean ill) {}
+  public record Patient(double marker, boolean ill) {}
 
   private SecureAuc() {}
 
   /** Returns four sites of different sizes, whose instruments read differently. */
-  static List<List<Patient>> sites() {
+  public static List<List<Patient>> sites() {
     Random random = new Random(1);
     return Stream.of(400, 900, 1500, 2500)
         .map(

@@ -10,13 +10,13 @@ import java.util.Map;
 import java.util.Random;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.UnaryOperator;
-import org.groupsecagg.examples.Fuzz;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.proto.FlowerProto;
+import org.groupsecagg.tests.Fuzz;
 import org.junit.jupiter.api.Test;
 
 class ObjectsFuzzTest {

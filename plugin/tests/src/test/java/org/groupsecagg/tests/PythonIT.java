@@ -1,4 +1,4 @@
-package org.groupsecagg.examples;
+package org.groupsecagg.tests;
 
 import java.io.IOException;
 import java.nio.file.Files;
@@ -11,10 +11,10 @@ import org.junit.jupiter.api.parallel.ExecutionMode;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** Runs the tests in {@code plugin/python/tests} and {@code examples/tests}. */
+/** Runs the tests in {@code plugin/python/tests} and {@code plugin/tests/python}. */
 @Execution(ExecutionMode.CONCURRENT)
 class PythonIT {
-  private static final String PACKAGE_TESTS = "../../plugin/python/tests";
+  private static final String PACKAGE_TESTS = "../../python/tests";
 
   @BeforeAll
   static void installOnceBeforeTheFilesRunSideBySide() throws Exception {
@@ -22,7 +22,7 @@ class PythonIT {
   }
 
   static Stream<String> files() throws IOException {
-    try (Stream<Path> files = Files.list(Path.of("tests"))) {
+    try (Stream<Path> files = Files.list(Path.of("python"))) {
       List<String> names =
           files
               .map(file -> file.getFileName().toString())

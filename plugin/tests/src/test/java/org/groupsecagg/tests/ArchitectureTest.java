@@ -1,4 +1,4 @@
-package org.groupsecagg.examples;
+package org.groupsecagg.tests;
 
 import static com.tngtech.archunit.core.domain.JavaClass.Predicates.resideInAPackage;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.classes;
@@ -142,11 +142,11 @@ class ArchitectureTest {
   void javaAndPythonHaveOneVersion() throws IOException {
     Matcher version =
         Pattern.compile("<version>(.*?)</version>")
-            .matcher(Files.readString(Path.of("../pom.xml")));
+            .matcher(Files.readString(Path.of("../../pom.xml")));
     assertThat(version.find()).isTrue();
-    assertThat(Path.of("../plugin/python/pyproject.toml"))
+    assertThat(Path.of("../../plugin/python/pyproject.toml"))
         .content()
         .contains("\nversion = \"" + version.group(1) + '"');
-    assertThat(Path.of("../docs/changelog.md")).content().contains("## " + version.group(1));
+    assertThat(Path.of("../../docs/changelog.md")).content().contains("## " + version.group(1));
   }
 }

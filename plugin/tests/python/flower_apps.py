@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-ROOT = Path(__file__).parents[2]
-NODES = "org.groupsecagg.examples.TestNodes"
+ROOT = Path(__file__).parents[3]
+NODES = "org.groupsecagg.tests.TestNodes"
 MODEL = {
     "w": np.random.default_rng(1).normal(size=(7, 3)).astype("f4"),
     "b": np.arange(3, dtype="f8"),

@@ -1,4 +1,4 @@
-package org.groupsecagg.examples;
+package org.groupsecagg.tests;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -8,6 +8,10 @@ import java.io.ByteArrayOutputStream;
 import java.io.PrintStream;
 import java.util.List;
 import java.util.function.Consumer;
+import org.groupsecagg.examples.OwnStrategy;
+import org.groupsecagg.examples.SecureAuc;
+import org.groupsecagg.examples.SecureDl4j;
+import org.groupsecagg.examples.SecureSum;
 import org.junit.jupiter.api.Test;
 
 class ExamplesTest {

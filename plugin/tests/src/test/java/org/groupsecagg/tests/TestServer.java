@@ -1,4 +1,4 @@
-package org.groupsecagg.examples;
+package org.groupsecagg.tests;
 
 import java.io.IOException;
 import java.nio.file.Path;

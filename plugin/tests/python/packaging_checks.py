@@ -1,5 +1,5 @@
 """Installs the product as a new user would. It writes to Maven's local repository, so it is run by
-hand before a release: examples/tests/run packaging_checks.py
+hand before a release: plugin/tests/python/run packaging_checks.py
 """
 
 import os

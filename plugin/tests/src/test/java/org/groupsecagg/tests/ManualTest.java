@@ -1,4 +1,4 @@
-package org.groupsecagg.examples;
+package org.groupsecagg.tests;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -37,9 +37,9 @@ class ManualTest {
   @TempDir Path folder;
 
   static List<Path> pages() throws IOException {
-    try (Stream<Path> docs = Files.list(Path.of("../docs"))) {
+    try (Stream<Path> docs = Files.list(Path.of("../../docs"))) {
       return Stream.concat(
-              Stream.of(Path.of("../README.md")),
+              Stream.of(Path.of("../../README.md")),
               docs.filter(page -> page.toString().endsWith(".md")))
           .toList();
     }
@@ -106,14 +106,14 @@ class ManualTest {
     Path file =
         Files.writeString(
             folder.resolve("f.json"),
-            find("^```json\n(.*?)^```", Path.of("../docs/federation.md")).get(0));
+            find("^```json\n(.*?)^```", Path.of("../../docs/federation.md")).get(0));
     assertThat(Federation.load(file).members()).hasSize(3);
   }
 
   @Test
   void everyQuotedErrorIsInTheSource() throws IOException {
     StringBuilder source = new StringBuilder();
-    try (Stream<Path> files = Files.walk(Path.of("../plugin"))) {
+    try (Stream<Path> files = Files.walk(Path.of("../../plugin"))) {
       for (Path file :
           files
               .filter(path -> path.toString().matches(".*/src/(main|groupsecagg)/.*\\.(java|py)"))
@@ -121,7 +121,7 @@ class ManualTest {
         source.append(Files.readString(file).replaceAll("\"\\s*\\+\\s*\"", ""));
       }
     }
-    assertThat(find("^\\| `([^`]+)`", Path.of("../docs/errors.md")))
+    assertThat(find("^\\| `([^`]+)`", Path.of("../../docs/errors.md")))
         .hasSizeGreaterThan(20)
         .filteredOn(quote -> source.indexOf(quote) < 0)
         .isEmpty();

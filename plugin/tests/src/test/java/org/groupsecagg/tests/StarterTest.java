@@ -1,4 +1,4 @@
-package org.groupsecagg.examples;
+package org.groupsecagg.tests;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -26,7 +26,7 @@ class StarterTest {
             .findFirst()
             .orElseThrow()
             .group(1);
-    assertThat(Path.of("java-starter/pom.xml"))
+    assertThat(Path.of("../../examples/java-starter/pom.xml"))
         .content()
         .contains("<groupsecagg.version>" + release + "<");
   }
@@ -34,7 +34,8 @@ class StarterTest {
   @Test
   void itTrains(@TempDir Path folder) throws Exception {
     List<String> arguments = new ArrayList<>(List.of("-proc:none", "-d", folder.toString()));
-    try (Stream<Path> sources = Files.list(Path.of("java-starter/src/main/java/com/example"))) {
+    try (Stream<Path> sources =
+        Files.list(Path.of("../../examples/java-starter/src/main/java/com/example"))) {
       sources.forEach(source -> arguments.add(source.toString()));
     }
     assertThat(

@@ -1,4 +1,4 @@
-package org.groupsecagg.examples;
+package org.groupsecagg.tests;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;

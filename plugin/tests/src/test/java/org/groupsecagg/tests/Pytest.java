@@ -1,4 +1,4 @@
-package org.groupsecagg.examples;
+package org.groupsecagg.tests;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
@@ -21,7 +21,7 @@ final class Pytest {
   static String run(String argument) throws Exception {
     Path log = Path.of("target", "pytest-" + Path.of(argument).getFileName() + ".log");
     ProcessBuilder command =
-        new ProcessBuilder("bash", "tests/run", argument)
+        new ProcessBuilder("bash", "python/run", argument)
             .redirectErrorStream(true)
             .redirectOutput(log.toFile());
     command.environment().put("JAVA_HOME", System.getProperty("java.home"));

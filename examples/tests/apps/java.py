@@ -1,7 +1,0 @@
-"""Our Java strategies."""
-
-import os
-
-from groupsecagg import java_server_app
-
-app = java_server_app("org.groupsecagg.examples.TestServer", os.environ["CLASSPATH"])
