@@ -54,7 +54,7 @@ final class FederationCommand extends Subcommand {
     Federation federation = Federation.load(file);
     print("%s", federation);
     federation.members().forEach((name, key) -> row(name, "%s", key));
-    if (!FederationFile.read(file).policy().rules().strict()) {
+    if (!FederationFile.read(file).policy().isStrictFederation()) {
       warn("version 1 leaves metrics, failures and weights open; change \"version\" to 2");
     }
   }

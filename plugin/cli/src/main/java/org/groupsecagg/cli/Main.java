@@ -68,7 +68,7 @@ public final class Main {
               } else if (e instanceof IOException
                   || e instanceof SecureAggregationException
                   || e instanceof IllegalArgumentException) {
-                command.getErr().println("error: " + e.getMessage());
+                command.getErr().println("error: " + Flags.message(e));
               } else {
                 throw e;
               }

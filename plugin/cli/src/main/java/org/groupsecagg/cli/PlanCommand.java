@@ -1,5 +1,7 @@
 package org.groupsecagg.cli;
 
+import static org.groupsecagg.core.ErrorCode.UNKNOWN;
+
 import com.google.gson.Gson;
 import com.google.gson.GsonBuilder;
 import java.io.IOException;
@@ -125,7 +127,7 @@ final class PlanCommand extends Subcommand {
       CoefficientFile.write(plan, clients, export);
     }
     if (result != null && !result.passed()) {
-      throw Checks.refusal("the audit failed: %s", result.failure().orElseThrow());
+      throw Checks.refusal(UNKNOWN, "the audit failed: %s", result.failure().orElseThrow());
     }
   }
 

@@ -1,5 +1,7 @@
 package org.groupsecagg.cli;
 
+import static org.groupsecagg.core.ErrorCode.CLIPPED;
+
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -10,7 +12,6 @@ import java.util.EnumMap;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
 import java.util.Optional;
 import java.util.function.Consumer;
 import org.groupsecagg.cli.internal.options.PackingOption;
@@ -133,13 +134,14 @@ final class SimulateCommand extends Subcommand {
     List<String> tooWide = report.completed() ? tooWide(report, mean) : List.of();
     Checks.require(
         tooWide.isEmpty(),
+        CLIPPED,
         "the changes in %s pass the widest range, %s; scale them down",
         Text.printable(tooWide.toString()),
         Scale.LARGEST_RANGE);
 
     warnOf(reports);
     if (!report.completed()) {
-      throw new SecureAggregationException(report.failure().orElseThrow());
+      throw new SecureAggregationException(Flags.failure(report));
     }
     mean.save(out);
     describe(simulation, mean, reports);
@@ -181,10 +183,7 @@ final class SimulateCommand extends Subcommand {
 
   private SecureAggregation strategy(Consumer<RoundReport> listener) {
     Checks.argument(files.size() >= 2, "a sum of one client hides nothing; give 3 or more models");
-    Checks.argument(
-        allowTwoClients || (files.size() > 2 && !Objects.equals(scheme.survivors, 2)),
-        "in a sum of two, each client could compute the other's update from the average; use 3 or"
-            + " more, or opt in with --allow-two-clients");
+
     SecureAggregation.Builder builder =
         scheme.strategy().listener(listener).timeout(Duration.ofHours(1));
     Optional.ofNullable(range).ifPresent(builder::range);

@@ -6,7 +6,6 @@ import java.util.Map;
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.policy.Policy;
-import org.groupsecagg.core.internal.policy.Rules;
 import org.groupsecagg.strategy.internal.storage.FederationFile;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -54,16 +53,12 @@ public final class Federation {
 
   /** Tells a client's operator what a file of version 1 does not guard. */
   void warnOnceIfOpen() {
-    if (!rules().strict() && !warned.getAndSet(true)) {
+    if (!policy().isStrictFederation() && !warned.getAndSet(true)) {
       LOG.warn(
           "A federation file of version 1 leaves metrics, failures, uneven weights and integer"
               + " tensors open to a lying server; write one of version 2 with: groupsecagg"
               + " federation FILE --member NAME=KEY ...");
     }
-  }
-
-  private Rules rules() {
-    return policy().rules();
   }
 
   /** Returns the members' names and the policy in force. */
@@ -77,6 +72,12 @@ public final class Federation {
             policy().minColluders(),
             policy().confirmSurvivors(),
             policy().minRange());
-    return rules().strict() ? text + ", " + rules().describe() : text;
+    String strict =
+        Checks.text(
+            ", hideMetrics %s, maxFailures %d, maxWeight %s",
+            policy().hideMetrics(), policy().maxFailures(), policy().maxWeight());
+    return text
+        + (policy().isStrictFederation() ? strict : "")
+        + (policy().privacy() == null ? "" : ", " + policy().privacy());
   }
 }

@@ -66,7 +66,7 @@ public final class Pads {
 
   /** Returns whether so few pads are left that it is time to make new ones. */
   public boolean isRunningOut() throws IOException {
-    return roundsLeft() <= PadStore.WARN_AT;
+    return roundsLeft() <= Limits.FEW_PADS;
   }
 
   /** Checks every unspent pad against its checksum. */

@@ -5,6 +5,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalDouble;
+import org.groupsecagg.core.ErrorCode;
+import org.groupsecagg.core.SecureAggregationException;
 
 /**
  * What happened in one secure round. Clients are named by node id.
@@ -25,6 +27,7 @@ import java.util.OptionalDouble;
  * @param epsilon under differential privacy, the most that this run has cost any client so far
  * @param setAside the clients that spoiled this round or an earlier one and now pause, and why
  * @param exchanges what each exchange took, in their order
+ * @param error the refusal behind {@code failure}, which has its code
  */
 public record RoundReport(
     int round,
@@ -39,7 +42,8 @@ public record RoundReport(
     boolean metricsHidden,
     OptionalDouble epsilon,
     Map<Long, String> setAside,
-    List<ExchangeCost> exchanges) {
+    List<ExchangeCost> exchanges,
+    Optional<SecureAggregationException> error) {
 
   /** Creates a report with no client set aside, and no costs. */
   public RoundReport(
@@ -67,7 +71,8 @@ public record RoundReport(
         metricsHidden,
         epsilon,
         Map.of(),
-        List.of());
+        List.of(),
+        failure.map(SecureAggregationException::new));
   }
 
   /** Creates the report of a round with settled ranges, open metrics and no noise. */
@@ -99,8 +104,14 @@ public record RoundReport(
    *
    * @param exchange where
    * @param reason why, safe to print
+   * @param code why, for programs
    */
-  public record Dropout(Exchange exchange, String reason) {}
+  public record Dropout(Exchange exchange, String reason, ErrorCode code) {
+    /** Creates a dropout whose reason has no code. */
+    public Dropout(Exchange exchange, String reason) {
+      this(exchange, reason, ErrorCode.UNKNOWN);
+    }
+  }
 
   /**
    * What one exchange took. Bytes are those of the messages' contents, without Flower's framing.

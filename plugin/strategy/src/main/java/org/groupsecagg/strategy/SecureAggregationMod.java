@@ -7,7 +7,6 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.client.ClientSettings;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.policy.Policy;
-import org.groupsecagg.core.internal.policy.Rules;
 import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Handler;
 import org.groupsecagg.flower.Message;
@@ -153,21 +152,17 @@ public final class SecureAggregationMod implements Mod {
       if (federation != null) {
         federation.warnOnceIfOpen();
       }
-      Rules rules = policy.rules();
-      Privacy demanded = policy.privacy(privacy);
-      boolean keepsCount = rules.strict() || demanded != null;
+      policy = policy.tightened(hideMetrics, privacy);
+      boolean keepsCount = policy.isStrictFederation() || policy.privacy() != null;
       DisclosureBudget budget =
           new DisclosureBudget(
               ledger == null && identity != null && keepsCount ? identity.ledger() : ledger,
-              rules,
-              ClientSettings.limit(demanded));
+              policy);
       ClientSettings settings =
           new ClientSettings(
               policy,
               identity == null ? null : identity.key(),
               pads == null ? null : pads.store(),
-              hideMetrics || rules.hideMetrics(),
-              demanded,
               budget::charge,
               workers);
       return new SecureAggregationMod(new Participant(settings, budget, weight));

@@ -5,19 +5,10 @@ import java.util.List;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.server.Admitting;
-import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.core.internal.server.Model;
 
 /** A model with the one range that a scripted server wants for all its tensors. */
-record FixedRange(GlobalModel model, double range) implements Admitting.Basis {
-  @Override
-  public UpdateSchema schema() {
-    return model.schema();
-  }
-
-  @Override
-  public byte[] digest(int version) {
-    return model.digest(version);
-  }
+record FixedRange(Model model, double range) implements Admitting.Basis {
 
   @Override
   public List<Scale> scales(UpdateSchema form, boolean narrow) {

@@ -213,8 +213,9 @@ class OneRequestTest {
     FederationTest.federate(rig, folder, 2, "{}");
     Message request = Message.to(0, "train", 1, request(rig.global));
     Policy policy = Federation.load(folder.resolve("federation.json")).policy();
-    assertThat(new GlobalModel(request, new WeightKey("tokens"), policy, Workers.CALLER).digest(2))
+    assertThat(
+            new GlobalModel(request, new WeightKey("tokens"), policy, Workers.CALLER).digest(true))
         .isNotEqualTo(
-            new GlobalModel(request, WeightKey.EXAMPLES, policy, Workers.CALLER).digest(2));
+            new GlobalModel(request, WeightKey.EXAMPLES, policy, Workers.CALLER).digest(true));
   }
 }

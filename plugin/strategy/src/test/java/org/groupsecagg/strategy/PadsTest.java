@@ -28,10 +28,11 @@ import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.core.internal.server.Admitting;
 import org.groupsecagg.core.internal.server.ServerSettings;
-import org.groupsecagg.core.internal.wire.Greeting;
 import org.groupsecagg.core.internal.wire.Invitation;
+import org.groupsecagg.core.internal.wire.KeyAnnouncement;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.RoundId;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
 import org.groupsecagg.flower.ConfigRecord;
@@ -105,7 +106,10 @@ class PadsTest {
     for (int left = 4; left >= 0; left--) {
       rig.assertAverageWithout();
       assertThat(rig.report().warnings())
-          .isEqualTo(left == 4 ? List.of() : List.of(PadStore.warning(left).orElseThrow()));
+          .isEqualTo(
+              left == 4
+                  ? List.of()
+                  : List.of(KeyAnnouncement.PadState.warning(left).orElseThrow()));
     }
     assertThat(rig.sent(Exchange.MASK).stream().map(reply -> Rig.symbols(reply)[0]))
         .hasSize(25)
@@ -119,7 +123,7 @@ class PadsTest {
       Mod mod = SecureAggregationMod.builder().pads(Pads.open(Path.of(args[0]))).build();
       Rig rig = new Rig(CLIENTS, 100);
       // Its peers claim that pad 0 is next, as a server that wants it twice would.
-      PadStore.State state = Pads.open(Path.of(args[0])).store().offer(1);
+      KeyAnnouncement.PadState state = Pads.open(Path.of(args[0])).store().offer(1);
 
       Context context = new Context(1, 0, ConfigRecord.empty());
       ClientApp app =
@@ -129,12 +133,15 @@ class PadsTest {
     }
 
     private static String maskWithFirstPad(
-        ClientApp app, Context context, PadStore.State own, ArrayRecord model) {
+        ClientApp app, Context context, KeyAnnouncement.PadState own, ArrayRecord model) {
       Invitation invitation =
-          new Invitation(new RoundId(UUID.randomUUID(), 1), 1, 1, false, null, Map.of());
+          new Invitation(
+              new RoundId(UUID.randomUUID(), 1),
+              List.of(WireVersions.numbered(1)),
+              false,
+              null,
+              Map.of());
       Policy open = Policy.open(false);
-      Admitting enrolment =
-          new Admitting(new ServerSettings(null, null, null, open, 1, Workers.CALLER), invitation);
       RecordDict invite =
           RecordDict.of("arrays", model)
               .with(
@@ -149,17 +156,22 @@ class PadsTest {
       CRC32C crc = new CRC32C();
       crc.update(header, 0, header.length - 4);
       fields.putInt(header.length - 4, (int) crc.getValue());
-      enrolment.admit(0, new Greeting(hello, null), 100);
       GlobalModel global =
           new GlobalModel(
               Message.to(0, "train", 1, invite), WeightKey.EXAMPLES, open, Workers.CALLER);
+      Admitting enrolment =
+          new Admitting(
+              new ServerSettings(null, null, null, open, 1, Workers.CALLER),
+              invitation,
+              new FixedRange(global, 8));
+      enrolment.admit(0, Map.of(WireVersions.numbered(1), hello), 100);
       for (int peer = 1; peer < CLIENTS; peer++) {
-        PadStore.State state =
-            new PadStore.State(own.set(), own.parameters(), peer, 0, own.rounds());
+        KeyAnnouncement.PadState state =
+            new KeyAnnouncement.PadState(own.set(), own.parameters(), peer, 0, own.rounds());
         PadStore claim =
             new PadStore() {
               @Override
-              public State offer(int symbols) {
+              public KeyAnnouncement.PadState offer(int symbols) {
                 return state;
               }
 
@@ -169,14 +181,13 @@ class PadsTest {
               }
             };
         ClientSettings settings =
-            new ClientSettings(open, null, claim, false, null, noise -> {}, Workers.CALLER);
+            new ClientSettings(open, null, claim, noise -> {}, Workers.CALLER);
         Client party = new Client(settings);
         AppReply unchanged = AppReply.of(global, RecordDict.trained(model, 1), settings);
         enrolment.admit(
             peer, party.hold(party.accept(invitation.encode(), true, false), unchanged), 1);
       }
-      Packet request =
-          enrolment.close(new FixedRange(global, 8), (node, reason) -> {}).maskRequest();
+      Packet request = enrolment.close((node, reason) -> {}).maskRequest();
       Message reply =
           app.call(
               Message.to(0, Exchange.MASK.messageType(), 1, MessageCodec.pack(request)), context);

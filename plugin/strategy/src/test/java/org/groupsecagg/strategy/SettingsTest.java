@@ -110,6 +110,6 @@ class SettingsTest {
     return HexFormat.of()
         .formatHex(
             new GlobalModel(request, WeightKey.EXAMPLES, Policy.open(false), Workers.CALLER)
-                .digest(version));
+                .digest(version > 1));
   }
 }

@@ -64,9 +64,9 @@ class StoredFormatsTest {
         .endsWith(
             "minSurvivors 3, minColluders 0, confirmSurvivors false, minRange 1000.0, hideMetrics"
                 + " false, maxFailures 20, maxWeight 1.0");
-    assertThat(Federation.load(RELEASE_2.resolve("noise.json")).policy().rules().privacy())
+    assertThat(Federation.load(RELEASE_2.resolve("noise.json")).policy().privacy())
         .isEqualTo(Privacy.of(0.5, 2));
-    assertThat(Federation.load(RELEASE_2.resolve("budget.json")).policy().rules().privacy())
+    assertThat(Federation.load(RELEASE_2.resolve("budget.json")).policy().privacy())
         .isEqualTo(Privacy.budget(0.5, 8, 1e-5, 10));
   }
 

@@ -20,8 +20,10 @@ import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.core.internal.server.Admitting;
 import org.groupsecagg.core.internal.server.ServerSettings;
 import org.groupsecagg.core.internal.server.Summing;
+import org.groupsecagg.core.internal.server.Unmasking;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.RoundId;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
@@ -255,28 +257,32 @@ class SumAttacksTest {
 
     void averageWithRange(double range, double[] mean) {
       Invitation invitation =
-          new Invitation(new RoundId(new UUID(1, 1), 1), 2, 2, false, null, Map.of());
+          new Invitation(
+              new RoundId(new UUID(1, 1), 1),
+              List.of(WireVersions.numbered(2)),
+              false,
+              null,
+              Map.of());
       ConfigRecord header =
           MessageCodec.header(invitation.encode()).with(MessageCodec.INNER_TYPE, MessageType.TRAIN);
       Admitting enrolment =
           new Admitting(
-              new ServerSettings(null, null, null, policy, 1, Workers.CALLER), invitation);
+              new ServerSettings(null, null, null, policy, 1, Workers.CALLER),
+              invitation,
+              new FixedRange(
+                  new GlobalModel(train, WeightKey.EXAMPLES, policy, Workers.CALLER), range));
       for (int k = 0; k < 3; k++) {
         RecordDict hello =
             ask(k, Exchange.TRAIN, train.content().with(MessageCodec.HEADER, header));
         enrolment.admit(
-            k, MessageCodec.greeting(MessageCodec.header(hello)), COUNTS.get(k).doubleValue());
+            k, MessageCodec.packets(MessageCodec.header(hello)), COUNTS.get(k).doubleValue());
       }
-      Summing round =
-          enrolment.close(
-              new FixedRange(
-                  new GlobalModel(train, WeightKey.EXAMPLES, policy, Workers.CALLER), range),
-              (node, reason) -> {});
+      Summing summing = enrolment.close((node, reason) -> {});
       for (int k = 0; k < 3; k++) {
-        RecordDict masked = ask(k, Exchange.MASK, MessageCodec.pack(round.maskRequest()));
-        round.addMasked(k, MessageCodec.unpack(masked), COUNTS.get(k).doubleValue());
+        RecordDict masked = ask(k, Exchange.MASK, MessageCodec.pack(summing.maskRequest()));
+        summing.add(k, MessageCodec.unpack(masked), COUNTS.get(k).doubleValue());
       }
-      round.fixSurvivors();
+      Unmasking round = summing.close();
       for (int k = 0; round.needsAnswers(); k++) {
         round.addAnswer(
             k,

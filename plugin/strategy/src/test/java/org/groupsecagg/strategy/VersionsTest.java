@@ -16,7 +16,7 @@ class VersionsTest {
   private final Rig rig = new Rig(6, 30);
 
   private static int version(Message masked) {
-    return MessageCodec.unpack(masked.content()).isFirstVersion() ? 1 : 2;
+    return MessageCodec.unpack(masked.content()).version().number();
   }
 
   @Test

@@ -3,6 +3,7 @@ package org.groupsecagg.cli.internal;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.BAD_SETTING;
 
 import java.io.BufferedReader;
 import java.io.FileDescriptor;
@@ -14,6 +15,8 @@ import java.net.InetAddress;
 import java.net.Socket;
 import java.util.List;
 import java.util.concurrent.Callable;
+import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.ServerApp;
 import org.groupsecagg.flower.internal.Heap;
@@ -132,7 +135,10 @@ public final class Bridge {
       }
       return new Frame("done");
     } catch (IllegalArgumentException | IOException e) {
-      return new Frame("invalid").with("reason", String.valueOf(e.getMessage()));
+      SecureAggregationException refusal = Checks.asRefusal(e, BAD_SETTING);
+      return new Frame("invalid")
+          .with("reason", Relay.inPython(refusal))
+          .with("code", refusal.code().toString());
     } catch (Exception | LinkageError e) {
       LOG.error("The Java side failed", e);
       return new Frame("failed").with("reason", e.toString());

@@ -12,6 +12,7 @@ import java.util.Map;
 import java.util.Optional;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Privacy;
+import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.server.Server;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;
@@ -148,6 +149,12 @@ final class Relay implements Strategy, PythonStrategy {
     replies = List.of();
   }
 
+  /** Words a refusal's remedy with Python's names of the settings. */
+  static String inPython(SecureAggregationException refusal) {
+    return refusal.getMessage(
+        setting -> setting.replaceAll("(?=[A-Z])", "_").toLowerCase(Locale.ROOT));
+  }
+
   /** Node ids are unsigned, and a float may be infinite, so both cross as text. */
   private static Map<String, Object> json(RoundReport report) {
     Map<String, List<String>> dropouts = new LinkedHashMap<>();
@@ -157,7 +164,7 @@ final class Relay implements Strategy, PythonStrategy {
             (node, lost) ->
                 dropouts.put(
                     Long.toUnsignedString(node),
-                    List.of(lost.exchange().toString(), lost.reason())));
+                    List.of(lost.exchange().toString(), lost.reason(), lost.code().toString())));
     Map<String, Object> json = new LinkedHashMap<>();
     json.put("round", report.round());
     json.put("cohort", report.cohort().stream().map(Long::toUnsignedString).toList());
@@ -183,7 +190,12 @@ final class Relay implements Strategy, PythonStrategy {
                         cost.bytesReceived()))
             .toList());
     report.epsilon().ifPresent(epsilon -> json.put("epsilon", Double.toString(epsilon)));
-    report.failure().ifPresent(reason -> json.put("failure", reason));
+    if (report.error().isPresent()) {
+      SecureAggregationException error = report.error().get();
+      json.put(
+          "failure", report.failure().orElseThrow().replace(error.getMessage(), inPython(error)));
+      json.put("failureCode", error.code().toString());
+    }
     return json;
   }
 

@@ -6,6 +6,7 @@ public final class Limits {
   public static final int PAPER_CLIENTS = 20;
   public static final int CORES = 128;
   public static final int SHARE_BYTES = 2_000_000_000;
+  public static final int FEW_PADS = 3;
   public static final int TENSORS = 65_536;
   public static final int METRICS = 65_536;
   public static final int PARAMETERS = 250_000_000;

@@ -1,20 +1,23 @@
 package org.groupsecagg.core.internal.client;
 
+import static org.groupsecagg.core.ErrorCode.NO_KEY_WAITING;
+import static org.groupsecagg.core.ErrorCode.NO_UPDATE;
+import static org.groupsecagg.core.ErrorCode.REPEATED_ROUND;
+import static org.groupsecagg.core.ErrorCode.REPEATED_STEP;
+
 import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.Optional;
 import java.util.UUID;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.keys.Sha256;
-import org.groupsecagg.core.internal.wire.Greeting;
+import org.groupsecagg.core.internal.policy.InvitationChecks;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.PacketReader;
 import org.groupsecagg.core.internal.wire.RoundId;
-import org.groupsecagg.core.internal.wire.UnmaskRequest;
-import org.jspecify.annotations.Nullable;
+import org.groupsecagg.core.internal.wire.WireVersion;
 
 /**
  * A client, across rounds. It holds at most one update, and takes each step of a round once.
@@ -27,11 +30,10 @@ public final class Client {
 
   private final ClientSettings settings;
   private final Map<UUID, Integer> lastRounds = new LinkedHashMap<>();
-  private @Nullable ClientRound current;
-  private @Nullable Kind due;
+  private ClientState state = ClientState.Resting.IDLE;
 
-  /** The key that was announced for a later round. */
-  private @Nullable RoundKeyPair later;
+  /** The key pair that was announced for a later round of training. It outlasts evaluations. */
+  private Optional<RoundKeyPair> announcedAhead = Optional.empty();
 
   public Client(ClientSettings settings) {
     this.settings = settings;
@@ -41,106 +43,99 @@ public final class Client {
    * Accepts an invitation, and erases what is left of any earlier round. It returns what the round
    * demands, this client's own settings included.
    *
-   * @param withMask whether the mask request came with it, so that no hello is wanted
+   * @param withMask whether the mask request came with it, for the key that was announced ahead
    */
-  public synchronized Invitation accept(Greeting invite, boolean training, boolean withMask) {
-    Invitation invitation = Invitation.decode(invite);
-    RoundId round = invitation.round();
+  public synchronized Invitation accept(
+      Map<WireVersion, Packet> packets, boolean training, boolean withMask) {
+    Invitation invitation = Invitation.decode(packets);
+    countRound(invitation.round());
+    end();
+    // Any invitation to train uses the waiting key up, so that it cannot serve two rounds.
+    Optional<RoundKeyPair> waiting = training ? announcedAhead : Optional.empty();
+    announcedAhead = training ? Optional.empty() : announcedAhead;
+    Optional<RoundKeyPair> usable =
+        waiting.filter(pair -> withMask && pair.round().run().equals(invitation.round().run()));
+    try {
+      // Check 10: without that key the client would have to mask under one that it has used.
+      Checks.require(
+          usable.isPresent() || !withMask,
+          NO_KEY_WAITING,
+          "this client has no key waiting, as after a restart; it joins again next round");
+      Invitation accepted = InvitationChecks.check(invitation, settings.policy(), training);
+      state = new Invited(settings, accepted, usable);
+      return accepted;
+    } finally {
+      if (usable.isEmpty() || !(state instanceof Invited)) {
+        waiting.ifPresent(RoundKeyPair::erase);
+      }
+    }
+  }
+
+  /** Check 4: signatures name a round, so each round must have one update and one key. */
+  private void countRound(RoundId round) {
     Checks.require(
         round.number() > lastRounds.getOrDefault(round.run(), 0),
+        REPEATED_ROUND,
         "round %d was already requested; a client trains once a round",
         round.number());
     lastRounds.put(round.run(), round.number());
     if (lastRounds.size() > RUNS_REMEMBERED) {
       lastRounds.remove(lastRounds.keySet().iterator().next());
     }
-    end();
-    RoundKeyPair announced = training ? later : null;
-    if (announced != null) {
-      later = null;
-    }
-    boolean ready = withMask && announced != null && announced.round().run().equals(round.run());
-    try {
-      Checks.require(
-          ready || !withMask,
-          "this client has no key waiting, as after a restart; it joins again next round");
-      invitation = settings.admit(invitation, training);
-      current = new ClientRound(settings, invitation, ready ? announced : null);
-      return invitation;
-    } finally {
-      if (announced != null && (current == null || !ready)) {
-        announced.publicKey().erase();
-      }
-    }
   }
 
   /**
-   * Keeps what the app gave for the accepted invitation, and returns the hello, if one is wanted.
+   * Keeps what the app gave for the accepted invitation. It returns the key announcement in each
+   * version, or none if the key was announced ahead.
    */
-  @SuppressWarnings("ReferenceEquality") // Another invitation may have come while the app ran.
-  public synchronized Greeting hold(Invitation invitation, Contribution contribution) {
-    ClientRound round = current;
-    if (round == null || round.invitation() != invitation) {
-      throw Checks.refusal("a newer invitation came while the app ran; it joins again next round");
+  public synchronized Map<WireVersion, Packet> hold(Invitation accepted, Contribution update) {
+    if (!(state instanceof Invited invited
+        && invited.invitation().round().equals(accepted.round()))) {
+      throw Checks.refusal(
+          NO_UPDATE, "a newer invitation came while the app ran; it joins again next round");
     }
-    Greeting announcement = round.hold(contribution);
-    due = Kind.MASK_REQUEST;
-    return announcement;
+    Trained trained = invited.hold(update);
+    state = trained;
+    return invited.announcedAhead().isPresent() ? Map.of() : trained.keyPair().encode();
   }
 
-  /** Answers a mask, confirm or unmask request. */
+  /** Replies to a mask, confirm or unmask request. */
   public synchronized Packet respond(Kind kind, Packet request) {
-    ClientRound round = current;
-    if (round == null || due == null) {
+    // Check 5: after an answer or a refusal, the server gets nothing more for that update.
+    if (!(state instanceof ClientState.Waiting current)) {
       throw Checks.refusal(
+          NO_UPDATE,
           "this client holds no update: it has answered, refused or restarted since it trained; it"
               + " joins again next round");
     }
     PacketReader in = new PacketReader(request, kind);
-    in.expect(round.envelope(in.envelope().version()));
+    in.expect(current.expected(in.envelope()));
+    // Check 6: a second masking would reuse a key, and a second answer would give a second sum.
     Checks.require(
-        kind == due,
+        kind == current.due(),
+        REPEATED_STEP,
         "a second or early %s is refused; a client takes each step once, in order",
         kind);
-    due = null;
     try {
-      switch (kind) {
-        case MASK_REQUEST -> {
-          Packet masked = round.mask(in, Sha256.of(request.header()));
-          due = round.confirms() ? Kind.CONFIRM_REQUEST : Kind.UNMASK_REQUEST;
-          return masked;
-        }
-        case CONFIRM_REQUEST -> {
-          Packet confirmation = round.confirm(in.end(in.list(Limits.CLIENTS, PacketReader::u32)));
-          due = Kind.UNMASK_REQUEST;
-          return confirmation;
-        }
-        default -> {
-          return round.answer(UnmaskRequest.decode(in));
-        }
-      }
-    } finally {
-      if (due == null) {
-        end();
-      }
+      ClientState.Step step = current.take(in);
+      state = step.next();
+      return step.reply();
+    } catch (RuntimeException | Error e) {
+      end();
+      throw e;
     }
   }
 
-  /** After masking, returns a hello for a later round, if the server asked for one. */
-  public synchronized @Nullable Packet announceAhead() {
-    RoundKeyPair offer = current == null ? null : current.offerAhead();
-    if (offer == null) {
-      return null;
-    }
-    later = offer;
-    return offer.encode().second();
+  /** After masking, returns the announcement of a key for a later round, if the server asked. */
+  public synchronized Optional<Packet> announceAhead() {
+    Optional<RoundKeyPair> next =
+        state instanceof Masked masked ? masked.nextKeyPair() : Optional.empty();
+    announcedAhead = next.or(() -> announcedAhead);
+    return next.flatMap(pair -> pair.encode().values().stream().findFirst());
   }
 
   private void end() {
-    if (current != null) {
-      current.erase();
-    }
-    current = null;
-    due = null;
+    state.erase();
+    state = ClientState.Resting.IDLE;
   }
 }

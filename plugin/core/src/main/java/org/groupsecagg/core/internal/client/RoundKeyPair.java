@@ -1,131 +1,119 @@
 package org.groupsecagg.core.internal.client;
 
-import java.util.HashMap;
+import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.VERSION_TOO_OLD;
+
 import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.encoding.ExactEncoder;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.wire.Envelope;
-import org.groupsecagg.core.internal.wire.Greeting;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
 import org.groupsecagg.core.internal.wire.Member;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.RoundId;
-import org.jspecify.annotations.Nullable;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 
-/** A fresh key, and the hello that announces it in each version. It serves one mask request. */
-final class RoundKeyPair {
-  private final AgreementKey publicKey = new AgreementKey();
-  private final Map<Integer, KeyAnnouncement> announcements = new HashMap<>();
-  private final RoundId round;
-
-  private RoundKeyPair(RoundId round) {
-    this.round = round;
-  }
-
-  /** Offers a contribution in every version that can carry it. */
-  static RoundKeyPair of(
-      ClientSettings settings, Invitation invitation, Contribution contribution) {
-    RoundKeyPair offer = new RoundKeyPair(invitation.round());
-    UpdateSchema whole = contribution.wholeModel();
-    double examples = contribution.examples();
-    if (invitation.oldest() == 1 && whole != null && examples == Math.rint(examples)) {
-      int symbols = (int) whole.sizes().parameters() + whole.tensors().size() + 1;
-      offer.announcements.put(
-          1,
-          new KeyAnnouncement(
-              offer.member(settings, 1, examples, false, false),
-              pads(settings, symbols),
-              true,
-              whole));
-    }
-    if (invitation.newest() > 1) {
+/**
+ * A fresh key pair, which serves one mask request.
+ *
+ * @param round the round in which it was announced
+ * @param announcements what the client said with it, in each version that the round may choose
+ */
+record RoundKeyPair(
+    AgreementKey key, RoundId round, Map<WireVersion, KeyAnnouncement> announcements) {
+  /** Announces a key in every version of the invitation that can carry the update. */
+  static RoundKeyPair forThisRound(
+      ClientSettings settings, Invitation invitation, Contribution update) {
+    RoundKeyPair pair = fresh(invitation.round());
+    boolean fits =
+        update.schema().tensors().stream()
+            .map(UpdateSchema.Tensor::name)
+            .noneMatch(
+                name ->
+                    update.largest(name)
+                        > invitation.proposed().getOrDefault(name, Double.POSITIVE_INFINITY));
+    for (WireVersion version : invitation.versions()) {
       try {
-        offer.addSecond(
-            settings, contribution.schema(), examples, fits(invitation, contribution), false);
+        pair.announce(settings, version, update, fits, false);
       } catch (SecureAggregationException e) {
-        // Pads may be long enough for version 1 alone.
-        if (offer.announcements.isEmpty()) {
+        // Pads that are too short for this version may have been long enough for an older one.
+        if (pair.announcements.isEmpty()) {
           throw e;
         }
       }
     }
     Checks.require(
-        !offer.announcements.isEmpty(),
+        !pair.announcements.isEmpty(),
+        VERSION_TOO_OLD,
         "the reply has other tensors than the global model, or a fractional example count; use the"
             + " same architecture everywhere, or upgrade the server to GroupSecAgg 0.2.0 or later");
-    return offer;
+    return pair;
   }
 
-  /** Offers the same form and count for a later round. */
-  static RoundKeyPair ahead(
-      ClientSettings settings, Invitation invitation, UpdateSchema schema, double examples) {
-    RoundKeyPair offer = new RoundKeyPair(invitation.round());
-    offer.addSecond(settings, schema, examples, true, true);
-    return offer;
-  }
-
-  private void addSecond(
-      ClientSettings settings, UpdateSchema schema, double examples, boolean fits, boolean ahead) {
-    announcements.put(
-        2,
-        new KeyAnnouncement(
-            member(settings, 2, examples, settings.hideMetrics(), ahead),
-            pads(settings, ExactEncoder.mostSymbols(schema)),
-            fits,
-            schema));
-  }
-
-  private Member member(
-      ClientSettings settings, int version, double examples, boolean hides, boolean ahead) {
-    return Member.unsigned(publicKey.publicKey(), examples, hides, ahead)
-        .signed(new Envelope(round, version), settings.identity());
-  }
-
-  private static PadStore.@Nullable State pads(ClientSettings settings, int symbols) {
-    PadStore pads = settings.pads();
-    return pads == null ? null : pads.offer(symbols);
-  }
-
-  private static boolean fits(Invitation invitation, Contribution contribution) {
-    return contribution.schema().tensors().stream()
-        .map(UpdateSchema.Tensor::name)
-        .noneMatch(
-            name ->
-                contribution.largest(name)
-                    > invitation.proposed().getOrDefault(name, Double.POSITIVE_INFINITY));
-  }
-
-  RoundId round() {
-    return round;
-  }
-
-  AgreementKey publicKey() {
-    return publicKey;
-  }
-
-  /** Returns the hello of a version, or refuses a version that was not offered. */
-  KeyAnnouncement announcement(int version) {
-    KeyAnnouncement announcement = announcements.get(version);
-    if (announcement == null) {
-      throw Checks.refusal(
-          "the round is in version %d of the protocol, which this client did not offer; check the"
-              + " server",
-          version);
+  /** Announces a key for a later round, with this round's schema and count as a guess. */
+  static Optional<RoundKeyPair> forLaterRound(
+      ClientSettings settings, Envelope now, Contribution update) {
+    RoundKeyPair pair = fresh(now.round());
+    try {
+      pair.announce(settings, now.version(), update, true, true);
+      return Optional.of(pair);
+    } catch (SecureAggregationException e) {
+      return Optional.empty(); // No pad is left. The reply to the next invitation says so.
     }
-    return announcement;
   }
 
-  Greeting encode() {
-    return new Greeting(encode(1), encode(2));
+  private static RoundKeyPair fresh(RoundId round) {
+    return new RoundKeyPair(new AgreementKey(), round, new TreeMap<>(WireVersions.BY_AGE));
   }
 
-  private @Nullable Packet encode(int version) {
-    KeyAnnouncement announcement = announcements.get(version);
-    return announcement == null ? null : announcement.encode(new Envelope(round, version));
+  private void announce(
+      ClientSettings settings,
+      WireVersion version,
+      Contribution update,
+      boolean fits,
+      boolean ahead) {
+    Optional<UpdateSchema> schema = version.schemaFor(update);
+    if (schema.isPresent()) {
+      Member member =
+          Member.unsigned(
+                  key.publicKey(), update.examples(), settings.policy().hideMetrics(), ahead)
+              .signed(new Envelope(round, version), settings.identity());
+      PadStore pads = settings.pads();
+      announcements.put(
+          version,
+          new KeyAnnouncement(
+              member,
+              pads == null ? null : pads.offer(version.mostSymbols(schema.get())),
+              new KeyAnnouncement.Offer(schema.get(), fits)));
+    }
+  }
+
+  /** Check 11: a server must not choose a version that this client left out of its announcement. */
+  KeyAnnouncement announcement(WireVersion version) {
+    Checks.require(
+        announcements.containsKey(version),
+        VERSION_TOO_OLD,
+        "the round is in version %s of the protocol, which this client did not offer; check the"
+            + " server",
+        version);
+    return requireNonNull(announcements.get(version));
+  }
+
+  Map<WireVersion, Packet> encode() {
+    Map<WireVersion, Packet> packets = new TreeMap<>(WireVersions.BY_AGE);
+    announcements.forEach(
+        (version, its) -> packets.put(version, its.encode(new Envelope(round, version))));
+    return packets;
+  }
+
+  void erase() {
+    key.erase();
   }
 }

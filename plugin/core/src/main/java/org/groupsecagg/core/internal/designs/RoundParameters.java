@@ -1,20 +1,15 @@
 package org.groupsecagg.core.internal.designs;
 
-import java.util.List;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.scheme.Scheme;
-import org.groupsecagg.core.internal.wire.Envelope;
-import org.groupsecagg.core.internal.wire.PacketReader;
-import org.groupsecagg.core.internal.wire.PacketWriter;
 
 /**
- * A round's K, U and T, and its design. Only terms under which a sum hides something can be made.
+ * A round's K, U and T, and its design. Only parameters under which a sum hides something can be
+ * made.
  */
 public record RoundParameters(Design design, int clients, int survivors, int colluders) {
-  private static final List<Design> WIRE_CODES =
-      List.of(Design.COMPACT, Design.PAPER, Design.CODED);
 
   public RoundParameters {
     Checks.argument(
@@ -43,33 +38,11 @@ public record RoundParameters(Design design, int clients, int survivors, int col
 
   /** Returns the scheme of the newest version. All versions have the same keys and holders. */
   public Scheme scheme() {
-    return scheme(Envelope.NEWEST);
+    return scheme(2);
   }
 
   public Scheme scheme(int version) {
     return Schemes.of(design, clients, survivors, colluders, version);
-  }
-
-  /** Returns whether two different lists can never both collect U signatures. */
-  public boolean allowsConfirmation() {
-    return 2 * survivors > clients + colluders;
-  }
-
-  public void write(PacketWriter out) {
-    out.u32(WIRE_CODES.indexOf(design)).u32(clients).u32(survivors).u32(colluders);
-  }
-
-  public static RoundParameters read(PacketReader in) {
-    try {
-      return new RoundParameters(
-          WIRE_CODES.get(in.upTo(in.envelope().isFirstVersion() ? 1 : 2)),
-          in.u32(),
-          in.u32(),
-          in.u32());
-    } catch (IllegalArgumentException e) {
-      throw Checks.refusal(
-          "the peer's settings are impossible: %s", String.valueOf(e.getMessage()));
-    }
   }
 
   @Override

@@ -1,19 +1,22 @@
 package org.groupsecagg.core.internal.encoding;
 
 import java.util.List;
-import org.jspecify.annotations.Nullable;
+import java.util.Optional;
 
 /** What a client's app gave for a round, as the protocol reads it. */
 public interface Contribution {
   /** Returns the form of the reply, with its metrics only if they are hidden. */
   UpdateSchema schema();
 
-  /** Returns the global model's form, if version 1 can carry the reply in it. */
-  @Nullable UpdateSchema wholeModel();
+  /** Returns the global model's schema, if the reply has just its tensors in one record. */
+  Optional<UpdateSchema> wholeModel();
 
   double examples();
 
-  byte[] modelDigest(int version);
+  /**
+   * Returns the digest of the request that the app saw, which may use checksums if {@code quick}.
+   */
+  byte[] modelDigest(boolean quick);
 
   /** Returns the changes to these tensors, which are finite. */
   Update update(List<UpdateSchema.Tensor> tensors);

@@ -12,7 +12,7 @@ import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Seed;
 
 /**
- * A vector with no noise: the values, clip counts, and in version 2 largest changes and metrics.
+ * A vector with no noise: the values, each tensor's clip count and largest change, and the metrics.
  */
 public final class ExactEncoder implements UpdateEncoder {
   /** A metric's value is followed by a symbol that is 0 unless some client's was not a number. */
@@ -32,13 +32,14 @@ public final class ExactEncoder implements UpdateEncoder {
   private final int largestAt;
   private final int metricsAt;
 
-  public ExactEncoder(VectorLayout layout, int clients, int version, boolean measured) {
+  public ExactEncoder(VectorLayout layout, int clients, boolean hasMeasurements, boolean measured) {
     this.layout = layout;
     this.clients = clients;
-    this.measured = measured && version > 1;
+    this.measured = measured && hasMeasurements;
     this.quantiser = new Quantiser(layout.schema().sizes(), layout.scales(), clients);
     this.largestAt = quantiser.symbols() + layout.scales().size();
-    this.metricsAt = largestAt + (version > 1 ? WideNumbers.SYMBOLS * layout.scales().size() : 0);
+    this.metricsAt =
+        largestAt + (hasMeasurements ? WideNumbers.SYMBOLS * layout.scales().size() : 0);
   }
 
   /** Returns the length of the longest vector that a form can have. */

@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.encoding;
 
+import static org.groupsecagg.core.ErrorCode.IMPOSSIBLE_SETTINGS;
+
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
@@ -40,6 +42,7 @@ public final class NoisyEncoder implements UpdateEncoder {
     clipNorm = noise.clipNorm();
     Checks.require(
         layout.scales().isEmpty() && schema.metrics().isEmpty(),
+        IMPOSSIBLE_SETTINGS,
         "a round with noise has no ranges or metrics; check the server");
     int clients = parameters.clients();
     double rounding = Math.sqrt((double) sizes.parameters());
@@ -51,7 +54,10 @@ public final class NoisyEncoder implements UpdateEncoder {
             Math.min(
                 (DiscreteGaussian.MOST_SIGMA - 1) / perStep - rounding,
                 (Field.Q / 2 - clients - summed * rounding) / (clients + summed)));
-    Checks.require(steps >= 1, "so much noise does not fit in the sum; lower the noise multiplier");
+    Checks.require(
+        steps >= 1,
+        IMPOSSIBLE_SETTINGS,
+        "so much noise does not fit in the sum; lower the noise multiplier");
     sigma = Math.max(DiscreteGaussian.LEAST_SIGMA, perStep * (steps + rounding));
     oneShare = steps / (Field.Q / 2 - clients);
     quantiser =

@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.encoding;
 
+import static org.groupsecagg.core.ErrorCode.IMPOSSIBLE_SETTINGS;
+
 import java.nio.IntBuffer;
 import java.util.Arrays;
 import java.util.List;
@@ -30,9 +32,11 @@ public final class Quantiser {
   private final int[] offsets;
 
   public Quantiser(TensorSizes sizes, List<Scale> scales, int clients) {
+    // Check 19: a missing or absurd range would make the scaling overflow.
     Checks.require(
         scales.size() == sizes.tensors().size()
             && scales.stream().allMatch(scale -> Scale.isRange(scale.range())),
+        IMPOSSIBLE_SETTINGS,
         "the request needs a range from %s to %s for each of %d tensors; check the server",
         Scale.SMALLEST_RANGE,
         Scale.LARGEST_RANGE,
@@ -69,7 +73,7 @@ public final class Quantiser {
           TensorSizes.Chunk chunk = chunks.get(i);
           double factor = stepsPerUnit(chunk.tensor()) * share;
           double range = scales.get(chunk.tensor()).range();
-          Offsets offsets =
+          Spread.Offsets offsets =
               spreads
                   .get(chunk.tensor())
                   .map(spread -> spread.open(chunk.from(), factor, range))
@@ -85,11 +89,11 @@ public final class Quantiser {
    */
   private static double[] dither() {
     return Arrays.stream(Seed.random().symbols(2 * Update.BLOCK))
-        .mapToDouble(Offsets::fraction)
+        .mapToDouble(Spread::fraction)
         .toArray();
   }
 
-  private static Offsets runsOf(double[] dither, TensorSizes.Chunk chunk) {
+  private static Spread.Offsets runsOf(double[] dither, TensorSizes.Chunk chunk) {
     int blocks = (chunk.to() - chunk.from()) / Update.BLOCK + 1;
     IntBuffer places = IntBuffer.wrap(Seed.random().symbols(blocks));
     return (changes, count, offsets) ->
@@ -97,7 +101,11 @@ public final class Quantiser {
   }
 
   private int encode(
-      Update update, TensorSizes.Chunk chunk, double factor, Offsets rounding, Symbols vector) {
+      Update update,
+      TensorSizes.Chunk chunk,
+      double factor,
+      Spread.Offsets rounding,
+      Symbols vector) {
     Scale scale = scales.get(chunk.tensor());
     Update.Reader reader = update.open(chunk.tensor(), chunk.from());
     double[] values = new double[Update.BLOCK];

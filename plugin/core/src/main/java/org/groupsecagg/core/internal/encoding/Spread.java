@@ -2,6 +2,7 @@ package org.groupsecagg.core.internal.encoding;
 
 import java.util.Optional;
 import java.util.function.IntFunction;
+import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.keys.Seed;
 
@@ -16,6 +17,17 @@ import org.groupsecagg.core.internal.keys.Seed;
  * @param values starts reading the tensor's values, not its changes, at an index
  */
 public record Spread(Spacing spacing, double largestValue, IntFunction<Update.Reader> values) {
+  /** The random amounts, in steps, that are added to changes before they are rounded. */
+  interface Offsets {
+    /** Writes an offset for each of the next {@code count} changes. */
+    void next(double[] changes, int count, double[] offsets);
+  }
+
+  /** Turns a uniform symbol into a uniform fraction within ±1/2. */
+  static double fraction(int symbol) {
+    return (symbol + 0.5) * (1.0 / Field.Q) - 0.5;
+  }
+
   /** Returns how to spread a float tensor; empty if it holds only whole numbers. */
   public static Optional<Spread> ofFloats(
       Spacing declared, int size, double largestValue, IntFunction<Update.Reader> values) {
@@ -41,7 +53,7 @@ public record Spread(Spacing spacing, double largestValue, IntFunction<Update.Re
       toWholeSteps(offsets, changes, count, stepsPerUnit, range);
       stream.next(words, (count + 1) / 2);
       for (int i = 0; i < count; i++) {
-        offsets[i] *= Offsets.fraction((int) (words[i >> 1] >>> ((i & 1) * Integer.SIZE)));
+        offsets[i] *= fraction((int) (words[i >> 1] >>> ((i & 1) * Integer.SIZE)));
       }
     };
   }

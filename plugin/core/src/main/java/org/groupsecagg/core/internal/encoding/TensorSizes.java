@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.encoding;
 
+import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
+
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.ToDoubleFunction;
@@ -23,6 +25,7 @@ public final class TensorSizes {
     this.tensors = List.copyOf(tensors);
     Checks.require(
         tensors.size() <= Limits.TENSORS && parameters() <= Limits.PARAMETERS,
+        TOO_LARGE,
         "a model must have 1 to %d tensors and at most %d parameters, got %d and %d; send only the"
             + " part that trains",
         Limits.TENSORS,

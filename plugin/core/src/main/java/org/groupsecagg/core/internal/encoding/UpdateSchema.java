@@ -1,6 +1,7 @@
 package org.groupsecagg.core.internal.encoding;
 
 import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
 
 import java.util.Collections;
 import java.util.Comparator;
@@ -10,13 +11,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.wire.PacketReader;
-import org.groupsecagg.core.internal.wire.PacketWriter;
 
 /** The names, types and shapes of what a client puts under the mask. None of it is hidden. */
 public record UpdateSchema(List<Tensor> tensors, List<Metric> metrics) {
@@ -26,18 +24,8 @@ public record UpdateSchema(List<Tensor> tensors, List<Metric> metrics) {
   /** NumPy's names of the float types, by rising width. */
   private static final List<String> FLOATS = List.of("bfloat16", "float16", "float32", "float64");
 
-  private static final Pattern INTEGERS = Pattern.compile("bool|u?int(8|16|32|64)");
-  private static final int MOST_DIMENSIONS = 64;
-
   /** An entry of a record. */
   public record Name(String record, String entry) {
-    public void write(PacketWriter out) {
-      out.text(record).text(entry);
-    }
-
-    public static Name read(PacketReader in) {
-      return new Name(in.text(), in.text());
-    }
 
     @Override
     public String toString() {
@@ -78,6 +66,7 @@ public record UpdateSchema(List<Tensor> tensors, List<Metric> metrics) {
     long values = metrics.stream().mapToLong(Metric::count).sum();
     Checks.require(
         metrics.size() <= Limits.METRICS && values <= Limits.METRICS,
+        TOO_LARGE,
         "at most %d values of metrics can be hidden, got %d; send large ones as tensors",
         Limits.METRICS,
         Math.max(values, metrics.size()));
@@ -168,47 +157,5 @@ public record UpdateSchema(List<Tensor> tensors, List<Metric> metrics) {
     Map<Name, Tensor> byName = new LinkedHashMap<>();
     tensors.forEach(tensor -> byName.put(tensor.name, tensor));
     return byName;
-  }
-
-  public void write(PacketWriter out) {
-    out.list(
-        tensors,
-        (to, tensor) -> {
-          tensor.name.write(to);
-          to.text(tensor.dtype).list(tensor.shape, PacketWriter::u32);
-        });
-    out.list(
-        metrics,
-        (to, metric) -> {
-          metric.name.write(to);
-          to.flag(metric.list).u32(metric.count);
-        });
-  }
-
-  public static UpdateSchema read(PacketReader in) {
-    UpdateSchema schema =
-        new UpdateSchema(
-            in.list(Limits.TENSORS, UpdateSchema::readTensor),
-            in.list(
-                Limits.METRICS,
-                from -> new Metric(Name.read(from), from.flag(), from.upTo(Limits.METRICS))));
-    Checks.require(
-        schema.sizes().tensors().size() == schema.byName().size()
-            && schema.metrics.stream().map(Metric::name).distinct().count() == schema.metrics.size()
-            && schema.metrics.stream().allMatch(metric -> metric.list || metric.count == 1),
-        "a message lists a tensor or metric twice or wrongly; check its sender");
-    return schema;
-  }
-
-  private static Tensor readTensor(PacketReader in) {
-    Tensor tensor =
-        new Tensor(
-            Name.read(in),
-            in.text(),
-            in.list(MOST_DIMENSIONS, from -> from.upTo(Integer.MAX_VALUE)));
-    Checks.require(
-        !tensor.integral() || INTEGERS.matcher(tensor.dtype).matches(),
-        "a message names a type that is unknown; check its sender");
-    return tensor;
   }
 }

@@ -1,7 +1,9 @@
 package org.groupsecagg.core.internal.field;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
+import static org.groupsecagg.core.ErrorCode.MALFORMED_MESSAGE;
 
+import java.io.Reader;
 import java.nio.ByteBuffer;
 import java.nio.IntBuffer;
 import java.nio.LongBuffer;
@@ -41,6 +43,7 @@ public final class Symbols implements SymbolSource {
   public static Symbols wrap(ByteBuffer bytes) {
     Checks.require(
         bytes.remaining() % Long.BYTES == 0,
+        MALFORMED_MESSAGE,
         "a payload of %d bytes is cut off or damaged; check the link to its sender",
         bytes.remaining());
     return new Symbols(bytes);

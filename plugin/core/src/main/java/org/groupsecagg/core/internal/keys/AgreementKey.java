@@ -2,6 +2,8 @@ package org.groupsecagg.core.internal.keys;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.US_ASCII;
+import static org.groupsecagg.core.ErrorCode.BAD_SHARE;
+import static org.groupsecagg.core.ErrorCode.WEAK_KEY;
 
 import java.nio.ByteBuffer;
 import java.security.GeneralSecurityException;
@@ -19,7 +21,7 @@ import org.bouncycastle.math.ec.rfc7748.X25519;
 import org.groupsecagg.core.internal.Checks;
 
 /**
- * A client's X25519 key for one round. It seals boxes that only their holder can open and only
+ * A client's X25519 key for one round. It encrypts shares that only their holder can open and only
  * their owner can have made: X25519 (RFC 7748), HKDF-SHA256 (RFC 5869), then AES-256-GCM.
  */
 public final class AgreementKey {
@@ -29,7 +31,7 @@ public final class AgreementKey {
 
   private static final byte[] LABEL = "groupsecagg/1 box".getBytes(US_ASCII);
 
-  /** 0, 1, the two points of order 8, p-1, p and p+1: a server's quick check of each hello. */
+  /** 0, 1, the two points of order 8, p-1, p and p+1: the points that {@link #isWeak} knows. */
   static final Set<String> LOW_ORDER =
       Set.of(
           "00".repeat(32),
@@ -63,11 +65,13 @@ public final class AgreementKey {
     return LOW_ORDER.contains(HexFormat.of().formatHex(point));
   }
 
-  /** Agrees on a key for each direction, good for one box under this transcript. */
+  /** Agrees on a key for each direction, good for one share under this transcript. */
   public Channel channel(int self, int peer, byte[] peerKey, Secret link, byte[] transcript) {
     byte[] material = new byte[PUBLIC_BYTES + link.bytes.length];
+    // Check 36: with a key of low order, anyone knows the shared secret.
     Checks.require(
         X25519.calculateAgreement(secret.bytes, 0, peerKey, 0, material, 0),
+        WEAK_KEY,
         "client %d has a low-order public key, which would expose the seeds; check the server",
         peer);
     System.arraycopy(link.bytes, 0, material, PUBLIC_BYTES, link.bytes.length);
@@ -100,13 +104,13 @@ public final class AgreementKey {
     return new Secret(key);
   }
 
-  /** One box to a peer and one from it. */
+  /** Encrypts one share for a peer, and opens one from it. */
   public static final class Channel {
     private final Secret outgoing;
     private final Secret incoming;
     private final int peer;
     private final byte[] transcript;
-    private boolean sealed;
+    private boolean used;
 
     private Channel(Secret outgoing, Secret incoming, int peer, byte[] transcript) {
       this.outgoing = outgoing;
@@ -116,23 +120,25 @@ public final class AgreementKey {
     }
 
     /** Seals and erases the share. */
-    public byte[] seal(Secret share) {
-      if (sealed) {
+    public EncryptedShare seal(Secret share) {
+      if (used) {
         throw new IllegalStateException("a box key seals once, because its nonce is fixed");
       }
-      sealed = true;
-      byte[] box = crypt(Cipher.ENCRYPT_MODE, outgoing, share.bytes);
+      used = true;
+      byte[] sealed = crypt(Cipher.ENCRYPT_MODE, outgoing, share.bytes);
       share.erase();
       outgoing.erase();
-      return box;
+      return new EncryptedShare(sealed);
     }
 
-    public Secret open(byte[] box) {
+    /** Check 40: a share opens only if its sender was shown the same mask request. */
+    public Secret open(EncryptedShare share) {
       Checks.require(
-          box.length >= TAG_BYTES,
+          share.bytes().length >= TAG_BYTES,
+          BAD_SHARE,
           "the box of client %d is missing or cut off; check the server",
           peer);
-      return new Secret(crypt(Cipher.DECRYPT_MODE, incoming, box));
+      return new Secret(crypt(Cipher.DECRYPT_MODE, incoming, share.bytes()));
     }
 
     public void erase() {
@@ -151,6 +157,7 @@ public final class AgreementKey {
         return mode == Cipher.ENCRYPT_MODE ? inSteps(cipher, input) : cipher.doFinal(input);
       } catch (AEADBadTagException e) {
         throw Checks.refusal(
+            BAD_SHARE,
             "the box of client %d does not open: it is forged or replayed, or that client was shown"
                 + " another model, cohort or scale; check the server",
             peer);
@@ -160,7 +167,7 @@ public final class AgreementKey {
     }
 
     /**
-     * HotSpot uses the processor's AES only in methods that were called often. A few large boxes
+     * HotSpot uses the processor's AES only in methods that were called often. A few large shares
      * would never get there, and would seal and open over ten times as slowly.
      */
     private static byte[] inSteps(Cipher cipher, byte[] share) throws GeneralSecurityException {

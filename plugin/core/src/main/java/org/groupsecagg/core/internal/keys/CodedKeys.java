@@ -1,6 +1,7 @@
 package org.groupsecagg.core.internal.keys;
 
 import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.BAD_SHARE;
 
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -62,16 +63,18 @@ final class CodedKeys implements RoundKeys {
   public List<? extends SymbolSource> held(int owner, Secret share) {
     secrets.add(share);
     if (self >= outsiders) {
-      Checks.require(share.bytes.length == Seed.BYTES, SeedKeys.WRONG_NUMBER, owner);
+      Checks.require(share.bytes.length == Seed.BYTES, BAD_SHARE, SeedKeys.WRONG_NUMBER, owner);
       return List.of(new Seed(share, 0));
     }
     Checks.require(
         share.bytes.length == Integer.BYTES * pieceSize,
+        BAD_SHARE,
         "client %d sealed the wrong number of symbols; check its version",
         owner);
     Symbols values = symbols(share);
     Checks.require(
         values.isValid(Workers.CALLER),
+        BAD_SHARE,
         "client %d sealed values outside the field; check its version",
         owner);
     return List.of(values);

@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.keys;
 
+import static org.groupsecagg.core.ErrorCode.BAD_SHARE;
+
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
@@ -62,7 +64,10 @@ public final class SeedKeys implements RoundKeys {
     secrets.add(share);
     List<Bundle> theirs = scheme.bundles(owner);
     Checks.require(
-        share.bytes.length == Seed.BYTES * scheme.seeds(owner, self), WRONG_NUMBER, owner);
+        share.bytes.length == Seed.BYTES * scheme.seeds(owner, self),
+        BAD_SHARE,
+        WRONG_NUMBER,
+        owner);
     List<Seed> keys = new ArrayList<>();
     int offset = 0;
     for (Bundle bundle : theirs) {

@@ -1,4 +1,6 @@
-/** Internal: where sub-keys come from, and the cryptography that carries them. */
+/**
+ * Key streams from seeds or pads, and the key agreement and encryption that carry a client's shares of its keys to its peers.
+ */
 @NullMarked
 package org.groupsecagg.core.internal.keys;
 

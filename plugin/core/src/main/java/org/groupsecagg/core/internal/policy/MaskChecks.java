@@ -1,118 +1,168 @@
 package org.groupsecagg.core.internal.policy;
 
+import static org.groupsecagg.core.ErrorCode.BAD_COHORT;
+import static org.groupsecagg.core.ErrorCode.COUNT_GREW;
+import static org.groupsecagg.core.ErrorCode.DIFFERENT_REQUEST;
+import static org.groupsecagg.core.ErrorCode.KEYS_MISMATCH;
+import static org.groupsecagg.core.ErrorCode.MIXED_METRICS;
+import static org.groupsecagg.core.ErrorCode.NOISE_CHANGED;
+import static org.groupsecagg.core.ErrorCode.NOT_IN_COHORT;
+import static org.groupsecagg.core.ErrorCode.NO_IDENTITY;
+import static org.groupsecagg.core.ErrorCode.RANGE_TOO_NARROW;
+import static org.groupsecagg.core.ErrorCode.SCHEMA_MISMATCH;
+
 import java.nio.ByteBuffer;
 import java.security.MessageDigest;
 import java.util.HashSet;
-import java.util.Map;
+import java.util.List;
 import java.util.Objects;
 import java.util.Set;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.client.ClientSettings;
-import org.groupsecagg.core.internal.client.PadStore;
-import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.encoding.Contribution;
+import org.groupsecagg.core.internal.encoding.UpdateEncoder;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.scheme.Scheme;
+import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 import org.groupsecagg.core.internal.wire.Member;
+import org.groupsecagg.core.internal.wire.WireVersion;
 
-/** What a client verifies before it masks. */
-public final class MaskChecks {
-  private MaskChecks() {}
-
-  /** Checks the request against what the client knows, and returns its index in the cohort. */
-  public static int check(
-      MaskRequest request,
-      ClientSettings settings,
-      Invitation invitation,
-      KeyAnnouncement announcement,
-      Contribution own) {
-    RoundParameters parameters = request.parameters();
-    int version = request.envelope().version();
-    settings.policy().check(parameters, request.confirm(), version);
-    settings.policy().checkRanges(request.layout());
+/**
+ * What a client verifies before it masks.
+ *
+ * @param announced what this client announced, in the request's version
+ * @param update what its app gave
+ */
+public record MaskChecks(
+    Policy policy, Invitation invitation, KeyAnnouncement announced, Contribution update) {
+  /** Returns the request as one that may be masked for, or refuses it. */
+  public CheckedMaskRequest check(MaskRequest request, byte[] transcript) {
+    policy.check(request.parameters(), request.confirm(), request.envelope().version());
+    checkRanges(request.layout());
+    // Check 24: a client that cannot sign would only be lost after it had masked.
     Checks.require(
-        !request.confirm() || settings.identity() != null,
+        !request.confirm() || announced.member().identity().length > 0,
+        NO_IDENTITY,
         "the server confirms survivors, which needs an identity; give this client its identity and"
             + " the federation file");
+    // Check 26: all members check this one digest, so the server cannot tell all but one not to
+    // learn, and read that one's update from the sum.
     Checks.require(
-        MessageDigest.isEqual(request.model(), own.modelDigest(version)),
+        MessageDigest.isEqual(
+            request.model(), update.modelDigest(request.has(WireVersion.Capability.QUICK_DIGEST))),
+        DIFFERENT_REQUEST,
         "this client was sent a different global model or configuration than the round is for; give"
             + " the server and clients the same federation file or none, and send all clients the"
             + " same");
+    checkCohort(request);
+    int self = findSelf(request);
+    checkKeySource(request, self);
+    checkVector(request);
+    UpdateEncoder encoder = request.encoder(policy.letsRangesFollow());
+    // Check 19: not every design has a scheme for every K, U and T.
+    return new CheckedMaskRequest(
+        request, transcript, self, Checks.possible(request::scheme), encoder);
+  }
+
+  /** Check 25: a range that clips every value turns the sum into a weighted count of signs. */
+  private void checkRanges(VectorLayout layout) {
+    List<UpdateSchema.Tensor> tensors = layout.schema().tensors();
+    for (int i = 0; i < Math.min(tensors.size(), layout.scales().size()); i++) {
+      double range = layout.scales().get(i).range();
+      double narrowest = policy.narrowest(tensors.get(i).integral());
+      Checks.require(
+          !(range < narrowest),
+          RANGE_TOO_NARROW,
+          "the round clips to %s, but the federation demands a range of at least %s; set a wider"
+              + " range on the server",
+          range,
+          narrowest);
+    }
+  }
+
+  /** Check 27: a client that is counted twice makes the sum one of fewer clients than U. */
+  private void checkCohort(MaskRequest request) {
     Checks.require(
-        request.members().size() >= parameters.survivors(),
+        request.members().size() >= request.parameters().survivors(),
+        BAD_COHORT,
         "the cohort of %d is smaller than the %d survivors needed; check the server",
         request.members().size(),
-        parameters.survivors());
-    int self = findSelf(request, settings.policy(), announcement.member());
-    PadStore.State pads = announcement.pads();
-    Checks.require(
-        pads == null
-            ? request.padSet().isEmpty() && request.members().size() == parameters.clients()
-            : request.padSet().equals(pads.set())
-                && parameters.equals(pads.parameters())
-                && self == pads.index(),
-        "the round does not match this client's keys; all clients must use seeds, or all the same"
-            + " set of pads");
-    if (version > 1) {
-      checkSecondVersion(request, invitation, announcement.member(), own);
-    }
-    return self;
-  }
-
-  private static int findSelf(MaskRequest request, Policy policy, Member own) {
-    int self = -1;
+        request.parameters().survivors());
     Set<ByteBuffer> seen = new HashSet<>();
-    for (Map.Entry<Integer, Member> entry : request.members().entrySet()) {
-      Member member = entry.getValue();
+    for (Member member : request.members().values()) {
       Checks.require(
           member.uniqueKeys().stream().allMatch(seen::add),
+          BAD_COHORT,
           "the cohort lists a client twice; check the server");
       Checks.require(
-          member.ahead() == own.ahead(),
+          member.ahead() == announced.member().ahead(),
+          BAD_COHORT,
           "the cohort mixes hellos for this round with hellos sent ahead; check the server");
       policy.check(member, request.envelope());
-      // In a colluder's place under its own name, a second instance of a client could sign twice.
-      if (member.sameAs(own)) {
-        self = entry.getKey();
-      }
     }
-    Checks.require(
-        self >= 0,
-        "the cohort lacks this client's key, identity and example count: they were swapped; check"
-            + " the server");
-    return self;
   }
 
-  private static void checkSecondVersion(
-      MaskRequest request, Invitation invitation, Member self, Contribution own) {
+  /**
+   * Check 30: the place must have this client's identity as well as its key. A server could
+   * otherwise put a second instance of the client in a colluder's place, and have it sign a second
+   * list.
+   */
+  private int findSelf(MaskRequest request) {
+    return request.members().keySet().stream()
+        .filter(index -> request.member(index).sameAs(announced.member()))
+        .findFirst()
+        .orElseThrow(
+            () ->
+                Checks.refusal(
+                    NOT_IN_COHORT,
+                    "the cohort lacks this client's key, identity and example count: they were"
+                        + " swapped; check the server"));
+  }
+
+  /**
+   * Check 31: a client with pads must not fall back to seeds, and its pads fix the round's shape.
+   */
+  private void checkKeySource(MaskRequest request, int self) {
+    KeyAnnouncement.PadState pads = announced.pads();
+    Checks.require(
+        pads == null
+            ? request.padSet().isEmpty()
+                && request.members().size() == request.parameters().clients()
+            : request.padSet().equals(pads.set())
+                && request.parameters().equals(pads.parameters())
+                && self == pads.index(),
+        KEYS_MISMATCH,
+        "the round does not match this client's keys; all clients must use seeds, or all the same"
+            + " set of pads");
+  }
+
+  private void checkVector(MaskRequest request) {
     UpdateSchema schema = request.layout().schema();
+    // Check 32: the noise was checked in the invitation, and must not be lowered afterwards.
     Checks.require(
         Objects.equals(request.layout().noise(), invitation.noise()),
+        NOISE_CHANGED,
         "the round's noise is not that of its invitation; check the server");
+    // Check 33: all clients must put the same tensor in the same place of the vector.
     Checks.require(
-        own.schema().fills(schema),
+        update.schema().fills(schema),
+        SCHEMA_MISMATCH,
         "the reply's tensors or metrics are not those that the round is for; it joins again next"
             + " round");
+    // Check 34: the server could subtract open metrics from the sum, and be left with this
+    // client's.
     Checks.require(
         schema.metrics().isEmpty() || request.members().values().stream().allMatch(Member::hides),
+        MIXED_METRICS,
         "the round sums metrics with clients that show theirs, which would expose the rest; check"
             + " the server");
+    // Check 35: the field was shared out by the announced counts, so a larger one could overflow
+    // it.
     Checks.require(
-        own.examples() <= MaskRequest.GROWTH * self.examples(),
+        update.examples() <= MaskRequest.GROWTH * announced.member().examples(),
+        COUNT_GREW,
         "its example count has more than doubled since the round was scaled; it joins again next"
             + " round");
-  }
-
-  public static Scheme scheme(MaskRequest request) {
-    try {
-      return request.scheme();
-    } catch (IllegalArgumentException e) {
-      throw Checks.refusal(
-          "the server's settings are impossible: %s", String.valueOf(e.getMessage()));
-    }
   }
 }

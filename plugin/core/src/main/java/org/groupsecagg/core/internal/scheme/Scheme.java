@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.scheme;
 
+import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
+
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
@@ -75,6 +77,7 @@ public interface Scheme {
     long bytes = codedShares() == 0 ? 0 : (long) clients() * Integer.BYTES * pieceSize;
     Checks.require(
         bytes <= Limits.SHARE_BYTES,
+        TOO_LARGE,
         "the coded design would send one client %d bytes of shares, and the limit is %d; lower"
             + " colluders, raise survivors, or send only the part that trains",
         bytes,

@@ -1,4 +1,6 @@
-/** Internal: the linear schemes, the engine that runs them and the check that audits it. */
+/**
+ * What every linear scheme has in common: {@link Scheme} gives its coefficients, and {@link Engine} masks, answers and unmasks with them.
+ */
 @NullMarked
 package org.groupsecagg.core.internal.scheme;
 

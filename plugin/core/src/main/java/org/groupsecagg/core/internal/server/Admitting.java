@@ -2,9 +2,16 @@ package org.groupsecagg.core.internal.server;
 
 import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElse;
+import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
+import static org.groupsecagg.core.ErrorCode.BAD_SETTING;
+import static org.groupsecagg.core.ErrorCode.DUPLICATE_KEY;
+import static org.groupsecagg.core.ErrorCode.STALE_MESSAGE;
+import static org.groupsecagg.core.ErrorCode.TOO_FEW_CLIENTS;
+import static org.groupsecagg.core.ErrorCode.WEAK_KEY;
 
 import java.nio.ByteBuffer;
 import java.util.HashSet;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.OptionalInt;
@@ -17,29 +24,26 @@ import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.wire.Envelope;
-import org.groupsecagg.core.internal.wire.Greeting;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
 import org.groupsecagg.core.internal.wire.Member;
 import org.groupsecagg.core.internal.wire.Packet;
-import org.groupsecagg.core.internal.wire.RoundId;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 
-/** The server's side of the first exchange: it checks each hello, then forms the cohort. */
+/**
+ * The server in a round's first exchange: it checks each key announcement, then forms the cohort.
+ */
 public final class Admitting {
-  static final String UPGRADE =
-      "it speaks only version 1 of the protocol, and this round needs version 2; upgrade it to"
-          + " GroupSecAgg 0.2.0 or later, or make longer pads if it has that";
-
   private final ServerSettings settings;
   private final Invitation invitation;
-  private final Map<Long, Map<Integer, KeyAnnouncement>> announcements = new TreeMap<>();
+  private final Basis basis;
+  private final Map<Long, Map<WireVersion, KeyAnnouncement>> announcements = new TreeMap<>();
   private final Set<ByteBuffer> keys = new HashSet<>();
 
-  /** The model that a round starts from, with the ranges in force. */
+  /** What a round starts from: the global model, and what earlier rounds have taught. */
   public interface Basis {
-    UpdateSchema schema();
-
-    byte[] digest(int version);
+    Model model();
 
     /** Returns each tensor's scale. {@code narrow} says whether the proposed ranges may be used. */
     List<Scale> scales(UpdateSchema schema, boolean narrow);
@@ -50,9 +54,10 @@ public final class Admitting {
     }
   }
 
-  public Admitting(ServerSettings settings, Invitation invitation) {
+  public Admitting(ServerSettings settings, Invitation invitation, Basis basis) {
     this.settings = settings;
     this.invitation = invitation;
+    this.basis = basis;
   }
 
   /**
@@ -60,52 +65,57 @@ public final class Admitting {
    *
    * @param examples the count in the client's metrics, which the inner strategy will weigh by
    */
-  public void admit(long node, Greeting greeting, double examples) {
-    Map<Integer, KeyAnnouncement> offered = new TreeMap<>();
-    if (greeting.first() != null && invitation.oldest() == 1) {
-      offered.put(1, read(greeting.first(), new Envelope(invitation.round(), 1), false));
+  public void admit(long node, Map<WireVersion, Packet> packets, double examples) {
+    Map<WireVersion, KeyAnnouncement> offered = new TreeMap<>(WireVersions.BY_AGE);
+    packets.forEach(
+        (version, packet) -> {
+          if (invitation.versions().contains(version)) {
+            offered.put(version, read(packet, new Envelope(invitation.round(), version), false));
+          }
+        });
+    if (offered.isEmpty()) {
+      throw Candidate.tooOld();
     }
-    if (greeting.second() != null) {
-      offered.put(2, read(greeting.second(), new Envelope(invitation.round(), 2), false));
-    }
-    Checks.require(!offered.isEmpty(), UPGRADE);
     Checks.require(
-        offered.values().stream()
-            .allMatch(announcement -> announcement.member().examples() == examples),
+        offered.values().stream().allMatch(its -> its.member().examples() == examples),
+        BAD_REPLY,
         "its two example counts differ; check the link to it");
     add(node, offered);
   }
 
-  /** Admits a client by the hello that it sent ahead, in an earlier round of this run. */
-  public void admitAhead(long node, Packet announcement, RoundId sent) {
-    Checks.require(sent.run().equals(invitation.round().run()), "its hello is of another run");
-    add(node, Map.of(2, read(announcement, new Envelope(sent, 2), true)));
+  /** Admits a client by the key that it announced ahead, in an earlier round of this run. */
+  void admitAhead(long node, Packet packet, Envelope sent) {
+    Checks.require(
+        sent.round().run().equals(invitation.round().run()),
+        STALE_MESSAGE,
+        "its key is of another run");
+    add(node, Map.of(sent.version(), read(packet, sent, true)));
   }
 
   private KeyAnnouncement read(Packet packet, Envelope envelope, boolean ahead) {
-    KeyAnnouncement announcement = KeyAnnouncement.decode(packet, envelope);
+    KeyAnnouncement announcement = KeyAnnouncement.decode(packet, envelope, basis.model().schema());
     Member member = announcement.member();
-    Checks.require(member.ahead() == ahead, "its hello is for another round; check its version");
+    Checks.require(
+        member.ahead() == ahead, STALE_MESSAGE, "its key is for another round; check its version");
     Checks.require(
         !AgreementKey.isWeak(member.publicKey()),
+        WEAK_KEY,
         "it sent a low-order public key; check its version");
     Checks.require(
         Set.copyOf(member.uniqueKeys()).size() == member.uniqueKeys().size()
-            && (member.hides()
-                || announcement.schema() == null
-                || announcement.schema().metrics().isEmpty()),
-        "its hello contradicts itself; check its version");
+            && (member.hides() || announcement.schema().metrics().isEmpty()),
+        BAD_REPLY,
+        "its key announcement contradicts itself; check its version");
     settings.policy().check(member, envelope);
     return announcement;
   }
 
-  private void add(long node, Map<Integer, KeyAnnouncement> offered) {
+  private void add(long node, Map<WireVersion, KeyAnnouncement> offered) {
     List<ByteBuffer> its =
-        offered.values().stream()
-            .flatMap(announcement -> announcement.member().uniqueKeys().stream())
-            .toList();
+        offered.values().stream().flatMap(each -> each.member().uniqueKeys().stream()).toList();
     Checks.require(
         !announcements.containsKey(node) && its.stream().noneMatch(keys::contains),
+        DUPLICATE_KEY,
         "it uses the same key as another client; give each client its own identity");
     keys.addAll(its);
     announcements.put(node, offered);
@@ -113,8 +123,13 @@ public final class Admitting {
 
   /** Returns whether an admitted client hides its metrics. */
   public boolean hides(long node) {
-    KeyAnnouncement announcement = announcements.getOrDefault(node, Map.of()).get(2);
-    return announcement != null && announcement.member().hides();
+    return announcements.getOrDefault(node, Map.of()).values().stream()
+        .anyMatch(its -> its.member().hides());
+  }
+
+  /** Takes back the admission of a client. */
+  public void withdraw(long node) {
+    announcements.remove(node);
   }
 
   /**
@@ -122,28 +137,39 @@ public final class Admitting {
    *
    * @param excluded told of each client left out, and why
    */
-  public Summing close(Basis model, BiConsumer<Long, String> excluded) {
+  public Summing close(BiConsumer<Long, SecureAggregationException> excluded) {
     Checks.require(
         !announcements.isEmpty(),
+        TOO_FEW_CLIENTS,
         "no client finished training with at least one example; see each client's reason");
-    List<Candidate> candidates = Candidate.largestFirst(settings, invitation, model, announcements);
+    Map<Candidate.Fit, Map<Long, KeyAnnouncement>> groups = new LinkedHashMap<>();
+    announcements.forEach(
+        (node, offered) ->
+            offered.forEach(
+                (version, its) ->
+                    groups
+                        .computeIfAbsent(Candidate.Fit.of(version, its), fit -> new TreeMap<>())
+                        .put(node, its)));
+    List<Candidate> candidates =
+        groups.entrySet().stream()
+            .map(
+                group ->
+                    new Candidate(
+                        settings, invitation, basis, group.getKey().version(), group.getValue()))
+            .sorted(Candidate.BEST_FIRST)
+            .toList();
     SecureAggregationException failure = null;
     for (Candidate candidate : candidates) {
       try {
-        Summing round = candidate.start();
-        candidate.leftOut().forEach(excluded);
-        return round;
-      } catch (SecureAggregationException e) {
-        failure = requireNonNullElse(failure, e);
+        Summing summing = candidate.start();
+        candidate.leftOut(announcements).forEach(excluded);
+        return summing;
+      } catch (SecureAggregationException | IllegalArgumentException e) {
+        failure = requireNonNullElse(failure, Checks.asRefusal(e, BAD_SETTING));
       }
     }
     // The largest cohort's failure is the one that the operator should mend.
-    candidates.get(0).leftOut().forEach(excluded);
+    candidates.get(0).leftOut(announcements).forEach(excluded);
     throw requireNonNull(failure);
-  }
-
-  /** Takes back the admission of a client. */
-  public void withdraw(long node) {
-    announcements.remove(node);
   }
 }

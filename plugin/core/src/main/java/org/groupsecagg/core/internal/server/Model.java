@@ -7,7 +7,8 @@ import org.groupsecagg.core.internal.encoding.UpdateSchema;
 public interface Model {
   UpdateSchema schema();
 
-  byte[] digest(int version);
+  /** Returns what binds a round to its request. It may use checksums if {@code quick}. */
+  byte[] digest(boolean quick);
 
   /** Returns a value that is equal for requests with the same arrays, whatever else they hold. */
   ByteBuffer fingerprint();

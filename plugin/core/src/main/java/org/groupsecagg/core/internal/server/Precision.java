@@ -1,7 +1,6 @@
 package org.groupsecagg.core.internal.server;
 
 import java.util.ArrayList;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
@@ -11,6 +10,8 @@ import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
+import org.groupsecagg.core.internal.wire.MaskRequest;
+import org.groupsecagg.core.internal.wire.WireVersion;
 
 /** Judges how well a round's ranges served its tensors, and says what to do where they did not. */
 final class Precision {
@@ -25,27 +26,23 @@ final class Precision {
 
   private static final int NAMES_QUOTED = 3;
 
-  final Map<String, Integer> clipped = new LinkedHashMap<>();
-  final List<String> warnings = new ArrayList<>();
-  final List<String> notes = new ArrayList<>();
-  double errorBound;
-  boolean settled = true;
-
   private final Ranges ranges;
   private final double tolerance;
+  private final Findings findings;
 
-  Precision(Ranges ranges, double tolerance) {
+  Precision(Ranges ranges, double tolerance, Findings findings) {
+    this.findings = findings;
     this.ranges = ranges;
     this.tolerance = tolerance;
   }
 
   /** Call it once the ranges have learnt from the round. */
-  void judge(Cohort cohort, Average average, int survivors, boolean fractions) {
-    VectorLayout round = cohort.layout();
+  void judge(MaskRequest request, Average average, int survivors, boolean fractions) {
+    VectorLayout round = request.layout();
     List<UpdateSchema.Tensor> tensors = round.schema().tensors();
     for (int i = 0; i < tensors.size(); i++) {
       if (!tensors.get(i).integral()) {
-        errorBound = Math.max(errorBound, average.tensors().get(i).errorBound());
+        findings.errorBound = Math.max(findings.errorBound, average.tensors().get(i).errorBound());
       }
     }
     Map<Integer, List<TensorSizes.Chunk>> chunks =
@@ -71,7 +68,7 @@ final class Precision {
           noteCoarse(tensor.name(), found.errorBound());
         }
       } else if (ranges.packs() && !scale.packed() && change > 0) {
-        settled &= !ranges.canPack(change);
+        findings.settled &= !ranges.canPack(change);
         if (!ranges.canPack(change)) {
           unpackable.add(tensor.name());
         }
@@ -85,7 +82,7 @@ final class Precision {
         if (its.error() > AIM * AIM * its.change()) {
           drowned.add(tensor.name());
           boolean narrows = ranges.follow() && !unmeasured && ranges.floor() < scale.range();
-          settled &= !narrows;
+          findings.settled &= !narrows;
           passing &= narrows && ranges.floor() == 0 && !tensor.integral();
         }
       } else if (judged) {
@@ -93,18 +90,17 @@ final class Precision {
       }
     }
     if (!drowned.isEmpty()) {
-      (passing && squaredError < MILD * MILD * squaredChange ? notes : warnings)
+      (passing && squaredError < MILD * MILD * squaredChange ? findings.notes : findings.warnings)
           .add(
               Checks.text(
                   "rounding error may pass 0.1%% of the change in %s; %s",
-                  names(drowned), remedy(cohort.version())));
+                  names(drowned), remedy(request.has(WireVersion.Capability.MEASUREMENTS))));
     }
     if (!unpackable.isEmpty()) {
-      warnings.add(
-          Checks.text(
-              "the changes in %s are too small to pack at the federation's minRange of %s; lower"
-                  + " it",
-              names(unpackable), ranges.floor()));
+      findings.warn(
+          "the changes in %s are too small to pack at the federation's minRange of %s; lower"
+              + " it",
+          names(unpackable), ranges.floor());
     }
   }
 
@@ -132,7 +128,7 @@ final class Precision {
     return new Squares(changed * Math.max(1, survivors / 4.0), squaresAndCount[0]);
   }
 
-  private String remedy(int version) {
+  private String remedy(boolean canMeasure) {
     if (ranges.isSet()) {
       return "set a narrower range, or leave it unset so that it follows the updates";
     }
@@ -140,7 +136,7 @@ final class Precision {
       return "set a narrower range and minRange, or use a version 2 federation file, under which"
           + " ranges follow the updates";
     }
-    if (version == 1) {
+    if (!canMeasure) {
       return "set a narrower range, or upgrade every client to 0.2.0 so that it follows the"
           + " updates";
     }
@@ -153,30 +149,27 @@ final class Precision {
   }
 
   private void noteCoarse(UpdateSchema.Name tensor, double bound) {
-    warnings.add(
-        Checks.text(
-            "tensor '%s' has so wide a range that rounding error may reach %.2g; set a narrower"
-                + " range, or keep very large values in a tensor of their own",
-            tensor, bound));
+    findings.warn(
+        "tensor '%s' has so wide a range that rounding error may reach %.2g; set a narrower"
+            + " range, or keep very large values in a tensor of their own",
+        tensor, bound);
   }
 
   private void noteClipping(UpdateSchema.Name tensor, double range, int count) {
-    clipped.put(tensor.toString(), count);
+    findings.clipped.put(tensor.toString(), count);
     boolean widens = range < Scale.LARGEST_RANGE;
-    settled &= !(widens && ranges.follow());
-    warnings.add(
-        Checks.text(
-            "tensor '%s': %d values of the update were clipped to the range %.4g; %s",
-            tensor,
-            count,
-            range,
-            !widens
-                ? "no range is wider, so scale the tensor down"
-                : ranges.follow()
-                    ? "it widens next round, or set a wider range"
-                    : Checks.text(
-                        "it widens to %.4g next round, or set a wider range",
-                        ranges.widened(tensor))));
+    findings.settled &= !(widens && ranges.follow());
+    findings.warn(
+        "tensor '%s': %d values of the update were clipped to the range %.4g; %s",
+        tensor,
+        count,
+        range,
+        !widens
+            ? "no range is wider, so scale the tensor down"
+            : ranges.follow()
+                ? "it widens next round, or set a wider range"
+                : Checks.text(
+                    "it widens to %.4g next round, or set a wider range", ranges.widened(tensor)));
   }
 
   private static String names(List<UpdateSchema.Name> tensors) {

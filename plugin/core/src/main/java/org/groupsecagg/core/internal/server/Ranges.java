@@ -67,6 +67,11 @@ final class Ranges {
     return configured != null;
   }
 
+  /** Returns whether the average of integers keeps its fraction, and so needs a narrow range. */
+  boolean keepFractions() {
+    return fractions;
+  }
+
   boolean packs() {
     return packed;
   }
@@ -99,13 +104,8 @@ final class Ranges {
   Admitting.Basis over(Model model, Map<UpdateSchema.Name, Double> proposed, Roster roster) {
     return new Admitting.Basis() {
       @Override
-      public UpdateSchema schema() {
-        return model.schema();
-      }
-
-      @Override
-      public byte[] digest(int version) {
-        return model.digest(version);
+      public Model model() {
+        return model;
       }
 
       @Override

@@ -1,43 +1,48 @@
 package org.groupsecagg.core.internal.server;
 
+import static java.util.Objects.requireNonNullElse;
+
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
 import java.util.OptionalInt;
 import java.util.Set;
-import org.groupsecagg.core.internal.client.PadStore;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.wire.Envelope;
 import org.groupsecagg.core.internal.wire.Packet;
-import org.groupsecagg.core.internal.wire.RoundId;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 
 /** What the server remembers of its nodes from round to round. Losing it costs only time. */
 final class Roster {
-  private final Set<Long> upToDate = new HashSet<>();
+  private final Map<Long, WireVersion> versions = new HashMap<>();
   private final Map<Long, Waiting> waiting = new HashMap<>();
   private final Map<Long, Double> examples = new HashMap<>();
   private final Map<String, Integer> lastPads = new HashMap<>();
   private final Set<UpdateSchema.Name> rounded = new HashSet<>();
   private double hidingShare;
 
-  /** A hello for a later round, and the round in which it came. */
-  record Waiting(Packet announcement, RoundId sent) {}
+  /** The announcement of a key for a later round, and the round in which it came. */
+  record Waiting(Packet announcement, Envelope sent) {}
 
-  /** Returns whether all these nodes spoke version 2 when last invited, and forgets that. */
-  boolean takeUpToDate(Set<Long> nodes) {
-    boolean all = upToDate.containsAll(nodes);
-    upToDate.removeAll(nodes);
-    return all;
+  /** Returns the newest version that all these nodes spoke when last invited, and forgets it. */
+  WireVersion takeCommonVersion(Set<Long> nodes) {
+    WireVersion oldest = WireVersions.ALL.get(0);
+    return nodes.stream()
+        .map(node -> requireNonNullElse(versions.remove(node), oldest))
+        .min(WireVersions.BY_AGE)
+        .orElse(oldest);
   }
 
-  void noteUpToDate(long node) {
-    upToDate.add(node);
+  void noteVersion(long node, WireVersion newest) {
+    versions.put(node, newest);
   }
 
   void noteWaiting(long node, Waiting announcement) {
     waiting.put(node, announcement);
   }
 
-  /** Returns the hellos that these nodes have waiting. An invitation uses them up. */
+  /** Returns the keys that these nodes have waiting. An invitation uses them up. */
   Map<Long, Waiting> takeWaiting(Set<Long> nodes) {
     Map<Long, Waiting> taken = new HashMap<>(waiting);
     taken.keySet().retainAll(nodes);
@@ -73,7 +78,7 @@ final class Roster {
     return pad == null ? OptionalInt.empty() : OptionalInt.of(pad);
   }
 
-  void noteSpent(PadStore.State pad) {
-    lastPads.put(pad.set(), pad.next());
+  void noteSpent(String set, int pad) {
+    lastPads.put(set, pad);
   }
 }

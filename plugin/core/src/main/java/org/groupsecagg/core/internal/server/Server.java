@@ -1,8 +1,13 @@
 package org.groupsecagg.core.internal.server;
 
+import static org.groupsecagg.core.ErrorCode.ALREADY_EVALUATED;
+import static org.groupsecagg.core.ErrorCode.BUDGET_SPENT;
+
+import java.util.List;
 import java.util.Map;
 import java.util.OptionalDouble;
 import java.util.Set;
+import java.util.UUID;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.Privacy;
@@ -14,6 +19,9 @@ import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.core.internal.privacy.Accountant;
 import org.groupsecagg.core.internal.privacy.Noise;
 import org.groupsecagg.core.internal.wire.Invitation;
+import org.groupsecagg.core.internal.wire.RoundId;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.jspecify.annotations.Nullable;
 
 /** The server, across rounds. Each round is a {@link ServerRound}. */
@@ -26,9 +34,8 @@ public final class Server {
   final Roster roster = new Roster();
   final Suspensions suspensions = new Suspensions();
   final SumHistory history = new SumHistory();
-  private final @Nullable Privacy privacy;
-  private final RoundIds trainings = new RoundIds();
-  private final RoundIds evaluations = new RoundIds();
+  private RoundId lastTraining = new RoundId(UUID.randomUUID(), 0);
+  private RoundId lastEvaluation = new RoundId(UUID.randomUUID(), 0);
   private double spent;
 
   /**
@@ -49,19 +56,21 @@ public final class Server {
       boolean fractions) {}
 
   /** Rejects options that contradict each other or the policy. */
-  public Server(Options options, Policy policy, Workers workers) {
+  public Server(Options options, Policy agreed, Workers workers) {
+    Policy policy = agreed.tightened(false, options.privacy());
     Double range = options.range();
     this.options = options;
-    this.privacy = policy.privacy(options.privacy());
+
+    // Under a strict federation integers are spread, so their fractions would be noise.
     this.ranges =
         new Ranges(
-            range, policy, options.packed(), options.fractions() && !policy.rules().strict());
+            range, policy, options.packed(), options.fractions() && !policy.isStrictFederation());
     Checks.argument(
         range == null || range >= policy.minRange(),
         "range must be at least the federation's minRange of %s",
         policy.minRange());
     Checks.argument(
-        privacy == null || (range == null && !options.strict() && !options.packed()),
+        policy.privacy() == null || (range == null && !options.strict() && !options.packed()),
         "privacy sets its own scale and clips by norm; leave range, strict and packed unset");
     Checks.argument(
         !options.packed() || ranges.follow(),
@@ -137,54 +146,66 @@ public final class Server {
     if (nodes.size() < fewestClients()) {
       settings.refuseSample(nodes.size());
     }
+    Privacy privacy = policy().privacy();
     Noise noise = privacy == null ? null : Noise.of(privacy);
     if (privacy != null) {
       Checks.require(
-          spent + Noise.of(privacy).cost() <= Accountant.limit(privacy.epsilon(), privacy.delta()),
+          spent + Noise.of(privacy).cost() <= policy().budget(),
+          BUDGET_SPENT,
           "the privacy budget of epsilon %s is spent; stop training, or agree on a larger one",
           privacy.epsilon());
     }
-    boolean second =
-        roster.takeUpToDate(nodes)
-            || noise != null
-            || options.packed()
-            || options.design() == Design.CODED
-            || policy().rules().strict();
+    // Each version that is offered costs every client one more key announcement.
+    WireVersion common = roster.takeCommonVersion(nodes);
+    List<WireVersion> versions =
+        WireVersions.ALL.stream()
+            .filter(v -> WireVersions.BY_AGE.compare(v, common) >= 0 && suitsTraining(v))
+            .toList();
+    lastTraining = lastTraining.next(number);
     Invitation invitation =
         new Invitation(
-            trainings.next(number),
-            second ? 2 : 1,
-            2,
-            options.twoExchanges(),
-            noise,
-            ranges.propose(model));
-    ServerRound session = new ServerRound(this, invitation, model, true);
-    session.formAhead(nodes);
-    return session;
+            lastTraining, versions, options.twoExchanges(), noise, ranges.propose(model));
+    return new ServerRound(this, invitation, model, true);
+  }
+
+  private boolean suitsTraining(WireVersion version) {
+    return (version.has(WireVersion.Capability.HIDDEN_METRICS)
+            || !(addsNoise() || policy().isStrictFederation()))
+        && (version.has(WireVersion.Capability.MEASUREMENTS) || !options.packed())
+        && (options.design() == null || version.designs().contains(options.design()));
   }
 
   /** Starts a round of evaluation under the mask, unless the model has had one. */
   public ServerRound evaluate(int number, Model model) {
     Checks.require(
         !history.wasEvaluated(model),
+        ALREADY_EVALUATED,
         "this model has been evaluated under the mask, and a second average over other clients"
             + " would expose those in only one; use the earlier metrics");
-    Invitation invitation = new Invitation(evaluations.next(number), 2, 2, false, null, Map.of());
+    lastEvaluation = lastEvaluation.next(number);
+    List<WireVersion> versions =
+        WireVersions.ALL.stream()
+            .filter(v -> v.has(WireVersion.Capability.HIDDEN_METRICS))
+            .toList();
+    Invitation invitation = new Invitation(lastEvaluation, versions, false, null, Map.of());
     return new ServerRound(this, invitation, model, false);
   }
 
   /** Returns whether the clients hide their metrics. */
   public boolean hiding() {
-    return roster.hidingShare() == 1 || policy().rules().hideMetrics() || privacy != null;
+    return roster.hidingShare() == 1 || policy().hideMetrics() || addsNoise();
   }
 
-  /** Under a strict federation even open metrics come with a hello, which proves a member. */
+  /**
+   * Under a strict federation even open metrics come with a signed key announcement, which proves a
+   * member.
+   */
   public boolean invitesToEvaluate() {
-    return hiding() || roster.hidingShare() > 0.5 || policy().rules().strict();
+    return hiding() || roster.hidingShare() > 0.5 || policy().isStrictFederation();
   }
 
   public boolean addsNoise() {
-    return privacy != null;
+    return policy().privacy() != null;
   }
 
   /** Counts a round in which clients were asked to mask, as their ledgers do. */
@@ -193,6 +214,7 @@ public final class Server {
   }
 
   public OptionalDouble epsilon() {
+    Privacy privacy = policy().privacy();
     return privacy == null
         ? OptionalDouble.empty()
         : OptionalDouble.of(Accountant.epsilon(spent, privacy.delta()));

@@ -1,13 +1,17 @@
 package org.groupsecagg.core.internal.server;
 
+import static org.groupsecagg.core.ErrorCode.KEYS_MISMATCH;
+import static org.groupsecagg.core.ErrorCode.TOO_FEW_CLIENTS;
+import static org.groupsecagg.core.ErrorCode.TWO_CLIENTS;
+
 import org.groupsecagg.core.Design;
-import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.designs.Schemes;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.policy.Policy;
-import org.groupsecagg.core.internal.wire.Envelope;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -33,7 +37,9 @@ public record ServerSettings(
     }
     if (survivors != null) {
       Checks.argument(
-          survivors >= policy.minSurvivors() || policy.isFederation(), Policy.TWO_CLIENTS);
+          survivors >= policy.minSurvivors() || policy.isFederation(),
+          TWO_CLIENTS,
+          Policy.SUM_OF_TWO);
       Checks.argument(
           survivors >= policy.minSurvivors(),
           "survivors must be at least the federation's %d, got %d",
@@ -60,13 +66,13 @@ public record ServerSettings(
   }
 
   /**
-   * Returns the terms for a cohort. By default a fifth may drop out, rounded up, and one may
+   * Returns the parameters for a cohort. By default a fifth may drop out, rounded up, and one may
    * collude.
    *
    * @throws IllegalArgumentException if the cohort cannot meet the settings
    */
   public RoundParameters parameters(int clients) {
-    return parameters(clients, Envelope.NEWEST, USUAL_SYMBOLS);
+    return parameters(clients, WireVersions.NEWEST, USUAL_SYMBOLS);
   }
 
   /** Returns the smallest cohort that the settings can run with. */
@@ -80,7 +86,7 @@ public record ServerSettings(
     try {
       parameters(clients);
     } catch (IllegalArgumentException e) {
-      throw new SecureAggregationException(e.getMessage() + ". No client trained", e);
+      throw Checks.asRefusal(e, TOO_FEW_CLIENTS);
     }
   }
 
@@ -95,10 +101,10 @@ public record ServerSettings(
   }
 
   /**
-   * The same as {@link #terms(int)}, in a version and for a vector of so many symbols, on which the
-   * design depends.
+   * The same as {@link #parameters(int)}, in a version and for a vector of so many symbols, on
+   * which the design depends.
    */
-  RoundParameters parameters(int clients, int version, int symbols) {
+  RoundParameters parameters(int clients, WireVersion version, int symbols) {
     int most = survivors == null ? clients : survivors;
     int byDefault = design == Design.PAPER || most < 3 ? 0 : 1;
     int t = colluders == null ? Math.max(byDefault, policy.minColluders()) : colluders;
@@ -107,22 +113,24 @@ public record ServerSettings(
     int u = survivors == null ? Math.max(Math.max(fewest, majority), clients * 4 / 5) : survivors;
     Checks.argument(
         clients != 2 || u != 3 || policy.minSurvivors() != 3 || policy.isFederation(),
-        "only 2 clients can take part: %s",
-        Policy.TWO_CLIENTS);
+        TWO_CLIENTS,
+        "only 2 clients can take part: " + Policy.SUM_OF_TWO);
     Checks.argument(
         !policy.isFederation() || clients >= policy.minSurvivors(),
+        TOO_FEW_CLIENTS,
         "too few clients: %d can take part, and the federation needs %d; see each client's reason,"
             + " or sample more members",
         clients,
         policy.minSurvivors());
     Checks.argument(
         u <= clients,
+        TOO_FEW_CLIENTS,
         "too few clients: %d can take part and %d must survive, which is at least colluders + 2;"
-            + " add clients, or lower survivors or colluders",
+            + " add clients, or lower {survivors} or {colluders}",
         clients,
         u);
     return new RoundParameters(
-        design == null ? Schemes.choose(clients, u, t, version, symbols) : design, clients, u, t);
+        design == null ? version.chooseDesign(clients, u, t, symbols) : design, clients, u, t);
   }
 
   /** Refuses pads that were made for other settings than those asked for. */
@@ -131,6 +139,7 @@ public record ServerSettings(
         (design == null || design == parameters.design())
             && (survivors == null || survivors == parameters.survivors())
             && (colluders == null || colluders == parameters.colluders()),
+        KEYS_MISMATCH,
         "the clients' pads were made for %s, which the server's settings contradict; leave those"
             + " unset, or make new pads",
         parameters);

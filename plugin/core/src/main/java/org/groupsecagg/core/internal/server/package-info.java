@@ -1,4 +1,6 @@
-/** What the server carries from round to round: ranges, waiting hellos and spent privacy. */
+/**
+ * The server's state machine, which does no input or output. {@link Server} holds what outlasts a round, and starts each {@link ServerRound}. That passes through {@link Admitting}, {@link Summing} and {@link Unmasking}.
+ */
 @NullMarked
 package org.groupsecagg.core.internal.server;
 

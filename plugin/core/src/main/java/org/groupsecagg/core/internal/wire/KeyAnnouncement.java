@@ -1,10 +1,11 @@
 package org.groupsecagg.core.internal.wire;
 
-import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
 
 import java.util.HexFormat;
+import java.util.Optional;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.client.PadStore;
+import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.field.Workers;
@@ -12,46 +13,69 @@ import org.groupsecagg.core.internal.keys.Sha256;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A client's reply to an invitation, in one version.
+ * A client's reply to an invitation: its public key for the round, and what it has to mask.
  *
- * @param fits whether its update fits the proposed ranges, or it does not say
- * @param schema what it has to mask; in version 1 that is the global model, and does not travel
+ * @param pads the state of its one-time pads, or null if it uses seeds
  */
-public record KeyAnnouncement(
-    Member member, PadStore.@Nullable State pads, boolean fits, @Nullable UpdateSchema schema) {
+public record KeyAnnouncement(Member member, @Nullable PadState pads, Offer offer) {
+  /**
+   * What a client has to mask.
+   *
+   * @param fits whether the round may use the proposed ranges, as far as this client says
+   */
+  public record Offer(UpdateSchema schema, boolean fits) {}
+
+  /**
+   * Where a client's pads stand.
+   *
+   * @param set a digest that is equal for all clients whose pads belong together, in hexadecimal
+   * @param index the client's fixed place in the cohort
+   * @param next the first pad not yet spent
+   * @param rounds how many pads were made
+   */
+  public record PadState(String set, RoundParameters parameters, int index, int next, int rounds) {
+    /** Returns the warning for so few pads, if they are running out. */
+    public static Optional<String> warning(int left) {
+      return Optional.of(
+              "pads left after this round: "
+                  + left
+                  + "; make and exchange new ones with: groupsecagg pads make")
+          .filter(warning -> left <= Limits.FEW_PADS);
+    }
+  }
+
+  public UpdateSchema schema() {
+    return offer.schema();
+  }
+
   public Packet encode(Envelope envelope) {
-    PacketWriter out = new PacketWriter(Kind.HELLO, envelope);
+    PacketWriter out = new PacketWriter(Kind.KEY_ANNOUNCEMENT, envelope);
     member.write(out);
     out.flag(pads != null);
     if (pads != null) {
-      out.bytes(HexFormat.of().parseHex(pads.set()));
-      pads.parameters().write(out);
+      out.bytes(HexFormat.of().parseHex(pads.set())).parameters(pads.parameters());
       out.u32(pads.index()).u32(pads.next()).u32(pads.rounds());
     }
-    if (!envelope.isFirstVersion()) {
-      requireNonNull(schema).write(out.flag(fits));
-    }
+    envelope.version().writeOffer(offer, out);
     return out.finish();
   }
 
-  public static KeyAnnouncement decode(Packet packet, Envelope envelope) {
-    PacketReader in = new PacketReader(packet, Kind.HELLO, envelope, Workers.CALLER);
+  public static KeyAnnouncement decode(Packet packet, Envelope envelope, UpdateSchema wholeModel) {
+    PacketReader in = new PacketReader(packet, Kind.KEY_ANNOUNCEMENT, envelope, Workers.CALLER);
     Member member = Member.read(in);
-    PadStore.State pads = in.flag() ? readPads(in) : null;
-    return in.end(
-        envelope.isFirstVersion()
-            ? new KeyAnnouncement(member, pads, true, null)
-            : new KeyAnnouncement(member, pads, in.flag(), UpdateSchema.read(in)));
+    PadState pads = in.flag() ? readPads(in) : null;
+    return in.end(new KeyAnnouncement(member, pads, envelope.version().readOffer(in, wholeModel)));
   }
 
-  private static PadStore.State readPads(PacketReader in) {
+  private static PadState readPads(PacketReader in) {
     String set = HexFormat.of().formatHex(in.bytes(Sha256.BYTES));
-    RoundParameters parameters = RoundParameters.read(in);
+    RoundParameters parameters = in.parameters();
     int index = in.upTo(parameters.clients() - 1);
     int next = in.upTo(Integer.MAX_VALUE);
     int rounds = in.u32();
-    Checks.require(next < rounds, "the client offers a pad that does not exist; check its version");
-    return new PadStore.State(set, parameters, index, next, rounds);
+    Checks.require(
+        next < rounds, BAD_REPLY, "the client offers a pad that does not exist; check its version");
+    return new PadState(set, parameters, index, next, rounds);
   }
 
   /** Returns a value that is equal for clients whose keys fit together. */

@@ -3,7 +3,7 @@ package org.groupsecagg.core.internal.wire;
 /** The kinds of message. The wire code of each is its position, from 0. */
 public enum Kind {
   INVITE,
-  HELLO,
+  KEY_ANNOUNCEMENT,
   MASK_REQUEST,
   MASKED,
   CONFIRM_REQUEST,

@@ -1,6 +1,7 @@
 package org.groupsecagg.core.internal.wire;
 
 import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.BAD_COHORT;
 
 import java.util.Collection;
 import java.util.HexFormat;
@@ -16,16 +17,17 @@ import org.groupsecagg.core.internal.encoding.UpdateEncoder;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.keys.Sha256;
-import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.core.internal.privacy.Noise;
 import org.groupsecagg.core.internal.scheme.Scheme;
 
 /**
- * All that the clients of a round must agree on. Every client gets the same bytes, and their hash,
- * the <em>transcript</em>, is bound into every box.
+ * All that the clients of a round must agree on. Every client gets the same bytes. Their hash, the
+ * <em>transcript</em>, salts the key of every encrypted share, so clients that were shown different
+ * requests cannot open each other's shares.
  *
+ * @param confirm whether clients sign the list of survivors before they answer
  * @param padSet the pads' digest in hexadecimal, or empty for seeds
- * @param model a digest of the global model, with its names, types and shapes
+ * @param model a digest of the request that the apps were sent
  * @param members the cohort by index; with pads, absent clients leave gaps
  */
 @SuppressWarnings("ArrayRecordComponent")
@@ -39,18 +41,23 @@ public record MaskRequest(
     VectorLayout layout,
     SortedMap<Integer, Member> members) {
 
-  /** How much a count may have grown since a hello that was sent ahead. */
+  /** By what factor an example count may have grown since it was announced ahead. */
   public static final double GROWTH = 2;
 
-  public Scheme scheme() {
-    return parameters.scheme(envelope.version());
+  public boolean has(WireVersion.Capability capability) {
+    return envelope.version().has(capability);
   }
 
-  public UpdateEncoder encoder(Policy policy) {
+  public Scheme scheme() {
+    return envelope.version().scheme(parameters);
+  }
+
+  /** Returns the encoder, which measures the changes if the version can and {@code measure}. */
+  public UpdateEncoder encoder(boolean measure) {
     Noise noise = layout.noise();
     return noise == null
         ? new ExactEncoder(
-            layout, parameters.clients(), envelope.version(), policy.letsRangesFollow())
+            layout, parameters.clients(), has(WireVersion.Capability.MEASUREMENTS), measure)
         : new NoisyEncoder(layout, noise, parameters);
   }
 
@@ -58,7 +65,7 @@ public record MaskRequest(
     return requireNonNull(members.get(index));
   }
 
-  /** Returns whether the cohort was formed before training, from hellos that were sent ahead. */
+  /** Returns whether the cohort was formed before training, from keys that were announced ahead. */
   public boolean ahead() {
     return members.values().stream().anyMatch(Member::ahead);
   }
@@ -71,39 +78,27 @@ public record MaskRequest(
     return members.values().stream().mapToDouble(Member::examples).sum();
   }
 
-  /** Returns the share of the field that so many examples take. */
-  public double share(double examples) {
+  /** Returns the fraction of the field that so many examples take. It leaves room for growth. */
+  public double weight(double examples) {
     return examples / (examples() * (ahead() ? GROWTH : 1));
-  }
-
-  /** Returns what a client signs to confirm a list. */
-  public byte[] confirmation(byte[] transcript, List<Integer> survivors) {
-    byte[] list =
-        new PacketWriter(Kind.CONFIRMATION, envelope).list(survivors, PacketWriter::u32).fields();
-    return new PacketWriter(Kind.CONFIRMATION, envelope)
-        .bytes(transcript)
-        .bytes(Sha256.of(list))
-        .fields();
   }
 
   public Packet encode() {
     PacketWriter out = new PacketWriter(Kind.MASK_REQUEST, envelope);
-    parameters.write(out);
-    out.flag(confirm)
+    out.parameters(parameters)
+        .flag(confirm)
         .bytes(HexFormat.of().parseHex(padSet))
         .u32(pad)
         .bytes(model)
         .list(layout.scales(), (to, scale) -> to.f64(scale.range()))
         .list(List.copyOf(members.keySet()), (to, index) -> member(index).write(to.u32(index)));
-    if (!envelope.isFirstVersion()) {
-      layout.writeRest(out);
-    }
+    envelope.version().writeLayout(layout, out);
     return out.finish();
   }
 
-  /** Reads a request. One of version 1 names no form, and is for {@code wholeModel}. */
+  /** Reads a request. In a version that sends no schema, it is for {@code wholeModel}. */
   public static MaskRequest decode(PacketReader in, UpdateSchema wholeModel) {
-    RoundParameters parameters = RoundParameters.read(in);
+    RoundParameters parameters = in.parameters();
     boolean confirm = in.flag();
     String padSet = HexFormat.of().formatHex(in.bytes(in.peekLength() == 0 ? 0 : Sha256.BYTES));
     int pad = in.upTo(Integer.MAX_VALUE);
@@ -114,10 +109,11 @@ public record MaskRequest(
       int index = in.upTo(parameters.clients() - 1);
       Checks.require(
           members.isEmpty() || index > members.lastKey(),
+          BAD_COHORT,
           "the cohort repeats an index or is out of order; check the server");
       members.put(index, Member.read(in));
     }
-    VectorLayout layout = VectorLayout.readRest(in, ranges, wholeModel);
+    VectorLayout layout = in.envelope().version().readLayout(in, ranges, wholeModel);
     return in.end(
         new MaskRequest(in.envelope(), parameters, confirm, padSet, pad, model, layout, members));
   }

@@ -1,12 +1,13 @@
 package org.groupsecagg.core.internal.wire;
 
+import static org.groupsecagg.core.ErrorCode.MALFORMED_MESSAGE;
+
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.jspecify.annotations.Nullable;
 
@@ -38,11 +39,20 @@ public record Member(
             publicKey, examples, hides, ahead, key.publicKey(), key.sign(statement(envelope)));
   }
 
-  /** Returns what the signature covers. */
-  public byte[] statement(Envelope envelope) {
-    Envelope signed =
-        ahead ? new Envelope(new RoundId(envelope.round().run(), 0), envelope.version()) : envelope;
-    return writeClaims(new PacketWriter(Kind.HELLO, signed)).fields();
+  /** Returns whether the identity has signed this key and count, for the envelope's round. */
+  public boolean isSigned(Envelope envelope) {
+    return SigningKey.verify(identity, statement(envelope), signature);
+  }
+
+  /**
+   * A key that is announced ahead is for whichever round comes next, so it is signed for round 0.
+   */
+  private byte[] statement(Envelope envelope) {
+    RoundId round = ahead ? new RoundId(envelope.round().run(), 0) : envelope.round();
+    PacketWriter out =
+        new PacketWriter(Kind.KEY_ANNOUNCEMENT, new Envelope(round, envelope.version()));
+    envelope.version().writeClaims(this, out);
+    return out.fields();
   }
 
   /** Returns whether another states the same, under the same name. */
@@ -63,28 +73,18 @@ public record Member(
   }
 
   void write(PacketWriter out) {
-    writeClaims(out).bytes(identity).bytes(signature);
-  }
-
-  private PacketWriter writeClaims(PacketWriter out) {
-    out.bytes(publicKey);
-    return out.envelope().isFirstVersion()
-        ? out.u64((long) examples)
-        : out.f64(examples).flag(hides).flag(ahead);
+    out.envelope().version().writeClaims(this, out);
+    out.bytes(identity).bytes(signature);
   }
 
   static Member read(PacketReader in) {
-    boolean first = in.envelope().isFirstVersion();
-    byte[] publicKey = in.bytes(AgreementKey.PUBLIC_BYTES);
-    double examples = checkExamples(first ? (double) in.u64() : in.f64());
-    boolean hides = !first && in.flag();
-    boolean ahead = !first && in.flag();
+    Member claims = in.envelope().version().readClaims(in);
     boolean signed = in.peekLength() > 0;
     return new Member(
-        publicKey,
-        examples,
-        hides,
-        ahead,
+        claims.publicKey,
+        checkExamples(claims.examples),
+        claims.hides,
+        claims.ahead,
         in.bytes(signed ? SigningKey.BYTES : 0),
         in.bytes(signed ? SigningKey.SIGNATURE_BYTES : 0));
   }
@@ -92,6 +92,7 @@ public record Member(
   public static double checkExamples(double examples) {
     Checks.require(
         examples > 0 && examples <= Limits.EXAMPLES,
+        MALFORMED_MESSAGE,
         "an example count must be above 0 and at most %d, got %s",
         Limits.EXAMPLES,
         examples);

@@ -53,9 +53,9 @@ public record Packet(byte[] header, Symbols payload) {
         .order(LITTLE_ENDIAN);
   }
 
-  /** Returns whether a peer that knows only version 1 must be able to read this packet. */
-  public boolean isFirstVersion() {
-    return fields().getInt(Integer.BYTES) == 1;
+  /** Returns the version of a packet that this side has written or has checked. */
+  public WireVersion version() {
+    return WireVersions.numbered(fields().getInt(Integer.BYTES));
   }
 
   private static int crc(ByteBuffer... buffers) {

@@ -1,6 +1,8 @@
 package org.groupsecagg.core.internal.wire;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.groupsecagg.core.ErrorCode.MALFORMED_MESSAGE;
+import static org.groupsecagg.core.ErrorCode.STALE_MESSAGE;
 
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -8,12 +10,17 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.UUID;
 import java.util.function.Function;
+import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.EncryptedShare;
+import org.groupsecagg.core.internal.keys.Sha256;
 
 /** Reads a message's fields. No length is trusted before it is checked against what has come. */
 public final class PacketReader {
   private final ByteBuffer in;
+  private final Packet packet;
   private final Envelope envelope;
 
   public PacketReader(Packet packet, Kind kind) {
@@ -21,17 +28,15 @@ public final class PacketReader {
   }
 
   private PacketReader(Packet packet, Kind kind, Workers workers) {
+    this.packet = packet;
     in = packet.fields();
     check(Arrays.equals(packet.header(), Packet.of(in, packet.payload(), workers).header()));
     check(u32() == PacketWriter.MAGIC);
-    int version = u32();
-    Checks.require(
-        version >= 1 && version <= Envelope.NEWEST,
-        "the peer speaks protocol version %d and this side %d; install the same release on both",
-        version,
-        Envelope.NEWEST);
+    WireVersion version = WireVersions.numbered(u32());
+    // Check 3: a request of one step must not pass for that of another.
     Checks.require(
         u32() == kind.code(),
+        STALE_MESSAGE,
         "expected a message of kind %s; this one is stale or misrouted",
         kind);
     envelope = new Envelope(new RoundId(new UUID(u64(), u64()), u32()), version);
@@ -42,13 +47,21 @@ public final class PacketReader {
     expect(expected);
   }
 
+  /** Check 3: a message of another round or version could be a replay. */
   public void expect(Envelope expected) {
     Checks.require(
-        envelope.equals(expected), "the message belongs to another round; it is stale or replayed");
+        envelope.equals(expected),
+        STALE_MESSAGE,
+        "the message belongs to another round; it is stale or replayed");
   }
 
   public Envelope envelope() {
     return envelope;
+  }
+
+  /** Returns the hash of the whole header. That of a mask request is its transcript. */
+  public byte[] hash() {
+    return Sha256.of(packet.header());
   }
 
   public int u32() {
@@ -61,6 +74,7 @@ public final class PacketReader {
     int value = u32();
     Checks.require(
         value >= 0 && value <= most,
+        MALFORMED_MESSAGE,
         "a message holds %s where the limit is %d; check its sender",
         Integer.toUnsignedString(value),
         most);
@@ -103,6 +117,17 @@ public final class PacketReader {
     return value;
   }
 
+  EncryptedShare share() {
+    return new EncryptedShare(bytes());
+  }
+
+  /** Check 19: only parameters under which a sum hides something can be made. */
+  RoundParameters parameters() {
+    List<Design> designs = envelope.version().designs();
+    Design design = designs.get(upTo(designs.size() - 1));
+    return Checks.possible(() -> new RoundParameters(design, u32(), u32(), u32()));
+  }
+
   public <T> List<T> list(int most, Function<PacketReader, T> item) {
     List<T> items = new ArrayList<>();
     for (int left = upTo(most); left > 0; left--) {
@@ -117,7 +142,9 @@ public final class PacketReader {
     return value;
   }
 
+  /** Check 1: damage must not pass as data, and a false length must not exhaust the memory. */
   private static void check(boolean whole) {
-    Checks.require(whole, "a message is cut off or damaged; check the link to its sender");
+    Checks.require(
+        whole, MALFORMED_MESSAGE, "a message is cut off or damaged; check the link to its sender");
   }
 }

@@ -6,8 +6,10 @@ import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.function.BiConsumer;
+import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.EncryptedShare;
 
 /** Writes a message's fields, little-endian. */
 public final class PacketWriter {
@@ -19,7 +21,7 @@ public final class PacketWriter {
   public PacketWriter(Kind kind, Envelope envelope) {
     this.envelope = envelope;
     RoundId round = envelope.round();
-    u32(MAGIC).u32(envelope.version()).u32(kind.code());
+    u32(MAGIC).u32(envelope.version().number()).u32(kind.code());
     u64(round.run().getMostSignificantBits()).u64(round.run().getLeastSignificantBits());
     u32(round.number());
   }
@@ -55,6 +57,15 @@ public final class PacketWriter {
     u32(value.length);
     out.writeBytes(value);
     return this;
+  }
+
+  PacketWriter share(EncryptedShare share) {
+    return bytes(share.bytes());
+  }
+
+  PacketWriter parameters(RoundParameters value) {
+    u32(envelope.version().designs().indexOf(value.design()));
+    return u32(value.clients()).u32(value.survivors()).u32(value.colluders());
   }
 
   public <T> PacketWriter list(List<T> items, BiConsumer<PacketWriter, T> item) {

@@ -10,22 +10,21 @@ import java.util.UUID;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.policy.Rules;
 import org.groupsecagg.core.internal.privacy.Noise;
-import org.groupsecagg.core.internal.wire.Greeting;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
 import org.groupsecagg.core.internal.wire.Member;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.RoundId;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.junit.jupiter.api.Test;
 
 /** Every lie of version 1 again, and those that only version 2 makes possible. */
 class LyingServerOfVersionTwoTest extends LyingServerTest {
-  private static final Rules STRICT = new Rules(2, false, 3, 0.9, null);
 
-  private final ScriptedServer strict = new ScriptedServer(2, 5, 4, 1, STRICT, true);
-  private final ScriptedServer open = new ScriptedServer(2, 5, 4, 1, Rules.NONE, false);
+  private final ScriptedServer strict = new ScriptedServer(2, 5, 4, 1, ScriptedServer.FILE_2, true);
+  private final ScriptedServer open = new ScriptedServer(2, 5, 4, 1, ScriptedServer.NO_FILE, false);
 
   @Override
   int version() {
@@ -36,8 +35,14 @@ class LyingServerOfVersionTwoTest extends LyingServerTest {
   void aStrictClientOffersNoFirstVersion() {
     strict.version = 1;
     refused(() -> strict.mask(0), "did not offer");
-    Greeting old =
-        new Invitation(new RoundId(UUID.randomUUID(), 1), 1, 1, false, null, Map.of()).encode();
+    Map<WireVersion, Packet> old =
+        new Invitation(
+                new RoundId(UUID.randomUUID(), 1),
+                List.of(WireVersions.numbered(1)),
+                false,
+                null,
+                Map.of())
+            .encode();
     refused(() -> strict.clients.get(1).accept(old, true, false), "upgrade the server");
   }
 
@@ -50,7 +55,7 @@ class LyingServerOfVersionTwoTest extends LyingServerTest {
 
   @Test
   void confirmationIsSkippedOnlyWhenAllMustSurvive() {
-    ScriptedServer all = new ScriptedServer(2, 4, 4, 1, STRICT, true);
+    ScriptedServer all = new ScriptedServer(2, 4, 4, 1, ScriptedServer.FILE_2, true);
     all.confirm = false;
     assertThat(all.maskAll().unmask(0, all.all()).size()).isPositive();
     refused(() -> all.unmask(1, range(0, 3)), "short");
@@ -131,7 +136,10 @@ class LyingServerOfVersionTwoTest extends LyingServerTest {
     for (int k : server.all()) {
       server.members.put(
           k,
-          KeyAnnouncement.decode(server.clients.get(k).announceAhead(), server.envelope())
+          KeyAnnouncement.decode(
+                  server.clients.get(k).announceAhead().orElseThrow(),
+                  server.envelope(),
+                  server.form)
               .member());
     }
     server.round = new RoundId(server.round.run(), server.round.number() + 1);

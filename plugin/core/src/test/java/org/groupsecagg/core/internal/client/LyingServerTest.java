@@ -19,16 +19,16 @@ import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
-import org.groupsecagg.core.internal.policy.Rules;
 import org.groupsecagg.core.internal.wire.Member;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class LyingServerTest {
-  private final ScriptedServer open = new ScriptedServer(version(), 5, 4, 1, Rules.NONE, false);
+  private final ScriptedServer open =
+      new ScriptedServer(version(), 5, 4, 1, ScriptedServer.NO_FILE, false);
   private final ScriptedServer pinned =
-      new ScriptedServer(version(), 5, 4, 1, Rules.VERSION_1, true);
+      new ScriptedServer(version(), 5, 4, 1, ScriptedServer.FILE_1, true);
 
   int version() {
     return 1;
@@ -52,7 +52,7 @@ class LyingServerTest {
   @Test
   void withoutConfirmationTwoListsRevealAWholeUpdateIfHalfMayDrop() {
     ScriptedServer server =
-        new ScriptedServer(version(), 6, 3, 0, Rules.VERSION_1, false).maskAll();
+        new ScriptedServer(version(), 6, 3, 0, ScriptedServer.FILE_1, false).maskAll();
     Symbols everyone = server.sum(server.all(), range(0, 3));
     Symbols others = server.sum(range(1, 6), range(3, 6));
     for (int i = 0; i < ScriptedServer.LENGTH; i++) {
@@ -64,7 +64,7 @@ class LyingServerTest {
   @Test
   void withoutConfirmationTwoListsRevealTwoPiecesOfEight() {
     ScriptedServer server =
-        new ScriptedServer(version(), 10, 8, 0, Rules.VERSION_1, false).maskAll();
+        new ScriptedServer(version(), 10, 8, 0, ScriptedServer.FILE_1, false).maskAll();
     Symbols sum = server.sum(server.all(), range(0, 8));
     for (int client : range(8, 10)) {
       // At T = 0 this client's answer is the mask of one piece, here summed without client 0.
@@ -85,7 +85,7 @@ class LyingServerTest {
   @ValueSource(ints = {3, 5, 7, 8, 9})
   void withConfirmationASecondListGetsNoAnswer(int split) {
     ScriptedServer server =
-        new ScriptedServer(version(), 10, 8, 0, Rules.VERSION_1, true).maskAll();
+        new ScriptedServer(version(), 10, 8, 0, ScriptedServer.FILE_1, true).maskAll();
     Function<Integer, List<Integer>> listFor =
         client -> client < split ? server.all() : range(1, 10);
     server.all().forEach(client -> server.confirm(client, listFor.apply(client)));
@@ -134,7 +134,7 @@ class LyingServerTest {
     open.terms = new RoundParameters(Design.COMPACT, 5, 2, 0);
     refused(() -> open.mask(0), "each client could compute the other's update");
     refused(
-        new ScriptedServer(version(), 6, 3, 0, Rules.VERSION_1, true)::maskAll,
+        new ScriptedServer(version(), 6, 3, 0, ScriptedServer.FILE_1, true)::maskAll,
         "raise survivors to 4");
   }
 

@@ -24,13 +24,14 @@ import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.policy.Policy;
-import org.groupsecagg.core.internal.policy.Rules;
 import org.groupsecagg.core.internal.privacy.Noise;
 import org.groupsecagg.core.internal.scheme.Engine;
+import org.groupsecagg.core.internal.wire.ConfirmRequest;
+import org.groupsecagg.core.internal.wire.Confirmation;
 import org.groupsecagg.core.internal.wire.Envelope;
-import org.groupsecagg.core.internal.wire.Greeting;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
 import org.groupsecagg.core.internal.wire.Kind;
@@ -38,13 +39,17 @@ import org.groupsecagg.core.internal.wire.MaskRequest;
 import org.groupsecagg.core.internal.wire.Member;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.PacketReader;
-import org.groupsecagg.core.internal.wire.PacketWriter;
 import org.groupsecagg.core.internal.wire.RoundId;
 import org.groupsecagg.core.internal.wire.UnmaskRequest;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 
 /** A server that sends real clients whatever a test tells it to. */
 final class ScriptedServer {
   static final int LENGTH = 238;
+  static final int NO_FILE = 0;
+  static final int FILE_1 = 1;
+  static final int FILE_2 = 2;
 
   final List<Client> clients = new ArrayList<>();
   final SortedMap<Integer, Member> members = new TreeMap<>();
@@ -65,22 +70,22 @@ final class ScriptedServer {
   double range = 8;
   UpdateSchema form = new UpdateSchema(List.of(Sines.TENSOR), List.of());
 
-  /** With {@code rules}, the clients have a federation whose policy is exactly these terms. */
+  /**
+   * With a file's version above 0, the clients have a federation whose policy is these settings.
+   */
   ScriptedServer(
-      int version, int count, int survivors, int colluders, Rules rules, boolean confirm) {
+      int version, int count, int survivors, int colluders, int fileVersion, boolean confirm) {
     keys = Stream.generate(SigningKey::generate).limit(count).toList();
+    Set<String> pinned =
+        keys.stream()
+            .map(key -> HexFormat.of().formatHex(key.publicKey()))
+            .collect(Collectors.toSet());
     policy =
-        rules.equals(Rules.NONE)
-            ? Policy.open(false)
-            : new Policy(
-                survivors,
-                colluders,
-                confirm,
-                1,
-                keys.stream()
-                    .map(key -> HexFormat.of().formatHex(key.publicKey()))
-                    .collect(Collectors.toSet()),
-                rules);
+        switch (fileVersion) {
+          case NO_FILE -> Policy.open(false);
+          case FILE_1 -> Policy.lenient(1, pinned, survivors, colluders, confirm, 1);
+          default -> new Policy(2, pinned, survivors, colluders, confirm, 1, false, 3, 0.9, null);
+        };
     keys.forEach(key -> clients.add(client(key, false, null)));
     this.version = version;
     this.terms = new RoundParameters(Design.COMPACT, count, survivors, colluders);
@@ -91,17 +96,15 @@ final class ScriptedServer {
   Client client(SigningKey key, boolean hide, Privacy privacy) {
     return new Client(
         new ClientSettings(
-            policy,
+            policy.tightened(hide, privacy),
             policy.isFederation() ? key : null,
             null,
-            hide,
-            privacy,
             charged::add,
             Workers.CALLER));
   }
 
   Envelope envelope() {
-    return new Envelope(round, version);
+    return new Envelope(round, WireVersions.numbered(version));
   }
 
   Member member(byte[] boxKey, SigningKey key) {
@@ -118,13 +121,11 @@ final class ScriptedServer {
   }
 
   void train(int client, byte[] modelShown) {
-    Greeting hello = hold(client, modelShown, false);
-    members.put(
-        client,
-        KeyAnnouncement.decode(version == 1 ? hello.first() : hello.second(), envelope()).member());
+    Packet packet = hold(client, modelShown, false).get(envelope().version());
+    members.put(client, KeyAnnouncement.decode(packet, envelope(), form).member());
   }
 
-  Greeting hold(int client, byte[] modelShown, boolean withMask) {
+  Map<WireVersion, Packet> hold(int client, byte[] modelShown, boolean withMask) {
     Invitation invitation = clients.get(client).accept(invite(), true, withMask);
     return clients
         .get(client)
@@ -134,8 +135,8 @@ final class ScriptedServer {
                 client, examples.getOrDefault(client, 1.0), modelShown, hiding.contains(client)));
   }
 
-  Greeting invite() {
-    return new Invitation(round, 1, 2, ahead, noise, Map.of()).encode();
+  Map<WireVersion, Packet> invite() {
+    return new Invitation(round, WireVersions.ALL, ahead, noise, Map.of()).encode();
   }
 
   MaskRequest request() {
@@ -154,13 +155,11 @@ final class ScriptedServer {
   }
 
   void confirm(int client, List<Integer> list) {
-    Packet request =
-        new PacketWriter(Kind.CONFIRM_REQUEST, envelope()).list(list, PacketWriter::u32).finish();
-    signatures.put(
-        client,
-        new PacketReader(
-                clients.get(client).respond(Kind.CONFIRM_REQUEST, request), Kind.CONFIRMATION)
-            .bytes());
+    Packet reply =
+        clients
+            .get(client)
+            .respond(Kind.CONFIRM_REQUEST, new ConfirmRequest(list).encode(envelope()));
+    signatures.put(client, Confirmation.decode(reply, envelope()).signature());
   }
 
   byte[] box(int owner, int holder) {
@@ -179,7 +178,7 @@ final class ScriptedServer {
     UnmaskRequest request =
         new UnmaskRequest(
             list,
-            list.stream().map(boxes).toList(),
+            list.stream().map(boxes).map(EncryptedShare::new).toList(),
             list.stream().map(k -> signatures.getOrDefault(k, new byte[0])).toList());
     return clients.get(client).respond(Kind.UNMASK_REQUEST, request.encode(envelope())).payload();
   }

@@ -2,6 +2,7 @@ package org.groupsecagg.core.internal.client;
 
 import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
 import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoding.Update;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
@@ -21,12 +22,12 @@ record Sines(int client, double examples, byte[] model, boolean hides) implement
   }
 
   @Override
-  public UpdateSchema wholeModel() {
-    return schema();
+  public Optional<UpdateSchema> wholeModel() {
+    return Optional.of(schema());
   }
 
   @Override
-  public byte[] modelDigest(int version) {
+  public byte[] modelDigest(boolean quick) {
     return model;
   }
 

@@ -40,14 +40,15 @@ class KeysTest {
     Secret link = new Secret(bytes(vector, "link"));
     AgreementKey.Channel out =
         owner.channel(1, 2, holder.publicKey(), link, bytes(vector, "transcript"));
-    assertThat(out.seal(new Secret(bytes(vector, "share")))).isEqualTo(bytes(vector, "box"));
+    assertThat(out.seal(new Secret(bytes(vector, "share"))).bytes())
+        .isEqualTo(bytes(vector, "box"));
     assertThat(
             holder
                 .channel(2, 1, owner.publicKey(), link, bytes(vector, "transcript"))
-                .open(bytes(vector, "box"))
+                .open(new EncryptedShare(bytes(vector, "box")))
                 .bytes)
         .isEqualTo(bytes(vector, "share"));
-    assertThatThrownBy(() -> out.seal(Secret.none())).hasMessageContaining("seals once");
+    assertThatThrownBy(() -> out.seal(Secret.none()).bytes()).hasMessageContaining("seals once");
   }
 
   @ParameterizedTest

@@ -12,6 +12,7 @@ import java.math.BigInteger;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.TreeMap;
 import java.util.UUID;
 import java.util.stream.IntStream;
@@ -33,13 +34,13 @@ import org.groupsecagg.core.internal.keys.Secret;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.keys.Vectors;
-import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.core.internal.privacy.Noise;
 import org.junit.jupiter.api.Test;
 
 /** Version 2 against the vectors that the Python tests read too. */
 class SecondWireTest {
-  private static final Envelope ROUND = new Envelope(new RoundId(new UUID(1, 2), 3), 2);
+  private static final Envelope ROUND =
+      new Envelope(new RoundId(new UUID(1, 2), 3), WireVersions.numbered(2));
   private static final RoundParameters TERMS = new RoundParameters(Design.CODED, 5, 4, 1);
   private static final UpdateSchema.Name W = new UpdateSchema.Name("", "w");
   private static final UpdateSchema.Name LOSS = new UpdateSchema.Name("", "loss");
@@ -65,25 +66,33 @@ class SecondWireTest {
   @Test
   void packetsMatchTheVectors() {
     Packet invite = new Packet(bytes(vector, "invite"), Symbols.EMPTY);
-    assertThat(Invitation.decode(new Greeting(null, invite)))
-        .isEqualTo(new Invitation(ROUND.round(), 2, 2, true, new Noise(0.5, 2), Map.of(W, 0.25)));
-    assertThat(new KeyAnnouncement(member(false), null, false, FORM).encode(ROUND).header())
+    assertThat(Invitation.decode(Map.of(ROUND.version(), invite)))
+        .isEqualTo(
+            new Invitation(
+                ROUND.round(), List.of(ROUND.version()), true, new Noise(0.5, 2), Map.of(W, 0.25)));
+    assertThat(
+            new KeyAnnouncement(member(false), null, new KeyAnnouncement.Offer(FORM, false))
+                .encode(ROUND)
+                .header())
         .isEqualTo(bytes(vector, "hello"));
-    assertThat(new KeyAnnouncement(member(true), null, true, FORM).encode(ROUND).header())
+    assertThat(
+            new KeyAnnouncement(member(true), null, new KeyAnnouncement.Offer(FORM, true))
+                .encode(ROUND)
+                .header())
         .isEqualTo(bytes(vector, "helloAhead"));
     byte[] header = request().encode().header();
     assertThat(header).isEqualTo(bytes(vector, "maskRequest"));
-    assertThat(identity.sign(request().confirmation(Sha256.of(header), List.of(0, 2))))
+    assertThat(identity.sign(Confirmation.statement(ROUND, Sha256.of(header), List.of(0, 2))))
         .isEqualTo(bytes(vector, "confirmationSignature"));
   }
 
   @Test
   void theVectorHoldsLanesClipCountsAndWideNumbers() {
-    UpdateEncoder coding = request().encoder(Policy.open(false));
+    UpdateEncoder coding = request().encoder(true);
     assertThat(coding.symbols()).isEqualTo(vector.get("symbols").getAsInt());
     Symbols symbols = Symbols.zeros(coding.symbols());
     double[] metrics = new Gson().fromJson(vector.get("metrics"), double[].class);
-    coding.encode(new Known(metrics), request().share(6.5), symbols, Workers.CALLER);
+    coding.encode(new Known(metrics), request().weight(6.5), symbols, Workers.CALLER);
     assertThat(IntStream.range(0, 6).map(symbols::get).toArray())
         .isEqualTo(ints(vector.get("valuesAndClipCounts")));
     double[] exact = new Gson().fromJson(vector.get("wideTotals"), double[].class);
@@ -145,8 +154,8 @@ class SecondWireTest {
     }
 
     @Override
-    public UpdateSchema wholeModel() {
-      return FORM;
+    public Optional<UpdateSchema> wholeModel() {
+      return Optional.of(FORM);
     }
 
     @Override
@@ -155,7 +164,7 @@ class SecondWireTest {
     }
 
     @Override
-    public byte[] modelDigest(int version) {
+    public byte[] modelDigest(boolean quick) {
       return new byte[32];
     }
 

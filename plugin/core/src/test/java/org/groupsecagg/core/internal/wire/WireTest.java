@@ -23,6 +23,7 @@ import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.keys.Secret;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
@@ -30,7 +31,8 @@ import org.groupsecagg.core.internal.keys.Vectors;
 import org.junit.jupiter.api.Test;
 
 class WireTest {
-  private static final Envelope ROUND = new Envelope(new RoundId(new UUID(1, 2), 3), 1);
+  private static final Envelope ROUND =
+      new Envelope(new RoundId(new UUID(1, 2), 3), WireVersions.numbered(1));
 
   @Test
   void packetsMatchTheVectors() throws IOException {
@@ -54,18 +56,22 @@ class WireTest {
                 null),
             members);
     byte[] transcript = Sha256.of(request.encode().header());
-    byte[] confirmation = identity.sign(request.confirmation(transcript, List.of(0, 2)));
+    byte[] confirmation = identity.sign(Confirmation.statement(ROUND, transcript, List.of(0, 2)));
 
     assertThat(new PacketWriter(Kind.INVITE, ROUND).finish().header())
         .isEqualTo(bytes(vector, "invite"));
-    assertThat(new KeyAnnouncement(signed, null, true, null).encode(ROUND).header())
+    assertThat(
+            new KeyAnnouncement(
+                    signed, null, new KeyAnnouncement.Offer(request.layout().schema(), true))
+                .encode(ROUND)
+                .header())
         .isEqualTo(bytes(vector, "hello"));
     assertThat(request.encode().header()).isEqualTo(bytes(vector, "maskRequest"));
     assertThat(confirmation).isEqualTo(bytes(vector, "confirmationSignature"));
     assertThat(
             new UnmaskRequest(
                     List.of(0, 2),
-                    List.of(new byte[0], new byte[] {1, 2}),
+                    List.of(EncryptedShare.NONE, new EncryptedShare(new byte[] {1, 2})),
                     List.of(confirmation, new byte[0]))
                 .encode(ROUND)
                 .header())

@@ -1,6 +1,7 @@
 package org.groupsecagg.strategy.internal.client;
 
 import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 
 import java.io.Reader;
 import java.math.BigDecimal;
@@ -26,7 +27,6 @@ import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.strategy.internal.model.WeightKey;
-import org.jspecify.annotations.Nullable;
 
 /** An app's reply, parted into what goes under the mask and what is sent in the clear. */
 public final class AppReply implements Contribution {
@@ -59,7 +59,7 @@ public final class AppReply implements Contribution {
 
   /** Takes a reply apart, or rejects one that cannot be averaged. */
   public static AppReply of(GlobalModel global, RecordDict reply, ClientSettings settings) {
-    boolean hide = settings.hideMetrics();
+    boolean hide = settings.policy().hideMetrics();
     double examples = global.weight().of(reply);
     Map<UpdateSchema.Name, Array> arrays = arrays(global, reply);
     Map<UpdateSchema.Name, Object> metrics = hide ? metrics(reply, global.weight()) : Map.of();
@@ -74,7 +74,7 @@ public final class AppReply implements Contribution {
                             ? new UpdateSchema.Metric(e.getKey(), true, list.size())
                             : new UpdateSchema.Metric(e.getKey(), false, 1))
                 .toList());
-    boolean integersToo = settings.policy().rules().strict();
+    boolean integersToo = settings.policy().isStrictFederation();
     return new AppReply(
             global, schema, examples, clear, mainRecord(global, reply), metrics, integersToo)
         .measure(arrays, settings.workers());
@@ -206,10 +206,8 @@ public final class AppReply implements Contribution {
   }
 
   @Override
-  public @Nullable UpdateSchema wholeModel() {
-    return global.onlyRecord().isPresent() && schema.fills(global.schema())
-        ? global.schema()
-        : null;
+  public Optional<UpdateSchema> wholeModel() {
+    return global.onlyRecord().map(record -> global.schema()).filter(schema::fills);
   }
 
   @Override
@@ -218,8 +216,8 @@ public final class AppReply implements Contribution {
   }
 
   @Override
-  public byte[] modelDigest(int version) {
-    return global.digest(version);
+  public byte[] modelDigest(boolean quick) {
+    return global.digest(quick);
   }
 
   @Override
@@ -260,6 +258,7 @@ public final class AppReply implements Contribution {
   public void checkUnchanged() {
     Checks.require(
         changes.values().stream().allMatch(Change::isIntact),
+        UNUSABLE_UPDATE,
         "the app wrote to its arrays after it returned them; copy a buffer that the app reuses"
             + " before wrapping it");
   }

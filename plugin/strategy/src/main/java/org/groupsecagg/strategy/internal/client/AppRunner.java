@@ -1,6 +1,9 @@
 package org.groupsecagg.strategy.internal.client;
 
 import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.APP_FAILED;
+import static org.groupsecagg.core.ErrorCode.NO_EXAMPLES;
+import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.groupsecagg.core.SecureAggregationException;
@@ -38,9 +41,11 @@ final class AppRunner {
       Invitation invitation, Message request, WeightKey weight, Context context, Handler app) {
     GlobalModel global = new GlobalModel(request, weight, settings.policy(), settings.workers());
     if (invitation.cost().isPresent()) {
+      // Check 18: noise that is drawn afresh in many rounds averages out.
       budget.requireRoom(invitation.cost().getAsDouble());
       return withNoise(global, request, context, app);
     }
+    // Check 17: whether a crafted model makes training fail tells the server about the data.
     budget.begin();
     AppReply reply;
     try {
@@ -49,16 +54,18 @@ final class AppRunner {
       reply = AppReply.of(global, training ? content : stripped(content), settings);
       Checks.require(
           !training || !reply.schema().tensors().isEmpty(),
+          UNUSABLE_UPDATE,
           "the reply holds no arrays; reply to training with an ArrayRecord");
     } catch (SecureAggregationException | IllegalArgumentException | OutOfMemoryError e) {
-      if (!settings.hideMetrics()) {
+      if (!settings.policy().hideMetrics()) {
         throw e;
       }
       logHidden(e);
-      throw Checks.refusal("the app failed; see the client's log");
+      throw Checks.refusal(APP_FAILED, "the app failed; see the client's log");
     }
     budget.succeed();
-    Checks.require(reply.examples() > 0, "it has no examples, so it sits this round out");
+    Checks.require(
+        reply.examples() > 0, NO_EXAMPLES, "it has no examples, so it sits this round out");
     return reply;
   }
 
@@ -103,6 +110,7 @@ final class AppRunner {
         throw new OutOfMemoryError(Heap.advice());
       }
       throw Checks.refusal(
+          APP_FAILED,
           "%s threw %s; see the client's log",
           MessageCodec.isOf(MessageType.TRAIN, request.metadata().messageType())
               ? "training"

@@ -1,5 +1,11 @@
 package org.groupsecagg.strategy.internal.client;
 
+import static org.groupsecagg.core.ErrorCode.IN_THE_CLEAR;
+import static org.groupsecagg.core.ErrorCode.METRICS_HIDDEN;
+import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
+import static org.groupsecagg.core.ErrorCode.WEIGHT_NOT_AGREED;
+import static org.groupsecagg.core.ErrorCode.WRONG_TASK;
+
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.Map;
@@ -9,10 +15,11 @@ import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.client.Client;
 import org.groupsecagg.core.internal.client.ClientSettings;
-import org.groupsecagg.core.internal.wire.Greeting;
+import org.groupsecagg.core.internal.policy.InvitationChecks;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.Packet;
+import org.groupsecagg.core.internal.wire.WireVersion;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Handler;
@@ -30,7 +37,7 @@ import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** A client's half of every exchange, in Flower's messages. */
+/** Routes each of Flower's messages to a step of the core's client, or past it to the app. */
 public final class Participant {
   private static final Logger LOG =
       LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregationMod");
@@ -39,13 +46,15 @@ public final class Participant {
   private final DisclosureBudget budget;
   private final @Nullable WeightKey agreedWeight;
   private final AppRunner runner;
-  private final Map<Context, Client> parties = Collections.synchronizedMap(new WeakHashMap<>());
+
+  /** One mod may serve many nodes and runs, each of which has a context. */
+  private final Map<Context, Client> clients = Collections.synchronizedMap(new WeakHashMap<>());
 
   public Participant(
       ClientSettings settings, DisclosureBudget budget, @Nullable WeightKey agreedWeight) {
-    this.agreedWeight = agreedWeight;
     this.settings = settings;
     this.budget = budget;
+    this.agreedWeight = agreedWeight;
     this.runner = new AppRunner(settings, budget);
   }
 
@@ -55,49 +64,40 @@ public final class Participant {
     if (exchange.isEmpty()) {
       return passOn(message, context, app);
     }
-    Client server = parties.computeIfAbsent(context, key -> new Client(settings));
+    Client client = clients.computeIfAbsent(context, key -> new Client(settings));
     try {
       RecordDict content = message.content();
       return message.reply(
           switch (exchange.get()) {
-            case TRAIN -> join(server, !evaluation, message, context, app);
-            case MASK -> mask(server, MessageCodec.unpack(content));
+            case TRAIN -> join(client, !evaluation, message, context, app);
+            case MASK -> mask(client, MessageCodec.unpack(content));
             case CONFIRM ->
                 MessageCodec.pack(
-                    server.respond(Kind.CONFIRM_REQUEST, MessageCodec.unpack(content)));
-            case UNMASK -> answer(server, message);
+                    client.respond(Kind.CONFIRM_REQUEST, MessageCodec.unpack(content)));
+            case UNMASK -> answer(client, message);
           });
     } catch (SecureAggregationException | IllegalArgumentException e) {
-      return refuse(message, String.valueOf(e.getMessage()));
+      return refuse(message, Checks.asRefusal(e, UNUSABLE_UPDATE));
     }
   }
 
-  /** Runs the app, keeps its update, and replies with a hello or at once with the masked update. */
+  /**
+   * Runs the app and keeps its update. The reply announces a key, or is the masked update itself.
+   */
   private RecordDict join(
-      Client server, boolean training, Message message, Context context, Handler app) {
+      Client client, boolean training, Message message, Context context, Handler app) {
     ConfigRecord header = MessageCodec.header(message.content());
-    Packet maskRequest = MessageCodec.packet(header, MessageCodec.MASK);
+    Optional<Packet> maskRequest = MessageCodec.packet(header, MessageCodec.MASK);
     Invitation invitation =
-        server.accept(MessageCodec.greeting(header), training, maskRequest != null);
-    String type = header.getString(MessageCodec.INNER_TYPE);
-    Checks.require(
-        MessageCodec.isOf(training ? MessageType.TRAIN : MessageType.EVALUATE, type),
-        "the request is not for %s; check the server",
-        training ? "training" : "evaluation");
+        client.accept(MessageCodec.packets(header), training, maskRequest.isPresent());
+    Message request = requestForApp(message, training);
     WeightKey weight = checked(WeightKey.read(header), invitation);
-    Message request = message.with(type, message.content().without(MessageCodec.HEADER));
-    AppReply reply =
-        runner.run(
-            invitation,
-            settings.policy().isFederation() ? BoundRequest.of(request) : request,
-            weight,
-            context,
-            app);
-    Greeting announcement = server.hold(invitation, reply);
+    AppReply reply = runner.run(invitation, request, weight, context, app);
+    Map<WireVersion, Packet> announcement = client.hold(invitation, reply);
     RecordDict packed =
-        maskRequest == null
+        maskRequest.isEmpty()
             ? RecordDict.of(MessageCodec.HEADER, MessageCodec.header(announcement))
-            : mask(server, maskRequest);
+            : mask(client, maskRequest.get());
     Map<String, TypedRecord<?>> records = new LinkedHashMap<>(reply.clear().asMap());
     records.putAll(packed.asMap());
     records.put(
@@ -107,60 +107,74 @@ public final class Participant {
     return RecordDict.of(records);
   }
 
-  /** The weight leaves in the clear, so a server must not be free to name a hidden metric. */
+  /** Returns the message as the server's inner strategy made it. */
+  private Message requestForApp(Message invitation, boolean training) {
+    String type = MessageCodec.header(invitation.content()).getString(MessageCodec.INNER_TYPE);
+    // Check 14: an evaluation has no noise and no ranges, so the app must not train in one.
+    Checks.require(
+        MessageCodec.isOf(training ? MessageType.TRAIN : MessageType.EVALUATE, type),
+        WRONG_TASK,
+        "the request is not for %s; check the server",
+        training ? "training" : "evaluation");
+    Message request = invitation.with(type, invitation.content().without(MessageCodec.HEADER));
+    return settings.policy().isFederation() ? BoundRequest.of(request) : request;
+  }
+
+  /**
+   * Check 15: the weight leaves in the clear, so a server must not be free to name a hidden metric.
+   */
   private WeightKey checked(WeightKey asked, Invitation invitation) {
-    boolean harmless = !settings.hideMetrics() || asked.isDataSize() || invitation.noise() != null;
+    boolean harmless =
+        !settings.policy().hideMetrics() || asked.isDataSize() || invitation.noise() != null;
     Checks.require(
         agreedWeight == null ? harmless : agreedWeight.equals(asked),
-        "the server weighs by '%s', which this client has not agreed to show; set weightedByKey to"
-            + " that on each client",
+        WEIGHT_NOT_AGREED,
+        "the server weighs by '%s', which this client has not agreed to show; set {weightedByKey}"
+            + " to that on each client",
         asked.name());
     return asked;
   }
 
-  private static RecordDict mask(Client server, Packet request) {
-    RecordDict masked = MessageCodec.pack(server.respond(Kind.MASK_REQUEST, request));
-    Packet next = server.announceAhead();
-    return next == null
-        ? masked
-        : masked.with(
-            MessageCodec.HEADER,
-            MessageCodec.header(masked).with(MessageCodec.NEXT, next.header()));
+  private static RecordDict mask(Client client, Packet request) {
+    RecordDict masked = MessageCodec.pack(client.respond(Kind.MASK_REQUEST, request));
+    return client
+        .announceAhead()
+        .map(
+            next ->
+                masked.with(
+                    MessageCodec.HEADER,
+                    MessageCodec.header(masked).with(MessageCodec.NEXT, next.header())))
+        .orElse(masked);
   }
 
-  private static RecordDict answer(Client server, Message message) {
-    Packet answer = server.respond(Kind.UNMASK_REQUEST, MessageCodec.unpack(message.content()));
+  private static RecordDict answer(Client client, Message message) {
+    Packet answer = client.respond(Kind.UNMASK_REQUEST, MessageCodec.unpack(message.content()));
     LOG.info(
         "Round {}: this client's reply is in the sum; it was sent only under a mask",
         Text.printable(message.metadata().groupId()));
     return MessageCodec.pack(answer);
   }
 
+  /** Handles a message that is no part of a secure round, and whose reply leaves in the clear. */
   private Message passOn(Message message, Context context, Handler app) throws Exception {
-    String type = message.metadata().messageType();
-    if (!MessageCodec.isOf(MessageType.EVALUATE, type)
-        && !MessageCodec.isOf(MessageType.QUERY, type)) {
-      return refuse(
-          message,
+    boolean evaluation = MessageCodec.isOf(MessageType.EVALUATE, message.metadata().messageType());
+    try {
+      // Check 7: a plain train message asks for the update itself.
+      Checks.require(
+          evaluation || MessageCodec.isOf(MessageType.QUERY, message.metadata().messageType()),
+          IN_THE_CLEAR,
           "this client never sends its update in the clear; wrap the server's strategy with"
               + " SecureAggregation");
-    }
-    if (settings.privacy() != null) {
-      return refuse(
-          message,
-          "this client evaluates nothing under differential privacy; evaluate on the server's"
-              + " data");
-    }
-    if (settings.hideMetrics()) {
-      return refuse(
-          message,
+      InvitationChecks.checkNoNoise(settings.policy().privacy() != null);
+      // Check 8: a server could send crafted models, and read this client's data from their losses.
+      Checks.require(
+          !settings.policy().hideMetrics(),
+          METRICS_HIDDEN,
           "this client hides its metrics, so it answers no query and evaluates only under the mask;"
               + " use SecureAggregation of GroupSecAgg 0.2.0 or later on the server");
-    }
-    try {
       budget.begin();
     } catch (SecureAggregationException e) {
-      return refuse(message, String.valueOf(e.getMessage()));
+      return refuse(message, e);
     }
     Message reply = app.handle(message, context);
     if (reply.hasError()) {
@@ -170,19 +184,22 @@ public final class Participant {
     if (reply.content().arrayRecords().isEmpty()) {
       return reply;
     }
-    return MessageCodec.isOf(MessageType.EVALUATE, type)
+    return evaluation
         ? Message.of(reply.metadata(), runner.stripped(reply.content()))
         : refuse(
             message,
-            "the reply holds arrays, which would travel in the clear; return only metrics outside"
-                + " training");
+            Checks.refusal(
+                IN_THE_CLEAR,
+                "the reply holds arrays, which would travel in the clear; return only metrics"
+                    + " outside training"));
   }
 
-  private static Message refuse(Message message, String reason) {
+  private static Message refuse(Message message, SecureAggregationException refusal) {
     LOG.warn(
-        "Refused '{}': {}",
+        "Refused '{}' ({}): {}",
         Text.printable(message.metadata().messageType()),
-        Text.printable(reason));
-    return message.replyError(MessageError.MOD_FAILED_PRECONDITION, reason);
+        refusal.code(),
+        Text.printable(refusal.getMessage()));
+    return message.replyError(MessageError.MOD_FAILED_PRECONDITION, refusal.getMessage());
   }
 }

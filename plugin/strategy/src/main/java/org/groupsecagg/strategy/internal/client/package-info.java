@@ -1,4 +1,6 @@
-/** The client's side of a round in Flower's messages, around the app. */
+/**
+ * The client's side in Flower's messages. {@link Participant} routes each message to the core's client, {@link AppRunner} runs the app, and {@link AppReply} parts its reply into what is masked and what is not.
+ */
 @NullMarked
 package org.groupsecagg.strategy.internal.client;
 

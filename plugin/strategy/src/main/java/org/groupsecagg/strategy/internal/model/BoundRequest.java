@@ -1,6 +1,7 @@
 package org.groupsecagg.strategy.internal.model;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.groupsecagg.core.ErrorCode.UNBINDABLE_NAME;
 
 import java.util.Map;
 import java.util.TreeMap;
@@ -55,10 +56,14 @@ public final class BoundRequest {
         : record;
   }
 
-  /** The digest joins names with NUL and hashes them as UTF-8, which has no lone surrogates. */
+  /**
+   * Check 16: two names must not hash alike. The digest joins names with NUL and hashes them as
+   * UTF-8, which has no lone surrogates.
+   */
   private static String checked(String name) {
     Checks.require(
         name.indexOf('\0') < 0 && UTF_8.newEncoder().canEncode(name),
+        UNBINDABLE_NAME,
         "a name in the request holds NUL or is not valid Unicode, so a federation cannot bind it;"
             + " rename it");
     return name;

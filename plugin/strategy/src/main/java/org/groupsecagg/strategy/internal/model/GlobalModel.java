@@ -1,5 +1,7 @@
 package org.groupsecagg.strategy.internal.model;
 
+import static org.groupsecagg.core.ErrorCode.BAD_MODEL;
+
 import java.nio.ByteBuffer;
 import java.nio.DoubleBuffer;
 import java.util.BitSet;
@@ -121,6 +123,7 @@ public final class GlobalModel implements Model {
       double size = sizes[largest.size()];
       Checks.require(
           !Double.isNaN(size),
+          BAD_MODEL,
           "in the global model, tensor '%s' holds NaN; lower the learning rate or check the data",
           Text.printable(tensor.name().toString()));
       largest.put(tensor.name(), size);
@@ -136,8 +139,8 @@ public final class GlobalModel implements Model {
 
   /** Without a federation the server is trusted, so a checksum is enough to catch a wrong model. */
   @Override
-  public byte[] digest(int version) {
-    if (!isFederation && version > 1) {
+  public byte[] digest(boolean quick) {
+    if (!isFederation && quick) {
       return checksum().clone();
     }
     List<ByteBuffer> instructions =

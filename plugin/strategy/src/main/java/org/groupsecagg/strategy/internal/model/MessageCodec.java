@@ -1,20 +1,25 @@
 package org.groupsecagg.strategy.internal.model;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.groupsecagg.core.ErrorCode.MALFORMED_MESSAGE;
 
 import java.nio.ByteBuffer;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
+import java.util.TreeMap;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.wire.Greeting;
 import org.groupsecagg.core.internal.wire.Packet;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Puts protocol packets into Flower's records. Large payloads go in an array, which Flower chunks.
@@ -34,13 +39,13 @@ public final class MessageCodec {
   /** Beside an invitation to a round of two exchanges: the mask request. */
   public static final String MASK = "mask";
 
-  /** Beside a masked update: a hello for a later round. */
+  /** Beside a masked update: the announcement of a key for a later round. */
   public static final String NEXT = "next";
 
   public static final String PAYLOAD = "groupsecagg.payload";
 
   private static final String PACKET = "packet";
-  private static final String SECOND_PACKET = "packet-2";
+
   private static final String SYMBOLS = "symbols";
 
   /** An array is three more objects for Flower, each a call on both sides: too many for 1 MiB. */
@@ -59,7 +64,8 @@ public final class MessageCodec {
     ConfigRecord header = ConfigRecord.empty();
     ArrayRecord large = ArrayRecord.empty();
     byte[] fields = packet.header();
-    if (fields.length <= MOST_INLINE_BYTES || packet.isFirstVersion()) {
+    if (fields.length <= MOST_INLINE_BYTES
+        || !packet.version().has(WireVersion.Capability.LARGE_HEADERS)) {
       header = header.with(PACKET, fields);
     } else {
       large =
@@ -77,29 +83,32 @@ public final class MessageCodec {
     return large.asMap().isEmpty() ? content : content.with(PAYLOAD, large);
   }
 
-  public static ConfigRecord header(Greeting greeting) {
-    ConfigRecord header = ConfigRecord.empty();
-    if (greeting.first() != null) {
-      header = header.with(PACKET, greeting.first().header());
-    }
-    return greeting.second() == null
-        ? header
-        : header.with(SECOND_PACKET, greeting.second().header());
+  /** Returns the header that holds an invitation or a key announcement, in each of its versions. */
+  public static ConfigRecord header(Map<WireVersion, Packet> packets) {
+    Map<String, Object> entries = new LinkedHashMap<>();
+    packets.forEach((version, packet) -> entries.put(version.entry(), packet.header()));
+    return ConfigRecord.of(entries);
   }
 
-  public static Greeting greeting(ConfigRecord header) {
-    return new Greeting(packet(header, PACKET), packet(header, SECOND_PACKET));
+  public static Map<WireVersion, Packet> packets(ConfigRecord header) {
+    Map<WireVersion, Packet> packets = new TreeMap<>(WireVersions.BY_AGE);
+    WireVersions.ALL.forEach(
+        version -> packet(header, version.entry()).ifPresent(its -> packets.put(version, its)));
+    return packets;
   }
 
   /** Returns the packet with no payload that an entry holds, if the entry is there. */
-  public static @Nullable Packet packet(ConfigRecord header, String entry) {
-    return header.has(entry) ? Packet.of(header.getBytes(entry), ByteBuffer.allocate(0)) : null;
+  public static Optional<Packet> packet(ConfigRecord header, String entry) {
+    return Optional.of(entry)
+        .filter(header::has)
+        .map(key -> Packet.of(header.getBytes(key), ByteBuffer.allocate(0)));
   }
 
   public static ConfigRecord header(RecordDict content) {
     ConfigRecord header = content.configRecords().get(HEADER);
     if (header == null) {
       throw Checks.refusal(
+          MALFORMED_MESSAGE,
           "the message has no '%s' record; use SecureAggregation on the server and its mod on each"
               + " client",
           HEADER);
@@ -112,6 +121,7 @@ public final class MessageCodec {
     ArrayRecord large = content.arrayRecords().getOrDefault(PAYLOAD, ArrayRecord.empty());
     Checks.require(
         Set.of(PACKET, SYMBOLS).containsAll(large.asMap().keySet()),
+        MALFORMED_MESSAGE,
         "the message holds arrays that do not belong; check its sender's version");
     ByteBuffer payload =
         large.has(SYMBOLS)

@@ -1,5 +1,7 @@
 package org.groupsecagg.strategy.internal.model;
 
+import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
+
 import java.util.Map;
 import java.util.regex.Pattern;
 import org.groupsecagg.core.internal.Checks;
@@ -39,6 +41,7 @@ public record WeightKey(String name) {
         .orElseThrow(
             () ->
                 Checks.refusal(
+                    UNUSABLE_UPDATE,
                     "the example count is missing; reply with a MetricRecord that has a single"
                         + " number under %s",
                     name));
@@ -54,6 +57,7 @@ public record WeightKey(String name) {
     double value = stated(content).doubleValue();
     Checks.require(
         value >= 0 && value <= Limits.EXAMPLES,
+        UNUSABLE_UPDATE,
         "the example count must be from 0 to %d, got %s; fix %s",
         Limits.EXAMPLES,
         stated(content),

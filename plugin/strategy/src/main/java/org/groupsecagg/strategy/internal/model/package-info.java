@@ -1,4 +1,6 @@
-/** Flower's records as the protocol's models and packets, for both sides. */
+/**
+ * What both sides read from Flower's records: the protocol's packets, the global model, its digest and the weights.
+ */
 @NullMarked
 package org.groupsecagg.strategy.internal.model;
 

@@ -1,15 +1,17 @@
 package org.groupsecagg.strategy.internal.server;
 
+import static org.groupsecagg.core.ErrorCode.METRICS_HIDDEN;
+
 import java.time.Duration;
 import java.util.List;
-import java.util.Optional;
 import java.util.Set;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.groupsecagg.core.SecureAggregationException;
-import org.groupsecagg.core.internal.wire.PeerRefusal;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.internal.Text;
 import org.jspecify.annotations.Nullable;
 
 /** The server's rounds of evaluation. They go under the mask once clients hide their metrics. */
@@ -49,7 +51,9 @@ final class Evaluation {
         replies.stream()
             .filter(
                 reply ->
-                    reply.hasError() && PeerRefusal.HIDES_METRICS.matches(reply.error().reason()))
+                    reply.hasError()
+                        && WireVersions.readRefusal(Text.printable(reply.error().reason())).code()
+                            == METRICS_HIDDEN)
             .map(reply -> reply.metadata().srcNodeId())
             .collect(Collectors.toSet());
     int showing = (int) replies.stream().filter(reply -> !reply.hasError()).count();
@@ -70,14 +74,10 @@ final class Evaluation {
     try {
       return round.complete(replies);
     } catch (SecureAggregationException e) {
-      Reports.LOG.warn(
-          "Round {}: evaluation skipped: {}{}",
-          round.number(),
-          e.getMessage(),
-          Reports.reasons(round.report(Optional.empty())));
+      Reports.LOG.warn("Round {}: evaluation skipped: {}", round.number(), round.fail(e));
       return List.of();
     } finally {
-      masked = !round.close("Evaluation", Optional.empty()).survivors().isEmpty();
+      masked = !round.close("Evaluation").survivors().isEmpty();
     }
   }
 

@@ -1,8 +1,15 @@
 package org.groupsecagg.strategy.internal.server;
 
+import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
+import static org.groupsecagg.core.ErrorCode.NO_REPLY;
+import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
+import static org.groupsecagg.core.ErrorCode.UNKNOWN_VERSION;
+
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
@@ -11,11 +18,14 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.function.BooleanSupplier;
 import java.util.function.Function;
+import org.groupsecagg.core.ErrorCode;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.wire.PeerRefusal;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.Exchange;
@@ -31,7 +41,8 @@ final class ExchangeRunner {
   private final Duration timeout;
   private final int round;
   private final Map<Long, RoundReport.Dropout> dropouts = new TreeMap<>();
-  private final Set<Long> refusals = new HashSet<>();
+
+  private final Map<Long, Double> numbers = new HashMap<>();
   private final Set<Long> rejected = new HashSet<>();
   private final List<RoundReport.ExchangeCost> costs = new ArrayList<>();
 
@@ -78,10 +89,7 @@ final class ExchangeRunner {
         return;
       }
       if (reply.hasError()) {
-        String reason = reply.error().reason();
-        boolean old = PeerRefusal.OLD_VERSION.matches(reason);
-        drop(node, exchange, old ? "upgrade it to GroupSecAgg 0.2.0 or later: " + reason : reason);
-        refusals.add(node);
+        refused(node, exchange, reply.error());
         return;
       }
       long bytes = MessageCodec.bytes(reply.content());
@@ -89,18 +97,19 @@ final class ExchangeRunner {
       try {
         Checks.require(
             bytes <= mostBytes,
+            TOO_LARGE,
             "its reply has %d bytes, and this round allows %d; send large values as tensors",
             bytes,
             mostBytes);
         taker.take(node, reply.content());
       } catch (SecureAggregationException | IllegalArgumentException e) {
-        reject(node, exchange, String.valueOf(e.getMessage()));
+        reject(node, exchange, Checks.asRefusal(e, BAD_REPLY));
       }
     }
 
     private void end(boolean waitedForAll) {
       if (waitedForAll) {
-        silent.forEach(node -> drop(node, exchange, "no reply in time"));
+        silent.forEach(node -> drop(node, exchange, NO_REPLY, "no reply in time"));
       }
       Duration time = Duration.ofNanos(System.nanoTime() - started);
       costs.add(new RoundReport.ExchangeCost(exchange, time, bytesSent, bytesReceived));
@@ -143,13 +152,23 @@ final class ExchangeRunner {
     pending.end(wanted.getAsBoolean());
   }
 
-  void drop(long node, Exchange exchange, String reason) {
-    dropouts.put(node, new RoundReport.Dropout(exchange, Text.printable(reason)));
+  private void refused(long node, Exchange exchange, MessageError error) {
+    WireVersion.Refusal refusal = WireVersions.readRefusal(Text.printable(error.reason()));
+    refusal.number().ifPresent(number -> numbers.put(node, number));
+    // A client that does not know the round's version cannot tell that it is the older one.
+    String remedy =
+        refusal.code() == UNKNOWN_VERSION ? "upgrade it to GroupSecAgg 0.2.0 or later: " : "";
+    boolean lost = error.code() == MessageError.NODE_UNAVAILABLE;
+    drop(node, exchange, lost ? NO_REPLY : refusal.code(), remedy + error.reason());
+  }
+
+  void drop(long node, Exchange exchange, ErrorCode code, String reason) {
+    dropouts.put(node, new RoundReport.Dropout(exchange, Text.printable(reason), code));
   }
 
   /** Drops a node for what it sent. */
-  void reject(long node, Exchange exchange, String reason) {
-    drop(node, exchange, reason);
+  void reject(long node, Exchange exchange, SecureAggregationException reason) {
+    drop(node, exchange, reason.code(), reason.getMessage());
     rejected.add(node);
   }
 
@@ -157,16 +176,11 @@ final class ExchangeRunner {
     return rejected.contains(node);
   }
 
-  /** Returns the text of each error reply in an exchange. */
-  Map<Long, String> refusals(Exchange exchange) {
-    Map<Long, String> texts = new TreeMap<>();
-    dropouts.forEach(
-        (node, lost) -> {
-          if (lost.exchange() == exchange && refusals.contains(node)) {
-            texts.put(node, lost.reason());
-          }
-        });
-    return texts;
+  /** Returns the number in each refusal of this kind that held one. */
+  Map<Long, Double> numbers(ErrorCode code) {
+    Map<Long, Double> found = new TreeMap<>(numbers);
+    found.keySet().removeIf(node -> requireNonNull(dropouts.get(node)).code() != code);
+    return found;
   }
 
   Map<Long, RoundReport.Dropout> dropouts() {

@@ -16,8 +16,8 @@ record MixedEvaluation(int hiding, int clients, Server server) {
         ? Optional.empty()
         : Optional.of(
             Checks.text(
-                "%d of %d clients hide their metrics, and only those that %s are evaluated; set"
-                    + " hideMetrics on all clients",
+                "%d of %d clients hide their metrics, and only those that %s are evaluated; have"
+                    + " all clients hide them",
                 hiding, clients, isMasked() ? "do" : "do not"));
   }
 }

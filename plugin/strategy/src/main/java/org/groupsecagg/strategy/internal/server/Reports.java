@@ -1,6 +1,7 @@
 package org.groupsecagg.strategy.internal.server;
 
 import java.util.List;
+import java.util.Map;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.RoundReport;
@@ -51,9 +52,10 @@ final class Reports {
         : more.with("groupsecagg.epsilon", report.epsilon().getAsDouble());
   }
 
-  static String reasons(RoundReport report) {
+  /** Returns why clients were lost, to follow the reason for a failure. */
+  static String reasons(Map<Long, RoundReport.Dropout> dropouts) {
     List<String> reasons =
-        report.dropouts().values().stream()
+        dropouts.values().stream()
             .map(RoundReport.Dropout::reason)
             .distinct()
             .limit(REASONS_QUOTED)

@@ -1,6 +1,9 @@
 package org.groupsecagg.strategy.internal.server;
 
 import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
+import static org.groupsecagg.core.ErrorCode.NO_REPLY;
+import static org.groupsecagg.core.ErrorCode.VERSION_TOO_OLD;
 
 import java.util.ArrayList;
 import java.util.Collection;
@@ -141,13 +144,16 @@ final class Requests {
     String arraysName = MessageCodec.header(content).getString(MessageCodec.ARRAYS_NAME);
     Checks.require(
         content.arrayRecords().isEmpty(),
+        BAD_REPLY,
         "its reply holds records that do not belong; check its version");
     Checks.require(
         !content.has(arraysName),
+        BAD_REPLY,
         "it gives its array record the name '%s', which another of its records has; rename one",
         arraysName);
     Checks.require(
         WeightKey.read(MessageCodec.header(content)).equals(weight),
+        VERSION_TOO_OLD,
         "it does not weigh its update by '%s'; upgrade it to a GroupSecAgg later than 0.2.0",
         weight.name());
     double examples = weight.of(content);
@@ -175,7 +181,7 @@ final class Requests {
     requests.forEach(
         (node, request) -> {
           try {
-            Checks.require(nodes.contains(node), "%s", reason(dropouts.get(node)));
+            Checks.require(nodes.contains(node), NO_REPLY, "%s", reason(dropouts.get(node)));
             RecordDict clear = requireNonNull(replies.get(node));
             answers.add(request.reply(filled(clear, arrayRecords, metricRecords)));
           } catch (SecureAggregationException e) {
@@ -209,6 +215,7 @@ final class Requests {
         (record, values) ->
             Checks.require(
                 records.put(record.equals(UpdateSchema.MAIN) ? mainArrays : record, values) == null,
+                BAD_REPLY,
                 "two of its records have one name; rename one"));
     return RecordDict.of(records);
   }

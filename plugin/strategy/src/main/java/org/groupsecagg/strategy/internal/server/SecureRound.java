@@ -1,6 +1,10 @@
 package org.groupsecagg.strategy.internal.server;
 
 import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.BAD_SHARE;
+import static org.groupsecagg.core.ErrorCode.MIXED_METRICS;
+import static org.groupsecagg.core.ErrorCode.NO_MODEL;
+import static org.groupsecagg.core.ErrorCode.TOO_FEW_CLIENTS;
 
 import java.util.ArrayList;
 import java.util.Collections;
@@ -10,14 +14,16 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
-import java.util.function.Function;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.server.Admitting;
+import org.groupsecagg.core.internal.server.Findings;
 import org.groupsecagg.core.internal.server.Server;
 import org.groupsecagg.core.internal.server.ServerRound;
 import org.groupsecagg.core.internal.server.Summing;
+import org.groupsecagg.core.internal.server.Unmasking;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ConfigRecord;
@@ -30,7 +36,6 @@ import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.groupsecagg.strategy.internal.model.WeightKey;
-import org.jspecify.annotations.Nullable;
 
 /**
  * One round, of training or of evaluation: invite, mask, confirm, unmask. If every client has
@@ -46,12 +51,19 @@ final class SecureRound {
   private final ExchangeRunner exchanges;
   private final List<String> warnings = new ArrayList<>();
   private final Map<Long, String> setAside = new TreeMap<>();
-  private @Nullable Started started;
-  private @Nullable SecureAggregationException unfit;
+  private Optional<Started> started = Optional.empty();
+  private Optional<SecureAggregationException> error = Optional.empty();
 
-  /** A round whose invitations are out. */
+  /**
+   * A round whose invitations are out.
+   *
+   * @param formedAhead the cohort, if the invitations hold its mask request
+   */
   private record Started(
-      GlobalModel global, ServerRound session, ExchangeRunner.Pending invitations, boolean ahead) {}
+      GlobalModel global,
+      ServerRound round,
+      Optional<Summing> formedAhead,
+      ExchangeRunner.Pending invitations) {}
 
   SecureRound(
       RoundSettings settings, Grid grid, int number, boolean training, List<Message> messages) {
@@ -71,34 +83,36 @@ final class SecureRound {
   /** Returns the inner strategy's messages as invitations; none if the round cannot be held. */
   List<Message> invite() {
     GlobalModel global;
-    ServerRound session;
+    ServerRound round;
     try {
       Checks.require(
           !requests.nodes().isEmpty(),
+          TOO_FEW_CLIENTS,
           "the strategy sampled no client; check that enough nodes are online");
       global = new GlobalModel(requests.first(), weight, server.policy(), server.workers());
       chooseClients(global);
-      session =
+      round =
           training
               ? server.train(number, requests.nodes(), global.measure())
               : server.evaluate(number, global);
     } catch (SecureAggregationException e) {
-      unfit = e;
+      error = Optional.of(e);
       return List.of();
     }
-    boolean ahead = session.isFormed();
-    ConfigRecord header = MessageCodec.header(session.invitation());
+    Optional<Summing> ahead = round.formAhead(requests.nodes());
+    ConfigRecord header = MessageCodec.header(round.invitation());
     List<Message> invitations =
         requests.invite(
             training ? Exchange.TRAIN.messageType() : MessageCodec.EVALUATION,
             ahead
-                ? header.with(MessageCodec.MASK, session.round().maskRequest().header())
-                : header);
+                .map(summing -> header.with(MessageCodec.MASK, summing.maskRequest().header()))
+                .orElse(header));
     // Apps put things as large as the model, such as control variates, into config records.
     long expected =
         2 * MessageCodec.bytes(requests.first().content())
-            + (ahead ? session.round().maskedBytes() : 0);
-    started = new Started(global, session, exchanges.invite(invitations, expected), ahead);
+            + ahead.map(Summing::maskedBytes).orElse(0L);
+    started =
+        Optional.of(new Started(global, round, ahead, exchanges.invite(invitations, expected)));
     return invitations;
   }
 
@@ -121,60 +135,67 @@ final class SecureRound {
    * @throws SecureAggregationException if the round has failed
    */
   List<Message> complete(List<Message> replies) {
-    if (started == null) {
-      throw requireNonNull(unfit);
-    }
-    ServerRound session = started.session();
-    if (started.ahead()) {
-      started
+    Started invited = started.orElseThrow(error::orElseThrow);
+    ServerRound round = invited.round();
+    if (invited.formedAhead().isPresent()) {
+      Summing summing = invited.formedAhead().get();
+      invited
           .invitations()
           .collect(
               replies,
               (node, content) -> {
-                session.noteExamples(
+                round.noteExamples(
                     node, requests.keep(node, content.without(MessageCodec.PAYLOAD)));
-                addMasked(session, node, content);
+                addMasked(round, summing, node, content);
               });
-      return unmask(session, started.global());
+      return unmask(round, summing, invited.global());
     }
-    started
+    Admitting admitting = round.startAdmitting();
+    invited
         .invitations()
         .collect(
             replies,
             (node, content) ->
-                session.admit(
+                round.admit(
+                    admitting,
                     node,
-                    MessageCodec.greeting(MessageCodec.header(content)),
+                    MessageCodec.packets(MessageCodec.header(content)),
                     requests.keep(node, content)));
-    if (!training && !keepLargerGroup(session)) {
+    if (!training && !keepLargerGroup(admitting)) {
       return requests.answer(present(), Map.of(), Map.of(), exchanges.dropouts());
     }
-    session.formCohort((node, reason) -> exchanges.reject(node, Exchange.TRAIN, reason));
-    RecordDict mask = MessageCodec.pack(session.round().maskRequest());
-    exchange(
-        session.round(),
+    Summing summing =
+        round.formCohort(
+            admitting, (node, reason) -> exchanges.reject(node, Exchange.TRAIN, reason));
+    RecordDict mask = MessageCodec.pack(summing.maskRequest());
+    exchanges.exchange(
         Exchange.MASK,
         present(),
+        requests.first(),
         node -> mask,
-        (node, content) -> addMasked(session, node, content));
-    return unmask(session, started.global());
+        summing.maskedBytes(),
+        (node, content) -> addMasked(round, summing, node, content),
+        () -> true);
+    return unmask(round, summing, invited.global());
   }
 
   /**
    * Keeps either the clients that hide their metrics or those that show them, since open metrics
    * could be subtracted from a sum. It returns whether it kept those that hide them.
    */
-  private boolean keepLargerGroup(ServerRound session) {
+  private boolean keepLargerGroup(Admitting admitting) {
     List<Long> all = present();
     MixedEvaluation groups =
-        new MixedEvaluation((int) all.stream().filter(session::hides).count(), all.size(), server);
+        new MixedEvaluation(
+            (int) all.stream().filter(admitting::hides).count(), all.size(), server);
     groups.warning().ifPresent(warnings::add);
     for (long node : all) {
-      if (session.hides(node) != groups.isMasked()) {
-        session.withdraw(node);
+      if (admitting.hides(node) != groups.isMasked()) {
+        admitting.withdraw(node);
         exchanges.drop(
             node,
             Exchange.TRAIN,
+            MIXED_METRICS,
             groups.isMasked()
                 ? "it shows its metrics, and most hide theirs"
                 : "it hides its metrics, and others do not");
@@ -183,50 +204,61 @@ final class SecureRound {
     return groups.isMasked();
   }
 
-  private void addMasked(ServerRound session, long node, RecordDict content) {
-    Packet next = MessageCodec.packet(MessageCodec.header(content), MessageCodec.NEXT);
-    session.addMasked(node, MessageCodec.unpack(content), requests.examples(node), next);
+  private void addMasked(ServerRound round, Summing summing, long node, RecordDict content) {
+    Optional<Packet> next = MessageCodec.packet(MessageCodec.header(content), MessageCodec.NEXT);
+    summing.add(node, MessageCodec.unpack(content), requests.examples(node));
+    next.ifPresent(announcement -> round.keepKeyAhead(summing, node, announcement));
   }
 
-  private List<Message> unmask(ServerRound session, GlobalModel global) {
-    Summing round = session.round();
-    List<Long> survivors = session.fixSurvivors();
-    if (round.needsConfirmation()) {
-      RecordDict confirm = MessageCodec.pack(round.confirmRequest());
-      exchange(
-          round,
-          Exchange.CONFIRM,
-          survivors,
-          node -> confirm,
-          (node, content) -> round.addConfirmation(node, MessageCodec.unpack(content)));
-    }
-    exchange(
-        round,
+  private List<Message> unmask(ServerRound round, Summing summing, GlobalModel global) {
+    Unmasking unmasking = round.fixSurvivors(summing);
+    unmasking
+        .confirmRequest()
+        .map(MessageCodec::pack)
+        .ifPresent(
+            confirm ->
+                exchanges.exchange(
+                    Exchange.CONFIRM,
+                    unmasking.survivors(),
+                    requests.first(),
+                    node -> confirm,
+                    0,
+                    (node, content) ->
+                        unmasking.addConfirmation(node, MessageCodec.unpack(content)),
+                    () -> true));
+    exchanges.exchange(
         Exchange.UNMASK,
-        round.answerers(),
-        node -> MessageCodec.pack(round.unmaskRequest(node)),
-        (node, content) -> session.addAnswer(node, MessageCodec.unpack(content)));
-    exchanges.refusals(Exchange.UNMASK).forEach((node, text) -> noteRefusal(session, node, text));
-    Average average = session.decode();
+        unmasking.answerers(),
+        requests.first(),
+        node -> MessageCodec.pack(unmasking.unmaskRequest(node)),
+        summing.maskedBytes(),
+        (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)),
+        unmasking::needsAnswers);
+    exchanges
+        .numbers(BAD_SHARE)
+        .forEach((node, index) -> accuse(unmasking, node, index.intValue()));
+    Average average = round.decode(summing.cohort(), unmasking);
     // A sum with noise has only the floats, and the rest stays as it was.
     Map<UpdateSchema.Name, Array> arrays =
         new LinkedHashMap<>(server.addsNoise() ? global.arrays() : Map.of());
-    arrays.putAll(global.plus(average, session.keepsFractions()));
-    return requests.answer(survivors, arrays, average.metrics(), exchanges.dropouts());
+    arrays.putAll(global.plus(average, round.keepsFractions(summing.cohort())));
+    return requests.answer(unmasking.survivors(), arrays, average.metrics(), exchanges.dropouts());
   }
 
-  /** A client knows its peers by their place in the cohort, and the operator by their node ids. */
-  private void noteRefusal(ServerRound session, long node, String text) {
-    session
-        .addRefusal(node, text)
-        .ifPresent(
-            sender ->
-                exchanges.drop(
-                    node,
-                    Exchange.UNMASK,
-                    "it could not use the encrypted share from client "
-                        + Long.toUnsignedString(sender)
-                        + "; check the versions of both"));
+  /** A client knows its peers by their index in the cohort, and the operator by their node ids. */
+  private void accuse(Unmasking unmasking, long accuser, int index) {
+    if (requireNonNull(exchanges.dropouts().get(accuser)).exchange() == Exchange.UNMASK) {
+      unmasking
+          .addAccusation(accuser, index)
+          .map(
+              sender ->
+                  "it could not use the encrypted share from client "
+                      + Long.toUnsignedString(sender))
+          .ifPresent(
+              text ->
+                  exchanges.drop(
+                      accuser, Exchange.UNMASK, BAD_SHARE, text + "; check the versions of both"));
+    }
   }
 
   private List<Long> present() {
@@ -235,30 +267,14 @@ final class SecureRound {
         .toList();
   }
 
-  private void exchange(
-      Summing round,
-      Exchange exchange,
-      List<Long> nodes,
-      Function<Long, RecordDict> request,
-      ExchangeRunner.Taker taker) {
-    exchanges.exchange(
-        exchange,
-        nodes,
-        requests.first(),
-        request,
-        round.maskedBytes(),
-        taker,
-        round::needsAnswers);
-  }
-
   /** Returns whether the round failed for want of masked updates that three exchanges might get. */
   boolean failedAhead() {
-    return started != null && started.ahead() && started.session().findings().survivors().isEmpty();
+    return started.flatMap(Started::formedAhead).isPresent() && findings().survivors.isEmpty();
   }
 
   /** Returns whether no client was invited because the sample is too small for the settings. */
   boolean isTooSmall() {
-    return started == null
+    return started.isEmpty()
         && !requests.nodes().isEmpty()
         && requests.nodes().size() < server.fewestClients();
   }
@@ -267,38 +283,52 @@ final class SecureRound {
     warnings.add(warning);
   }
 
-  /** Returns the round's report, and logs it under a title. */
-  RoundReport close(String title, Optional<String> failure) {
-    RoundReport report = report(failure);
-    Reports.log(report, started == null ? List.of() : started.session().findings().notes(), title);
-    return report;
+  /** Marks the round as failed, and returns the reason, followed by those of the lost clients. */
+  String fail(SecureAggregationException cause) {
+    error = Optional.of(cause);
+    return reason(cause);
   }
 
-  RoundReport report(Optional<String> failure) {
-    ServerRound.Findings found =
-        started == null ? ServerRound.Findings.NONE : started.session().findings();
-    List<String> all = new ArrayList<>(warnings);
-    if (started != null && failure.isEmpty()) {
-      all.addAll(LeftOut.warnings(requests.nodes(), exchanges, started.session()));
-    }
-    all.addAll(found.warnings());
+  private String reason(SecureAggregationException cause) {
+    return Text.printable(cause.getMessage())
+        + (cause.code() == NO_MODEL ? "" : Reports.reasons(dropouts()));
+  }
+
+  private Findings findings() {
+    return started.map(invited -> invited.round().findings()).orElseGet(Findings::new);
+  }
+
+  private Map<Long, RoundReport.Dropout> dropouts() {
     Map<Long, RoundReport.Dropout> dropouts = new TreeMap<>(exchanges.dropouts());
-    dropouts.keySet().removeAll(found.cleared());
-    Map<Long, String> paused = new TreeMap<>(setAside);
-    paused.putAll(found.setAside());
-    return new RoundReport(
-        number,
-        found.cohort(),
-        found.survivors(),
-        Collections.unmodifiableMap(dropouts),
-        found.clipped(),
-        found.errorBound(),
-        all.stream().map(Text::printable).toList(),
-        failure,
-        found.settled(),
-        server.hiding(),
-        server.epsilon(),
-        Collections.unmodifiableMap(paused),
-        exchanges.costs());
+    dropouts.keySet().removeAll(findings().cleared);
+    return Collections.unmodifiableMap(dropouts);
+  }
+
+  /** Returns the round's report, and logs it under a title. */
+  RoundReport close(String title) {
+    Findings found = findings();
+    if (error.isEmpty()) {
+      warnings.addAll(LeftOut.warnings(requests.nodes(), exchanges, started.orElseThrow().round()));
+    }
+    warnings.addAll(found.warnings);
+    setAside.putAll(found.setAside);
+    RoundReport report =
+        new RoundReport(
+            number,
+            found.cohort,
+            found.survivors,
+            dropouts(),
+            Collections.unmodifiableMap(found.clipped),
+            found.errorBound,
+            warnings.stream().map(Text::printable).toList(),
+            error.map(this::reason),
+            found.settled,
+            server.hiding(),
+            server.epsilon(),
+            Collections.unmodifiableMap(setAside),
+            exchanges.costs(),
+            error);
+    Reports.log(report, found.notes, title);
+    return report;
   }
 }

@@ -1,15 +1,16 @@
 package org.groupsecagg.strategy.internal.server;
 
+import static org.groupsecagg.core.ErrorCode.NO_MODEL;
+
 import java.time.Duration;
 import java.util.List;
-import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.function.Function;
 import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
-import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.RoundReport;
 import org.jspecify.annotations.Nullable;
 
@@ -54,16 +55,11 @@ final class Training {
       Duration wait = settings.timeout.plusNanos(2 * (System.nanoTime() - first.started()));
       round = new SecureRound(settings, first.grid(), number, true, first.messages());
       round.warn(
-          "too few clients could mask in two exchanges, as after restarts, so all trained again for"
-              + " a round of three");
+          "too few clients could mask in two exchanges, as after restarts or without a writable"
+              + " temporary folder, so all trained again for a round of three");
       result = attempt(round, first.grid().sendAndReceive(round.invite(), wait), aggregate);
     }
-    RoundReport report =
-        round.close(
-            "Round",
-            result instanceof Aggregate.Skipped skipped
-                ? Optional.of(skipped.reason())
-                : Optional.empty());
+    RoundReport report = round.close("Round");
     listener.accept(report);
     return result instanceof Aggregate.Completed completed
         ? new Aggregate.Completed(completed.arrays(), Reports.addTo(completed.metrics(), report))
@@ -74,13 +70,13 @@ final class Training {
       SecureRound round, List<Message> replies, Function<List<Message>, Aggregate> aggregate) {
     try {
       Aggregate result = aggregate.apply(round.complete(replies));
-      if (result instanceof Aggregate.Skipped) {
+      if (result instanceof Aggregate.Skipped skipped) {
         settings.server.discard();
+        round.fail(Checks.refusal(NO_MODEL, "%s", skipped.reason()));
       }
       return result;
     } catch (SecureAggregationException e) {
-      return new Aggregate.Skipped(
-          Text.printable(e.getMessage()) + Reports.reasons(round.report(Optional.empty())));
+      return new Aggregate.Skipped(round.fail(e));
     }
   }
 

@@ -1,4 +1,6 @@
-/** The server's side of a round over Flower's grid, around the inner strategy. */
+/**
+ * The server's side in Flower's messages. {@link SecureStrategy} puts a {@link SecureRound} between the inner strategy's calls, and {@link ExchangeRunner} carries its exchanges over the grid.
+ */
 @NullMarked
 package org.groupsecagg.strategy.internal.server;
 

@@ -23,7 +23,6 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.policy.Policy;
-import org.groupsecagg.core.internal.policy.Rules;
 import org.groupsecagg.flower.internal.AtomicFile;
 import org.groupsecagg.flower.internal.Text;
 import org.jspecify.annotations.Nullable;
@@ -145,11 +144,10 @@ public record FederationFile(Map<String, String> members, Policy policy) {
         members.values().stream()
             .map(key -> HexFormat.of().formatHex(Base64.getDecoder().decode(key)))
             .collect(toUnmodifiableSet());
-    Rules rules = strict ? rules(settings, count - colluders, confirm) : Rules.VERSION_1;
-    return new Policy(survivors, colluders, confirm, range, keys, rules);
-  }
-
-  private static Rules rules(JsonFile settings, int honest, boolean confirm) {
+    if (!strict) {
+      return Policy.lenient(1, keys, survivors, colluders, confirm, range);
+    }
+    int honest = count - colluders;
     boolean hideMetrics = settings.flag("hideMetrics", true);
     int failures = settings.number("maxFailures", 3);
     Checks.argument(failures >= 1, "maxFailures must be at least 1, got %d", failures);
@@ -163,7 +161,8 @@ public record FederationFile(Map<String, String> members, Policy policy) {
     Checks.argument(
         privacy == null || (hideMetrics && confirm),
         "\"privacy\" holds only with hideMetrics and confirmSurvivors; leave both true");
-    return new Rules(NEWEST, hideMetrics, failures, weight, privacy);
+    return new Policy(
+        NEWEST, keys, survivors, colluders, confirm, range, hideMetrics, failures, weight, privacy);
   }
 
   private static @Nullable Privacy privacy(JsonFile settings) {

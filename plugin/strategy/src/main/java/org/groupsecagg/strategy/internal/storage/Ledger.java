@@ -3,6 +3,8 @@ package org.groupsecagg.strategy.internal.storage;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
+import static org.groupsecagg.core.ErrorCode.BUDGET_SPENT;
+import static org.groupsecagg.core.ErrorCode.TOO_MANY_FAILURES;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -57,6 +59,7 @@ public final class Ledger {
         now -> {
           Checks.require(
               now.failures < maxFailures,
+              TOO_MANY_FAILURES,
               "this client has stopped after %d failed trainings or evaluations; its operator"
                   + " should find their cause in its log, then run: groupsecagg ledger FILE"
                   + " --reset-failures",
@@ -93,6 +96,7 @@ public final class Ledger {
     Checks.argument(rho >= 0 && Double.isFinite(spent + rho), "%s is not a privacy cost", rho);
     Checks.require(
         spent + rho <= limit,
+        BUDGET_SPENT,
         "this client's privacy budget is spent; stop training, or have its operator agree to a"
             + " larger epsilon");
     return spent + rho;

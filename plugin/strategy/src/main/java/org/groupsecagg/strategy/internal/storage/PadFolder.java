@@ -1,5 +1,8 @@
 package org.groupsecagg.strategy.internal.storage;
 
+import static org.groupsecagg.core.ErrorCode.KEYS_MISMATCH;
+import static org.groupsecagg.core.ErrorCode.PADS_SPENT;
+
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.channels.FileChannel;
@@ -22,6 +25,7 @@ import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.keys.Secret;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.scheme.Scheme;
+import org.groupsecagg.core.internal.wire.KeyAnnouncement;
 import org.groupsecagg.flower.internal.Budget;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -134,10 +138,11 @@ public final class PadFolder implements PadStore {
   }
 
   @Override
-  public State offer(int symbols) {
+  public KeyAnnouncement.PadState offer(int symbols) {
     Scheme scheme = own.parameters().scheme();
     Checks.require(
         scheme.pieceSize(symbols) <= own.pieceSize(),
+        PADS_SPENT,
         "the pads cover %d symbols and this model needs %d; make new pads with more parameters",
         (long) own.pieceSize() * scheme.pieces(),
         symbols);
@@ -145,10 +150,11 @@ public final class PadFolder implements PadStore {
       int next = next();
       Checks.require(
           next < own.rounds(),
+          PADS_SPENT,
           "all %d pads are spent; every client must make and exchange new ones with: groupsecagg"
               + " pads make",
           own.rounds());
-      return new State(set, own.parameters(), own.owner(), next, own.rounds());
+      return new KeyAnnouncement.PadState(set, own.parameters(), own.owner(), next, own.rounds());
     } catch (IOException e) {
       throw StorageException.refusal("the pads", folder, e);
     }
@@ -162,15 +168,17 @@ public final class PadFolder implements PadStore {
             int next = next(ownFile);
             Checks.require(
                 pad >= next,
+                KEYS_MISMATCH,
                 "pad %d is already spent, and a pad is never used twice; the next round takes a"
                     + " fresh one",
                 pad);
-            Checks.require(pad < own.rounds(), "pad %d does not exist; check the server", pad);
+            Checks.require(
+                pad < own.rounds(), KEYS_MISMATCH, "pad %d does not exist; check the server", pad);
             byte[] marks = new byte[pad + 1 - next];
             Arrays.fill(marks, (byte) 0xff);
             PadHeader.write(ownFile, (long) own.bytes() + next, ByteBuffer.wrap(marks));
             ownFile.force(true);
-            PadStore.warning(own.rounds() - pad - 1).ifPresent(LOG::warn);
+            KeyAnnouncement.PadState.warning(own.rounds() - pad - 1).ifPresent(LOG::warn);
             try {
               return read(ownFile, pad);
             } finally {

@@ -1,5 +1,7 @@
 package org.groupsecagg.strategy.internal.storage;
 
+import static org.groupsecagg.core.ErrorCode.UNUSABLE_STORAGE;
+
 import java.io.IOException;
 import java.nio.file.Path;
 import org.groupsecagg.core.SecureAggregationException;
@@ -22,10 +24,11 @@ final class StorageException extends IOException {
   static SecureAggregationException refusal(String what, Path place, IOException fault) {
     LOG.warn("Cannot use {} at {}: {}", what, place, fault.toString());
     return new SecureAggregationException(
-        what
-            + " cannot be used: "
-            + (fault instanceof StorageException known
-                ? known.reason
-                : "a file is damaged, missing or not writable; see the client's log"));
+        UNUSABLE_STORAGE,
+        "%s cannot be used: %s",
+        what,
+        (fault instanceof StorageException known
+            ? known.reason
+            : "a file is damaged, missing or not writable; see the client's log"));
   }
 }

@@ -11,7 +11,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.keys.SigningKey;
-import org.groupsecagg.core.internal.policy.Rules;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -48,7 +47,9 @@ class FederationFileTest {
   void version1KeepsItsMeaning() throws IOException {
     FederationFile file = edited("federation.json", "\"version\": 2", "\"version\": 1");
     assertThat(file.policy().minSurvivors()).isEqualTo(3);
-    assertThat(file.policy().rules()).isEqualTo(Rules.VERSION_1);
+    assertThat(file.policy())
+        .extracting("fileVersion", "hideMetrics", "maxFailures", "maxWeight", "privacy")
+        .containsExactly(1, false, Integer.MAX_VALUE, 1.0, null);
   }
 
   @ParameterizedTest

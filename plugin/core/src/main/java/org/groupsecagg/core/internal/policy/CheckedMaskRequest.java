@@ -1,0 +1,28 @@
+package org.groupsecagg.core.internal.policy;
+
+import org.groupsecagg.core.internal.encoding.UpdateEncoder;
+import org.groupsecagg.core.internal.scheme.Scheme;
+import org.groupsecagg.core.internal.wire.MaskRequest;
+
+/** A mask request that has passed all of a client's checks. A client masks for no other type. */
+public final class CheckedMaskRequest {
+  public final MaskRequest request;
+
+  /** The hash of the request's bytes. */
+  public final byte[] transcript;
+
+  /** This client's index in the cohort. */
+  public final int self;
+
+  public final Scheme scheme;
+  public final UpdateEncoder encoder;
+
+  CheckedMaskRequest(
+      MaskRequest request, byte[] transcript, int self, Scheme scheme, UpdateEncoder encoder) {
+    this.request = request;
+    this.transcript = transcript;
+    this.self = self;
+    this.scheme = scheme;
+    this.encoder = encoder;
+  }
+}
