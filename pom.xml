@@ -21,6 +21,7 @@
     <module>plugin/flower</module>
     <module>plugin/strategy</module>
     <module>plugin/dl4j</module>
+    <module>plugin/bridge</module>
     <module>plugin/cli</module>
     <module>mnist-demo</module>
     <module>plugin/benchmarks</module>
@@ -60,6 +61,11 @@
       <dependency>
         <groupId>org.groupsecagg</groupId>
         <artifactId>groupsecagg-dl4j</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>org.groupsecagg</groupId>
+        <artifactId>groupsecagg-bridge</artifactId>
         <version>${project.version}</version>
       </dependency>
       <dependency>

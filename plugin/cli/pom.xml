@@ -9,7 +9,7 @@
   </parent>
 
   <artifactId>groupsecagg-cli</artifactId>
-  <description>The groupsecagg command, and the Java half of the Python bridge.</description>
+  <description>The groupsecagg command. Its jar also holds the bridge, and ships in the Python package.</description>
 
   <properties>
     <module.name>org.groupsecagg.cli</module.name>
@@ -23,6 +23,10 @@
     <dependency>
       <groupId>com.google.code.gson</groupId>
       <artifactId>gson</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>org.groupsecagg</groupId>
+      <artifactId>groupsecagg-bridge</artifactId>
     </dependency>
     <dependency>
       <groupId>info.picocli</groupId>

@@ -1,4 +1,4 @@
-package org.groupsecagg.cli.internal;
+package org.groupsecagg.bridge;
 
 import static java.util.Objects.requireNonNull;
 

@@ -1,4 +1,4 @@
-package org.groupsecagg.cli.internal;
+package org.groupsecagg.bridge;
 
 import java.io.BufferedInputStream;
 import java.io.BufferedOutputStream;
