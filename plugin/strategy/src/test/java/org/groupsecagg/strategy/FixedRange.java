@@ -2,10 +2,10 @@ package org.groupsecagg.strategy;
 
 import java.util.Collections;
 import java.util.List;
+import org.groupsecagg.core.internal.encoding.Model;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.server.Admitting;
-import org.groupsecagg.core.internal.server.Model;
 
 /** A model with the one range that a scripted server wants for all its tensors. */
 record FixedRange(Model model, double range) implements Admitting.Basis {

@@ -17,7 +17,10 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Collectors;
 import java.util.stream.Stream;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -35,6 +38,7 @@ class ArchitectureTest {
     "flower, '', okhttp3 okio com.google.gson com.google.protobuf org.bouncycastle org.slf4j",
     "strategy, core flower, com.google.gson org.slf4j",
     "dl4j, flower, org.deeplearning4j org.nd4j",
+    "bridge, core flower strategy, com.google.gson org.slf4j",
     "cli, core flower strategy, picocli com.google.gson org.slf4j"
   })
   void eachModuleUsesOnlyWhatItMay(String module, String modules, String libraries) {
@@ -75,9 +79,12 @@ class ArchitectureTest {
   /** The code that speaks Flower sees no field, key, scheme, range or wire field. */
   @Test
   void theStrategyReachesCoreThroughItsDoor() {
-    String client = "ClientParty ClientSettings Invitation Contribution Kind Spread";
-    String server = "ServerParty ServerSession ServerRound Model Average";
-    String both = "Packet Greeting Form Layout Update Policy Rules Workers Checks Sha256";
+    String client =
+        "Client ClientSettings Invitation InvitationChecks Noise Contribution Kind Spread Spacing";
+    String server = "Server ServerRound Admitting Summing Unmasking Cohort Findings Model Average";
+    String both =
+        "Packet WireVersion WireVersions UpdateSchema TensorSizes Update Policy Workers Checks"
+            + " Sha256";
     assertThat(
             CLASSES.stream()
                 .filter(resideInAPackage("org.groupsecagg.strategy.internal.(*)"))
@@ -88,6 +95,78 @@ class ArchitectureTest {
                 .map(type -> type.getName().replaceAll(".*\\.|\\$.*", ""))
                 .distinct())
         .containsExactlyInAnyOrder(String.join(" ", client, server, both).split(" "));
+  }
+
+  @Test
+  void eachPackageOfCoreUsesOnlyThoseBeforeIt() {
+    List<String> order =
+        List.of(
+            "field",
+            "scheme",
+            "keys",
+            "designs",
+            "privacy",
+            "encoding",
+            "wire",
+            "policy",
+            "client",
+            "server");
+    for (int i = 0; i < order.size() - 1; i++) {
+      forbid(
+          "core.internal." + order.get(i),
+          order.subList(i + 1, order.size()).stream()
+              .map(later -> "core.internal." + later)
+              .toList());
+    }
+  }
+
+  @Test
+  void theClientAndTheServerUseNothingOfEachOther() {
+    List<String> client = List.of("core.internal.client", "strategy.internal.client");
+    List<String> server = List.of("core.internal.server", "strategy.internal.server");
+    client.forEach(each -> forbid(each, server));
+    server.forEach(each -> forbid(each, client));
+    forbid("strategy.internal.model", server);
+    forbid("strategy.internal.storage", server);
+  }
+
+  private static void forbid(String user, List<String> used) {
+    noClasses()
+        .that()
+        .resideInAPackage("org.groupsecagg." + user + "..")
+        .should()
+        .dependOnClassesThat()
+        .resideInAnyPackage(
+            used.stream().map(name -> "org.groupsecagg." + name + "..").toArray(String[]::new))
+        .check(CLASSES);
+  }
+
+  @Test
+  void onlyTheWireKnowsWhichVersionARoundHas() {
+    noClasses()
+        .that()
+        .resideOutsideOfPackage("org.groupsecagg.core.internal.wire..")
+        .should()
+        .dependOnClassesThat()
+        .resideInAPackage("org.groupsecagg.core.internal.wire.v*")
+        .orShould()
+        .callMethod(WireVersion.class, "number")
+        .orShould()
+        .callMethod(WireVersions.class, "numbered", int.class)
+        .check(CLASSES);
+  }
+
+  @Test
+  void noInternalPackageHasMoreThan18Files() throws IOException {
+    try (Stream<Path> files = Files.walk(Path.of(".."))) {
+      assertThat(
+              files
+                  .filter(file -> file.toString().matches(".*/src/main/java/.*/internal/.*\\.java"))
+                  .collect(Collectors.groupingBy(Path::getParent, Collectors.counting())))
+          .hasSizeGreaterThan(15)
+          .allSatisfy(
+              (folder, count) -> assertThat(count).as("%s", folder).isLessThanOrEqualTo(18));
+    }
   }
 
   @Test
@@ -107,8 +186,10 @@ class ArchitectureTest {
         .that()
         .resideInAnyPackage(
             "..internal.keys",
-            "..internal.protocol",
-            "..internal.quantise",
+            "..internal.client",
+            "..core.internal.wire..",
+            "..internal.server",
+            "..internal.encoding",
             "..internal.privacy",
             "org.groupsecagg.strategy..")
         .should()

@@ -13,6 +13,7 @@ import java.util.Locale;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import javax.tools.ToolProvider;
+import org.groupsecagg.core.ErrorCode;
 import org.groupsecagg.strategy.Federation;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -121,7 +122,11 @@ class ManualTest {
         source.append(Files.readString(file).replaceAll("\"\\s*\\+\\s*\"", ""));
       }
     }
-    assertThat(find("^\\| `([^`]+)`", Path.of("../../docs/errors.md")))
+    List<String> quotes = new ArrayList<>(find("^\\| `([^`]+)`", Path.of("../../docs/errors.md")));
+    List<String> codes = Stream.of(ErrorCode.values()).map(ErrorCode::toString).toList();
+    assertThat(quotes).as("every code has its row").containsAll(codes);
+    quotes.removeAll(codes);
+    assertThat(quotes)
         .hasSizeGreaterThan(20)
         .filteredOn(quote -> source.indexOf(quote) < 0)
         .isEmpty();

@@ -12,7 +12,7 @@ import org.groupsecagg.core.internal.field.Span;
 import org.groupsecagg.core.internal.scheme.Bundle;
 import org.groupsecagg.core.internal.scheme.Scheme;
 
-/** A scheme in the form of the paper's section IV: one column a_V for each group V with a key. */
+/** A scheme in the schema of the paper's section IV: one column a_V for each group V with a key. */
 public final class TableScheme implements Scheme {
   private final String regime;
   private final int answers;

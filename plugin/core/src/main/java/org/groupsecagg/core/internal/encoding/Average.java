@@ -8,7 +8,7 @@ import java.util.OptionalDouble;
  * All that the server learns from a round's sum.
  *
  * @param mean the survivors' weighted mean update
- * @param tensors what is known of each tensor, in the form's order
+ * @param tensors what is known of each tensor, in the schema's order
  * @param metrics the weighted mean of each hidden metric: a number, or a list of them
  */
 public record Average(

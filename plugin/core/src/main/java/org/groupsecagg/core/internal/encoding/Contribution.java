@@ -5,7 +5,7 @@ import java.util.Optional;
 
 /** What a client's app gave for a round, as the protocol reads it. */
 public interface Contribution {
-  /** Returns the form of the reply, with its metrics only if they are hidden. */
+  /** Returns the schema of the reply, with its metrics only if they are hidden. */
   UpdateSchema schema();
 
   /** Returns the global model's schema, if the reply has just its tensors in one record. */

@@ -42,7 +42,7 @@ public final class ExactEncoder implements UpdateEncoder {
         largestAt + (hasMeasurements ? WideNumbers.SYMBOLS * layout.scales().size() : 0);
   }
 
-  /** Returns the length of the longest vector that a form can have. */
+  /** Returns the length of the longest vector that a schema can have. */
   public static int mostSymbols(UpdateSchema schema) {
     return TensorSizes.symbols((int) schema.sizes().parameters(), schema.tensors().size())
         + METRIC_SYMBOLS * schema.metricValues();

@@ -83,21 +83,21 @@ public record UpdateSchema(List<Tensor> tensors, List<Metric> metrics) {
     return metrics.stream().mapToInt(Metric::count).sum();
   }
 
-  /** Returns a value that is equal for forms whose tensors can be summed. */
+  /** Returns a value that is equal for schemas whose tensors can be summed. */
   public Map<Name, String> kinds() {
     Map<Name, String> kinds = new LinkedHashMap<>();
     tensors.forEach(tensor -> kinds.put(tensor.name, tensor.kind()));
     return kinds;
   }
 
-  /** Returns whether a client with this form can fill the round's. */
+  /** Returns whether a client with this schema can fill the round's. */
   public boolean fills(UpdateSchema round) {
     return kinds().equals(round.kinds()) && new HashSet<>(metrics).containsAll(round.metrics);
   }
 
   /**
-   * Returns the form of a sum of forms that have the same kinds. Tensors follow the global model's
-   * order, and then the commonest order, so that no single client sets it.
+   * Returns the schema of a sum of schemas that have the same kinds. Tensors follow the global
+   * model's order, and then the commonest order, so that no single client sets it.
    */
   public static UpdateSchema ofSum(List<UpdateSchema> schemas, UpdateSchema model) {
     Map<List<Name>, List<UpdateSchema>> byOrder =
@@ -120,7 +120,7 @@ public record UpdateSchema(List<Tensor> tensors, List<Metric> metrics) {
         .toList();
   }
 
-  /** Returns the form of a sum with another of the same kinds. */
+  /** Returns the schema of a sum with another of the same kinds. */
   private UpdateSchema joined(UpdateSchema other) {
     if (equals(other)) {
       return this;

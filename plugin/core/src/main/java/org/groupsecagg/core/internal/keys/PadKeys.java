@@ -3,7 +3,10 @@ package org.groupsecagg.core.internal.keys;
 import java.util.List;
 import org.groupsecagg.core.internal.field.Symbols;
 
-/** Sub-keys that are truly random and were shared beforehand, so that boxes carry nothing. */
+/**
+ * Sub-keys that are truly random and were shared beforehand, so that encrypted shares carry
+ * nothing.
+ */
 public final class PadKeys implements RoundKeys {
 
   private final int self;

@@ -31,7 +31,10 @@ public interface RoundKeys {
   /** Returns the sub-keys that this client holds of an owner, given that owner's share. */
   List<? extends SymbolSource> held(int owner, Secret share);
 
-  /** Returns a secret that this client and a peer already share, to authenticate their boxes. */
+  /**
+   * Returns a secret that this client and a peer already share, to authenticate their encrypted
+   * shares.
+   */
   Secret link(int peer);
 
   void erase();

@@ -19,7 +19,8 @@ import org.groupsecagg.core.internal.designs.RoundParameters;
  *
  * @param keys sub-keys in each round
  * @param batch a random name for all that the owner made at one time
- * @param links the secret that authenticates boxes between the two; all of them in the own file
+ * @param links the secret that authenticates encrypted shares between the two; all of them in the
+ *     own file
  */
 @SuppressWarnings({"ArrayRecordComponent", "ByteBufferBackingArray"}) // Buffers are whole arrays.
 record PadHeader(

@@ -1,9 +1,8 @@
-package org.groupsecagg.core.internal.server;
+package org.groupsecagg.core.internal.encoding;
 
 import java.nio.ByteBuffer;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
 
-/** What the server knows of the model that a round starts from. */
+/** The global model that a round starts from. */
 public interface Model {
   UpdateSchema schema();
 
