@@ -1,5 +1,6 @@
 /**
- * What every linear scheme has in common: {@link Scheme} gives its coefficients, and {@link Engine} masks, answers and unmasks with them.
+ * What every linear scheme has in common: {@link Scheme} gives its coefficients, and {@link Engine}
+ * masks, answers and unmasks with them.
  */
 @NullMarked
 package org.groupsecagg.core.internal.scheme;

@@ -13,6 +13,7 @@ import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.designs.RoundParameters;
+import org.groupsecagg.core.internal.encoding.Model;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.policy.Policy;

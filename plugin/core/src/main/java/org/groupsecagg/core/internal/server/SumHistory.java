@@ -10,6 +10,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
+import org.groupsecagg.core.internal.encoding.Model;
 import org.groupsecagg.core.internal.keys.Sha256;
 
 /**

@@ -1,5 +1,8 @@
 /**
- * One record for each message, and its bytes. A round sends {@link Invitation}, {@link KeyAnnouncement}, {@link MaskRequest}, {@link MaskedUpdate}, perhaps {@link ConfirmRequest} and {@link Confirmation}, then {@link UnmaskRequest} and {@link Answer}. All that differs between versions is behind {@link WireVersion}.
+ * One record for each message, and its bytes. A round sends {@link Invitation}, {@link
+ * KeyAnnouncement}, {@link MaskRequest}, {@link MaskedUpdate}, perhaps {@link ConfirmRequest} and
+ * {@link Confirmation}, then {@link UnmaskRequest} and {@link Answer}. All that differs between
+ * versions is behind {@link WireVersion}.
  */
 @NullMarked
 package org.groupsecagg.core.internal.wire;

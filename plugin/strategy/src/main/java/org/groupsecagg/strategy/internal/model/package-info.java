@@ -1,5 +1,6 @@
 /**
- * What both sides read from Flower's records: the protocol's packets, the global model, its digest and the weights.
+ * What both sides read from Flower's records: the protocol's packets, the global model, its digest
+ * and the weights.
  */
 @NullMarked
 package org.groupsecagg.strategy.internal.model;

@@ -1,5 +1,6 @@
 /**
- * The server's side in Flower's messages. {@link SecureStrategy} puts a {@link SecureRound} between the inner strategy's calls, and {@link ExchangeRunner} carries its exchanges over the grid.
+ * The server's side in Flower's messages. {@link SecureStrategy} puts a {@link SecureRound} between
+ * the inner strategy's calls, and {@link ExchangeRunner} carries its exchanges over the grid.
  */
 @NullMarked
 package org.groupsecagg.strategy.internal.server;
