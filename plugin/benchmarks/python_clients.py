@@ -12,7 +12,7 @@ from flwr.app import Array, ArrayRecord, Context, Message, MetricRecord, RecordD
 from flwr.clientapp import ClientApp
 from flwr.supercore.task_identity import TaskIdentity
 from groupsecagg import SecureClientApp
-from groupsecagg._bridge.frame import Frame
+from groupsecagg._server.bridge.frame import Frame
 
 EXAMPLES = 600
 

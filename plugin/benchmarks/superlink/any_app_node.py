@@ -8,8 +8,8 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from groupsecagg._flower.link import Link
-from groupsecagg._flower.node import Site, serve
+from groupsecagg._node.link import Link
+from groupsecagg._node.node import Site, serve
 
 port, module, index = sys.argv[1:]
 sys.path.insert(0, str(Path(__file__).with_name("app")))

@@ -1,8 +1,8 @@
 """A fixture that lets a file's servers take turns in one Java process, which is slow to start."""
 
 import pytest
-from groupsecagg._bridge.child import Child
-from groupsecagg._strategy import relay
+from groupsecagg._server.bridge import relay
+from groupsecagg._server.bridge.child import Child
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -9,7 +9,7 @@ import google_crc32c
 import numpy as np
 from client_rig import Node, federate, message, record, training
 from flwr.app import ConfigRecord
-from groupsecagg._core.protocol.packet import Packet
+from groupsecagg._core.wire.packet import Packet
 
 MODEL = {"w": np.linspace(-1, 1, 40, dtype="f4")}
 TYPES = {2: "train.groupsecagg_mask", 4: "train.groupsecagg_confirm", 6: "train.groupsecagg_unmask"}

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from flwr.app import Array, ArrayRecord, ConfigRecord, Message, Metadata, RecordDict
 from groupsecagg import JavaError
-from groupsecagg._bridge import grid as bridge_grid
-from groupsecagg._bridge.child import Child
-from groupsecagg._bridge.frame import Frame
+from groupsecagg._server.bridge import grid as bridge_grid
+from groupsecagg._server.bridge.child import Child
+from groupsecagg._server.bridge.frame import Frame
 
 
 def request(content, node, ttl=100.0):

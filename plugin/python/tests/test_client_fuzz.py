@@ -8,8 +8,8 @@ import pytest
 from client_rig import message, record
 from flwr.app import Array, ArrayRecord, ConfigRecord
 from groupsecagg import SecureClientApp
-from groupsecagg._core.protocol.packet import Packet
-from groupsecagg._strategy import ticket
+from groupsecagg._client import ticket
+from groupsecagg._core.wire.packet import Packet
 from scripted_server import MODEL, TYPES, ScriptedServer, u32
 
 EDGES = [0, 1, 2, 31, 32, 33, 4096, 4097, 2**31 - 1, 2**31, 2**32 - 1]

@@ -10,7 +10,7 @@ from client_rig import Node, federate, message, own_tickets, record, training  #
 from flwr.app import Message, MetricRecord, RecordDict
 from flwr.clientapp import ClientApp
 from groupsecagg import Privacy
-from groupsecagg._strategy.storage.ledger import Ledger
+from groupsecagg._storage.ledger import Ledger
 from scripted_server import Fields, Refused, ScriptedServer, blob, moved, tensor, u32
 
 LOSS = blob(b"") + blob(b"loss") + u32(0, 1)

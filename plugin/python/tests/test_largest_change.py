@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from flwr.app import Array
-from groupsecagg._core.quantise.update import BLOCK
+from groupsecagg._client.change import Change
+from groupsecagg._core.encoding.update import BLOCK
 from groupsecagg._flower.npy import Tensor
-from groupsecagg._strategy.change import Change
 
 
 @pytest.mark.parametrize(

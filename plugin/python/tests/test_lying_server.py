@@ -5,7 +5,7 @@ import os
 import pytest
 from client_rig import Node, training
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-from groupsecagg._strategy.storage.identity import Identity
+from groupsecagg._storage.identity import Identity
 from scripted_server import MODEL, Refused, ScriptedServer, moved
 
 OTHER_MODEL = {"w": MODEL["w"][::-1]}

@@ -3,9 +3,9 @@
 from types import SimpleNamespace
 
 import numpy as np
+from groupsecagg._core.encoding.exact_encoder import ExactCoding
 from groupsecagg._core.field import Q
-from groupsecagg._core.protocol.exact_coding import ExactCoding
-from groupsecagg._core.protocol.policy import Policy
+from groupsecagg._core.policy.policy import Policy
 
 
 def test_each_value_is_blurred_by_more_than_a_float32s_rounding_and_less_than_a_millionth():

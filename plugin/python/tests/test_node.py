@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 from flwr.app import ConfigRecord, Message, Metadata, RecordDict
-from groupsecagg._flower import command, link
-from groupsecagg._flower.node import Site, serve
 from groupsecagg._flower.private import Delivery
+from groupsecagg._node import command, link
+from groupsecagg._node.node import Site, serve
 from loopback import Loopback, free_port
 
 PROJECT = """

@@ -22,7 +22,7 @@ from flwr.clientapp.mod import adaptiveclipping_mod
 from flwr.server import strategy as legacy
 from flwr.serverapp import strategy as stock
 from groupsecagg import SecureAggregation, SecureClientApp
-from groupsecagg._strategy.relay import Relay
+from groupsecagg._server.bridge.relay import Relay
 from local_grid import FIRST_NODE, LocalGrid, model
 from one_java import one_java  # noqa: F401
 

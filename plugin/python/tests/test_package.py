@@ -6,7 +6,7 @@ import pytest
 from flwr.app import ArrayRecord, Context, MetricRecord, RecordDict
 from flwr.serverapp import strategy as stock
 from groupsecagg import JavaError, SecureAggregation, java_server_app
-from groupsecagg._strategy import odd_replies
+from groupsecagg._server import odd_replies
 
 
 def test_impossible_settings_fail_when_configured(tmp_path):

@@ -10,9 +10,9 @@ import dp_accounting
 import numpy as np
 import pytest
 from groupsecagg import Privacy
-from groupsecagg._bridge.java import java_command
 from groupsecagg._core import accountant, discrete_gaussian
 from groupsecagg._core.discrete_gaussian import DiscreteGaussian
+from groupsecagg._server.bridge.java import java_command
 
 COUNT = 1_000_000
 

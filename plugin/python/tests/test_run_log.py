@@ -16,7 +16,7 @@ from flower_runs import (
 from flwr.server import strategy as legacy
 from flwr.serverapp.strategy import DifferentialPrivacyClientSideFixedClipping, FedAvg
 from groupsecagg import SecureAggregation, SecureAggregationWorkflow
-from groupsecagg._bridge.java_log import JavaLog
+from groupsecagg._server.bridge.java_log import JavaLog
 from one_java import one_java  # noqa: F401
 
 MASK = "train.groupsecagg_mask"

@@ -43,8 +43,8 @@ def test_only_wraps_one_plain_app():
 def test_a_client_loads_nothing_of_the_server():
     code = "import sys; from groupsecagg import SecureClientApp; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "groupsecagg._strategy.secure_client_app" in loaded
-    assert not [name for name in loaded if name.startswith("groupsecagg._bridge")]
+    assert "groupsecagg._client.secure_client_app" in loaded
+    assert not [name for name in loaded if name.startswith("groupsecagg._server")]
 
 
 def test_the_app_sees_a_plain_request_with_its_mods_and_lifespan(server):

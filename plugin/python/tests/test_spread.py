@@ -4,11 +4,11 @@ import ml_dtypes
 import numpy as np
 import pytest
 from client_rig import record
+from groupsecagg._client.change import Change
+from groupsecagg._core.encoding.quantiser import Quantiser
+from groupsecagg._core.encoding.scale import Scale
 from groupsecagg._core.field import Q
-from groupsecagg._core.quantise.quantiser import Quantiser
-from groupsecagg._core.quantise.scale import Scale
 from groupsecagg._flower.npy import Tensor
-from groupsecagg._strategy.change import Change
 
 COUNTS = np.array([1013, 1747, 2903])
 

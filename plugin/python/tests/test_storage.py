@@ -13,11 +13,11 @@ from pathlib import Path
 
 import pytest
 from groupsecagg import Privacy, _commands
-from groupsecagg._bridge.java import java_command
-from groupsecagg._strategy.storage.federation import Federation
-from groupsecagg._strategy.storage.file_locks import locked
-from groupsecagg._strategy.storage.identity import Identity
-from groupsecagg._strategy.storage.ledger import Ledger
+from groupsecagg._server.bridge.java import java_command
+from groupsecagg._storage.federation import Federation
+from groupsecagg._storage.file_locks import locked
+from groupsecagg._storage.identity import Identity
+from groupsecagg._storage.ledger import Ledger
 
 RESOURCES = Path(__file__).parents[2] / "strategy/src/test/resources"
 RELEASE_2 = RESOURCES / "formats-0.2.0"

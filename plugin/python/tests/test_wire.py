@@ -9,16 +9,20 @@ import numpy as np
 import pytest
 from client_rig import message, record
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from groupsecagg._client import model_digest
+from groupsecagg._client.global_model import GlobalModel
+from groupsecagg._core.client.round_key_pair import Offer
+from groupsecagg._core.encoding import checksum
+from groupsecagg._core.encoding.exact_encoder import ExactCoding
+from groupsecagg._core.encoding.noise import Noise
+from groupsecagg._core.encoding.noisy_encoder import NoisyCoding
+from groupsecagg._core.encoding.update_schema import Form
 from groupsecagg._core.field import Q
-from groupsecagg._core.protocol.exact_coding import ExactCoding
-from groupsecagg._core.protocol.form import Form
-from groupsecagg._core.protocol.invitation import Invitation
-from groupsecagg._core.protocol.mask_request import MaskRequest
-from groupsecagg._core.protocol.member import Member
-from groupsecagg._core.protocol.noise import Noise
-from groupsecagg._core.protocol.noisy_coding import NoisyCoding
-from groupsecagg._core.protocol.offer import Offer
-from groupsecagg._core.protocol.packet import (
+from groupsecagg._core.policy.policy import Policy
+from groupsecagg._core.wire.invitation import Invitation
+from groupsecagg._core.wire.mask_request import MaskRequest
+from groupsecagg._core.wire.member import Member
+from groupsecagg._core.wire.packet import (
     Envelope,
     Kind,
     Packet,
@@ -26,12 +30,8 @@ from groupsecagg._core.protocol.packet import (
     PacketWriter,
     RoundId,
 )
-from groupsecagg._core.protocol.policy import Policy
-from groupsecagg._core.protocol.unmask_request import UnmaskRequest
-from groupsecagg._core.quantise import checksum
-from groupsecagg._strategy import model_digest
-from groupsecagg._strategy.global_model import GlobalModel
-from groupsecagg._strategy.storage.identity import Identity
+from groupsecagg._core.wire.unmask_request import UnmaskRequest
+from groupsecagg._storage.identity import Identity
 
 VECTORS = json.loads((Path(__file__).parents[3] / "docs/test-vectors.json").read_text())
 SECOND = VECTORS["secondPackets"]

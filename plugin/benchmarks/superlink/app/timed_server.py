@@ -15,7 +15,7 @@ from flwr.server.workflow import DefaultWorkflow, SecAggPlusWorkflow
 from flwr.serverapp import Grid, ServerApp
 from flwr.serverapp.strategy import FedAvg, Strategy
 from groupsecagg import SecureAggregation
-from groupsecagg._bridge.grid import PromptGrid
+from groupsecagg._server.bridge.grid import PromptGrid
 
 app = ServerApp()
 

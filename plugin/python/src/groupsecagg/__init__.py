@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ._bridge.java import JavaError
-    from ._bridge.server_app import java_server_app
+    from ._client.secure_client_app import SecureClientApp
     from ._core.privacy import Privacy
-    from ._strategy.round_report import RoundReport
-    from ._strategy.secure_aggregation import SecureAggregation
-    from ._strategy.secure_aggregation_workflow import SecureAggregationWorkflow
-    from ._strategy.secure_client_app import SecureClientApp
-    from ._strategy.secure_server_app import SecureServerApp
+    from ._server.bridge.java import JavaError
+    from ._server.bridge.round_report import RoundReport
+    from ._server.bridge.server_app import java_server_app
+    from ._server.legacy.secure_aggregation_workflow import SecureAggregationWorkflow
+    from ._server.legacy.secure_server_app import SecureServerApp
+    from ._server.secure_aggregation import SecureAggregation
 
     __version__: str
 
@@ -28,14 +28,14 @@ __all__ = [
 
 # A SuperNode starts a process for each message, so a name's module loads on first use.
 _HOMES = {
-    "JavaError": "._bridge.java",
+    "JavaError": "._server.bridge.java",
     "Privacy": "._core.privacy",
-    "RoundReport": "._strategy.round_report",
-    "SecureAggregation": "._strategy.secure_aggregation",
-    "SecureAggregationWorkflow": "._strategy.secure_aggregation_workflow",
-    "SecureClientApp": "._strategy.secure_client_app",
-    "SecureServerApp": "._strategy.secure_server_app",
-    "java_server_app": "._bridge.server_app",
+    "RoundReport": "._server.bridge.round_report",
+    "SecureAggregation": "._server.secure_aggregation",
+    "SecureAggregationWorkflow": "._server.legacy.secure_aggregation_workflow",
+    "SecureClientApp": "._client.secure_client_app",
+    "SecureServerApp": "._server.legacy.secure_server_app",
+    "java_server_app": "._server.bridge.server_app",
 }
 
 if not TYPE_CHECKING:

@@ -7,11 +7,11 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ._bridge.java import JavaError, java_command, java_environment
 from ._core import accountant
-from ._strategy.storage.federation import Federation
-from ._strategy.storage.identity import Identity
-from ._strategy.storage.ledger import Ledger
+from ._server.bridge.java import JavaError, java_command, java_environment
+from ._storage.federation import Federation
+from ._storage.identity import Identity
+from ._storage.ledger import Ledger
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""The client in Flower's messages."""

@@ -1,0 +1,165 @@
+"""An app's reply, parted into what goes under the mask and what is sent in the clear."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from flwr.app import ArrayRecord, MetricRecord, RecordDict
+
+from .._core.encoding.spread import Spread
+from .._core.encoding.update import Blocks
+from .._core.encoding.update_schema import MAIN, Form, MetricForm, Name, TensorForm
+from .._core.refusal import require
+from .._flower.npy import Tensor
+from . import model_digest, weight_key
+from .change import Change
+from .global_model import GlobalModel, forms, read
+
+Metric = float | list[float]
+
+
+@dataclass(repr=False)
+class Hidden:
+    """The protocol's Contribution. Its tensors are in the global model's order, then their own."""
+
+    examples: float
+    tensors: dict[Name, Change]
+    dtypes: list[str]
+    largest_changes: dict[Name, float]
+    metrics: dict[Name, Metric]
+    # Whether version 1 can carry it, and whether that has the same digest.
+    whole: bool
+    pinned: bool
+    digest: bytes
+
+    @cached_property
+    def form(self) -> Form:
+        tensors = zip(self.tensors.items(), self.dtypes, strict=True)
+        return Form(
+            [TensorForm(name, dtype, change.after.shape) for (name, change), dtype in tensors],
+            [
+                MetricForm(name, isinstance(value, list), len(self.metric(name)))
+                for name, value in self.metrics.items()
+            ],
+        )
+
+    @property
+    def whole_model(self) -> Form | None:
+        return Form(self.form.tensors) if self.whole else None
+
+    def model_digest(self, version: int) -> bytes:
+        if version > 1 or self.pinned:
+            return self.digest
+        model = {name: change.base for name, change in self.tensors.items() if change.base}
+        return model_digest.of(model, [], against_lies=True)
+
+    def changes(self, tensor: Name) -> Blocks:
+        return self.tensors[tensor].blocks()
+
+    def spread(self, tensor: Name, integers_too: bool) -> Spread | None:
+        return self.tensors[tensor].spread(integers_too) if self.largest(tensor) else None
+
+    def largest(self, tensor: Name) -> float:
+        return self.largest_changes[tensor]
+
+    def metric(self, metric: Name) -> Sequence[float]:
+        value = self.metrics[metric]
+        return value if isinstance(value, list) else [value]
+
+
+class AppReply(NamedTuple):
+    hidden: Hidden
+    clear: RecordDict
+    arrays_name: str
+
+    @staticmethod
+    def of(start: GlobalModel, reply: RecordDict, hide: bool) -> "AppReply":
+        """Takes a reply apart, or rejects one that cannot be averaged."""
+        counted, examples = weight_key.weight(reply, start.weighted_by)
+        tensors = _tensors(start, reply)
+        changes = {
+            name: Change(start.base(name, tensor.shape), tensor) for name, tensor in tensors.items()
+        }
+        metrics = _metrics(reply, counted, start.weighted_by) if hide else {}
+        clear = _count_alone(start, counted, examples) if hide else without_arrays(reply)
+        hidden = _measure(start, forms(tensors), changes, examples, metrics)
+        hidden.whole = start.only_record is not None and hidden.form.fills(start.form)
+        return AppReply(hidden, clear, _main_record(start, reply))
+
+    @staticmethod
+    def for_noise(start: GlobalModel, reply: RecordDict) -> "AppReply":
+        """Takes a reply's floats alone. Nothing that leaves in the clear depends on it.
+
+        An empty reply stands for no change.
+        """
+        tensors = _tensors(start, reply)
+        for name, tensor in tensors.items():
+            require(
+                start.base(name, tensor.shape),
+                f"tensor '{name}' is not in the global model with this shape, as noise needs it to"
+                " be",
+            )
+        floats = {name: base for name, base in start.tensors.items() if base.is_float}
+        changes = {name: Change(base, tensors.get(name, base)) for name, base in floats.items()}
+        hidden = _measure(start, forms(floats), changes, 1, {})
+        record = "arrays" if start.only_record is None else start.only_record
+        return AppReply(hidden, _count_alone(start, "metrics", 1), record)
+
+
+def _measure(
+    start: GlobalModel,
+    tensors: list[TensorForm],
+    changes: dict[Name, Change],
+    examples: float,
+    metrics: dict[Name, Metric],
+) -> Hidden:
+    dtypes = [tensor.dtype for tensor in tensors]
+    hidden = Hidden(examples, changes, dtypes, {}, metrics, False, start.pinned, start.digest)
+    for name in (tensor.name for tensor in hidden.form.tensors):
+        hidden.largest_changes[name] = changes[name].largest()
+        if not math.isfinite(hidden.largest(name)):
+            # The count lets the server say how much of the data its average lacks.
+            cause = changes[name].why_not_finite(name)
+            raise ValueError(f"{cause} (it has {examples:.15g} examples)")
+    return hidden
+
+
+def without_arrays(reply: RecordDict) -> RecordDict:
+    return RecordDict({k: v for k, v in reply.items() if not isinstance(v, ArrayRecord)})
+
+
+def _count_alone(start: GlobalModel, record: str, examples: float) -> RecordDict:
+    return RecordDict({record: MetricRecord({start.weighted_by: examples})})
+
+
+def _main_record(start: GlobalModel, reply: RecordDict) -> str:
+    records = list(reply.array_records)
+    if start.only_record is not None and start.only_record in records:
+        return start.only_record
+    return records[0] if records else "arrays"
+
+
+def _tensors(start: GlobalModel, reply: RecordDict) -> dict[Name, Tensor]:
+    main = None if start.only_record is None else _main_record(start, reply)
+    replied: dict[Name, Tensor] = {}
+    for record, arrays in reply.array_records.items():
+        replied |= read(_called(record, main), arrays)
+    return {name: replied[name] for name in start.tensors if name in replied} | replied
+
+
+def _metrics(reply: RecordDict, main: str, weighted_by: str) -> dict[Name, Metric]:
+    return {
+        Name(_called(record, main), name): (
+            [float(item) for item in value] if isinstance(value, list) else float(value)
+        )
+        for record, metrics in reply.metric_records.items()
+        for name, value in metrics.items()
+        if name != weighted_by
+    }
+
+
+def _called(record: str, main: str | None) -> str:
+    require(record or record == main, "a record of the reply has no name; give it one")
+    return MAIN if record == main else record

@@ -1,0 +1,116 @@
+"""A client's settings: the app's own, joined with --node-config, which is the site's word."""
+
+import os
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .._core.client.client_settings import ClientSettings
+from .._core.policy.policy import Policy
+from .._core.privacy import Privacy
+from .._core.refusal import require
+from .._storage.federation import Federation
+from .._storage.identity import Identity
+from .disclosure_budget import Allowance, budget
+
+_FEDERATION = "groupsecagg-federation"
+_IDENTITY = "groupsecagg-identity"
+_LEDGER = "groupsecagg-ledger"
+_KEYS = (_FEDERATION, _IDENTITY, _LEDGER)
+
+
+class AppSettings(NamedTuple):
+    """The arguments of SecureClientApp."""
+
+    hide_metrics: bool
+    privacy: Privacy | None
+    ledger: str | os.PathLike[str] | None
+    allow_two_clients: bool
+
+    def on_node(self, node_config: Mapping[str, object]) -> tuple[ClientSettings, Allowance]:
+        """A misspelt or missing key is a ValueError, never a weaker policy."""
+        paths = _paths(node_config)
+        ledger = paths.get(_LEDGER, self.ledger)
+        if _FEDERATION not in paths and _IDENTITY not in paths:
+            policy = Policy(min_survivors=2 if self.allow_two_clients else 3)
+            allowance = Allowance(ledger, None, self.privacy)
+            settings = ClientSettings(
+                policy, None, self.hide_metrics, self.privacy, allowance.charge
+            )
+            return settings, allowance
+
+        federation, identity = _membership(paths)
+        policy, privacy = _policy(federation), _privacy(self.privacy, federation)
+        if ledger is None and (policy.strict or privacy is not None):
+            ledger = identity.ledger
+        allowance = Allowance(ledger, federation.max_failures if policy.strict else None, privacy)
+        hide = self.hide_metrics or federation.hide_metrics
+        return ClientSettings(policy, identity, hide, privacy, allowance.charge), allowance
+
+
+def describe_membership(node_config: Mapping[str, object]) -> str:
+    """Return the line from which a site can tell whether its federation is in force."""
+    paths = _paths(node_config)
+    if _FEDERATION not in paths:
+        return "No federation: this node trusts the server to follow the protocol"
+    federation, identity = _membership(paths)
+    name = next(name for name, key in federation.members.items() if key == identity.public_key)
+    return f"This node is {name} in a federation of {federation}"
+
+
+def _paths(node_config: Mapping[str, object]) -> dict[str, str]:
+    paths = {}
+    for key, value in node_config.items():
+        if key.lower().startswith("groupsecagg"):
+            require(
+                key in _KEYS, f"--node-config has the unknown key {key}; use {', '.join(_KEYS)}"
+            )
+            if not isinstance(value, str) or not value:
+                raise ValueError(f"{key} in --node-config must be a path in quotes, got {value!r}")
+            paths[key] = os.path.expanduser(value)
+    return paths
+
+
+def _membership(paths: Mapping[str, str]) -> tuple[Federation, Identity]:
+    require(
+        _FEDERATION in paths and _IDENTITY in paths,
+        f"--node-config has only one of {_FEDERATION} and {_IDENTITY}; give both",
+    )
+    federation, identity = Federation.load(paths[_FEDERATION]), Identity.load(paths[_IDENTITY])
+    require(
+        identity.public_key in federation.members.values(),
+        f"this identity is not a member of the federation; add the public key of {identity} to the"
+        " file",
+    )
+    return federation, identity
+
+
+def _policy(federation: Federation) -> Policy:
+    return Policy(
+        federation.min_survivors,
+        federation.min_colluders,
+        federation.confirm_survivors,
+        federation.min_range,
+        frozenset(federation.members.values()),
+        federation.version >= 2,
+        federation.max_weight,
+    )
+
+
+def _privacy(own: Privacy | None, federation: Federation) -> Privacy | None:
+    agreed = federation.privacy
+    if own is None:
+        return agreed
+    require(
+        federation.confirm_survivors,
+        "privacy needs a federation that confirms survivors; turn confirmSurvivors on in its file",
+    )
+    require(
+        agreed is None
+        or (
+            own.noise_multiplier >= agreed.noise_multiplier
+            and own.clip_norm <= agreed.clip_norm
+            and budget(own) <= budget(agreed)
+        ),
+        "this privacy setting is weaker than the federation's; leave it unset to follow the file",
+    )
+    return own

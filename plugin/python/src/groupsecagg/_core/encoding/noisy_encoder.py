@@ -1,0 +1,72 @@
+"""A vector with a client's share of the noise, and nothing else that depends on its data."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..discrete_gaussian import LEAST_SIGMA, MOST_SIGMA, DiscreteGaussian
+from ..field import Q, Symbols, add, wrap_negatives
+from ..refusal import require
+from ..wire.mask_request import MaskRequest
+from .contribution import Contribution
+from .noise import Noise
+from .quantiser import Quantiser
+from .scale import Scale
+from .update import Blocks
+from .update_schema import Form
+
+# The summed noise passes so many standard deviations with probability below 1e-31.
+_ROOM = 12
+# Covers the floating-point error in the norm of the largest model.
+_MARGIN = 1 - 1e-7
+_NOISE_BLOCK = 1 << 18
+
+
+class NoisyCoding:
+    """Weights are equal. Rounding lengthens an update by under √L steps, which the noise covers."""
+
+    def __init__(self, request: MaskRequest, form: Form, noise: Noise) -> None:
+        require(
+            not request.scales and not form.metrics,
+            "a round with noise has no ranges or metrics; check the server",
+        )
+        _, clients, survivors, colluders = request.terms
+        rounding = math.sqrt(sum(form.sizes))
+        per_step = noise.multiplier / math.sqrt(survivors - colluders)
+        summed = _ROOM * math.sqrt(clients) * per_step
+        # The steps that stand for the clipping norm.
+        self.steps = steps = math.floor(
+            min(
+                (MOST_SIGMA - 1) / per_step - rounding,
+                (Q // 2 - clients - summed * rounding) / (clients + summed),
+            )
+        )
+        require(steps >= 1, "so much noise does not fit in the sum; lower the noise multiplier")
+        self._names = [tensor.name for tensor in form.tensors]
+        self._clip_norm = noise.clip_norm
+        self._sigma = max(LEAST_SIGMA, per_step * (steps + rounding))
+        # The share of the field that one client's clipping norm takes.
+        self._share = steps / (Q // 2 - clients)
+        self._quantiser = Quantiser(form.sizes, [Scale(noise.clip_norm)] * len(form.sizes), clients)
+        self.symbols = self._quantiser.symbols + 1
+
+    def encode(self, own: Contribution, vector: Symbols) -> None:
+        """Fills a vector of zeros."""
+        # Noise hides the grid that the values lie on, so they are not spread.
+        update = ((blocks, None) for blocks in self._clipped(own))
+        self._quantiser.encode(update, self._share, vector)
+        gaussian, values = DiscreteGaussian(self._sigma), vector[: self._quantiser.symbols]
+        for at in range(0, len(values), _NOISE_BLOCK):
+            part = values[at : at + _NOISE_BLOCK]
+            noise = gaussian.sample(len(part)).view(np.uint32)
+            wrap_negatives(noise)
+            add(part, noise)
+
+    def _clipped(self, own: Contribution) -> Iterator[Blocks]:
+        """Measures in units of the largest change, so that no square overflows."""
+        unit = max(map(own.largest, self._names), default=0) or 1.0
+        scaled = (block / unit for name in self._names for block in own.changes(name))
+        norm = math.sqrt(sum(float(np.square(block, out=block).sum()) for block in scaled))
+        factor = min(unit, _MARGIN * self._clip_norm / max(norm, 1))
+        return ((block / unit * factor for block in own.changes(name)) for name in self._names)

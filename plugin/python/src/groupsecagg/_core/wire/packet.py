@@ -1,0 +1,176 @@
+"""Protocol messages as they travel: little-endian fields, a CRC-32C, and a payload kept apart."""
+
+import struct
+from collections.abc import Callable, Collection, Iterator
+from enum import IntEnum
+from functools import reduce
+from itertools import chain
+from typing import NamedTuple, Self, TypeVar
+
+import google_crc32c
+
+from ..refusal import require
+
+NEWEST = 2
+
+_MAGIC = b"GSAG"
+_PART = 1 << 18
+_DAMAGED = "a message is cut off or damaged; check the link to its sender"
+
+Buffer = bytes | memoryview
+_T = TypeVar("_T")
+
+
+class Kind(IntEnum):
+    INVITE = 0
+    HELLO = 1
+    MASK_REQUEST = 2
+    MASKED = 3
+    CONFIRM_REQUEST = 4
+    CONFIRMATION = 5
+    UNMASK_REQUEST = 6
+    ANSWER = 7
+
+
+class RoundId(NamedTuple):
+    """Names a round: 16 random bytes for the server's run, and a count within it."""
+
+    run: bytes
+    number: int
+
+
+class Envelope(NamedTuple):
+    """What the start of a packet says, beside its kind."""
+
+    round_id: RoundId
+    version: int
+
+
+class Packet(NamedTuple):
+    """The header ends in a CRC that covers its fields and the payload, which is X, Y or nothing."""
+
+    header: Buffer
+    payload: Buffer = b""
+
+    @property
+    def version(self) -> int:
+        return int.from_bytes(self.header[4:8], "little")
+
+    @staticmethod
+    def of(fields: bytes, payload: Buffer = b"") -> "Packet":
+        """Returns the packet that has these fields, followed by their CRC."""
+        return Packet(fields + _crc(fields, payload), payload)
+
+
+def _crc(fields: Buffer, payload: Buffer) -> bytes:
+    def parts(data: Buffer) -> Iterator[bytes]:
+        """The library takes only bytes, so large data is copied a part at a time."""
+        return (bytes(data[at : at + _PART]) for at in range(0, len(data), _PART))
+
+    inner = b"".join(struct.pack("<I", google_crc32c.value(part)) for part in parts(payload))
+    return struct.pack("<I", reduce(google_crc32c.extend, chain(parts(fields), [inner]), 0))
+
+
+class PacketWriter:
+    def __init__(self, kind: Kind, envelope: Envelope) -> None:
+        self.version = envelope.version
+        self._parts = [struct.pack("<4sII16sI", _MAGIC, self.version, kind, *envelope.round_id)]
+
+    def u32(self, value: int) -> Self:
+        self._parts.append(struct.pack("<I", value))
+        return self
+
+    def u64(self, value: int) -> Self:
+        self._parts.append(struct.pack("<Q", value))
+        return self
+
+    def f64(self, value: float) -> Self:
+        self._parts.append(struct.pack("<d", value))
+        return self
+
+    def text(self, value: str) -> Self:
+        return self.blob(value.encode())
+
+    def blob(self, value: bytes) -> Self:
+        self.u32(len(value))._parts.append(value)
+        return self
+
+    def items(self, values: Collection[_T], item: Callable[[Self, _T], object]) -> Self:
+        self.u32(len(values))
+        for value in values:
+            item(self, value)
+        return self
+
+    def fields(self) -> bytes:
+        """Returns the fields so far, for signing."""
+        return b"".join(self._parts)
+
+    def finish(self, payload: Buffer = b"") -> Packet:
+        return Packet.of(self.fields(), payload)
+
+
+class PacketReader:
+    """No length is trusted before it is checked against what has come."""
+
+    def __init__(self, packet: Packet, kind: Kind) -> None:
+        self._fields = memoryview(packet.header)[:-4]
+        self._at = 0
+        require(_crc(self._fields, packet.payload) == packet.header[-4:], _DAMAGED)
+        require(self._take(4) == _MAGIC, _DAMAGED)
+        self.version = version = self.u32()
+        require(
+            1 <= version <= NEWEST,
+            f"the peer speaks protocol version {version} and this side {NEWEST}; install the same"
+            " release on both",
+        )
+        require(
+            self.u32() == kind,
+            f"expected a message of kind {kind.name}; this one is stale or misrouted",
+        )
+        run, number = struct.unpack("<16si", self._take(20))
+        self.envelope = Envelope(RoundId(run, number), version)
+
+    def u32(self) -> int:
+        return int.from_bytes(self._take(4), "little")
+
+    def up_to(self, most: int) -> int:
+        """Reads a number from 0 to `most`."""
+        value = self.u32()
+        if value > most:
+            raise ValueError(f"a message holds {value} where the limit is {most}; check its sender")
+        return value
+
+    def u64(self) -> int:
+        return int.from_bytes(self._take(8), "little")
+
+    def f64(self) -> float:
+        return float(struct.unpack("<d", self._take(8))[0])
+
+    def text(self) -> str:
+        return self.blob().decode(errors="replace")
+
+    def flag(self) -> bool:
+        return self.up_to(1) == 1
+
+    def blob(self, *lengths: int) -> bytes:
+        """Reads bytes, which must have one of these lengths if any is given."""
+        value = bytes(self.view())
+        require(not lengths or len(value) in lengths, _DAMAGED)
+        return value
+
+    def view(self) -> memoryview:
+        """Reads bytes without copying them."""
+        return self._take(self.u32())
+
+    def items(self, most: int, item: Callable[[Self], _T]) -> list[_T]:
+        return [item(self) for _ in range(self.up_to(most))]
+
+    def end(self, value: _T) -> _T:
+        """Returns the value once the message is known to hold nothing more."""
+        require(self._at == len(self._fields), _DAMAGED)
+        return value
+
+    def _take(self, count: int) -> memoryview:
+        self._at += count
+        require(self._at <= len(self._fields), _DAMAGED)
+        return self._fields[self._at - count : self._at]

@@ -1,0 +1,1 @@
+"""The groupsecagg-node command."""

@@ -1,0 +1,1 @@
+"""The server for Flower's legacy API."""
