@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
-from groupsecagg._core.encoding.exact_encoder import ExactCoding
+from groupsecagg._core.encoding.exact_encoder import ExactEncoder
 from groupsecagg._core.field import Q
 from groupsecagg._core.policy.policy import Policy
 
@@ -18,7 +18,7 @@ def test_each_value_is_blurred_by_more_than_a_float32s_rounding_and_less_than_a_
     )
     metrics = [SimpleNamespace(name="accuracy")]
     form = SimpleNamespace(sizes=[], tensors=[], metrics=metrics, metric_values=len(values))
-    coding = ExactCoding(request, form, Policy())
+    coding = ExactEncoder(request, form, Policy())
     vector = np.zeros(coding.symbols, np.uint32)
     coding.encode(SimpleNamespace(examples=1, changes=iter, metric=lambda name: values), vector)
     rows = ((vector[:-1].astype(np.int64) + Q // 2) % Q - Q // 2).reshape(len(values), -1).tolist()

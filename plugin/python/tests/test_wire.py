@@ -11,12 +11,12 @@ from client_rig import message, record
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from groupsecagg._client import model_digest
 from groupsecagg._client.global_model import GlobalModel
-from groupsecagg._core.client.round_key_pair import Offer
+from groupsecagg._core.client.round_key_pair import RoundKeyPair
 from groupsecagg._core.encoding import checksum
-from groupsecagg._core.encoding.exact_encoder import ExactCoding
+from groupsecagg._core.encoding.exact_encoder import ExactEncoder
 from groupsecagg._core.encoding.noise import Noise
-from groupsecagg._core.encoding.noisy_encoder import NoisyCoding
-from groupsecagg._core.encoding.update_schema import Form
+from groupsecagg._core.encoding.noisy_encoder import NoisyEncoder
+from groupsecagg._core.encoding.update_schema import UpdateSchema
 from groupsecagg._core.field import Q
 from groupsecagg._core.policy.policy import Policy
 from groupsecagg._core.wire.invitation import Invitation
@@ -64,8 +64,8 @@ def test_requests_are_read():
 
 
 def test_replies_are_written():
-    offer = Offer(ROUND.run, [1], 600, False, False, vector("identityPrivateKey"))
-    assert offer.hellos(ROUND, IDENTITY, Form([]), True)[1].header == vector("hello")
+    offer = RoundKeyPair(ROUND.run, [1], 600, False, False, vector("identityPrivateKey"))
+    assert offer.hellos(ROUND, IDENTITY, UpdateSchema([]), True)[1].header == vector("hello")
     answer = PacketWriter(Kind.ANSWER, Envelope(ROUND, 1)).finish(
         np.arange(70_000, dtype="<u4").tobytes()
     )
@@ -103,7 +103,7 @@ def test_packets_of_version_2(mask_request):
     assert form.tensors == [(("", "w"), "bfloat16", (1, 3)), (("é", "n"), "int64", (2,))]
     assert form.metrics == [(("", "loss"), False, 1), (("more", "list"), True, 2)]
     for name, ahead in ("hello", False), ("helloAhead", True):
-        offer = Offer(ROUND.run, [2], 6.5, True, ahead, vector("identityPrivateKey"))
+        offer = RoundKeyPair(ROUND.run, [2], 6.5, True, ahead, vector("identityPrivateKey"))
         assert offer.hellos(ROUND, IDENTITY, form, fits=ahead)[2].header == second(name)
     statement = mask_request.confirmation(sha256(second("maskRequest")).digest(), [0, 2])
     assert IDENTITY.sign(statement) == second("confirmationSignature")
@@ -120,7 +120,7 @@ def test_the_vector_holds_lanes_clip_counts_and_wide_numbers(mask_request):
             SECOND["metrics"][:1] if name.entry == "loss" else SECOND["metrics"][1:]
         ),
     )
-    coding = ExactCoding(mask_request, mask_request.form, Policy())
+    coding = ExactEncoder(mask_request, mask_request.form, Policy())
     assert coding.symbols == SECOND["symbols"]
     symbols, again = np.zeros((2, coding.symbols), np.uint32)
     coding.encode(own, symbols)
@@ -138,5 +138,5 @@ def test_the_vector_holds_lanes_clip_counts_and_wide_numbers(mask_request):
 
 @pytest.mark.parametrize(("multiplier", "steps"), SECOND["noiseSteps"].items())
 def test_noise_leaves_the_stated_steps_for_the_clipping_norm(mask_request, multiplier, steps):
-    form, noise = Form(mask_request.form.tensors), Noise(1, float(multiplier))
-    assert NoisyCoding(mask_request._replace(scales=[]), form, noise).steps == steps
+    form, noise = UpdateSchema(mask_request.form.tensors), Noise(1, float(multiplier))
+    assert NoisyEncoder(mask_request._replace(scales=[]), form, noise).steps == steps

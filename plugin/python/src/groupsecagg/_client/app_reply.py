@@ -10,7 +10,7 @@ from flwr.app import ArrayRecord, MetricRecord, RecordDict
 
 from .._core.encoding.spread import Spread
 from .._core.encoding.update import Blocks
-from .._core.encoding.update_schema import MAIN, Form, MetricForm, Name, TensorForm
+from .._core.encoding.update_schema import MAIN, MetricSchema, Name, TensorSchema, UpdateSchema
 from .._core.refusal import require
 from .._flower.npy import Tensor
 from . import model_digest, weight_key
@@ -35,19 +35,19 @@ class Hidden:
     digest: bytes
 
     @cached_property
-    def form(self) -> Form:
+    def form(self) -> UpdateSchema:
         tensors = zip(self.tensors.items(), self.dtypes, strict=True)
-        return Form(
-            [TensorForm(name, dtype, change.after.shape) for (name, change), dtype in tensors],
+        return UpdateSchema(
+            [TensorSchema(name, dtype, change.after.shape) for (name, change), dtype in tensors],
             [
-                MetricForm(name, isinstance(value, list), len(self.metric(name)))
+                MetricSchema(name, isinstance(value, list), len(self.metric(name)))
                 for name, value in self.metrics.items()
             ],
         )
 
     @property
-    def whole_model(self) -> Form | None:
-        return Form(self.form.tensors) if self.whole else None
+    def whole_model(self) -> UpdateSchema | None:
+        return UpdateSchema(self.form.tensors) if self.whole else None
 
     def model_digest(self, version: int) -> bytes:
         if version > 1 or self.pinned:
@@ -110,7 +110,7 @@ class AppReply(NamedTuple):
 
 def _measure(
     start: GlobalModel,
-    tensors: list[TensorForm],
+    tensors: list[TensorSchema],
     changes: dict[Name, Change],
     examples: float,
     metrics: dict[Name, Metric],

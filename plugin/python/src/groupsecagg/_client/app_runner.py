@@ -11,7 +11,7 @@ from .._core.wire.invitation import Invitation
 from .._storage.text_file import printable
 from . import legacy_reply, message_codec
 from .app_reply import AppReply
-from .disclosure_budget import Allowance
+from .disclosure_budget import DisclosureBudget
 from .global_model import GlobalModel
 
 App = Callable[[Message], Message]
@@ -26,7 +26,7 @@ def run(
     weighted_by: str,
     invitation: Invitation,
     settings: ClientSettings,
-    allowance: Allowance,
+    allowance: DisclosureBudget,
 ) -> AppReply:
     policy, hide = settings.policy, settings.hide_metrics
     start = GlobalModel(request, bool(policy.members), weighted_by)

@@ -6,9 +6,9 @@ from typing import Any
 
 from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
 
-from .._core.client.client import ClientParty
+from .._core.client.client import Client
 from .._core.client.client_round import ClientRound
-from .._core.client.round_key_pair import Offer
+from .._core.client.round_key_pair import RoundKeyPair
 from .._core.encoding.update_schema import Name
 from .._core.wire.packet import Kind
 from .._flower.npy import Tensor
@@ -22,7 +22,7 @@ _REPLY = "reply."
 
 @dataclass(repr=False)
 class ClientState:
-    party: ClientParty = field(default_factory=ClientParty)
+    party: Client = field(default_factory=Client)
     # The ticket of the key that was announced for a later round.
     ticket: str = ""
     # The ticket of the step that is due in this round.
@@ -40,13 +40,13 @@ class ClientState:
         saved = own.get("party", {})
         if saved.get("version") != _VERSION:
             return ClientState()
-        party = ClientParty(
+        party = Client(
             dict(zip(saved["runs"], saved["rounds"], strict=True)),
             ClientRound(**own["round"]) if "round" in own else None,
             Kind(saved["due"]) if "round" in own else None,
-            Offer(**own["offer"]) if "offer" in own else None,
+            RoundKeyPair(**own["offer"]) if "offer" in own else None,
             _read_hidden(own) if "hidden" in own else None,
-            Offer(**own["later"]) if "later" in own else None,
+            RoundKeyPair(**own["later"]) if "later" in own else None,
         )
         reply = {k.removeprefix(_REPLY): v for k, v in own.items() if k.startswith(_REPLY)}
         # The state's own order need not survive Flower's serialisation.

@@ -10,7 +10,7 @@ from .._core.refusal import require
 from .._storage.ledger import Ledger
 
 
-class Allowance:
+class DisclosureBudget:
     """Failures are counted only if there is a limit on them."""
 
     def __init__(

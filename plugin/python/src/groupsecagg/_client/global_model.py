@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from flwr.app import ArrayRecord, Message
 
-from .._core.encoding.update_schema import MAIN, Form, Name, TensorForm
+from .._core.encoding.update_schema import MAIN, Name, TensorSchema, UpdateSchema
 from .._flower.npy import Tensor
 from . import model_digest
 
@@ -18,7 +18,7 @@ class GlobalModel:
         self.tensors: dict[Name, Tensor] = {}
         for record in model_digest.in_order(records):
             self.tensors |= read(MAIN if len(records) == 1 else record, records[record])
-        self.form = Form(forms(self.tensors))
+        self.form = UpdateSchema(forms(self.tensors))
         self.pinned = pinned
         self.weighted_by = weighted_by
         # Without a federation the server is trusted, so in version 2 a checksum is enough.
@@ -43,5 +43,5 @@ def read(record: str, arrays: ArrayRecord) -> dict[Name, Tensor]:
     return tensors
 
 
-def forms(tensors: Mapping[Name, Tensor]) -> list[TensorForm]:
-    return [TensorForm(name, tensor.dtype, tensor.shape) for name, tensor in tensors.items()]
+def forms(tensors: Mapping[Name, Tensor]) -> list[TensorSchema]:
+    return [TensorSchema(name, tensor.dtype, tensor.shape) for name, tensor in tensors.items()]

@@ -10,7 +10,7 @@ from .._core.privacy import Privacy
 from .._core.refusal import require
 from .._storage.federation import Federation
 from .._storage.identity import Identity
-from .disclosure_budget import Allowance, budget
+from .disclosure_budget import DisclosureBudget, budget
 
 _FEDERATION = "groupsecagg-federation"
 _IDENTITY = "groupsecagg-identity"
@@ -26,13 +26,13 @@ class AppSettings(NamedTuple):
     ledger: str | os.PathLike[str] | None
     allow_two_clients: bool
 
-    def on_node(self, node_config: Mapping[str, object]) -> tuple[ClientSettings, Allowance]:
+    def on_node(self, node_config: Mapping[str, object]) -> tuple[ClientSettings, DisclosureBudget]:
         """A misspelt or missing key is a ValueError, never a weaker policy."""
         paths = _paths(node_config)
         ledger = paths.get(_LEDGER, self.ledger)
         if _FEDERATION not in paths and _IDENTITY not in paths:
             policy = Policy(min_survivors=2 if self.allow_two_clients else 3)
-            allowance = Allowance(ledger, None, self.privacy)
+            allowance = DisclosureBudget(ledger, None, self.privacy)
             settings = ClientSettings(
                 policy, None, self.hide_metrics, self.privacy, allowance.charge
             )
@@ -40,9 +40,11 @@ class AppSettings(NamedTuple):
 
         federation, identity = _membership(paths)
         policy, privacy = _policy(federation), _privacy(self.privacy, federation)
-        if ledger is None and (policy.strict or privacy is not None):
+        if ledger is None and (policy.is_strict_federation or privacy is not None):
             ledger = identity.ledger
-        allowance = Allowance(ledger, federation.max_failures if policy.strict else None, privacy)
+        allowance = DisclosureBudget(
+            ledger, federation.max_failures if policy.is_strict_federation else None, privacy
+        )
         hide = self.hide_metrics or federation.hide_metrics
         return ClientSettings(policy, identity, hide, privacy, allowance.charge), allowance
 

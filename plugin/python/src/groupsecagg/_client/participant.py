@@ -14,7 +14,7 @@ from .._storage.text_file import printable
 from . import app_runner, bound_request, message_codec, ticket, weight_key
 from .app_reply import without_arrays
 from .client_state import ClientState
-from .disclosure_budget import Allowance
+from .disclosure_budget import DisclosureBudget
 
 _LOG = logging.getLogger("flwr")
 
@@ -32,7 +32,7 @@ class Participant:
         self,
         app: app_runner.App,
         settings: ClientSettings,
-        allowance: Allowance,
+        allowance: DisclosureBudget,
         state: ClientState,
         agreed_weight: str | None,
     ) -> None:
@@ -125,7 +125,11 @@ class Participant:
             if with_mask
             else None
         )
-        if settings.policy.members and not settings.policy.strict and not party.last_rounds:
+        if (
+            settings.policy.members
+            and not settings.policy.is_strict_federation
+            and not party.last_rounds
+        ):
             _LOG.warning(
                 "A federation file of version 1 leaves metrics, failures, uneven weights and"
                 " integer tensors open to a lying server; write one of version 2 with:"

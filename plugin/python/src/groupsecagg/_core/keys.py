@@ -78,12 +78,12 @@ def _stream(seed: bytes, draw: int = 0, index: int = 0) -> CipherContext:
     return stream
 
 
-def new_box_key() -> bytes:
+def new_agreement_key() -> bytes:
     """Returns a secret X25519 key, for one round."""
     return os.urandom(32)
 
 
-def public_box_key(secret: bytes) -> bytes:
+def public_key(secret: bytes) -> bytes:
     return X25519PrivateKey.from_private_bytes(secret).public_key().public_bytes_raw()
 
 
@@ -103,13 +103,13 @@ def channels(
                 " check the server"
             ) from None
         agreed[peer] = (
-            _box_key(shared, transcript, own_index, peer),
-            _box_key(shared, transcript, peer, own_index),
+            _share_key(shared, transcript, own_index, peer),
+            _share_key(shared, transcript, peer, own_index),
         )
     return agreed
 
 
-def _box_key(shared: bytes, transcript: bytes, sender: int, receiver: int) -> bytes:
+def _share_key(shared: bytes, transcript: bytes, sender: int, receiver: int) -> bytes:
     info = _LABEL + struct.pack("<II", sender, receiver)
     return HKDF(SHA256(), SEED_BYTES, transcript, info).derive(shared)
 

@@ -12,13 +12,13 @@ from ..wire.packet import Envelope, Kind, Packet, PacketReader, RoundId
 from ..wire.unmask_request import UnmaskRequest
 from .client_round import ClientRound
 from .client_settings import ClientSettings
-from .round_key_pair import Offer, fits
+from .round_key_pair import RoundKeyPair, fits
 
 _RUNS_REMEMBERED = 64
 
 
 @dataclass(repr=False)
-class ClientParty:
+class Client:
     """A damaged, stale or repeated request is refused and changes nothing.
 
     A request that is due and fails a check ends the round, so a server gets no second try.
@@ -28,10 +28,10 @@ class ClientParty:
     current: ClientRound | None = None
     due: Kind | None = None
     # The key and the update, until they are masked.
-    offer: Offer | None = None
+    offer: RoundKeyPair | None = None
     contribution: Contribution | None = None
     # The key that was announced for a later round.
-    later: Offer | None = None
+    later: RoundKeyPair | None = None
 
     def accept(
         self,
@@ -67,7 +67,7 @@ class ClientParty:
         """Keeps what the app gave, and returns the hello of each version, if any is wanted."""
         hellos = {}
         if self.offer is None:
-            self.offer = Offer.of(invitation, contribution, settings.hide_metrics)
+            self.offer = RoundKeyPair.of(invitation, contribution, settings.hide_metrics)
             narrow = fits(invitation, contribution)
             hellos = self.offer.hellos(
                 invitation.round_id, settings.identity, contribution.form, narrow
@@ -89,7 +89,7 @@ class ClientParty:
         self.due = Kind.CONFIRM_REQUEST if mask.confirm else Kind.UNMASK_REQUEST
         if not current.hello_ahead or current.version == 1:
             return masked, None
-        self.later = Offer(current.run, [2], own.examples, settings.hide_metrics, ahead=True)
+        self.later = RoundKeyPair(current.run, [2], own.examples, settings.hide_metrics, ahead=True)
         return masked, self.later.hellos(current.round_id, settings.identity, own.form, True)[2]
 
     def confirm(self, settings: ClientSettings, request: Packet) -> Packet:

@@ -1,4 +1,4 @@
-"""A client's arithmetic for one round. ClientParty keeps the steps in order."""
+"""A client's arithmetic for one round. Client keeps the steps in order."""
 
 import struct
 from dataclasses import dataclass, field
@@ -9,9 +9,9 @@ import numpy as np
 from .. import keys
 from ..encoding import checksum
 from ..encoding.contribution import Contribution
-from ..encoding.exact_encoder import ExactCoding
+from ..encoding.exact_encoder import ExactEncoder
 from ..encoding.noise import Noise
-from ..encoding.noisy_encoder import NoisyCoding
+from ..encoding.noisy_encoder import NoisyEncoder
 from ..field import Symbols
 from ..policy import mask_checks, survivor_checks
 from ..refusal import require
@@ -19,7 +19,7 @@ from ..wire.mask_request import GROWTH, MaskRequest
 from ..wire.packet import Kind, Packet, PacketReader, PacketWriter, RoundId
 from ..wire.unmask_request import UnmaskRequest
 from .client_settings import ClientSettings
-from .round_key_pair import Offer
+from .round_key_pair import RoundKeyPair
 
 _COUNT = struct.Struct("<d")
 
@@ -52,7 +52,7 @@ class ClientRound:
         settings: ClientSettings,
         request: MaskRequest,
         header: bytes,
-        offer: Offer,
+        offer: RoundKeyPair,
         own: Contribution,
     ) -> Packet:
         noise = Noise(*self.noise) if self.noise else None
@@ -60,14 +60,14 @@ class ClientRound:
         index = mask_checks.check_round(request, settings.policy, stated, own)
         form = mask_checks.check_form(request, settings.policy, noise, own)
         coding = (
-            ExactCoding(request, form, settings.policy)
+            ExactEncoder(request, form, settings.policy)
             if noise is None
-            else NoisyCoding(request, form, noise)
+            else NoisyEncoder(request, form, noise)
         )
         engine = request.engine()
         transcript = sha256(header).digest()
-        peers = {k: member.box_key for k, member in request.members.items() if k != index}
-        channels = keys.channels(offer.box_secret, index, peers, transcript)
+        peers = {k: member.public_key for k, member in request.members.items() if k != index}
+        channels = keys.channels(offer.agreement_key, index, peers, transcript)
         if noise is not None:
             settings.charge(noise)
 

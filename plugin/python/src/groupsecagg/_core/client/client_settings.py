@@ -24,7 +24,7 @@ class ClientSettings(NamedTuple):
         """Returns the invitation with this client's own demands added, or refuses it."""
         noise, privacy = invitation.noise, self.privacy
         hide = self.hide_metrics or noise is not None
-        second = hide or privacy is not None or self.policy.strict
+        second = hide or privacy is not None or self.policy.is_strict_federation
         require(
             not second or invitation.newest > 1,
             "this client's settings need version 2 of the protocol; upgrade the server to"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from .. import keys
 from ..encoding.contribution import Contribution
-from ..encoding.update_schema import Form
+from ..encoding.update_schema import UpdateSchema
 from ..refusal import require
 from ..wire.invitation import Invitation
 from ..wire.member import Member, SigningKey
@@ -13,16 +13,16 @@ from ..wire.packet import Envelope, Kind, Packet, PacketWriter, RoundId
 
 
 @dataclass(repr=False)
-class Offer:
+class RoundKeyPair:
     run: bytes
     versions: list[int]
     examples: float
     hides: bool
     ahead: bool
-    box_secret: bytes = field(default_factory=keys.new_box_key)
+    agreement_key: bytes = field(default_factory=keys.new_agreement_key)
 
     @staticmethod
-    def of(invitation: Invitation, contribution: Contribution, hides: bool) -> "Offer":
+    def of(invitation: Invitation, contribution: Contribution, hides: bool) -> "RoundKeyPair":
         """Offers a contribution in every version that can carry it."""
         plain = contribution.whole_model is not None and contribution.examples % 1 == 0
         versions = list(range(invitation.oldest if plain else 2, invitation.newest + 1))
@@ -32,7 +32,9 @@ class Offer:
             " the same architecture everywhere, or upgrade the server to GroupSecAgg 0.2.0 or"
             " later",
         )
-        return Offer(invitation.round_id.run, versions, contribution.examples, hides, ahead=False)
+        return RoundKeyPair(
+            invitation.round_id.run, versions, contribution.examples, hides, ahead=False
+        )
 
     def member(self, envelope: Envelope, identity: SigningKey | None) -> Member:
         """Returns what the client states in a version, or refuses one that was not offered."""
@@ -41,11 +43,11 @@ class Offer:
             f"the round is in version {envelope.version} of the protocol, which this client did not"
             " offer; check the server",
         )
-        member = Member(keys.public_box_key(self.box_secret), self.examples, self.hides, self.ahead)
+        member = Member(keys.public_key(self.agreement_key), self.examples, self.hides, self.ahead)
         return member.signed(envelope, identity)
 
     def hellos(
-        self, round_id: RoundId, identity: SigningKey | None, form: Form, fits: bool
+        self, round_id: RoundId, identity: SigningKey | None, form: UpdateSchema, fits: bool
     ) -> dict[int, Packet]:
         """Returns the hello of each version."""
         packets = {}

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from .spread import Spread
 from .update import Blocks
-from .update_schema import Form, Name
+from .update_schema import Name, UpdateSchema
 
 
 class Contribution(Protocol):
@@ -13,11 +13,11 @@ class Contribution(Protocol):
     def examples(self) -> float: ...
 
     @property
-    def form(self) -> Form:
+    def form(self) -> UpdateSchema:
         """The form of the reply, with its metrics only if they are hidden."""
 
     @property
-    def whole_model(self) -> Form | None:
+    def whole_model(self) -> UpdateSchema | None:
         """The global model's form, if version 1 can carry the reply in it."""
 
     def model_digest(self, version: int) -> bytes: ...

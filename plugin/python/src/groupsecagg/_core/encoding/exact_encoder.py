@@ -9,7 +9,7 @@ from ..wire.mask_request import MaskRequest
 from . import wide_numbers
 from .contribution import Contribution
 from .quantiser import Quantiser
-from .update_schema import Form
+from .update_schema import UpdateSchema
 
 # A metric's value is followed by a symbol that is 0 unless some client's was not a number.
 _METRIC_SYMBOLS = wide_numbers.SYMBOLS + 1
@@ -17,8 +17,8 @@ _METRIC_SYMBOLS = wide_numbers.SYMBOLS + 1
 _BLUR = 2.0**-21
 
 
-class ExactCoding:
-    def __init__(self, request: MaskRequest, form: Form, policy: Policy) -> None:
+class ExactEncoder:
+    def __init__(self, request: MaskRequest, form: UpdateSchema, policy: Policy) -> None:
         self._request, self._form, self._policy = request, form, policy
         self._clients = request.terms.clients
         self._quantiser = Quantiser(form.sizes, request.scales, self._clients)
@@ -32,7 +32,10 @@ class ExactCoding:
         """Fills a vector of zeros."""
         share = self._request.share(own.examples)
         names = [tensor.name for tensor in self._form.tensors]
-        update = ((own.changes(name), own.spread(name, self._policy.strict)) for name in names)
+        update = (
+            (own.changes(name), own.spread(name, self._policy.is_strict_federation))
+            for name in names
+        )
         clipped = self._quantiser.encode(update, share, vector)
         # Capped, so that the summed counts cannot wrap round to zero.
         most = (Q - 1) // self._clients

@@ -14,7 +14,7 @@ from .noise import Noise
 from .quantiser import Quantiser
 from .scale import Scale
 from .update import Blocks
-from .update_schema import Form
+from .update_schema import UpdateSchema
 
 # The summed noise passes so many standard deviations with probability below 1e-31.
 _ROOM = 12
@@ -23,10 +23,10 @@ _MARGIN = 1 - 1e-7
 _NOISE_BLOCK = 1 << 18
 
 
-class NoisyCoding:
+class NoisyEncoder:
     """Weights are equal. Rounding lengthens an update by under √L steps, which the noise covers."""
 
-    def __init__(self, request: MaskRequest, form: Form, noise: Noise) -> None:
+    def __init__(self, request: MaskRequest, form: UpdateSchema, noise: Noise) -> None:
         require(
             not request.scales and not form.metrics,
             "a round with noise has no ranges or metrics; check the server",

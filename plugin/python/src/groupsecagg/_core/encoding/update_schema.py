@@ -33,17 +33,17 @@ class Name(NamedTuple):
         return self.entry if self.record == MAIN else f"{self.record}/{self.entry}"
 
 
-class TensorForm(NamedTuple):
+class TensorSchema(NamedTuple):
     name: Name
     dtype: str
     shape: tuple[int, ...]
 
     @staticmethod
-    def read(reader: PacketReader) -> "TensorForm":
+    def read(reader: PacketReader) -> "TensorSchema":
         name, dtype = Name.read(reader), reader.text()
         shape = reader.items(_MOST_DIMENSIONS, lambda source: source.up_to(2**31 - 1))
         require(_TYPES.fullmatch(dtype), "a message names a type that is unknown; check its sender")
-        return TensorForm(name, dtype, tuple(shape))
+        return TensorSchema(name, dtype, tuple(shape))
 
     def write(self, out: PacketWriter) -> None:
         self.name.write(out).text(self.dtype).items(self.shape, PacketWriter.u32)
@@ -57,7 +57,7 @@ class TensorForm(NamedTuple):
         return math.prod(self.shape)
 
 
-class MetricForm(NamedTuple):
+class MetricSchema(NamedTuple):
     """One number, or a list of so many."""
 
     name: Name
@@ -65,15 +65,17 @@ class MetricForm(NamedTuple):
     size: int
 
     @staticmethod
-    def read(reader: PacketReader) -> "MetricForm":
-        return MetricForm(Name.read(reader), reader.flag(), reader.up_to(limits.METRICS))
+    def read(reader: PacketReader) -> "MetricSchema":
+        return MetricSchema(Name.read(reader), reader.flag(), reader.up_to(limits.METRICS))
 
     def write(self, out: PacketWriter) -> None:
         self.name.write(out).u32(self.is_list).u32(self.size)
 
 
-class Form:
-    def __init__(self, tensors: Sequence[TensorForm], metrics: Sequence[MetricForm] = ()) -> None:
+class UpdateSchema:
+    def __init__(
+        self, tensors: Sequence[TensorSchema], metrics: Sequence[MetricSchema] = ()
+    ) -> None:
         self.tensors, self.metrics = tensors, metrics
         self.sizes = [tensor.size for tensor in tensors]
         require(
@@ -91,22 +93,22 @@ class Form:
         )
 
     @staticmethod
-    def read(reader: PacketReader) -> "Form":
-        tensors = reader.items(limits.TENSORS, TensorForm.read)
-        metrics = reader.items(limits.METRICS, MetricForm.read)
+    def read(reader: PacketReader) -> "UpdateSchema":
+        tensors = reader.items(limits.TENSORS, TensorSchema.read)
+        metrics = reader.items(limits.METRICS, MetricSchema.read)
         require(
             len({tensor.name for tensor in tensors}) == len(tensors)
             and len({metric.name for metric in metrics}) == len(metrics)
             and all(metric.is_list or metric.size == 1 for metric in metrics),
             "a message lists a tensor or metric twice or wrongly; check its sender",
         )
-        return Form(tensors, metrics)
+        return UpdateSchema(tensors, metrics)
 
     def write(self, out: PacketWriter) -> None:
         out.items(self.tensors, lambda to, tensor: tensor.write(to))
         out.items(self.metrics, lambda to, metric: metric.write(to))
 
-    def fills(self, wanted: "Form") -> bool:
+    def fills(self, wanted: "UpdateSchema") -> bool:
         """Returns whether a client with this form can fill the round's."""
         return self._kinds() == wanted._kinds() and set(self.metrics) >= set(wanted.metrics)
 

@@ -2,7 +2,7 @@
 
 from ..encoding.contribution import Contribution
 from ..encoding.noise import Noise
-from ..encoding.update_schema import Form
+from ..encoding.update_schema import UpdateSchema
 from ..refusal import require
 from ..wire.mask_request import GROWTH, MaskRequest
 from ..wire.member import Member
@@ -45,7 +45,7 @@ def check_round(request: MaskRequest, policy: Policy, stated: Member, own: Contr
 
 def check_form(
     request: MaskRequest, policy: Policy, invited: Noise | None, own: Contribution
-) -> Form:
+) -> UpdateSchema:
     """Checks what the vector is to hold and how it is coded, and returns its form."""
     form = request.form or own.whole_model
     require(
@@ -69,7 +69,7 @@ def check_form(
 
 def _find(request: MaskRequest, policy: Policy, stated: Member) -> int:
     members = request.members
-    unique = [key for m in members.values() for key in (m.box_key, m.identity) if key]
+    unique = [key for m in members.values() for key in (m.public_key, m.identity) if key]
     require(len(set(unique)) == len(unique), "the cohort lists a client twice; check the server")
     require(
         all(member.ahead == stated.ahead for member in members.values()),

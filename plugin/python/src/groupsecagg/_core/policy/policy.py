@@ -7,7 +7,7 @@ from ..encoding.scale import INTEGER_RANGE
 from ..refusal import require
 from ..wire.member import Member
 from ..wire.packet import Envelope
-from ..wire.round_parameters import Terms
+from ..wire.round_parameters import RoundParameters
 
 
 class Policy(NamedTuple):
@@ -19,15 +19,15 @@ class Policy(NamedTuple):
     min_range: float = 0
     members: frozenset[bytes] = frozenset()
     # Whether the federation file is of version 2 or later.
-    strict: bool = False
+    is_strict_federation: bool = False
     max_weight: float = 1
 
     @property
     def lets_ranges_follow(self) -> bool:
         """Whether changes are measured. A federation of version 1 keeps its fixed ranges."""
-        return self.strict or not self.members
+        return self.is_strict_federation or not self.members
 
-    def check_terms(self, terms: Terms, confirm: bool, version: int) -> None:
+    def check_terms(self, terms: RoundParameters, confirm: bool, version: int) -> None:
         require(
             terms.survivors >= self.min_survivors or self.members,
             "in a sum of two, each client could compute the other's update from the average; use 3"
@@ -54,7 +54,9 @@ class Policy(NamedTuple):
     def check_range(self, limit: float, integral: bool) -> None:
         """Refuses a narrow range: one that clips most values reveals their signs."""
         # Whole numbers are seldom small, so theirs must be wide.
-        narrowest = max(self.min_range, INTEGER_RANGE if integral and self.strict else 0)
+        narrowest = max(
+            self.min_range, INTEGER_RANGE if integral and self.is_strict_federation else 0
+        )
         if limit < narrowest:
             raise ValueError(
                 f"the round clips to {limit}, but the federation demands a range of at least"

@@ -7,12 +7,12 @@ from typing import NamedTuple
 from .. import limits
 from ..encoding.noise import Noise
 from ..encoding.scale import Scale
-from ..encoding.update_schema import Form
+from ..encoding.update_schema import UpdateSchema
 from ..refusal import require
 from ..scheme import Engine
 from .member import Member
 from .packet import Envelope, Kind, PacketReader, PacketWriter
-from .round_parameters import Terms
+from .round_parameters import RoundParameters
 
 # How much a count may have grown since a hello that was sent ahead.
 GROWTH = 2
@@ -22,18 +22,18 @@ class MaskRequest(NamedTuple):
     """One of version 1 names no form: it is for the whole global model."""
 
     envelope: Envelope
-    terms: Terms
+    terms: RoundParameters
     confirm: bool
     pad_set: bytes
     model: bytes
     members: dict[int, Member]
     scales: list[Scale]
-    form: Form | None
+    form: UpdateSchema | None
     noise: Noise | None
 
     @staticmethod
     def decode(reader: PacketReader) -> "MaskRequest":
-        terms = Terms.read(reader)
+        terms = RoundParameters.read(reader)
         confirm = reader.flag()
         pad_set = reader.blob(0, 32)
         reader.up_to(2**31 - 1)  # The pad, which seeds do not use.
@@ -42,7 +42,10 @@ class MaskRequest(NamedTuple):
         members = _read_members(reader, terms.clients)
         form, packed, noise = None, [False] * len(ranges), None
         if reader.version > 1:
-            form, packed = Form.read(reader), reader.items(limits.TENSORS, PacketReader.flag)
+            form, packed = (
+                UpdateSchema.read(reader),
+                reader.items(limits.TENSORS, PacketReader.flag),
+            )
             require(
                 len(packed) == len(ranges),
                 "the request must say of each range whether it is packed; check the server",

@@ -22,7 +22,7 @@ class Member(NamedTuple):
     round of the run, and its count is then its last one.
     """
 
-    box_key: bytes
+    public_key: bytes
     examples: float
     hides: bool = False
     ahead: bool = False
@@ -32,11 +32,13 @@ class Member(NamedTuple):
     @staticmethod
     def read(reader: PacketReader) -> "Member":
         second = reader.version > 1
-        box_key = reader.blob(32)
+        public_key = reader.blob(32)
         examples = check_examples(reader.f64() if second else reader.u64())
         hides, ahead = second and reader.flag(), second and reader.flag()
         identity = reader.blob(0, 32)
-        return Member(box_key, examples, hides, ahead, identity, reader.blob(64 if identity else 0))
+        return Member(
+            public_key, examples, hides, ahead, identity, reader.blob(64 if identity else 0)
+        )
 
     def write(self, out: PacketWriter) -> PacketWriter:
         return self._write_claims(out).blob(self.identity).blob(self.signature)
@@ -60,7 +62,7 @@ class Member(NamedTuple):
         return True
 
     def _write_claims(self, out: PacketWriter) -> PacketWriter:
-        out.blob(self.box_key)
+        out.blob(self.public_key)
         if out.version == 1:
             return out.u64(int(self.examples))
         return out.f64(self.examples).u32(self.hides).u32(self.ahead)

@@ -10,14 +10,14 @@ _DESIGNS = ("compact", "paper", "coded")
 _IMPOSSIBLE = "the peer's settings are impossible"
 
 
-class Terms(NamedTuple):
+class RoundParameters(NamedTuple):
     design: int
     clients: int
     survivors: int
     colluders: int
 
     @staticmethod
-    def read(reader: PacketReader) -> "Terms":
+    def read(reader: PacketReader) -> "RoundParameters":
         """Reads terms, and refuses those under which a sum hides nothing."""
         design = reader.up_to(1 if reader.version == 1 else 2)
         clients, survivors, colluders = reader.u32(), reader.u32(), reader.u32()
@@ -35,7 +35,7 @@ class Terms(NamedTuple):
             f"{_IMPOSSIBLE}: colluders must be 0 to {survivors - 2} for {survivors} survivors,"
             f" got {colluders}: the sum must hold two honest updates",
         )
-        return Terms(design, clients, survivors, colluders)
+        return RoundParameters(design, clients, survivors, colluders)
 
     def allows_confirmation(self) -> bool:
         """Returns whether two different lists can never both collect U signatures."""
