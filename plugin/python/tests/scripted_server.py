@@ -56,7 +56,7 @@ class Fields:
 
 
 class Member(NamedTuple):
-    box_key: bytes
+    public_key: bytes
     examples: float
     hides: int
     ahead: int
@@ -65,8 +65,8 @@ class Member(NamedTuple):
 
     def stated(self, version):
         if version == 1:
-            return blob(self.box_key) + struct.pack("<Q", self.examples)
-        return blob(self.box_key) + struct.pack("<dII", self.examples, self.hides, self.ahead)
+            return blob(self.public_key) + struct.pack("<Q", self.examples)
+        return blob(self.public_key) + struct.pack("<dII", self.examples, self.hides, self.ahead)
 
     def encode(self, version):
         return self.stated(version) + blob(self.identity) + blob(self.signature)

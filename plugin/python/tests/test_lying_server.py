@@ -135,7 +135,7 @@ def test_pads_the_paper_design_and_a_cohort_with_gaps_are_refused(plain):
 def test_swapped_keys_counts_and_strangers_are_refused(pinned):
     real, stranger = pinned.members[4], Ed25519PrivateKey.generate()
     lies = [
-        (real._replace(box_key=os.urandom(32)), "swapped"),
+        (real._replace(public_key=os.urandom(32)), "swapped"),
         (real._replace(examples=1000), "swapped"),
         (signed(pinned, real, stranger, stranger.public_key().public_bytes_raw()), "not a member"),
         (pinned.members[0], "twice"),
@@ -159,7 +159,7 @@ def test_swapped_keys_counts_and_strangers_are_refused(pinned):
     ],
 )
 def test_low_order_public_key_is_refused(plain, key):
-    plain.members[4] = plain.members[4]._replace(box_key=bytes.fromhex(key).ljust(32, b"\0"))
+    plain.members[4] = plain.members[4]._replace(public_key=bytes.fromhex(key).ljust(32, b"\0"))
     with refused("low-order"):
         plain.mask(0)
 

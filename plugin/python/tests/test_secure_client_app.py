@@ -164,7 +164,7 @@ def test_the_update_and_the_secrets_are_erased_as_soon_as_they_can_be(server):
         return [secret in server.nodes[k].held() for secret in candidates]
 
     server.next_round()
-    before = [moved(MODEL)["w"].tobytes(), *secrets(0, "box_secret")]
+    before = [moved(MODEL)["w"].tobytes(), *secrets(0, "agreement_key")]
     assert all(held(0, before))
     server.mask_all()
     assert not any(held(0, before))

@@ -1,0 +1,281 @@
+"""Writes docs/refusals.json. It follows docs/wire-format.md, and uses nothing of the package.
+
+Run it after a change: python plugin/python/tests/refusal_vectors.py
+"""
+
+import base64
+import json
+import struct
+from hashlib import sha256
+from pathlib import Path
+
+import google_crc32c
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
+from scripted_server import TYPES, Member, blob, items, tensor, u32
+
+FILE = Path(__file__).parents[3] / "docs/refusals.json"
+OWN = "{member}"
+
+ABOUT = [
+    "Messages that a client must refuse, for each check of checks.md. Written by"
+    " plugin/python/tests/refusal_vectors.py.",
+    "For each vector, start a new client and send it the messages in order. It must accept all but"
+    " the last, and refuse the last with the code, and with a reason that contains the text.",
+    "client.federation: the version and policy of its federation file. The members are the"
+    " identities, of which the client has the first.",
+    "client.hideMetrics, and client.privacy with the keys of a federation file: its own settings."
+    " client.ledger: what its ledger holds at the start.",
+    "A message has a type, an empty group id, and the ArrayRecord 'arrays' with the float32 tensor"
+    " w = [0, 0]. header is its ConfigRecord 'groupsecagg', and config its ConfigRecord 'config'.",
+    "The header's packet, packet-2 and mask are hex, without the CRC. Append it, and if the message"
+    " is 'damaged', append its complement. All other entries are text.",
+    "In the hex, {member} stands for the bytes of the member in the client's latest key"
+    " announcement of that packet's version, which may be one that it sent ahead.",
+    "The app answers every message with 'arrays' of w = [0.25, 0.25], and the MetricRecord"
+    " 'metrics' of loss = 0.5 and num-examples = the message's examples, or else 10.",
+]
+
+IDENTITIES = [Ed25519PrivateKey.from_private_bytes(bytes([k + 1]) * 32) for k in range(5)]
+STRANGER = Ed25519PrivateKey.from_private_bytes(bytes([9]) * 32)
+
+POLICY = {"minSurvivors": 3, "minColluders": 1}
+MEMBER = {"federation": {"version": 2, "policy": POLICY}}
+HIDING = {"hideMetrics": True}
+NOISY = {"privacy": {"clipNorm": 1, "noiseMultiplier": 2}}
+BUDGET = {"privacy": {"clipNorm": 1, "epsilon": 8, "delta": 1e-5, "rounds": 10}}
+
+
+def start(kind, version=2, number=1):
+    return b"GSAG" + u32(version, kind) + bytes(range(16)) + u32(number)
+
+
+def noise_field(noise):
+    return u32(0) if noise is None else u32(1) + struct.pack("<dd", *noise)
+
+
+def invitation(number=1, *, newest=2, later=False, noise=None, task="train", **entries):
+    header = {"message-type": task, "packet": start(0, 1, number).hex()}
+    if newest == 2:
+        fields = u32(noise is not None, later) + noise_field(noise) + items([])
+        header["packet-2"] = (start(0, 2, number) + fields).hex()
+    if noise is not None:
+        header["packet"] = header["packet-2"]
+    header |= {name.replace("_", "-"): value for name, value in entries.items()}
+    return {"type": f"{task}.groupsecagg", "header": header}
+
+
+def peer(k, *, signed=False, identity=None, version=2, **changes):
+    """Return another client's member entry. One that is signed hides its metrics."""
+    key = X25519PrivateKey.from_private_bytes(bytes([k + 17]) * 32).public_key().public_bytes_raw()
+    member = Member(key, 10, signed, False, b"", b"")._replace(**changes)
+    if not signed:
+        return member
+    identity = identity or IDENTITIES[k]
+    return member._replace(
+        identity=identity.public_key().public_bytes_raw(),
+        signature=identity.sign(start(1, version) + member.stated(version)),
+    )
+
+
+def digest(version, federated):
+    values = bytes(8)
+    quick = version == 2 and not federated
+    fields = [b"1", b"w", b"float32 2"]
+    fields.append(u32(google_crc32c.value(values)) if quick else sha256(values).digest())
+    if federated:
+        fields += [b"train", b"", b"ArrayRecord arrays", b""]
+    return sha256(b"".join(map(blob, fields))).digest()
+
+
+def mask(
+    sizes=(4, 3, 1),
+    *,
+    federated=False,
+    confirm=None,
+    version=2,
+    number=1,
+    design=0,
+    pad_set=b"",
+    model=None,
+    ranges=(8.0,),
+    replaced=None,
+    ahead=False,
+    name="w",
+    metrics=(),
+    noise=None,
+):
+    """Return a mask request that is honest but for the arguments. `sizes` are K, U and T."""
+    cohort = {k: peer(k, signed=federated, version=version, ahead=ahead) for k in range(sizes[0])}
+    cohort = {k: m for k, m in (cohort | {0: OWN} | (replaced or {})).items() if m is not None}
+    before = start(2, version, number) + u32(design, *sizes)
+    before += u32(federated if confirm is None else confirm) + blob(pad_set) + u32(0)
+    before += blob(model or digest(version, federated))
+    before += items(struct.pack("<d", limit) for limit in ranges) + u32(len(cohort))
+    members = (
+        u32(k).hex() + (m if m is OWN else m.encode(version).hex()) for k, m in cohort.items()
+    )
+    after = b""
+    if version == 2:
+        after += items([tensor(name, "float32", 2)])
+        after += items(blob(b"") + blob(metric.encode()) + u32(0, 1) for metric in metrics)
+        after += items(u32(0) for _ in ranges) + noise_field(noise)
+    return step(2, before.hex() + "".join(members) + after.hex())
+
+
+def step(kind, packet):
+    return {"type": TYPES[kind], "header": {"packet": packet}}
+
+
+def confirm(survivors):
+    return step(4, (start(4) + items(map(u32, survivors))).hex())
+
+
+def unmask(survivors, share=bytes(48), version=2):
+    shares = items(blob(share if k else b"") for k in survivors)
+    signatures = items(blob(b"") for _ in survivors)
+    return step(6, (start(6, version) + items(map(u32, survivors)) + shares + signatures).hex())
+
+
+def packet(message):
+    return message["header"]["packet"]
+
+
+def vector(check, text, *messages, client=None):
+    return {"check": check, "text": text, "client": client or {}, "messages": list(messages)}
+
+
+def of_every_message():
+    invited, masked = invitation(), [invitation(), mask()]
+    yield vector(1, "cut off or damaged", invited, mask() | {"damaged": True})
+    yield vector(1, "cut off or damaged", invited, step(2, packet(mask()) + "00"))
+    yield vector(1, "where the limit is", *masked, step(6, (start(6) + u32(2**31)).hex()))
+    yield vector(2, "protocol version 99", invited, step(2, start(2, 99).hex()))
+    yield vector(3, "belongs to another round", invited, mask(number=2))
+    yield vector(3, "stale or misrouted", invited, step(2, packet(confirm([0, 1, 2]))))
+    yield vector(3, "belongs to another round", *masked, unmask([0, 1, 2], version=1))
+    yield vector(4, "already requested", invited, invited)
+    yield vector(4, "already requested", invitation(2), invited)
+    yield vector(5, "holds no update", mask(replaced={0: peer(0)}))
+    yield vector(6, "a second or early", *masked, mask())
+    yield vector(6, "a second or early", invited, unmask([0, 1, 2]))
+    confirming = [invited, mask(federated=True)]
+    yield vector(6, "a second or early", *confirming, unmask([0, 1, 2]), client=MEMBER)
+    lists = confirm([0, 1, 2]), confirm([0, 1, 3])
+    yield vector(6, "a second or early", *confirming, *lists, client=MEMBER)
+
+
+def outside_a_secure_round():
+    yield vector(7, "never sends its update in the clear", {"type": "train"})
+    yield vector(7, "would travel in the clear", {"type": "query"})
+    yield vector(8, "hides its metrics", {"type": "evaluate"}, client=HIDING)
+    yield vector(9, "evaluates nothing", {"type": "evaluate"}, client=NOISY)
+    yield vector(9, "evaluates nothing", invitation(task="evaluate"), client=NOISY)
+
+
+def of_an_invitation():
+    strangers = {0: peer(0)}
+    yield vector(10, "no key waiting", invitation(mask=packet(mask(replaced=strangers))))
+    yield vector(11, "need version 2", invitation(newest=1), client=HIDING)
+    yield vector(11, "fractional example count", invitation(newest=1) | {"examples": 2.5})
+    older = mask(version=1, replaced=strangers)
+    yield vector(11, "did not offer", invitation(), older, client=HIDING)
+    yield vector(12, "only noise that it agreed to", invitation(noise=(1, 1e-6)), client=MEMBER)
+    for noise in None, (1, 1), (2, 2):
+        yield vector(13, "demands a noise multiplier", invitation(noise=noise), client=NOISY)
+    yield vector(14, "not for evaluation", invitation(task="evaluate", message_type="train"))
+    yield vector(15, "not agreed to show", invitation(weighted_by_key="loss"), client=HIDING)
+    yield vector(16, "cannot bind it", invitation() | {"config": {"a\0b": "c"}}, client=MEMBER)
+    failed = MEMBER | {"ledger": {"failures": 3, "rho": 0}}
+    yield vector(17, "has stopped after 3", invitation(), client=failed)
+    spent = BUDGET | {"ledger": {"failures": 0, "rho": 1000}}
+    yield vector(18, "privacy budget is spent", invitation(noise=(1, 100)), client=spent)
+
+
+def of_a_mask_request():
+    def plain(check, text, *sizes, client=None, **lie):
+        return vector(check, text, invitation(), mask(*sizes, **lie), client=client)
+
+    def federated(check, text, *sizes, **lie):
+        return plain(check, text, *sizes, client=MEMBER, federated=True, **lie)
+
+    yield plain(19, "must hold two honest updates", (4, 3, 2))
+    yield plain(19, "survivors must be 2 to 4", (4, 5, 1))
+    yield plain(19, "needs a range", ranges=[float("inf")])
+    yield vector(19, "settings are impossible", invitation(noise=(1, 0)))
+    yield plain(20, "in a sum of two", (4, 2, 0))
+    yield federated(21, "the federation demands at least", (4, 3, 0))
+    yield federated(22, "demands confirmed survivors", confirm=False)
+    yield federated(23, "raise survivors to 4", (5, 3, 1))
+    yield plain(24, "needs an identity", confirm=True)
+    yield federated(25, "a range of at least", ranges=[1e-9])
+    yield plain(26, "different global model", model=bytes(32))
+    yield plain(27, "the cohort of 2 is smaller", replaced={2: None, 3: None})
+    yield plain(27, "lists a client twice", replaced={3: peer(2)})
+    yield plain(27, "mixes hellos", replaced={3: peer(3, ahead=True)})
+    yield federated(28, "not a member", replaced={3: peer(3, signed=True, identity=STRANGER)})
+    swapped = peer(3, signed=True)._replace(public_key=peer(4).public_key)
+    yield federated(29, "does not match its signature", replaced={3: swapped})
+    yield plain(30, "the cohort lacks this client's key", replaced={0: peer(0)})
+    yield plain(31, "does not match this client's keys", pad_set=bytes(32))
+    yield plain(31, "does not match this client's keys", replaced={3: None})
+    lowered = mask(ranges=[], noise=(1, 1))
+    yield vector(32, "not that of its invitation", invitation(noise=(1, 2)), lowered, client=NOISY)
+    yield plain(33, "not those that the round is for", name="v")
+    yield plain(34, "clients that show theirs", metrics=["loss"], client=HIDING)
+    at_once = invitation(2, mask=packet(mask(number=2, ahead=True))) | {"examples": 21}
+    yield vector(35, "more than doubled", invitation(later=True), mask(), at_once)
+    yield plain(36, "low-order public key", replaced={3: peer(3, public_key=bytes(32))})
+
+
+def of_a_list_of_survivors():
+    masked = invitation(), mask()
+    yield vector(37, "list is short", *masked, unmask([0, 1]))
+    yield vector(37, "padded with repeats or strangers", *masked, unmask([0, 1, 1]))
+    yield vector(37, "padded with repeats or strangers", *masked, unmask([0, 1, 4]))
+    yield vector(37, "leaves out this client", *masked, unmask([1, 2, 3]))
+    heavy = mask(federated=True, replaced={3: peer(3, signed=True, examples=1000)})
+    yield vector(38, "of the weight", invitation(), heavy, confirm([0, 1, 3]), client=MEMBER)
+    signed = invitation(), mask(federated=True), confirm([0, 1, 2])
+    yield vector(39, "not the one this client confirmed", *signed, unmask([0, 1, 3]), client=MEMBER)
+    yield vector(39, "confirmed this survivor list", *signed, unmask([0, 1, 2]), client=MEMBER)
+    yield vector(40, "client 1 does not open", *masked, unmask([0, 1, 2]))
+    yield vector(40, "client 1 is missing", *masked, unmask([0, 1, 2], share=b""))
+
+
+# The code of each check, from the first.
+CODES = """
+    malformed-message unknown-version stale-message repeated-round no-update repeated-step
+    in-the-clear metrics-hidden evaluation-under-noise
+    no-key-waiting version-too-old noise-not-agreed too-little-noise wrong-task weight-not-agreed
+    unbindable-name too-many-failures budget-spent
+    impossible-settings two-clients weaker-than-federation confirmation-missing confirmation-unsafe
+    no-identity range-too-narrow different-request bad-cohort not-a-member bad-signature
+    not-in-cohort keys-mismatch noise-changed schema-mismatch mixed-metrics count-grew weak-key
+    bad-survivors overweight not-confirmed bad-share
+""".split()  # noqa: SIM905
+
+
+def text():
+    """Return the file's content."""
+    identities = [
+        {
+            "publicKey": base64.b64encode(key.public_key().public_bytes_raw()).decode(),
+            "privateKey": base64.b64encode(key.private_bytes_raw()).decode(),
+        }
+        for key in IDENTITIES
+    ]
+    found = [
+        *of_every_message(),
+        *outside_a_secure_round(),
+        *of_an_invitation(),
+        *of_a_mask_request(),
+        *of_a_list_of_survivors(),
+    ]
+    vectors = [{"check": v["check"], "code": CODES[v["check"] - 1]} | v for v in found]
+    content = {"version": 1, "about": ABOUT, "identities": identities, "vectors": vectors}
+    return json.dumps(content, indent=1) + "\n"
+
+
+if __name__ == "__main__":
+    FILE.write_text(text())
