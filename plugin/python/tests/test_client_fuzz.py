@@ -8,7 +8,7 @@ import pytest
 from client_rig import message, record
 from flwr.app import Array, ArrayRecord, ConfigRecord
 from groupsecagg import SecureClientApp
-from groupsecagg._client import ticket
+from groupsecagg._core.client import ticket
 from groupsecagg._core.wire.packet import Packet
 from scripted_server import MODEL, TYPES, ScriptedServer, u32
 

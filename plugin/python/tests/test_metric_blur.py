@@ -4,21 +4,15 @@ from types import SimpleNamespace
 
 import numpy as np
 from groupsecagg._core.encoding.exact_encoder import ExactEncoder
+from groupsecagg._core.encoding.vector_layout import VectorLayout
 from groupsecagg._core.field import Q
-from groupsecagg._core.policy.policy import Policy
 
 
 def test_each_value_is_blurred_by_more_than_a_float32s_rounding_and_less_than_a_millionth():
     values = [0.75] * 200
-    request = SimpleNamespace(
-        terms=SimpleNamespace(clients=3),
-        envelope=SimpleNamespace(version=2),
-        scales=[],
-        share=lambda examples: 1.0,
-    )
     metrics = [SimpleNamespace(name="accuracy")]
     form = SimpleNamespace(sizes=[], tensors=[], metrics=metrics, metric_values=len(values))
-    coding = ExactEncoder(request, form, Policy())
+    coding = ExactEncoder(VectorLayout(form, [], None, True), 3, 1.0, False, True)
     vector = np.zeros(coding.symbols, np.uint32)
     coding.encode(SimpleNamespace(examples=1, changes=iter, metric=lambda name: values), vector)
     rows = ((vector[:-1].astype(np.int64) + Q // 2) % Q - Q // 2).reshape(len(values), -1).tolist()

@@ -91,6 +91,7 @@ def test_the_last_message_is_refused(vector, tmp_path, caplog):
         reply = reader.send(sent)
         assert not reply.has_error(), reply.error.reason
     assert vector["text"] in reader.send(last).error.reason
+    assert caplog.records[-1].refusal_code == vector["code"]
 
 
 def test_the_file_is_current_and_covers_every_check():

@@ -10,6 +10,10 @@ import pytest
 from groupsecagg._core import keys
 from groupsecagg._core.field import Matrix, Q
 from groupsecagg._core.scheme import CODED, COMPACT, PAPER, Engine
+from groupsecagg._core.wire.packet import Kind, Packet, PacketReader
+from groupsecagg._core.wire.round_parameters import RoundParameters
+from groupsecagg._core.wire.versions import VERSIONS
+from scripted_server import u32
 
 VECTORS = json.loads((Path(__file__).parents[3] / "docs/test-vectors.json").read_text())
 
@@ -24,7 +28,7 @@ def test_engine_matches_the_vectors(monkeypatch, name, design, version, colluder
         keys, "new_seed", iter(keys.split(bytes.fromhex(expected["coreSeeds"]))).__next__
     )
     clients = len(expected["shares"])
-    engine = Engine(design, clients, clients - 2, colluders, version)
+    engine = Engine(design, clients, clients - 2, colluders, version == 2)
     vector = np.zeros(4, np.uint32)
     shares = engine.mask(1, vector)
     assert vector.tolist() == expected["mask"]
@@ -63,7 +67,7 @@ def masks(answers, clients, colluders, version):
     ],
 )
 def test_answers_unmask_the_sum(design, version, clients, survivors, colluders, symbols):
-    engine = Engine(design, clients, survivors, colluders, version)
+    engine = Engine(design, clients, survivors, colluders, version == 2)
     size = engine.piece_size(symbols)
     chance = random.Random(clients)
     owners = chance.sample(range(clients), min(survivors, 5))
@@ -111,12 +115,12 @@ def test_each_mask_is_fresh():
 
 def test_shares_that_fit_no_message_are_refused_before_they_are_made():
     with pytest.raises(ValueError, match="2000008000 bytes of shares"):
-        Engine(CODED, 1000, 500, 498, 2).mask(0, np.zeros(1_000_004, np.uint32))
+        Engine(CODED, 1000, 500, 498, True).mask(0, np.zeros(1_000_004, np.uint32))
 
 
 def test_vector_that_cannot_be_masked_in_place_is_refused():
     with pytest.raises(ValueError, match="contiguous uint32"):
-        Engine(COMPACT, 5, 3, 1, 2).mask(0, np.zeros(8, np.uint32)[::2])
+        Engine(COMPACT, 5, 3, 1, True).mask(0, np.zeros(8, np.uint32)[::2])
 
 
 @pytest.mark.parametrize(
@@ -130,21 +134,28 @@ def test_vector_that_cannot_be_masked_in_place_is_refused():
 )
 def test_bad_share_is_refused(design, holder, share, message):
     with pytest.raises(ValueError, match=f"client 3 sealed (the )?{message}"):
-        Engine(design, 5, 3, 1, 2).answer(holder, {3: share}, 2)
+        Engine(design, 5, 3, 1, True).answer(holder, {3: share}, 2)
 
 
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
         ((COMPACT, 4097, 5, 0, 1), "clients must be 2 to 4096"),
-        ((COMPACT, 5, 6, 0, 1), "survivors must be 1 to 5"),
+        ((COMPACT, 5, 6, 0, 1), "survivors must be 2 to 5"),
         ((CODED, 5, 5, 4, 2), "colluders must be 0 to 3"),
         ((COMPACT, 50, 40, 10, 2), "limit of 128 sets of keys"),
-        ((COMPACT, 5, 4, 1, 3), "version must be 1 or 2"),
+        ((COMPACT, 5, 4, 1, 3), "protocol version 3 and this side 2"),
         ((PAPER, 5, 4, 0, 1), "Java client for the paper design"),
-        ((CODED, 5, 4, 1, 1), "needs wire version 2"),
     ],
 )
 def test_impossible_settings_are_refused(settings, message):
+    *parameters, version = settings
+    packet = Packet.of(b"GSAG" + u32(version, Kind.MASK_REQUEST) + bytes(20) + u32(*parameters))
     with pytest.raises(ValueError, match=message):
-        Engine(*settings)
+        reader = PacketReader(packet, Kind.MASK_REQUEST, VERSIONS)
+        Engine(*RoundParameters.read(reader), reader.version.has_anchored_masks)
+
+
+def test_the_coded_design_needs_anchored_masks():
+    with pytest.raises(ValueError, match="needs wire version 2"):
+        Engine(CODED, 5, 4, 1, anchored=False)

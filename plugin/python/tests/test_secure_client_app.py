@@ -142,7 +142,7 @@ def test_the_app_can_neither_read_nor_spoil_the_round(server):
     @app.query()
     def query(request, context):
         names = ConfigRecord({"names": list(context.state)})
-        context.state = RecordDict({"own": names, "groupsecagg.round": ConfigRecord()})
+        context.state = RecordDict({"own": names, "groupsecagg.trained": ConfigRecord()})
         return Message(RecordDict({"state": names}), reply_to=request)
 
     server.next_round()
@@ -155,7 +155,7 @@ def test_the_app_can_neither_read_nor_spoil_the_round(server):
 def test_the_update_and_the_secrets_are_erased_as_soon_as_they_can_be(server):
     def secrets(k, *names):
         state = server.nodes[k].context.state
-        held = {**state["groupsecagg.round"], **state.get("groupsecagg.offer", {})}
+        held = state.get("groupsecagg.key-pair") or state["groupsecagg.masked"]
         found = [held[name] for name in names]
         return [s for item in found for s in (item if isinstance(item, list) else [item]) if s]
 

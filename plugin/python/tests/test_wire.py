@@ -14,12 +14,13 @@ from groupsecagg._client.global_model import GlobalModel
 from groupsecagg._core.client.round_key_pair import RoundKeyPair
 from groupsecagg._core.encoding import checksum
 from groupsecagg._core.encoding.exact_encoder import ExactEncoder
-from groupsecagg._core.encoding.noise import Noise
 from groupsecagg._core.encoding.noisy_encoder import NoisyEncoder
 from groupsecagg._core.encoding.update_schema import UpdateSchema
+from groupsecagg._core.encoding.vector_layout import Noise
 from groupsecagg._core.field import Q
-from groupsecagg._core.policy.policy import Policy
+from groupsecagg._core.wire.answer import Answer
 from groupsecagg._core.wire.invitation import Invitation
+from groupsecagg._core.wire.key_announcement import KeyAnnouncement
 from groupsecagg._core.wire.mask_request import MaskRequest
 from groupsecagg._core.wire.member import Member
 from groupsecagg._core.wire.packet import (
@@ -27,14 +28,15 @@ from groupsecagg._core.wire.packet import (
     Kind,
     Packet,
     PacketReader,
-    PacketWriter,
     RoundId,
 )
 from groupsecagg._core.wire.unmask_request import UnmaskRequest
+from groupsecagg._core.wire.versions import VERSIONS
 from groupsecagg._storage.identity import Identity
 
 VECTORS = json.loads((Path(__file__).parents[3] / "docs/test-vectors.json").read_text())
 SECOND = VECTORS["secondPackets"]
+V1, V2 = VERSIONS[1], VERSIONS[2]
 ROUND = RoundId((1).to_bytes(8, "little") + (2).to_bytes(8, "little"), 3)
 
 
@@ -43,7 +45,13 @@ def vector(name):
 
 
 def reader(name, kind):
-    return PacketReader(Packet(vector(name)), kind)
+    return PacketReader(Packet(vector(name)), kind, VERSIONS)
+
+
+def announcement(version, examples, hides, ahead, schema, fits):
+    envelope, secret = Envelope(ROUND, version), vector("identityPrivateKey")
+    pair = RoundKeyPair(ROUND.run, [version], examples, hides, ahead, secret)
+    return KeyAnnouncement(pair.member(envelope, IDENTITY), schema, fits).encode(envelope).header
 
 
 IDENTITY = Identity(Ed25519PrivateKey.from_private_bytes(vector("identityPrivateKey")), Path())
@@ -52,23 +60,24 @@ TRANSCRIPT = sha256(vector("maskRequest")).digest()
 
 def test_requests_are_read():
     assert reader("invite", Kind.INVITE).end(True)
-    request = MaskRequest.decode(reader("maskRequest", Kind.MASK_REQUEST))
-    assert (request.terms, request.confirm, request.envelope) == ((0, 5, 4, 1), True, (ROUND, 1))
-    assert request.scales == [(8, False), (0.5, False)]
-    signed = Member(vector("boxKey"), 600).signed(Envelope(ROUND, 1), IDENTITY)
+    request = MaskRequest.decode(reader("maskRequest", Kind.MASK_REQUEST), UpdateSchema([]))
+    assert (request.parameters, request.needs_confirmation, request.envelope) == (
+        (0, 5, 4, 1),
+        True,
+        (ROUND, V1),
+    )
+    assert request.layout.scales == [(8, False), (0.5, False)]
+    signed = Member(vector("boxKey"), 600).signed(Envelope(ROUND, V1), IDENTITY)
     assert request.members == {0: signed, 2: Member(bytes(32), 7)}
-    signature = IDENTITY.sign(request.confirmation(TRANSCRIPT, [0, 2]))
+    signature = IDENTITY.sign(request.statement([0, 2]))
     assert signature == vector("confirmationSignature")
     unmask = UnmaskRequest.decode(reader("unmaskRequest", Kind.UNMASK_REQUEST))
     assert unmask == ([0, 2], [b"", b"\1\2"], [signature, b""])
 
 
 def test_replies_are_written():
-    offer = RoundKeyPair(ROUND.run, [1], 600, False, False, vector("identityPrivateKey"))
-    assert offer.hellos(ROUND, IDENTITY, UpdateSchema([]), True)[1].header == vector("hello")
-    answer = PacketWriter(Kind.ANSWER, Envelope(ROUND, 1)).finish(
-        np.arange(70_000, dtype="<u4").tobytes()
-    )
+    assert announcement(V1, 600, False, False, UpdateSchema([]), True) == vector("hello")
+    answer = Answer(np.arange(70_000, dtype="<u4")).encode(Envelope(ROUND, V1))
     assert answer.header == vector("answerHeader")
 
 
@@ -93,19 +102,22 @@ def second(name):
 
 @pytest.fixture
 def mask_request():
-    return MaskRequest.decode(PacketReader(Packet(second("maskRequest")), Kind.MASK_REQUEST))
+    source = PacketReader(Packet(second("maskRequest")), Kind.MASK_REQUEST, VERSIONS)
+    return MaskRequest.decode(source, UpdateSchema([]))
 
 
 def test_packets_of_version_2(mask_request):
-    invitation = Invitation(ROUND, 2, 2, {("", "w"): 0.25}, True, (0.5, 2))
-    assert Invitation.decode(Packet(second("invite"))) == invitation
-    form = mask_request.form
+    invitation = Invitation(ROUND, (V2,), {("", "w"): 0.25}, True, (0.5, 2))
+    assert (
+        V2.read_invitation(PacketReader(Packet(second("invite")), Kind.INVITE, VERSIONS))
+        == invitation
+    )
+    form = mask_request.layout.schema
     assert form.tensors == [(("", "w"), "bfloat16", (1, 3)), (("é", "n"), "int64", (2,))]
     assert form.metrics == [(("", "loss"), False, 1), (("more", "list"), True, 2)]
     for name, ahead in ("hello", False), ("helloAhead", True):
-        offer = RoundKeyPair(ROUND.run, [2], 6.5, True, ahead, vector("identityPrivateKey"))
-        assert offer.hellos(ROUND, IDENTITY, form, fits=ahead)[2].header == second(name)
-    statement = mask_request.confirmation(sha256(second("maskRequest")).digest(), [0, 2])
+        assert announcement(V2, 6.5, True, ahead, form, fits=ahead) == second(name)
+    statement = mask_request.statement([0, 2])
     assert IDENTITY.sign(statement) == second("confirmationSignature")
 
 
@@ -120,7 +132,9 @@ def test_the_vector_holds_lanes_clip_counts_and_wide_numbers(mask_request):
             SECOND["metrics"][:1] if name.entry == "loss" else SECOND["metrics"][1:]
         ),
     )
-    coding = ExactEncoder(mask_request, mask_request.form, Policy())
+    coding = ExactEncoder(
+        mask_request.layout, mask_request.parameters.clients, mask_request.weight(6.5), False, True
+    )
     assert coding.symbols == SECOND["symbols"]
     symbols, again = np.zeros((2, coding.symbols), np.uint32)
     coding.encode(own, symbols)
@@ -138,5 +152,7 @@ def test_the_vector_holds_lanes_clip_counts_and_wide_numbers(mask_request):
 
 @pytest.mark.parametrize(("multiplier", "steps"), SECOND["noiseSteps"].items())
 def test_noise_leaves_the_stated_steps_for_the_clipping_norm(mask_request, multiplier, steps):
-    form, noise = UpdateSchema(mask_request.form.tensors), Noise(1, float(multiplier))
-    assert NoisyEncoder(mask_request._replace(scales=[]), form, noise).steps == steps
+    _, clients, survivors, colluders = mask_request.parameters
+    schema, noise = UpdateSchema(mask_request.layout.schema.tensors), Noise(1, float(multiplier))
+    layout = mask_request.layout._replace(schema=schema, scales=[])
+    assert NoisyEncoder(layout, noise, clients, survivors - colluders).steps == steps

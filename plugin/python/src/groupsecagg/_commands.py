@@ -73,7 +73,7 @@ def _federation(options: argparse.Namespace) -> None:
     print(federation)
     for name, key in federation.members.items():
         print(f"{name:20}", base64.b64encode(key).decode())
-    if federation.version == 1:
+    if not federation.is_strict_federation:
         print(
             'warning: version 1 leaves metrics, failures and weights open; change "version" to 2',
             file=sys.stderr,

@@ -15,27 +15,26 @@ from .._core.refusal import require
 from .._flower.npy import Tensor
 from . import model_digest, weight_key
 from .change import Change
-from .global_model import GlobalModel, forms, read
+from .global_model import GlobalModel, read, schemas
 
 Metric = float | list[float]
 
 
 @dataclass(repr=False)
 class Hidden:
-    """The protocol's Contribution. Its tensors are in the global model's order, then their own."""
+    """The `Contribution` of a reply. The global model's tensors come first, in its order."""
 
     examples: float
     tensors: dict[Name, Change]
     dtypes: list[str]
     largest_changes: dict[Name, float]
     metrics: dict[Name, Metric]
-    # Whether version 1 can carry it, and whether that has the same digest.
-    whole: bool
-    pinned: bool
+    is_whole_model: bool
+    has_strong_digest: bool
     digest: bytes
 
     @cached_property
-    def form(self) -> UpdateSchema:
+    def schema(self) -> UpdateSchema:
         tensors = zip(self.tensors.items(), self.dtypes, strict=True)
         return UpdateSchema(
             [TensorSchema(name, dtype, change.after.shape) for (name, change), dtype in tensors],
@@ -45,12 +44,8 @@ class Hidden:
             ],
         )
 
-    @property
-    def whole_model(self) -> UpdateSchema | None:
-        return UpdateSchema(self.form.tensors) if self.whole else None
-
-    def model_digest(self, version: int) -> bytes:
-        if version > 1 or self.pinned:
+    def request_digest(self, strong: bool) -> bytes:
+        if self.has_strong_digest or not strong:
             return self.digest
         model = {name: change.base for name, change in self.tensors.items() if change.base}
         return model_digest.of(model, [], against_lies=True)
@@ -70,7 +65,7 @@ class Hidden:
 
 
 class AppReply(NamedTuple):
-    hidden: Hidden
+    own: Hidden
     clear: RecordDict
     arrays_name: str
 
@@ -84,8 +79,8 @@ class AppReply(NamedTuple):
         }
         metrics = _metrics(reply, counted, start.weighted_by) if hide else {}
         clear = _count_alone(start, counted, examples) if hide else without_arrays(reply)
-        hidden = _measure(start, forms(tensors), changes, examples, metrics)
-        hidden.whole = start.only_record is not None and hidden.form.fills(start.form)
+        hidden = _measure(start, schemas(tensors), changes, examples, metrics)
+        hidden.is_whole_model = start.only_record is not None and hidden.schema.fills(start.schema)
         return AppReply(hidden, clear, _main_record(start, reply))
 
     @staticmethod
@@ -103,7 +98,7 @@ class AppReply(NamedTuple):
             )
         floats = {name: base for name, base in start.tensors.items() if base.is_float}
         changes = {name: Change(base, tensors.get(name, base)) for name, base in floats.items()}
-        hidden = _measure(start, forms(floats), changes, 1, {})
+        hidden = _measure(start, schemas(floats), changes, 1, {})
         record = "arrays" if start.only_record is None else start.only_record
         return AppReply(hidden, _count_alone(start, "metrics", 1), record)
 
@@ -116,8 +111,8 @@ def _measure(
     metrics: dict[Name, Metric],
 ) -> Hidden:
     dtypes = [tensor.dtype for tensor in tensors]
-    hidden = Hidden(examples, changes, dtypes, {}, metrics, False, start.pinned, start.digest)
-    for name in (tensor.name for tensor in hidden.form.tensors):
+    hidden = Hidden(examples, changes, dtypes, {}, metrics, False, start.federated, start.digest)
+    for name in (tensor.name for tensor in hidden.schema.tensors):
         hidden.largest_changes[name] = changes[name].largest()
         if not math.isfinite(hidden.largest(name)):
             # The count lets the server say how much of the data its average lacks.

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from flwr.app import Message, RecordDict
 
-from .._core.client.client_settings import ClientSettings
-from .._core.refusal import require
-from .._core.wire.invitation import Invitation
+from .._core.encoding.vector_layout import Noise
+from .._core.policy.policy import Policy
+from .._core.refusal import Refusal, demand, refusing, require
 from .._storage.text_file import printable
 from . import legacy_reply, message_codec
 from .app_reply import AppReply
@@ -16,39 +16,40 @@ from .global_model import GlobalModel
 
 App = Callable[[Message], Message]
 
-
 _LOG = logging.getLogger("flwr")
 
 
+@refusing("unusable-update")
 def run(
     app: App,
     request: Message,
     weighted_by: str,
-    invitation: Invitation,
-    settings: ClientSettings,
-    allowance: DisclosureBudget,
+    noise: Noise | None,
+    policy: Policy,
+    budget: DisclosureBudget,
 ) -> AppReply:
-    policy, hide = settings.policy, settings.hide_metrics
-    start = GlobalModel(request, bool(policy.members), weighted_by)
-    if invitation.noise is not None:
-        allowance.require_room(invitation.noise)
+    hide = policy.hide_metrics
+    with refusing("malformed-message"):
+        start = GlobalModel(request, policy.is_federation, weighted_by)
+    if noise is not None:
+        budget.require_room(noise)
         return _with_noise(app, request, start)
     training = message_codec.category(request.metadata.message_type) == "train"
-    allowance.begin()
+    budget.begin()
     try:
         content = _call(app, request, "training" if training else "evaluation", hide)
         reply = AppReply.of(start, content, hide)
         require(
-            not training or reply.hidden.tensors,
+            not training or reply.own.tensors,
             "the reply holds no arrays; reply to training with an ArrayRecord",
         )
     except Exception as error:
         if not hide:
             raise
         _LOG.warning("The app failed: %s", printable(str(error)))
-        raise ValueError("the app failed; see the client's log") from None
-    allowance.succeed()
-    require(reply.hidden.examples > 0, "it has no examples, so it sits this round out")
+        raise Refusal("app-failed", "the app failed; see the client's log") from None
+    budget.succeed()
+    demand("no-examples", reply.own.examples > 0, "it has no examples, so it sits this round out")
     return reply
 
 
@@ -64,6 +65,7 @@ def _with_noise(app: App, request: Message, start: GlobalModel) -> AppReply:
         return unchanged
 
 
+@refusing("app-failed")
 def _call(app: App, request: Message, task: str, hide: bool) -> RecordDict:
     """An exception's text may quote weights or data, so it stays in the client's log."""
     try:

@@ -11,7 +11,7 @@ from typing import Any
 
 from flwr.app import Array, ArrayRecord, Message, Metadata, RecordDict
 
-from .._core.refusal import require
+from .._core.refusal import demand, refusing
 from .global_model import read
 from .model_digest import in_order
 
@@ -19,6 +19,7 @@ _SERVER_NODE = 1
 _TTL_SECONDS = 12 * 3600
 
 
+@refusing("malformed-message")
 def of(request: Message) -> Message:
     """Rebuilds a request. The server chose its message id and times, so they are replaced."""
     sent = request.metadata
@@ -54,8 +55,10 @@ def _rebuilt(record: Any) -> Any:
 
 
 def _checked(name: str) -> str:
-    """The digest joins names with NUL and hashes them as UTF-8, which has no lone surrogates."""
-    require(
+    # Check 16: the digest joins names with NUL and hashes them as UTF-8, which has no lone
+    # surrogates. With either in a name, members could be shown two requests that have one digest.
+    demand(
+        "unbindable-name",
         "\0" not in name and name.encode(errors="replace").decode() == name,
         "a name in the request holds NUL or is not valid Unicode, so a federation cannot bind it;"
         " rename it",

@@ -7,26 +7,27 @@ from typing import Any
 from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
 
 from .._core.client.client import Client
-from .._core.client.client_round import ClientRound
 from .._core.client.round_key_pair import RoundKeyPair
-from .._core.encoding.update_schema import Name
-from .._core.wire.packet import Kind
+from .._core.client.states import Confirmed, Idle, Masked, State, Trained
+from .._core.encoding.update_schema import Name, UpdateSchema
+from .._core.encoding.vector_layout import Noise
+from .._core.policy.mask_checks import CheckedMaskRequest
+from .._core.wire.mask_request import MaskRequest
+from .._core.wire.packet import Kind, Packet, PacketReader, RoundId
+from .._core.wire.versions import VERSIONS
 from .._flower.npy import Tensor
 from .app_reply import Hidden
 from .change import Change
 
-_VERSION = 1
+# A state of another version is dropped, as after a restart.
+_VERSION = 2
 _PREFIX = "groupsecagg."
 _REPLY = "reply."
 
 
 @dataclass(repr=False)
 class ClientState:
-    party: Client = field(default_factory=Client)
-    # The ticket of the key that was announced for a later round.
-    ticket: str = ""
-    # The ticket of the step that is due in this round.
-    step_ticket: str = ""
+    client: Client = field(default_factory=Client)
     # The last request and its reply, for a message that Flower delivers a second time.
     replied_to: bytes = b""
     reply: RecordDict = field(default_factory=RecordDict)
@@ -37,49 +38,34 @@ class ClientState:
     def take(state: RecordDict) -> "ClientState":
         """Moves this client's records out of the state, and so out of the app's reach."""
         own = _remove(state)
-        saved = own.get("party", {})
+        saved = own.get("client", {})
         if saved.get("version") != _VERSION:
             return ClientState()
-        party = Client(
-            dict(zip(saved["runs"], saved["rounds"], strict=True)),
-            ClientRound(**own["round"]) if "round" in own else None,
-            Kind(saved["due"]) if "round" in own else None,
-            RoundKeyPair(**own["offer"]) if "offer" in own else None,
-            _read_hidden(own) if "hidden" in own else None,
-            RoundKeyPair(**own["later"]) if "later" in own else None,
-        )
-        reply = {k.removeprefix(_REPLY): v for k, v in own.items() if k.startswith(_REPLY)}
-        # The state's own order need not survive Flower's serialisation.
-        ordered = RecordDict({name: reply[name] for name in saved["reply"]})
-        tickets = saved["ticket"], saved.get("step-ticket", "")
-        told = saved.get("told-of-stripping", False)
-        return ClientState(party, *tickets, saved["replied-to"], ordered, told)
+        last_rounds = dict(zip(saved["runs"], saved["rounds"], strict=True))
+        key_ahead = _read_key_pair(own["key-ahead"]) if "key-ahead" in own else None
+        client = Client(_read_step(own), last_rounds, key_ahead, *saved["tickets"])
+        # The names are listed, since the order of records need not survive Flower's serialisation.
+        reply = RecordDict({name: own[_REPLY + name] for name in saved["reply"]})
+        return ClientState(client, saved["replied-to"], reply, saved["told-of-stripping"])
 
     def put(self, state: RecordDict) -> None:
         """Writes the records back, in place of any that the app made under their names."""
         _remove(state)
-        party = self.party
-        own: dict[str, Any] = {_REPLY + name: record for name, record in self.reply.items()}
-        own["party"] = ConfigRecord(
-            {
-                "version": _VERSION,
-                "runs": list(party.last_rounds),
-                "rounds": list(party.last_rounds.values()),
-                "due": int(party.due or 0),
-                "ticket": self.ticket,
-                "step-ticket": self.step_ticket,
-                "replied-to": self.replied_to,
-                "reply": list(self.reply),
-                "told-of-stripping": self.told_of_stripping,
-            }
-        )
-        for name, part in ("round", party.current), ("offer", party.offer), ("later", party.later):
-            if part is not None:
-                own[name] = ConfigRecord(vars(part))
-        if isinstance(party.contribution, Hidden):
-            own |= _write_hidden(party.contribution)
+        own = _write_step(self.client.state)
+        own |= {_REPLY + name: record for name, record in self.reply.items()}
+        own["client"] = {
+            "version": _VERSION,
+            "runs": list(self.client.last_rounds),
+            "rounds": list(self.client.last_rounds.values()),
+            "tickets": [self.client.step_ticket, self.client.key_ticket],
+            "replied-to": self.replied_to,
+            "reply": list(self.reply),
+            "told-of-stripping": self.told_of_stripping,
+        }
+        if self.client.key_ahead is not None:
+            own["key-ahead"] = _write_key_pair(self.client.key_ahead)
         for name, record in own.items():
-            state[_PREFIX + name] = record
+            state[_PREFIX + name] = ConfigRecord(record) if type(record) is dict else record
 
     def forget_reply(self) -> None:
         self.replied_to, self.reply = b"", RecordDict()
@@ -90,22 +76,58 @@ def _remove(state: RecordDict) -> dict[str, Any]:
     return {name.removeprefix(_PREFIX): state.pop(name) for name in names}
 
 
-def _write_hidden(hidden: Hidden) -> dict[str, ConfigRecord | ArrayRecord]:
+def _write_step(state: State) -> dict[str, Any]:
+    match state:
+        case Trained(round_id, noise, wants_key_ahead, key_pair, Hidden() as own):
+            trained = {**round_id._asdict(), "noise": list(noise or ()), "ahead": wants_key_ahead}
+            return {"trained": trained, "key-pair": _write_key_pair(key_pair), **_write_hidden(own)}
+        case Masked((request, own_index)):
+            return {"masked": vars(state) | {"checked": request.header, "own_index": own_index}}
+        case Confirmed(masked, signed):
+            return _write_step(masked) | {"confirmed": {"signed": signed}}
+    return {}
+
+
+def _read_step(own: Mapping[str, Any]) -> State:
+    if "trained" in own:
+        saved, key_pair = own["trained"], _read_key_pair(own["key-pair"])
+        round_id = RoundId(saved["run"], saved["number"])
+        noise = Noise(*saved["noise"]) if saved["noise"] else None
+        return Trained(round_id, noise, saved["ahead"], key_pair, _read_hidden(own))
+    if "masked" not in own:
+        return Idle()
+    saved = dict(own["masked"])
+    # These bytes passed the checks before they were saved. No later step reads the schema.
+    reader = PacketReader(Packet(saved.pop("checked")), Kind.MASK_REQUEST, VERSIONS)
+    request = MaskRequest.decode(reader, UpdateSchema([]))
+    masked = Masked(CheckedMaskRequest(request, saved.pop("own_index")), **saved)
+    return Confirmed(masked, own["confirmed"]["signed"]) if "confirmed" in own else masked
+
+
+def _write_key_pair(key_pair: RoundKeyPair) -> dict[str, Any]:
+    return vars(key_pair) | {"versions": [version.number for version in key_pair.versions]}
+
+
+def _read_key_pair(saved: Mapping[str, Any]) -> RoundKeyPair:
+    return RoundKeyPair(**{**saved, "versions": [VERSIONS[n] for n in saved["versions"]]})
+
+
+def _write_hidden(hidden: Hidden) -> dict[str, Any]:
     """The arrays share their bytes with the request and the app's reply."""
     changes = hidden.tensors.values()
-    entries: dict[str, Any] = {
+    entries = {
         "examples": hidden.examples,
         "tensors": [part for name in hidden.tensors for part in name],
         "dtypes": hidden.dtypes,
         "largest": list(hidden.largest_changes.values()),
         "metrics": [part for name in hidden.metrics for part in name],
-        "whole": hidden.whole,
-        "pinned": hidden.pinned,
+        "whole": hidden.is_whole_model,
+        "strong": hidden.has_strong_digest,
         "digest": hidden.digest,
         **{str(i): value for i, value in enumerate(hidden.metrics.values())},
     }
     return {
-        "hidden": ConfigRecord(entries),
+        "hidden": entries,
         "before": _record(change.base for change in changes),
         "after": _record(change.after for change in changes),
     }
@@ -128,7 +150,7 @@ def _read_hidden(own: Mapping[str, Any]) -> Hidden:
         dict(zip(names, saved["largest"], strict=True)),
         {name: saved[str(i)] for i, name in enumerate(_names(saved["metrics"]))},
         saved["whole"],
-        saved["pinned"],
+        saved["strong"],
         saved["digest"],
     )
 

@@ -1,24 +1,23 @@
-"""What a client may still reveal: so many failures, and so much of its privacy budget."""
+"""What a client may still reveal: a number of failures, and the rest of its privacy budget."""
 
 import math
 import os
 
 from .._core import accountant
-from .._core.encoding.noise import Noise
+from .._core.encoding.vector_layout import Noise
+from .._core.policy.policy import Policy
 from .._core.privacy import Privacy
 from .._core.refusal import require
 from .._storage.ledger import Ledger
 
 
 class DisclosureBudget:
-    """Failures are counted only if there is a limit on them."""
+    """Keeps both accounts in the ledger. Only a strict federation counts failures."""
 
-    def __init__(
-        self, file: str | os.PathLike[str] | None, max_failures: int | None, privacy: Privacy | None
-    ) -> None:
+    def __init__(self, file: str | os.PathLike[str] | None, policy: Policy) -> None:
         self._ledger = None if file is None else Ledger(file)
-        self._max_failures = max_failures
-        self._limit = budget(privacy)
+        self._policy = policy
+        self._limit = privacy_limit(policy.privacy)
         require(
             file is not None or math.isinf(self._limit),
             "a privacy budget needs a ledger that outlives the client; set groupsecagg-ledger or a"
@@ -31,12 +30,12 @@ class DisclosureBudget:
 
     def begin(self) -> None:
         """Counts a failure before the app runs, so that a crash counts too."""
-        if self._ledger is not None and self._max_failures is not None:
-            self._ledger.begin(self._max_failures)
+        if self._ledger is not None and self._policy.is_strict_federation:
+            self._ledger.begin(self._policy.max_failures)
 
     def succeed(self) -> None:
         """Takes that failure back."""
-        if self._ledger is not None and self._max_failures is not None:
+        if self._ledger is not None and self._policy.is_strict_federation:
             self._ledger.succeed()
 
     def require_room(self, noise: Noise) -> None:
@@ -48,6 +47,6 @@ class DisclosureBudget:
             self._ledger.charge(accountant.cost(noise.multiplier), self._limit)
 
 
-def budget(privacy: Privacy | None) -> float:
+def privacy_limit(privacy: Privacy | None) -> float:
     """Returns the most that may be spent, in concentrated differential privacy."""
     return math.inf if privacy is None else accountant.limit(privacy.epsilon, privacy.delta)

@@ -12,19 +12,18 @@ from . import model_digest
 class GlobalModel:
     """It is read before the app runs, since the app may change the request's records."""
 
-    def __init__(self, request: Message, pinned: bool, weighted_by: str) -> None:
+    def __init__(self, request: Message, federated: bool, weighted_by: str) -> None:
         records = request.content.array_records
         self.only_record = next(iter(records)) if len(records) == 1 else None
         self.tensors: dict[Name, Tensor] = {}
         for record in model_digest.in_order(records):
             self.tensors |= read(MAIN if len(records) == 1 else record, records[record])
-        self.form = UpdateSchema(forms(self.tensors))
-        self.pinned = pinned
+        self.schema = UpdateSchema(schemas(self.tensors))
+        self.federated = federated
         self.weighted_by = weighted_by
-        # Without a federation the server is trusted, so in version 2 a checksum is enough.
-        self.digest = model_digest.of(
-            self.tensors, model_digest.instructions(request, weighted_by) if pinned else [], pinned
-        )
+        # Without a federation the server is trusted, so a checksum of the values is enough.
+        steering = model_digest.instructions(request, weighted_by) if federated else []
+        self.digest = model_digest.of(self.tensors, steering, against_lies=federated)
 
     def base(self, name: Name, shape: tuple[int, ...]) -> Tensor | None:
         """Returns what a tensor's change is taken from: its namesake of the same shape, if any."""
@@ -43,5 +42,5 @@ def read(record: str, arrays: ArrayRecord) -> dict[Name, Tensor]:
     return tensors
 
 
-def forms(tensors: Mapping[Name, Tensor]) -> list[TensorSchema]:
+def schemas(tensors: Mapping[Name, Tensor]) -> list[TensorSchema]:
     return [TensorSchema(name, tensor.dtype, tensor.shape) for name, tensor in tensors.items()]

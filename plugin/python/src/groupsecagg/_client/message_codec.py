@@ -1,13 +1,15 @@
 """Puts protocol packets into Flower's records, and reads what travels beside them."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import TypeVar
 
 import numpy as np
 from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
 
+from .._core.refusal import Refusal, refusing
 from .._core.wire.packet import Packet
+from .._core.wire.versions import VERSIONS
 from .._flower.npy import Tensor
 
 HEADER = "groupsecagg"
@@ -15,17 +17,11 @@ HEADER = "groupsecagg"
 INNER_TYPE = "message-type"
 # Beside its reply: the name that the client gave its array record.
 ARRAYS_NAME = "arrays-name"
-# Beside an invitation to a round of two exchanges: the mask request.
-MASK = "mask"
-# Beside a masked update: a hello for a later round.
-NEXT = "next"
 
-PAYLOAD = "groupsecagg.payload"
-
+_PAYLOAD = "groupsecagg.payload"
 _PACKET = "packet"
-_GREETINGS = {1: _PACKET, 2: "packet-2"}
 _SYMBOLS = "symbols"
-# An array is three more objects for Flower, each a call on both sides: too many for 1 MiB.
+# Flower sends an array as three more objects, each with a call of its own, so small data is inline.
 _MOST_INLINE_BYTES = 1 << 20
 
 _T = TypeVar("_T")
@@ -35,44 +31,50 @@ def category(message_type: str) -> str:
     return message_type.partition(".")[0]
 
 
-def pack(packet: Packet) -> RecordDict:
+def pack(packet: Packet, key_ahead: Packet | None) -> RecordDict:
     """Returns a packet's records. What is large goes in an array, which Flower chunks."""
     small, large = ConfigRecord(), ArrayRecord()
-    if len(packet.header) <= _MOST_INLINE_BYTES or packet.version == 1:
-        small[_PACKET] = bytes(packet.header)
-    else:
+    if len(packet.header) > _MOST_INLINE_BYTES and VERSIONS[packet.version].has_large_headers:
         large[_PACKET] = _array(packet.header, "|u1")
+    else:
+        small[_PACKET] = bytes(packet.header)
     if len(packet.payload) > _MOST_INLINE_BYTES:
         large[_SYMBOLS] = _array(packet.payload, "<i4")
     elif packet.payload:
         small[_SYMBOLS] = bytes(packet.payload)
-    return RecordDict({HEADER: small, PAYLOAD: large} if large else {HEADER: small})
+    if key_ahead is not None:
+        small["next"] = bytes(key_ahead.header)
+    return RecordDict({HEADER: small, _PAYLOAD: large} if large else {HEADER: small})
 
 
-def pack_hellos(hellos: Mapping[int, Packet]) -> RecordDict:
-    return RecordDict(
-        {HEADER: ConfigRecord({_GREETINGS[v]: bytes(p.header) for v, p in hellos.items()})}
-    )
+def pack_announcements(packets: Iterable[Packet]) -> RecordDict:
+    record = ConfigRecord({VERSIONS[p.version].invitation_entry: bytes(p.header) for p in packets})
+    return RecordDict({HEADER: record})
 
 
 def unpack(content: RecordDict) -> Packet:
     """Returns a request's packet, in the newest version that came. No request has a payload."""
-    large = content.get(PAYLOAD)
+    large = content.get(_PAYLOAD)
     if isinstance(large, ArrayRecord) and _PACKET in large:
-        try:
+        with refusing("malformed-message", "the message's packet "):
             return Packet(Tensor.read(large[_PACKET].data).values.view(np.uint8).data)
-        except ValueError as error:
-            raise ValueError(f"the message's packet {error}") from None
-    newest = _GREETINGS[2] if _GREETINGS[2] in header(content) else _PACKET
+    names = (version.invitation_entry for version in reversed(VERSIONS.values()))
+    newest = next((name for name in names if name in header(content)), _PACKET)
     return Packet(entry(content, newest, bytes))
+
+
+def mask_request(invitation: RecordDict) -> Packet | None:
+    """Returns the mask request that comes with an invitation to a round of two exchanges."""
+    return Packet(entry(invitation, "mask", bytes)) if "mask" in header(invitation) else None
 
 
 def header(content: RecordDict) -> ConfigRecord:
     record = content.get(HEADER)
     if not isinstance(record, ConfigRecord):
-        raise ValueError(
+        raise Refusal(
+            "malformed-message",
             f"the message has no '{HEADER}' record; use SecureAggregation on the server and"
-            " SecureClientApp on each client"
+            " SecureClientApp on each client",
         )
     return record
 
@@ -81,7 +83,8 @@ def entry(content: RecordDict, name: str, kind: type[_T]) -> _T:
     """Returns an entry of the header."""
     value = header(content).get(name)
     if not isinstance(value, kind):
-        raise ValueError(f"the message's '{name}' is missing or of another type; check the server")
+        reason = f"the message's '{name}' is missing or of another type; check the server"
+        raise Refusal("malformed-message", reason)
     return value
 
 

@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
-from .._core.client.client_settings import ClientSettings
+from .._core.client.states import ClientSettings
 from .._core.policy.policy import Policy
 from .._core.privacy import Privacy
-from .._core.refusal import require
+from .._core.refusal import refusing, require
 from .._storage.federation import Federation
 from .._storage.identity import Identity
-from .disclosure_budget import DisclosureBudget, budget
+from .disclosure_budget import DisclosureBudget, privacy_limit
 
 _FEDERATION = "groupsecagg-federation"
 _IDENTITY = "groupsecagg-identity"
@@ -26,27 +27,24 @@ class AppSettings(NamedTuple):
     ledger: str | os.PathLike[str] | None
     allow_two_clients: bool
 
+    @refusing("bad-setting")
     def on_node(self, node_config: Mapping[str, object]) -> tuple[ClientSettings, DisclosureBudget]:
         """A misspelt or missing key is a ValueError, never a weaker policy."""
         paths = _paths(node_config)
         ledger = paths.get(_LEDGER, self.ledger)
         if _FEDERATION not in paths and _IDENTITY not in paths:
-            policy = Policy(min_survivors=2 if self.allow_two_clients else 3)
-            allowance = DisclosureBudget(ledger, None, self.privacy)
-            settings = ClientSettings(
-                policy, None, self.hide_metrics, self.privacy, allowance.charge
-            )
-            return settings, allowance
-
-        federation, identity = _membership(paths)
-        policy, privacy = _policy(federation), _privacy(self.privacy, federation)
-        if ledger is None and (policy.is_strict_federation or privacy is not None):
-            ledger = identity.ledger
-        allowance = DisclosureBudget(
-            ledger, federation.max_failures if policy.is_strict_federation else None, privacy
-        )
-        hide = self.hide_metrics or federation.hide_metrics
-        return ClientSettings(policy, identity, hide, privacy, allowance.charge), allowance
+            identity, policy = None, Policy(hide_metrics=self.hide_metrics, privacy=self.privacy)
+            if self.allow_two_clients:
+                policy = replace(policy, min_survivors=2)
+        else:
+            federation, identity = _membership(paths)
+            hide = self.hide_metrics or federation.hide_metrics
+            privacy = _privacy(self.privacy, federation)
+            policy = replace(federation, hide_metrics=hide, privacy=privacy)
+            if ledger is None and (policy.is_strict_federation or privacy is not None):
+                ledger = identity.ledger
+        budget = DisclosureBudget(ledger, policy)
+        return ClientSettings(policy, identity, budget.charge), budget
 
 
 def describe_membership(node_config: Mapping[str, object]) -> str:
@@ -86,18 +84,6 @@ def _membership(paths: Mapping[str, str]) -> tuple[Federation, Identity]:
     return federation, identity
 
 
-def _policy(federation: Federation) -> Policy:
-    return Policy(
-        federation.min_survivors,
-        federation.min_colluders,
-        federation.confirm_survivors,
-        federation.min_range,
-        frozenset(federation.members.values()),
-        federation.version >= 2,
-        federation.max_weight,
-    )
-
-
 def _privacy(own: Privacy | None, federation: Federation) -> Privacy | None:
     agreed = federation.privacy
     if own is None:
@@ -111,7 +97,7 @@ def _privacy(own: Privacy | None, federation: Federation) -> Privacy | None:
         or (
             own.noise_multiplier >= agreed.noise_multiplier
             and own.clip_norm <= agreed.clip_norm
-            and budget(own) <= budget(agreed)
+            and privacy_limit(own) <= privacy_limit(agreed)
         ),
         "this privacy setting is weaker than the federation's; leave it unset to follow the file",
     )

@@ -1,4 +1,4 @@
-"""A client's half of every exchange, in Flower's messages."""
+"""Routes one Flower message: to a step of a secure round, or to the app."""
 
 import copy
 import logging
@@ -7,148 +7,105 @@ from hashlib import sha256
 from flwr.app import Error, Message, RecordDict
 from flwr.common.constant import ErrorCode
 
-from .._core.client.client_settings import ClientSettings
-from .._core.refusal import require
-from .._core.wire.packet import Packet
+from .._core.client.states import ClientSettings, Idle
+from .._core.policy.invitation_checks import check_evaluation
+from .._core.refusal import Refusal, demand
+from .._core.wire.packet import Kind, Packet
 from .._storage.text_file import printable
-from . import app_runner, bound_request, message_codec, ticket, weight_key
+from . import app_runner, bound_request, message_codec, weight_key
 from .app_reply import without_arrays
 from .client_state import ClientState
 from .disclosure_budget import DisclosureBudget
 
 _LOG = logging.getLogger("flwr")
 
-_INVITATIONS = ("train.groupsecagg", "evaluate.groupsecagg")
-_MASK = "train.groupsecagg_mask"
-_CONFIRM = "train.groupsecagg_confirm"
-_UNMASK = "train.groupsecagg_unmask"
+_KINDS = {
+    "train.groupsecagg": Kind.INVITE,
+    "evaluate.groupsecagg": Kind.INVITE,
+    "train.groupsecagg_mask": Kind.MASK_REQUEST,
+    "train.groupsecagg_confirm": Kind.CONFIRM_REQUEST,
+    "train.groupsecagg_unmask": Kind.UNMASK_REQUEST,
+}
 _WITHOUT_ARRAYS = ("evaluate", "query", "get_properties")
 
 
 class Participant:
-    """Handles one message."""
-
     def __init__(
         self,
         app: app_runner.App,
         settings: ClientSettings,
-        allowance: DisclosureBudget,
+        budget: DisclosureBudget,
         state: ClientState,
         agreed_weight: str | None,
     ) -> None:
         self._app = app
         self._agreed_weight = agreed_weight
         self._settings = settings
-        self._allowance = allowance
+        self._budget = budget
         self._state = state
-        self._party = state.party
 
     def handle(self, message: Message) -> Message:
-        if message.metadata.message_type not in (*_INVITATIONS, _MASK, _CONFIRM, _UNMASK):
+        if message.metadata.message_type not in _KINDS:
             self._state.forget_reply()
             return self._pass_on(message)
         try:
             return Message(self._step_once(message), reply_to=message)
         except ValueError as error:
-            return refuse(message, str(error))
+            return refuse(message, error)
         except Exception as error:
-            self._party.end()
+            self._state.client.state = Idle()
             _LOG.warning("The client failed", exc_info=error)
-            return refuse(message, f"the client threw {type(error).__name__}; see its log")
+            reason = f"the client threw {type(error).__name__}; see its log"
+            return refuse(message, Refusal("unknown", reason))
 
     def _step_once(self, message: Message) -> RecordDict:
-        """Knows a message that comes again by its id and its packet. One with no id is new."""
+        """Repeats the last reply if Flower delivers the same id and packet again."""
         about, packet = message.metadata, message_codec.unpack(message.content)
         digest = sha256(f"{about.message_id} {about.message_type} ".encode())
         digest.update(packet.header)
         if not about.message_id or digest.digest() != self._state.replied_to:
             self._state.forget_reply()
-            self._state.reply = self._step_with_ticket(message, packet)
+            self._state.reply = self._step(message, packet)
             self._state.replied_to = digest.digest()
         # Copying a record shares its bytes.
         return copy.deepcopy(self._state.reply)
 
-    def _step_with_ticket(self, message: Message, packet: Packet) -> RecordDict:
-        """Lets a reply or a refusal leave only if no copy of this state has taken the step.
-
-        A restored state would seal again under the same key and nonce, or answer a second list.
-        """
-        before = self._party.current, self._party.due
-        try:
-            return self._step(message, packet)
-        finally:
-            # A stale or damaged request changes nothing, and leaves the ticket for the right one.
-            if self._party.current is not before[0] or self._party.due != before[1]:
-                invited = message.metadata.message_type in _INVITATIONS
-                self._renew_ticket(needed=not invited)
-
-    def _renew_ticket(self, needed: bool) -> None:
-        redeemed, self._state.step_ticket = ticket.redeem(self._state.step_ticket), ""
-        if needed and redeemed is ticket.Redeemed.BEFORE:
-            self._party.end()
-            self._party.later = None
-            ticket.redeem(self._state.ticket)
-            raise ValueError(
-                "this client's state was restored after it took this step, which it never takes"
-                " twice; it joins again next round"
-            )
-        if needed and redeemed is ticket.Redeemed.UNKNOWN:
-            _LOG.warning(
-                "This client cannot tell whether its state was restored, since its messages do not"
-                " share a writable temporary folder; set TMPDIR to one that they do"
-            )
-        if self._party.current is not None:
-            self._state.step_ticket = ticket.issue()
-
     def _step(self, message: Message, packet: Packet) -> RecordDict:
-        kind = message.metadata.message_type
-        if kind in _INVITATIONS:
+        kind = _KINDS[message.metadata.message_type]
+        if kind == Kind.INVITE:
             return self._join(message, packet)
-        if kind == _MASK:
-            return self._mask(packet)
-        if kind == _CONFIRM:
-            return message_codec.pack(self._party.confirm(self._settings, packet))
-        answer = self._party.answer(self._settings, packet)
-        _LOG.info(
-            "Round %s: this client's reply is in the sum; it was sent only under a mask",
-            printable(message.metadata.group_id),
-        )
-        return message_codec.pack(answer)
+        reply = self._state.client.respond(self._settings, kind, packet)
+        if kind == Kind.UNMASK_REQUEST:
+            _LOG.info(
+                "Round %s: this client's reply is in the sum; it was sent only under a mask",
+                printable(message.metadata.group_id),
+            )
+        return message_codec.pack(*reply)
 
-    def _join(self, message: Message, invite: Packet) -> RecordDict:
-        """Runs the app, keeps its update, and replies with a hello or with the masked update."""
-        settings, party = self._settings, self._party
+    def _join(self, message: Message, invitation: Packet) -> RecordDict:
+        """Runs the app, and replies with a key announcement or at once with the masked update."""
+        settings, policy, client = self._settings, self._settings.policy, self._state.client
         training = message_codec.category(message.metadata.message_type) == "train"
-        with_mask = message_codec.MASK in message_codec.header(message.content)
-        mask = (
-            Packet(message_codec.entry(message.content, message_codec.MASK, bytes))
-            if with_mask
-            else None
-        )
-        if (
-            settings.policy.members
-            and not settings.policy.is_strict_federation
-            and not party.last_rounds
-        ):
+        mask = message_codec.mask_request(message.content)
+        if policy.is_federation and not policy.is_strict_federation and not client.last_rounds:
             _LOG.warning(
                 "A federation file of version 1 leaves metrics, failures, uneven weights and"
                 " integer tensors open to a lying server; write one of version 2 with:"
                 " groupsecagg federation FILE --member NAME=KEY ..."
             )
-        invitation = party.accept(settings, invite, training, with_mask, self._claim_later)
-        try:
-            request = _inner_request(message, training)
-            if settings.policy.members:
-                request = bound_request.of(request)
-            hidden = settings.hide_metrics and invitation.noise is None
-            key = weight_key.read(message.content, self._agreed_weight, hidden)
-            app = self._app if training else self._evaluate
-            reply = app_runner.run(app, request, key, invitation, settings, self._allowance)
-            hellos = party.hold(settings, invitation, reply.hidden)
-            packed = message_codec.pack_hellos(hellos) if mask is None else self._mask(mask)
-        except BaseException:
-            party.end()
-            raise
+        invited = client.accept(policy, invitation, training, with_mask=mask is not None)
+        noise = invited.invitation.noise
+        request = _inner_request(message, training)
+        if policy.is_federation:
+            request = bound_request.of(request)
+        hidden = policy.hide_metrics and noise is None
+        key = weight_key.read(message.content, self._agreed_weight, hidden)
+        app = self._app if training else self._evaluate
+        reply = app_runner.run(app, request, key, noise, policy, self._budget)
+        if mask is None:
+            packed = message_codec.pack_announcements(client.announce(settings, invited, reply.own))
+        else:
+            packed = message_codec.pack(*client.mask_at_once(settings, invited, reply.own, mask))
         message_codec.header(packed)[message_codec.ARRAYS_NAME] = reply.arrays_name
         if key != weight_key.EXAMPLES:
             message_codec.header(packed)[weight_key.ENTRY] = key
@@ -166,34 +123,25 @@ class Participant:
             reply.content = without_arrays(reply.content)
         return reply
 
-    def _claim_later(self) -> bool:
-        return ticket.redeem(self._state.ticket) is ticket.Redeemed.NOW
-
-    def _mask(self, request: Packet) -> RecordDict:
-        masked, later = self._party.mask(self._settings, request)
-        content = message_codec.pack(masked)
-        if later is not None:
-            self._state.ticket = ticket.issue()
-            message_codec.header(content)[message_codec.NEXT] = bytes(later.header)
-        return content
-
     def _pass_on(self, message: Message) -> Message:
+        """Lets the app answer a message outside a secure round, if the policy allows that."""
         category = message_codec.category(message.metadata.message_type)
         try:
             self._check_plain(category)
-            self._allowance.begin()
+            self._budget.begin()
         except ValueError as error:
-            return refuse(message, str(error))
+            return refuse(message, error)
         reply = self._evaluate(message) if category == "evaluate" else self._app(message)
         if reply.has_error():
             return reply
-        self._allowance.succeed()
+        self._budget.succeed()
+        # Check 7: a query must not carry the update out either.
         if reply.content.array_records:
-            return refuse(
-                message,
+            reason = (
                 "the reply holds arrays, which would travel in the clear; return only metrics"
-                " outside training",
+                " outside training"
             )
+            return refuse(message, Refusal("in-the-clear", reason))
         return reply
 
     def _check_plain(self, category: str) -> None:
@@ -202,18 +150,18 @@ class Participant:
             if category == "get_parameters"
             else "wrap the server's strategy with SecureAggregation"
         )
-        require(
+        # Check 7: the server could simply ask for the update.
+        demand(
+            "in-the-clear",
             category in _WITHOUT_ARRAYS,
             f"this client never sends its update in the clear; {remedy}",
         )
-        require(
-            self._settings.privacy is None,
-            "this client evaluates nothing under differential privacy; evaluate on the server's"
-            " data",
-        )
-        # The server knows by the first words that it must evaluate under the mask.
-        require(
-            not self._settings.hide_metrics,
+        check_evaluation(under_noise=self._settings.policy.privacy is not None)
+        # Check 8: the server could read hidden metrics by a plain evaluation or query. A server
+        # learns from the first words of this text that it must evaluate under the mask.
+        demand(
+            "metrics-hidden",
+            not self._settings.policy.hide_metrics,
             "this client hides its metrics, so it answers no query and evaluates only under the"
             " mask; use SecureAggregation of GroupSecAgg 0.2.0 or later on the server",
         )
@@ -222,7 +170,9 @@ class Participant:
 def _inner_request(message: Message, training: bool) -> Message:
     """Returns the message as the inner strategy made it."""
     inner_type = message_codec.entry(message.content, message_codec.INNER_TYPE, str)
-    require(
+    # Check 14: the server must not have the app train in a round that counts as an evaluation.
+    demand(
+        "wrong-task",
         message_codec.category(inner_type) == ("train" if training else "evaluate"),
         f"the request is not for {'training' if training else 'evaluation'}; check the server",
     )
@@ -233,7 +183,9 @@ def _inner_request(message: Message, training: bool) -> Message:
     return request
 
 
-def refuse(message: Message, reason: str) -> Message:
-    reason = printable(reason)
-    _LOG.warning("Refused '%s': %s", printable(message.metadata.message_type), reason)
+def refuse(message: Message, error: ValueError) -> Message:
+    """Sends the refusal's text to the server. The log record also has its code."""
+    kind, reason = printable(message.metadata.message_type), printable(str(error))
+    code = getattr(error, "code", "unknown")
+    _LOG.warning("Refused '%s': %s", kind, reason, extra={"refusal_code": code})
     return Message(Error(ErrorCode.MOD_FAILED_PRECONDITION, reason), reply_to=message)

@@ -9,6 +9,7 @@ from flwr.app import Context, Message
 from flwr.clientapp import ClientApp
 
 from .._core.privacy import Privacy
+from .._core.refusal import Refusal
 from .client_state import ClientState
 from .node_settings import AppSettings
 from .participant import Participant, refuse
@@ -67,15 +68,16 @@ class SecureClientApp(ClientApp):
     def __call__(self, message: Message, context: Context) -> Message:
         """Take a step of a secure round, or pass a message that is not for training to the app."""
         try:
-            settings, allowance = self._settings.on_node(context.node_config)
+            settings, budget = self._settings.on_node(context.node_config)
         except ValueError as error:
             # The cause may name the site's files.
             logging.getLogger("flwr").warning("This client's settings are unusable: %s", error)
-            return refuse(message, "this client's settings or files cannot be used; see its log")
+            reason = "this client's settings or files cannot be used; see its log"
+            return refuse(message, Refusal("bad-setting", reason))
         state = ClientState.take(context.state)
         try:
             participant = Participant(
-                lambda m: self._app(m, context), settings, allowance, state, self._weighted_by_key
+                lambda m: self._app(m, context), settings, budget, state, self._weighted_by_key
             )
             return participant.handle(message)
         finally:

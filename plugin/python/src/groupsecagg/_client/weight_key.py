@@ -5,7 +5,7 @@ import re
 from flwr.app import RecordDict
 
 from .._core import limits
-from .._core.refusal import require
+from .._core.refusal import demand, require
 from . import message_codec
 
 EXAMPLES = "num-examples"
@@ -16,11 +16,13 @@ _DATA_SIZE = re.compile("(num[-_])?(examples|samples|tokens)")
 
 
 def read(invitation: RecordDict, agreed: str | None, hidden: bool) -> str:
-    """Returns the key that the server asks for. It must not be free to name a hidden metric."""
+    """Returns the key that the server asks for."""
     named = ENTRY in message_codec.header(invitation)
     asked = message_codec.entry(invitation, ENTRY, str) if named else EXAMPLES
     harmless = not hidden or _DATA_SIZE.fullmatch(asked)
-    require(
+    # Check 15: the weight leaves in the clear, so the server must not name a hidden metric for it.
+    demand(
+        "weight-not-agreed",
         harmless if agreed is None else agreed == asked,
         f"the server weighs by '{asked}', which this client has not agreed to show; set"
         " weighted_by_key to that on each client",

@@ -1,4 +1,4 @@
-"""Key streams from seeds, and the boxes that carry shares between clients."""
+"""Key streams from seeds, and the encryption of the shares that travel between clients."""
 
 import itertools
 import os
@@ -90,7 +90,7 @@ def public_key(secret: bytes) -> bytes:
 def channels(
     secret: bytes, own_index: int, peers: Mapping[int, bytes], transcript: bytes
 ) -> dict[int, tuple[bytes, bytes]]:
-    """Agrees with each peer on an outgoing and an incoming key, each good for one box."""
+    """Agrees with each peer on an outgoing and an incoming key, each good for one share."""
     private = X25519PrivateKey.from_private_bytes(secret)
     agreed = {}
     for peer, public in peers.items():
@@ -115,15 +115,15 @@ def _share_key(shared: bytes, transcript: bytes, sender: int, receiver: int) -> 
 
 
 def seal(key: bytes, share: bytes, transcript: bytes) -> bytes:
-    """Returns the share's box. The nonce is fixed, so a key must seal only once."""
+    """Encrypts a share. The nonce is fixed, so a key must seal only once."""
     return AESGCM(key).encrypt(_NONCE, share, transcript)
 
 
-def unseal(key: bytes, box: bytes | memoryview, transcript: bytes, peer: int) -> bytes:
-    if len(box) < TAG_BYTES:
+def unseal(key: bytes, sealed: bytes | memoryview, transcript: bytes, peer: int) -> bytes:
+    if len(sealed) < TAG_BYTES:
         raise ValueError(f"the box of client {peer} is missing or cut off; check the server")
     try:
-        return AESGCM(key).decrypt(_NONCE, box, transcript)
+        return AESGCM(key).decrypt(_NONCE, sealed, transcript)
     except InvalidTag:
         raise ValueError(
             f"the box of client {peer} does not open: it is forged or replayed, or that client was"

@@ -10,12 +10,12 @@ from . import keys
 from .cores import Cores
 from .field import EXACT_TERMS, Matrix, Q, Symbols, add, block_width, join_halves, reduce
 from .lagrange import Lagrange
+from .refusal import require
 
 COMPACT, PAPER, CODED = range(3)
-MOST_CLIENTS = 4096
 
 _MOST_SHARE_BYTES = 2_000_000_000
-# From so many pieces on, one is short enough to keep between messages.
+# With at least this many pieces, one piece is short enough to keep between messages.
 _SHORT_PIECES = 8
 # Symbols of an answer that are summed unreduced at once.
 _STRETCH = 2**18
@@ -25,20 +25,30 @@ class Engine:
     """Each core has a polynomial, whose values at the U clients outside it are key streams.
 
     The coded design has one core, the first K-U clients, who get their values and not its seed.
-    When all K must survive, the scheme is the one for U = K-1; the parties demand the rest.
+    When all K must survive, the scheme is the one for U = K-1, and check 37 demands all K.
     """
 
     def __init__(
-        self, design: int, clients: int, survivors: int, colluders: int, version: int
+        self, design: int, clients: int, survivors: int, colluders: int, anchored: bool
     ) -> None:
-        _check(design, clients, survivors, colluders, version)
+        """`anchored` chooses the map from a polynomial to the pieces' masks; see `WireVersion`."""
+        require(
+            design in (COMPACT, CODED),
+            "a Python client has the compact and coded designs only; use one of them, or a Java"
+            " client for the paper design",
+        )
+        require(
+            design != CODED or anchored,
+            "the coded design needs wire version 2; upgrade every client from release 0.1.0, or"
+            " use the compact design",
+        )
         self._clients = clients
         self._answers = min(survivors, clients - 1)
         self._spare = clients - self._answers
         self.pieces = self._answers - colluders
         self._cores = Cores(clients, self._answers, colluders) if design == COMPACT else None
         self._lagrange = Lagrange(clients)
-        self._anchors = colluders if version > 1 else 0
+        self._anchors = colluders if anchored else 0
         # The points at which a mask needs the polynomials: the anchors, and one for each piece.
         first = clients if colluders > self._anchors else self._spare
         self._points = range(first, first + self._anchors + self.pieces)
@@ -193,28 +203,3 @@ def _values(owner: int, share: bytes, piece_size: int) -> Symbols:
     if values.max(initial=0) >= Q:
         raise ValueError(f"client {owner} sealed values outside the field; check its version")
     return values
-
-
-def _check(design: int, clients: int, survivors: int, colluders: int, version: int) -> None:
-    if not 2 <= clients <= MOST_CLIENTS:
-        raise ValueError(f"clients must be 2 to {MOST_CLIENTS}, got {clients}")
-    if not 1 <= survivors <= clients:
-        raise ValueError(f"survivors must be 1 to {clients} for {clients} clients, got {survivors}")
-    answers = min(survivors, clients - 1)
-    if not 0 <= colluders < answers:
-        raise ValueError(
-            f"colluders must be 0 to {answers - 1} for {clients} clients and {survivors} survivors,"
-            f" got {colluders}"
-        )
-    if version not in (1, 2):
-        raise ValueError(f"the wire version must be 1 or 2, got {version}")
-    if design not in (COMPACT, CODED):
-        raise ValueError(
-            "a Python client has the compact and coded designs only; use one of them, or a Java"
-            " client for the paper design"
-        )
-    if design == CODED and version == 1:
-        raise ValueError(
-            "the coded design needs wire version 2; upgrade every client from release 0.1.0, or"
-            " use the compact design"
-        )

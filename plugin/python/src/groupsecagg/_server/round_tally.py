@@ -1,7 +1,6 @@
 """Counts a run's rounds, for the line with which it ends."""
 
 import logging
-import re
 from collections import Counter
 
 _LOG = logging.getLogger("flwr")
@@ -20,7 +19,8 @@ class RoundTally:
 
     def reset(self) -> None:
         """Start to count a new run."""
-        self._failures: list[str | None] = []
+        # For each round, None or the code and the text of its failure.
+        self._failures: list[tuple[str, str] | None] = []
         self._small_samples: list[tuple[int, int]] = []
         self._logged = False
 
@@ -33,13 +33,13 @@ class RoundTally:
         """Count a round. It counts as failed until `record` says otherwise."""
         if self._logged:
             self.reset()
-        self._failures.append("the clients' replies were never aggregated")
+        self._failures.append(("not-aggregated", "the clients' replies were never aggregated"))
         if 0 < sampled < needed:
             self._small_samples.append((sampled, needed))
 
-    def record(self, failure: str | None) -> None:
+    def record(self, failure: str | None, code: str | None = None) -> None:
         """Set why the latest round failed, or None if it completed."""
-        self._failures[-1:] = [failure]
+        self._failures[-1:] = [None if failure is None else (code or failure, failure)]
 
     def log(self) -> None:
         """Log how many rounds completed, unless that was done or there were none."""
@@ -69,7 +69,6 @@ class RoundTally:
         )
 
 
-def _commonest(reasons: list[str]) -> str:
-    """Return the latest of the commonest kind. Reasons of a kind start alike, numbers aside."""
-    kinds = [re.sub(r"\d+", "", re.split("[:;]", reason)[0]) for reason in reasons]
-    return dict(zip(kinds, reasons, strict=True))[Counter(kinds).most_common(1)[0][0]]
+def _commonest(failures: list[tuple[str, str]]) -> str:
+    """Return the latest text among the failures that have the commonest code."""
+    return dict(failures)[Counter(code for code, _ in failures).most_common(1)[0][0]]

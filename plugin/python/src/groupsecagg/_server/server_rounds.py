@@ -43,7 +43,7 @@ class ServerRounds:
 
         # A method here would make a cycle, and the Java process would outlive its owner.
         def listen(report: RoundReport) -> None:
-            tally.record(report.failure)
+            tally.record(report.failure, report.failure_code)
             if listener is not None:
                 listener(report)
 

@@ -1,15 +1,16 @@
 """The members of a federation and the weakest round that they accept."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from json import dumps
 from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 
+from .._core.policy.policy import Policy
 from .._core.privacy import Privacy
-from .json_file import JsonFile, check
+from .._core.refusal import require
+from .json_file import JsonFile
 from .text_file import printable
 
 _FIRST_SETTINGS = ("minSurvivors", "minColluders", "minRange", "confirmSurvivors")
@@ -19,21 +20,8 @@ _PRIME = 2**255 - 19
 _ORDER = 2**252 + 0x14DEF9DEA2F79CD65812631A5CF5D3ED
 
 
-@dataclass(frozen=True)
-class Federation:
+class Federation(Policy):
     """A federation file. Members must get it from each other, never from the server."""
-
-    version: int
-    members: Mapping[str, bytes]
-    min_survivors: int
-    min_colluders: int
-    confirm_survivors: bool
-    min_range: float
-    # What version 1 leaves open.
-    hide_metrics: bool = False
-    max_failures: int = 2**31 - 1
-    max_weight: float = 1.0
-    privacy: Privacy | None = None
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Federation":
@@ -47,7 +35,7 @@ class Federation:
             f" minColluders {self.min_colluders},"
             f" confirmSurvivors {dumps(self.confirm_survivors)}, minRange {self.min_range}"
         )
-        if self.version >= 2:
+        if self.is_strict_federation:
             text += (
                 f", hideMetrics {dumps(self.hide_metrics)}, maxFailures {self.max_failures},"
                 f" maxWeight {self.max_weight}"
@@ -56,50 +44,49 @@ class Federation:
 
 
 def _parse(json: JsonFile) -> Federation:
-    version = json.number("version")
-    strict = version >= 2
+    strict = json.number("version") >= 2
     members = _members(json)
     count = len(members)
     settings = json.object("policy", [*_FIRST_SETTINGS, *_ADDED_SETTINGS])
     for key in _ADDED_SETTINGS:
-        check(
+        require(
             strict or not settings.has(key),
             f'"{key}" needs "version": 2, which is stricter by default; change the version',
         )
     colluders = settings.number("minColluders", 1)
-    check(
+    require(
         0 <= colluders <= count - 2,
         f"minColluders must be 0 to {count - 2} for {count} members, got {colluders}",
     )
     confirm = settings.flag("confirmSurvivors", True)
     floor = max(3, colluders + 2, (count + colluders) // 2 + 1 if confirm else 0)
     survivors = settings.number("minSurvivors", max(floor, count * 4 // 5) if strict else 3)
-    check(
+    require(
         3 <= survivors <= count,
         f"minSurvivors must be 3 to {count} for {count} members, got {survivors}",
     )
     min_range = settings.real("minRange", 1)
-    check(
+    require(
         strict or 0 <= min_range <= 8,
         f'minRange must be 0 to 8, got {min_range}; a wider one needs "version": 2',
     )
-    check(0 <= min_range <= 1e200, f"minRange must be 0 to 1e200, got {min_range}")
-    federation = Federation(version, members, survivors, colluders, confirm, min_range)
+    require(0 <= min_range <= 1e200, f"minRange must be 0 to 1e200, got {min_range}")
+    federation = Federation(members, strict, survivors, colluders, confirm, min_range)
     return _with_rules(federation, settings) if strict else federation
 
 
 def _with_rules(federation: Federation, settings: JsonFile) -> Federation:
     hide = settings.flag("hideMetrics", True)
     failures = settings.number("maxFailures", 3)
-    check(failures >= 1, f"maxFailures must be at least 1, got {failures}")
+    require(failures >= 1, f"maxFailures must be at least 1, got {failures}")
     weight = settings.real("maxWeight", 0.9)
     honest = len(federation.members) - federation.min_colluders
-    check(
+    require(
         1 / honest <= weight <= 1,
         f"maxWeight must be a fraction from 1/{honest}, an equal share, to 1, got {weight}",
     )
     privacy = _privacy(settings) if settings.has("privacy") else None
-    check(
+    require(
         privacy is None or (hide and federation.confirm_survivors),
         '"privacy" holds only with hideMetrics and confirmSurvivors; leave both true',
     )
@@ -111,7 +98,7 @@ def _with_rules(federation: Federation, settings: JsonFile) -> Federation:
 def _privacy(settings: JsonFile) -> Privacy:
     json = settings.object("privacy", ["clipNorm", "noiseMultiplier", "epsilon", "delta", "rounds"])
     budget = json.has("epsilon") or json.has("delta") or json.has("rounds")
-    check(
+    require(
         budget != json.has("noiseMultiplier"),
         '"privacy" takes clipNorm with either noiseMultiplier, or epsilon, delta and rounds',
     )
@@ -134,15 +121,15 @@ def _members(json: JsonFile) -> dict[str, bytes]:
             key = member.key("publicKey")
         except ValueError as e:
             raise ValueError(f'member "{name}": {e}') from None
-        check(_is_public_key(key), f'the publicKey of "{name}" is not a valid key; copy it again')
-        check(
+        require(_is_public_key(key), f'the publicKey of "{name}" is not a valid key; copy it again')
+        require(
             key not in keys,
             f'"{name}" has the same publicKey as another member; each needs its own',
         )
-        check(name not in members, f'the name "{name}" occurs twice; rename one')
+        require(name not in members, f'the name "{name}" occurs twice; rename one')
         members[name] = key
         keys.add(key)
-    check(len(members) >= 3, f"a federation needs at least 3 members, got {len(members)}")
+    require(len(members) >= 3, f"a federation needs at least 3 members, got {len(members)}")
     return members
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from .json_file import JsonFile, check
+from .._core.refusal import require
+from .json_file import JsonFile
 from .private_files import check_private, create_private
 
 
@@ -40,7 +41,7 @@ class Identity:
         def parse(json: JsonFile) -> Identity:
             key = Ed25519PrivateKey.from_private_bytes(json.key("privateKey"))
             identity = Identity(key, Path(f"{file.absolute()}.ledger"))
-            check(
+            require(
                 identity.public_key == json.key("publicKey"),
                 "its two keys do not belong together; restore the file",
             )

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
+from .._core.refusal import require
 from .text_file import printable, read_text
 
 T = TypeVar("T")
@@ -35,11 +36,6 @@ _HINTS = {
 _TOO_DEEP = f"brackets are nested more than {_DEEPEST} deep; check that this is the right file"
 
 
-def check(valid: bool, message: str) -> None:
-    if not valid:
-        raise ValueError(message)
-
-
 class JsonFile:
     """One object of a file. Spaces around keys and strings are ignored.
 
@@ -51,7 +47,7 @@ class JsonFile:
         if not isinstance(element, dict):
             raise ValueError(f"{what} must be an object in braces")
         for key in element:
-            check(
+            require(
                 key in keys,
                 f'unknown key "{printable(key)}" in {what}; the keys are [{", ".join(keys)}]',
             )
@@ -63,7 +59,7 @@ class JsonFile:
         """Read a file of version 1 to `newest`, with the given keys beside "version"."""
         text = _ODD_SPACES.sub(" ", read_text(file))
         try:
-            check(bool(text.strip()), "it is empty; restore it")
+            require(bool(text.strip()), "it is empty; restore it")
             root = _element(
                 json.loads(
                     text,
@@ -75,11 +71,11 @@ class JsonFile:
                 "$",
                 0,
             )
-            check(
+            require(
                 isinstance(root, dict) and "version" in root,
                 f'"version" is missing; start the file with {{"version": {newest},',
             )
-            check(
+            require(
                 isinstance(root["version"], float) and root["version"] in range(1, newest + 1),
                 f'"version" must be {" or ".join(str(v + 1) for v in range(newest))}, without'
                 " quotes; a higher one needs a newer release",
@@ -104,7 +100,7 @@ class JsonFile:
         return JsonFile(self._object.get(key, {}), f'"{key}"', keys)
 
     def objects(self, key: str, keys: Sequence[str]) -> list["JsonFile"]:
-        check(isinstance(self._object.get(key), list), f'"{key}" must be a list in brackets')
+        require(isinstance(self._object.get(key), list), f'"{key}" must be a list in brackets')
         return [
             JsonFile(item, f'entry {i} of "{key}"', keys)
             for i, item in enumerate(self._object[key], 1)
@@ -121,7 +117,7 @@ class JsonFile:
     def key(self, key: str) -> bytes:
         """Return a 32-byte key. The error never quotes it."""
         text = re.sub(r"\s", "", self.text(key), flags=re.ASCII)
-        check(
+        require(
             re.fullmatch("[A-Za-z0-9+/]{43}=?", text) is not None,
             f'"{key}" must be the 44 characters that `groupsecagg identity` wrote; copy it again',
         )
@@ -129,7 +125,7 @@ class JsonFile:
 
     def number(self, key: str, default: int | None = None) -> int:
         value = self.real(key, default)
-        check(
+        require(
             value == int(value) and -(2**31) <= value < 2**31,
             f'"{key}" must be a whole number, got {value}',
         )
@@ -178,15 +174,15 @@ def _element(value: object, path: str, depth: int) -> Any:
             f"null is not allowed at {printable(path)}; give a value or remove the key"
         )
     if isinstance(value, tuple):
-        check(depth < _DEEPEST, _TOO_DEEP)
+        require(depth < _DEEPEST, _TOO_DEEP)
         result = {}
         for name, item in value:
             key = name.strip(_BLANKS)
-            check(key not in result, f'the key "{printable(key)}" occurs twice; keep one')
+            require(key not in result, f'the key "{printable(key)}" occurs twice; keep one')
             result[key] = _element(item, f"{path}.{name}", depth + 1)
         return result
     if isinstance(value, list):
-        check(depth < _DEEPEST, _TOO_DEEP)
-        check(len(value) <= _LONGEST_LIST, f"a list is past the limit of {_LONGEST_LIST} entries")
+        require(depth < _DEEPEST, _TOO_DEEP)
+        require(len(value) <= _LONGEST_LIST, f"a list is past the limit of {_LONGEST_LIST} entries")
         return [_element(item, f"{path}[{i}]", depth + 1) for i, item in enumerate(value)]
     return value.strip(_BLANKS) if isinstance(value, str) else value

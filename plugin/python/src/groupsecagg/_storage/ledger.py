@@ -11,8 +11,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from .._core.refusal import Refusal, demand, require
 from .file_locks import locked
-from .json_file import JsonFile, check
+from .json_file import JsonFile
 
 _VERSION = 1
 _LOG = logging.getLogger("groupsecagg")
@@ -50,7 +51,10 @@ class Ledger:
         """Count an attempt as failed before it runs, so that a crash counts, or refuse it."""
 
         def count(now: Entries) -> Entries:
-            check(
+            # Check 17: each failure tells the server one bit, so models that are crafted to fail on
+            # certain data would read that data bit by bit.
+            demand(
+                "too-many-failures",
                 now.failures < max_failures,
                 f"this client has stopped after {max_failures} failed trainings or evaluations; its"
                 " operator should find their cause in its log, then run: groupsecagg ledger FILE"
@@ -93,7 +97,7 @@ class Ledger:
         except _Unusable as e:
             _LOG.warning("Cannot use the ledger at %s (%s)", e, e.__cause__)
             reason = e.reason
-        raise ValueError(f"the ledger cannot be used: {reason}")
+        raise Refusal("unusable-storage", f"the ledger cannot be used: {reason}")
 
     def _update(self, change: Callable[[Entries], Entries]) -> Entries:
         # Replacing a link would split the ledger in two.
@@ -121,8 +125,10 @@ class Ledger:
 
 
 def _add(spent: float, rho: float, limit: float) -> float:
-    check(rho >= 0 and math.isfinite(spent + rho), f"{rho} is not a privacy cost")
-    check(
+    require(rho >= 0 and math.isfinite(spent + rho), f"{rho} is not a privacy cost")
+    # Check 18: over enough rounds, the server could average the noise away.
+    demand(
+        "budget-spent",
         spent + rho <= limit,
         "this client's privacy budget is spent; stop training, or have its operator agree to a"
         " larger epsilon",
@@ -133,7 +139,7 @@ def _add(spent: float, rho: float, limit: float) -> float:
 def _read(file: Path) -> Entries:
     def parse(content: JsonFile) -> Entries:
         entries = Entries(content.number("failures"), content.real("rho"))
-        check(
+        require(
             min(entries) >= 0 and content.real("checksum") == entries.checksum(),
             "its checksum fails",
         )

@@ -1,1 +1,4 @@
-"""The client's state machine."""
+"""The client's state machine: Idle -> Invited -> Trained -> Masked -> Confirmed -> Answered.
+
+`states` has what each step does, and `client` has the rules that keep the steps in order.
+"""

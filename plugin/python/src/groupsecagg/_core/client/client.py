@@ -1,116 +1,113 @@
-"""A client, across rounds. It holds at most one update, and takes each step of a round once."""
+"""A client across rounds. It holds at most one update, and takes each step of a round once."""
 
-from collections.abc import Callable
+import logging
 from dataclasses import dataclass, field
 
-from .. import limits
-from ..encoding.contribution import Contribution
-from ..refusal import require
-from ..wire.invitation import Invitation
+from ..encoding.update_encoder import Contribution
+from ..policy import invitation_checks
+from ..policy.policy import Policy
+from ..refusal import Refusal, demand
+from ..wire.confirm_request import ConfirmRequest
+from ..wire.key_announcement import KeyAnnouncement
 from ..wire.mask_request import MaskRequest
-from ..wire.packet import Envelope, Kind, Packet, PacketReader, RoundId
+from ..wire.packet import Kind, Packet, PacketReader, RoundId
 from ..wire.unmask_request import UnmaskRequest
-from .client_round import ClientRound
-from .client_settings import ClientSettings
-from .round_key_pair import RoundKeyPair, fits
+from ..wire.versions import VERSIONS
+from . import ticket
+from .round_key_pair import RoundKeyPair
+from .states import ClientSettings, Confirmed, Idle, Invited, Masked, State, Trained
 
 _RUNS_REMEMBERED = 64
+
+# A reply, and beside a masked update perhaps the announcement of a key for a later round.
+Reply = tuple[Packet, Packet | None]
 
 
 @dataclass(repr=False)
 class Client:
-    """A damaged, stale or repeated request is refused and changes nothing.
+    """A request that is damaged, stale or not due is refused and changes nothing.
 
-    A request that is due and fails a check ends the round, so a server gets no second try.
+    For one that is due, the client becomes Idle first, and enters the next state only if the step
+    succeeds. So a server whose request fails a check gets no second try.
     """
 
+    state: State = field(default_factory=Idle)
+    # The last round that each run invited this client to.
     last_rounds: dict[bytes, int] = field(default_factory=dict)
-    current: ClientRound | None = None
-    due: Kind | None = None
-    # The key and the update, until they are masked.
-    offer: RoundKeyPair | None = None
-    contribution: Contribution | None = None
-    # The key that was announced for a later round.
-    later: RoundKeyPair | None = None
+    key_ahead: RoundKeyPair | None = None
+    # The tickets for the step that is due, and for the one use of the key that was sent ahead.
+    step_ticket: str = ""
+    key_ticket: str = ""
 
-    def accept(
-        self,
-        settings: ClientSettings,
-        invite: Packet,
-        training: bool,
-        with_mask: bool,
-        claim_later: Callable[[], bool],
-    ) -> Invitation:
-        """Accepts an invitation, and erases what is left of any earlier round.
-
-        It returns what the round demands, this client's own settings included. `with_mask` says
-        that the mask request came with it, so that no hello is wanted. `claim_later` is asked when
-        the key for a later round is taken, and says whether it is still unused.
-        """
-        invitation = Invitation.decode(invite)
+    def accept(self, policy: Policy, packet: Packet, training: bool, with_mask: bool) -> Invited:
+        """Accepts an invitation. `with_mask` says that the mask request came with it."""
+        reader = PacketReader(packet, Kind.INVITE, VERSIONS)
+        invitation = reader.version.read_invitation(reader)
         self._count(invitation.round_id)
-        self.end()
-        announced = None
-        if training and self.later is not None:
-            announced, self.later = self.later if claim_later() else None, None
-        if with_mask and (announced is None or announced.run != invitation.round_id.run):
-            raise ValueError(
-                "this client has no key waiting, as after a restart; it joins again next round"
+        self._leave_state()
+        announced = self._take_key_ahead() if training else None
+        # Check 10: a key pair must not serve two rounds, or two runs.
+        demand(
+            "no-key-waiting",
+            not with_mask or (announced and announced.run == invitation.round_id.run),
+            "this client has no key waiting, as after a restart; it joins again next round",
+        )
+        checked = invitation_checks.check(invitation, policy, training)
+        return Invited(checked, announced if with_mask else None)
+
+    def announce(
+        self, settings: ClientSettings, invited: Invited, own: Contribution
+    ) -> list[Packet]:
+        """Keeps the app's update, and returns the key announcement of each version."""
+        trained, announcements = invited.hold(settings, own)
+        self._enter(trained)
+        return announcements
+
+    def mask_at_once(
+        self, settings: ClientSettings, invited: Invited, own: Contribution, request: Packet
+    ) -> Reply:
+        """Masks the app's update in a round of two exchanges."""
+        trained, _ = invited.hold(settings, own)
+        return self._mask(settings, trained, _open(trained, Kind.MASK_REQUEST, request))
+
+    def respond(self, settings: ClientSettings, kind: Kind, request: Packet) -> Reply:
+        """Takes the step that a mask, confirm or unmask request asks for."""
+        state = self.state
+        # Check 5: after an answer or a refusal, the server gets no second try.
+        if isinstance(state, Idle | Invited):
+            raise Refusal(
+                "no-update",
+                "this client holds no update: it has answered, refused or restarted since it"
+                " trained; it joins again next round",
             )
-        invitation = settings.admit(invitation, training)
-        self.offer = announced if with_mask else None
-        return invitation
+        reader = _open(state, kind, request)
+        self._claim_step()
+        if isinstance(state, Trained):
+            return self._mask(settings, state, reader)
+        following: State
+        if isinstance(state, Masked) and kind == Kind.CONFIRM_REQUEST:
+            following, reply = state.confirm(settings, ConfirmRequest.decode(reader))
+        else:
+            following, reply = state.answer(settings.policy, UnmaskRequest.decode(reader))
+        self._enter(following)
+        return reply, None
 
-    def hold(
-        self, settings: ClientSettings, invitation: Invitation, contribution: Contribution
-    ) -> dict[int, Packet]:
-        """Keeps what the app gave, and returns the hello of each version, if any is wanted."""
-        hellos = {}
-        if self.offer is None:
-            self.offer = RoundKeyPair.of(invitation, contribution, settings.hide_metrics)
-            narrow = fits(invitation, contribution)
-            hellos = self.offer.hellos(
-                invitation.round_id, settings.identity, contribution.form, narrow
-            )
-        noise = list(invitation.noise or ())
-        self.current = ClientRound(*invitation.round_id, invitation.ahead, noise)
-        self.contribution, self.due = contribution, Kind.MASK_REQUEST
-        return hellos
-
-    def mask(self, settings: ClientSettings, request: Packet) -> tuple[Packet, Packet | None]:
-        """Returns the masked update, and a hello for a later round if the server asked for one."""
-        current, reader = self._begin(Kind.MASK_REQUEST, request)
-        offer, own = self.offer, self.contribution
-        self.end()
-        assert offer is not None and own is not None
-        mask = MaskRequest.decode(reader)
-        masked = current.mask(settings, mask, bytes(request.header), offer, own)
-        self.current = current
-        self.due = Kind.CONFIRM_REQUEST if mask.confirm else Kind.UNMASK_REQUEST
-        if not current.hello_ahead or current.version == 1:
-            return masked, None
-        self.later = RoundKeyPair(current.run, [2], own.examples, settings.hide_metrics, ahead=True)
-        return masked, self.later.hellos(current.round_id, settings.identity, own.form, True)[2]
-
-    def confirm(self, settings: ClientSettings, request: Packet) -> Packet:
-        current, reader = self._begin(Kind.CONFIRM_REQUEST, request)
-        self.end()
-        survivors = reader.end(reader.items(limits.CLIENTS, PacketReader.u32))
-        confirmation = current.confirm(settings, survivors)
-        self.current, self.due = current, Kind.UNMASK_REQUEST
-        return confirmation
-
-    def answer(self, settings: ClientSettings, request: Packet) -> Packet:
-        current, reader = self._begin(Kind.UNMASK_REQUEST, request)
-        self.end()
-        return current.answer(settings, UnmaskRequest.decode(reader))
-
-    def end(self) -> None:
-        """Forgets the round's secrets and its update. A step restores only what it passes on."""
-        self.current = self.due = self.offer = self.contribution = None
+    def _mask(self, settings: ClientSettings, trained: Trained, reader: PacketReader) -> Reply:
+        own, envelope = trained.own, reader.envelope
+        masked, reply = trained.mask(settings, MaskRequest.decode(reader, own.schema))
+        self._enter(masked)
+        if not (trained.wants_key_ahead and envelope.version.has_keys_ahead):
+            return reply, None
+        run, hides = envelope.round_id.run, settings.policy.hide_metrics
+        self.key_ahead = RoundKeyPair(run, [envelope.version], own.examples, hides, ahead=True)
+        self.key_ticket = ticket.issue()
+        member = self.key_ahead.member(envelope, settings.identity)
+        return reply, KeyAnnouncement(member, own.schema, fits=True).encode(envelope)
 
     def _count(self, round_id: RoundId) -> None:
-        require(
+        # Check 4: two updates must not be masked under the name of one round.
+        demand(
+            "repeated-round",
             round_id.number > self.last_rounds.get(round_id.run, 0),
             f"round {round_id.number} was already requested; a client trains once a round",
         )
@@ -118,21 +115,59 @@ class Client:
         if len(self.last_rounds) > _RUNS_REMEMBERED:
             del self.last_rounds[next(iter(self.last_rounds))]
 
-    def _begin(self, kind: Kind, request: Packet) -> tuple[ClientRound, PacketReader]:
-        current = self.current
-        if current is None:
-            raise ValueError(
-                "this client holds no update: it has answered, refused or restarted since it"
-                " trained; it joins again next round"
+    def _enter(self, state: State) -> None:
+        self.state = state
+        self.step_ticket = "" if isinstance(state, Idle) else ticket.issue()
+
+    def _leave_state(self) -> ticket.Redeemed:
+        """Forgets the round, and redeems its ticket so that no copy of the state can go on."""
+        redeemed = ticket.redeem(self.step_ticket)
+        self._enter(Idle())
+        return redeemed
+
+    def _claim_step(self) -> None:
+        redeemed = self._leave_state()
+        # Check 6: a restored state would encrypt again under the same key and nonce, or sign or
+        # answer a second list.
+        if redeemed is ticket.Redeemed.BEFORE:
+            self._take_key_ahead()
+            raise Refusal(
+                "repeated-step",
+                "this client's state was restored after it took this step, which it never takes"
+                " twice; it joins again next round",
             )
-        reader = PacketReader(request, kind)
-        # The mask request fixes the version.
-        require(
-            reader.envelope == Envelope(current.round_id, current.version or reader.version),
-            "the message belongs to another round; it is stale or replayed",
-        )
-        require(
-            kind == self.due,
-            f"a second or early {kind.name} is refused; a client takes each step once, in order",
-        )
-        return current, reader
+        if redeemed is ticket.Redeemed.UNKNOWN:
+            logging.getLogger("flwr").warning(
+                "This client cannot tell whether its state was restored, since its messages do not"
+                " share a writable temporary folder; set TMPDIR to one that they do"
+            )
+
+    def _take_key_ahead(self) -> RoundKeyPair | None:
+        """Gives up the key that was sent ahead, and returns it if it is certainly unused."""
+        key_pair, redeemed = self.key_ahead, ticket.redeem(self.key_ticket)
+        self.key_ahead, self.key_ticket = None, ""
+        return key_pair if redeemed is ticket.Redeemed.NOW else None
+
+
+def _open(state: Trained | Masked | Confirmed, kind: Kind, request: Packet) -> PacketReader:
+    """Returns a reader for the request, if it is the one that this state waits for."""
+    reader = PacketReader(request, kind, VERSIONS)
+    if isinstance(state, Trained):
+        # It is the mask request that chooses the round's version.
+        current, due = reader.envelope.round_id == state.round_id, Kind.MASK_REQUEST
+    else:
+        mask = (state if isinstance(state, Masked) else state.masked).checked.request
+        must_confirm = isinstance(state, Masked) and mask.needs_confirmation
+        current = reader.envelope == mask.envelope
+        due = Kind.CONFIRM_REQUEST if must_confirm else Kind.UNMASK_REQUEST
+    # Check 3: a request of another run, round or version must not be replayed in this one.
+    demand(
+        "stale-message", current, "the message belongs to another round; it is stale or replayed"
+    )
+    # Check 6: a repeated step would give two masked copies, or answers for two lists.
+    demand(
+        "repeated-step",
+        kind == due,
+        f"a second or early {kind.name} is refused; a client takes each step once, in order",
+    )
+    return reader

@@ -8,15 +8,13 @@ import numpy as np
 from ..discrete_gaussian import LEAST_SIGMA, MOST_SIGMA, DiscreteGaussian
 from ..field import Q, Symbols, add, wrap_negatives
 from ..refusal import require
-from ..wire.mask_request import MaskRequest
-from .contribution import Contribution
-from .noise import Noise
 from .quantiser import Quantiser
 from .scale import Scale
 from .update import Blocks
-from .update_schema import UpdateSchema
+from .update_encoder import Contribution
+from .vector_layout import Noise, VectorLayout
 
-# The summed noise passes so many standard deviations with probability below 1e-31.
+# The sum has room for this many standard deviations, which noise passes with probability < 1e-31.
 _ROOM = 12
 # Covers the floating-point error in the norm of the largest model.
 _MARGIN = 1 - 1e-7
@@ -26,14 +24,15 @@ _NOISE_BLOCK = 1 << 18
 class NoisyEncoder:
     """Weights are equal. Rounding lengthens an update by under √L steps, which the noise covers."""
 
-    def __init__(self, request: MaskRequest, form: UpdateSchema, noise: Noise) -> None:
+    def __init__(self, layout: VectorLayout, noise: Noise, clients: int, honest: int) -> None:
+        """`honest` is the fewest survivors who do not collude. Their noise must suffice."""
+        schema, sizes = layout.schema, layout.schema.sizes
         require(
-            not request.scales and not form.metrics,
+            not layout.scales and not schema.metrics,
             "a round with noise has no ranges or metrics; check the server",
         )
-        _, clients, survivors, colluders = request.terms
-        rounding = math.sqrt(sum(form.sizes))
-        per_step = noise.multiplier / math.sqrt(survivors - colluders)
+        rounding = math.sqrt(sum(sizes))
+        per_step = noise.multiplier / math.sqrt(honest)
         summed = _ROOM * math.sqrt(clients) * per_step
         # The steps that stand for the clipping norm.
         self.steps = steps = math.floor(
@@ -43,16 +42,15 @@ class NoisyEncoder:
             )
         )
         require(steps >= 1, "so much noise does not fit in the sum; lower the noise multiplier")
-        self._names = [tensor.name for tensor in form.tensors]
+        self._names = [tensor.name for tensor in schema.tensors]
         self._clip_norm = noise.clip_norm
         self._sigma = max(LEAST_SIGMA, per_step * (steps + rounding))
         # The share of the field that one client's clipping norm takes.
         self._share = steps / (Q // 2 - clients)
-        self._quantiser = Quantiser(form.sizes, [Scale(noise.clip_norm)] * len(form.sizes), clients)
+        self._quantiser = Quantiser(sizes, [Scale(noise.clip_norm)] * len(sizes), clients)
         self.symbols = self._quantiser.symbols + 1
 
     def encode(self, own: Contribution, vector: Symbols) -> None:
-        """Fills a vector of zeros."""
         # Noise hides the grid that the values lie on, so they are not spread.
         update = ((blocks, None) for blocks in self._clipped(own))
         self._quantiser.encode(update, self._share, vector)

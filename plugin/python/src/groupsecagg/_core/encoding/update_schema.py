@@ -1,19 +1,14 @@
 """The names, types and shapes of what a client puts under the mask. None of it is hidden."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from .. import limits
 from ..refusal import require
-from ..wire.packet import PacketReader, PacketWriter
 
 # The name of a reply's main array record, and of the metric record that has its count.
 MAIN = ""
-
-_TYPES = re.compile("bfloat16|float(16|32|64)|bool|u?int(8|16|32|64)")
-_MOST_DIMENSIONS = 64
 
 
 class Name(NamedTuple):
@@ -21,13 +16,6 @@ class Name(NamedTuple):
 
     record: str
     entry: str
-
-    @staticmethod
-    def read(reader: PacketReader) -> "Name":
-        return Name(reader.text(), reader.text())
-
-    def write(self, out: PacketWriter) -> PacketWriter:
-        return out.text(self.record).text(self.entry)
 
     def __str__(self) -> str:
         return self.entry if self.record == MAIN else f"{self.record}/{self.entry}"
@@ -37,16 +25,6 @@ class TensorSchema(NamedTuple):
     name: Name
     dtype: str
     shape: tuple[int, ...]
-
-    @staticmethod
-    def read(reader: PacketReader) -> "TensorSchema":
-        name, dtype = Name.read(reader), reader.text()
-        shape = reader.items(_MOST_DIMENSIONS, lambda source: source.up_to(2**31 - 1))
-        require(_TYPES.fullmatch(dtype), "a message names a type that is unknown; check its sender")
-        return TensorSchema(name, dtype, tuple(shape))
-
-    def write(self, out: PacketWriter) -> None:
-        self.name.write(out).text(self.dtype).items(self.shape, PacketWriter.u32)
 
     @property
     def integral(self) -> bool:
@@ -58,18 +36,11 @@ class TensorSchema(NamedTuple):
 
 
 class MetricSchema(NamedTuple):
-    """One number, or a list of so many."""
+    """A metric is one number, or a list of `size` numbers."""
 
     name: Name
     is_list: bool
     size: int
-
-    @staticmethod
-    def read(reader: PacketReader) -> "MetricSchema":
-        return MetricSchema(Name.read(reader), reader.flag(), reader.up_to(limits.METRICS))
-
-    def write(self, out: PacketWriter) -> None:
-        self.name.write(out).u32(self.is_list).u32(self.size)
 
 
 class UpdateSchema:
@@ -92,24 +63,8 @@ class UpdateSchema:
             " ones as tensors",
         )
 
-    @staticmethod
-    def read(reader: PacketReader) -> "UpdateSchema":
-        tensors = reader.items(limits.TENSORS, TensorSchema.read)
-        metrics = reader.items(limits.METRICS, MetricSchema.read)
-        require(
-            len({tensor.name for tensor in tensors}) == len(tensors)
-            and len({metric.name for metric in metrics}) == len(metrics)
-            and all(metric.is_list or metric.size == 1 for metric in metrics),
-            "a message lists a tensor or metric twice or wrongly; check its sender",
-        )
-        return UpdateSchema(tensors, metrics)
-
-    def write(self, out: PacketWriter) -> None:
-        out.items(self.tensors, lambda to, tensor: tensor.write(to))
-        out.items(self.metrics, lambda to, metric: metric.write(to))
-
     def fills(self, wanted: "UpdateSchema") -> bool:
-        """Returns whether a client with this form can fill the round's."""
+        """Returns whether a client with this schema can fill the round's vector."""
         return self._kinds() == wanted._kinds() and set(self.metrics) >= set(wanted.metrics)
 
     def _kinds(self) -> dict[Name, object]:

@@ -1,1 +1,5 @@
-"""What a client demands of a round."""
+"""What a client demands of the server's requests, as the numbered checks of docs/checks.md.
+
+Each module checks one kind of request against the client's `Policy`. It returns a type whose name
+starts with `Checked`, and the client's steps act only on those types.
+"""

@@ -1,9 +1,11 @@
-"""What a client verifies before it masks."""
+"""What a client verifies before it masks its update."""
 
-from ..encoding.contribution import Contribution
-from ..encoding.noise import Noise
-from ..encoding.update_schema import UpdateSchema
-from ..refusal import require
+from typing import NamedTuple
+
+from ..encoding.scale import INTEGER_RANGE
+from ..encoding.update_encoder import Contribution
+from ..encoding.vector_layout import Noise
+from ..refusal import Refusal, demand
 from ..wire.mask_request import GROWTH, MaskRequest
 from ..wire.member import Member
 from .policy import Policy
@@ -14,74 +16,165 @@ NO_IDENTITY = (
 )
 
 
-def check_round(request: MaskRequest, policy: Policy, stated: Member, own: Contribution) -> int:
-    """Checks the terms, the model and the cohort, and returns this client's index in it."""
-    terms, members, version = request.terms, request.members, request.envelope.version
-    policy.check_terms(terms, request.confirm, version)
-    require(not request.confirm or stated.identity, NO_IDENTITY)
-    require(
-        request.model == own.model_digest(version),
+class CheckedMaskRequest(NamedTuple):
+    request: MaskRequest
+    own_index: int
+
+
+def check(
+    request: MaskRequest, policy: Policy, announced: Member, noise: Noise | None, own: Contribution
+) -> CheckedMaskRequest:
+    """`announced` is what this client stated about itself, and `noise` is its invitation's."""
+    _check_parameters(request, policy)
+    # Check 24: the client must not mask an update and then be unable to sign.
+    demand("no-identity", not request.needs_confirmation or announced.identity, NO_IDENTITY)
+    # Check 26: a server that told all clients but one not to learn would read that one's update.
+    demand(
+        "different-request",
+        request.request_digest == own.request_digest(request.envelope.version.has_strong_digest),
         "this client was sent a different global model or configuration than the round is for; give"
         " the server and clients the same federation file or none, and send all clients the same",
     )
-    require(
-        len(members) >= terms.survivors,
-        f"the cohort of {len(members)} is smaller than the {terms.survivors} survivors needed;"
-        " check the server",
-    )
-    index = _find(request, policy, stated)
-    require(
-        not request.pad_set and len(members) == terms.clients,
+    _check_cohort(request, announced)
+    if policy.is_federation:
+        _check_members(request, policy)
+    own_index = _find(request, announced)
+    # Check 31: this client has only seeds, which must not stand in for pads. With seeds, every
+    # one of the K clients needs a public key.
+    demand(
+        "keys-mismatch",
+        not request.pad_set and len(request.members) == request.parameters.clients,
         "the round does not match this client's keys: a Python client has no pads; all clients must"
         " use seeds",
     )
-    require(
-        own.examples <= GROWTH * stated.examples,
+    # Check 35: the weights were scaled for the announced counts, so the sum could overflow.
+    demand(
+        "count-grew",
+        own.examples <= GROWTH * announced.examples,
         "its example count has more than doubled since the round was scaled; it joins again next"
         " round",
     )
-    return index
+    _check_layout(request, policy, noise, own)
+    return CheckedMaskRequest(request, own_index)
 
 
-def check_form(
-    request: MaskRequest, policy: Policy, invited: Noise | None, own: Contribution
-) -> UpdateSchema:
-    """Checks what the vector is to hold and how it is coded, and returns its form."""
-    form = request.form or own.whole_model
-    require(
-        request.noise == invited,
+def _check_parameters(request: MaskRequest, policy: Policy) -> None:
+    parameters = _, clients, survivors, colluders = request.parameters
+    # Check 20: each of two clients could subtract its own update from the sum.
+    demand(
+        "two-clients",
+        survivors >= policy.min_survivors or policy.is_federation,
+        "in a sum of two, each client could compute the other's update from the average; use 3 or"
+        " more, or opt in with allow_two_clients=True on the server and on each client",
+    )
+    # Check 21: the server could take a small sum, or use more colluders than the masks withstand.
+    demand(
+        "weaker-than-federation",
+        survivors >= policy.min_survivors and colluders >= policy.min_colluders,
+        f"the round has {parameters}, but the federation demands at least {policy.min_survivors}"
+        f" survivors and {policy.min_colluders} colluders; give the server the same federation"
+        " file",
+    )
+    # Check 22: without confirmation, the server could have two lists of survivors answered and
+    # subtract their sums. When all clients must survive, only one list is possible.
+    needless = survivors == clients and request.envelope.version.skips_needless_confirmation
+    demand(
+        "confirmation-missing",
+        request.needs_confirmation or not policy.confirm_survivors or needless,
+        "the federation demands confirmed survivors and the server does not confirm them; give the"
+        " server the same federation file",
+    )
+    # Check 23: any two sets of U signers must share an honest client, who signs only one list.
+    demand(
+        "confirmation-unsafe",
+        not request.needs_confirmation or 2 * survivors > clients + colluders,
+        "confirmed survivors need more than (clients + colluders) / 2 survivors, but the round has"
+        f" {parameters}; raise survivors to {(clients + colluders) // 2 + 1}",
+    )
+
+
+def _check_cohort(request: MaskRequest, announced: Member) -> None:
+    # Check 27: one client must not count as several, by one key or by keys of two rounds.
+    members, needed = request.members.values(), request.parameters.survivors
+    demand(
+        "bad-cohort",
+        len(members) >= needed,
+        f"the cohort of {len(members)} is smaller than the {needed} survivors needed; check the"
+        " server",
+    )
+    keys = [key for member in members for key in (member.public_key, member.identity) if key]
+    distinct = len(set(keys)) == len(keys)
+    demand("bad-cohort", distinct, "the cohort lists a client twice; check the server")
+    demand(
+        "bad-cohort",
+        all(member.ahead == announced.ahead for member in members),
+        "the cohort mixes hellos for this round with hellos sent ahead; check the server",
+    )
+
+
+def _check_members(request: MaskRequest, policy: Policy) -> None:
+    identities = set(policy.members.values())
+    for member in request.members.values():
+        # Check 28: the server could surround this client with clients that it invented.
+        demand(
+            "not-a-member",
+            member.identity in identities,
+            "a client is not a member of the federation; add its public key to everyone's"
+            " federation file, and give it its identity",
+        )
+        # Check 29: the server could swap a peer's key for its own, and open that peer's shares.
+        demand(
+            "bad-signature",
+            member.has_signed(member.statement(request.envelope), member.signature),
+            "a member's round key or example count does not match its signature: it was swapped or"
+            " replayed; check the server",
+        )
+
+
+def _find(request: MaskRequest, announced: Member) -> int:
+    # Check 30: the identity must match as well as the key. Otherwise a colluder could sign for the
+    # key of a second instance of this client, which would then confirm a second list.
+    for index, member in request.members.items():
+        if member._replace(signature=announced.signature) == announced:
+            return index
+    raise Refusal(
+        "not-in-cohort",
+        "the cohort lacks this client's key, identity and example count: they were swapped; check"
+        " the server",
+    )
+
+
+def _check_layout(
+    request: MaskRequest, policy: Policy, noise: Noise | None, own: Contribution
+) -> None:
+    layout = request.layout
+    # Check 32: the server must not lower the noise after check 13 has passed.
+    demand(
+        "noise-changed",
+        layout.noise == noise,
         "the round's noise is not that of its invitation; check the server",
     )
-    if form is None or (request.form and not own.form.fills(form)):
-        raise ValueError(
-            "the reply's tensors or metrics are not those that the round is for; it joins again"
-            " next round"
-        )
-    require(
-        not form.metrics or all(member.hides for member in request.members.values()),
+    # Check 33: different tensors must not be summed in one place of the vector.
+    demand(
+        "schema-mismatch",
+        own.schema.fills(layout.schema),
+        "the reply's tensors or metrics are not those that the round is for; it joins again next"
+        " round",
+    )
+    # Check 34: the server could subtract the metrics that it knows from their sum.
+    demand(
+        "mixed-metrics",
+        not layout.schema.metrics or all(member.hides for member in request.members.values()),
         "the round sums metrics with clients that show theirs, which would expose the rest; check"
         " the server",
     )
-    for tensor, scale in zip(form.tensors, request.scales, strict=False):
-        policy.check_range(scale.range, tensor.integral)
-    return form
-
-
-def _find(request: MaskRequest, policy: Policy, stated: Member) -> int:
-    members = request.members
-    unique = [key for m in members.values() for key in (m.public_key, m.identity) if key]
-    require(len(set(unique)) == len(unique), "the cohort lists a client twice; check the server")
-    require(
-        all(member.ahead == stated.ahead for member in members.values()),
-        "the cohort mixes hellos for this round with hellos sent ahead; check the server",
-    )
-    for member in members.values():
-        policy.check_member(member, request.envelope)
-    # In a colluder's place under its own name, a second instance of a client could sign twice.
-    for index, member in members.items():
-        if member._replace(signature=stated.signature) == stated:
-            return index
-    raise ValueError(
-        "the cohort lacks this client's key, identity and example count: they were swapped; check"
-        " the server"
-    )
+    # Check 25: a range that clips most values reveals their signs. Integers need a wider one.
+    for tensor, scale in zip(layout.schema.tensors, layout.scales, strict=False):
+        wide = tensor.integral and policy.is_strict_federation
+        narrowest = float(max(policy.min_range, INTEGER_RANGE if wide else 0))
+        if scale.range < narrowest:
+            raise Refusal(
+                "range-too-narrow",
+                f"the round clips to {scale.range}, but the federation demands a range of at least"
+                f" {narrowest}; set a wider range on the server",
+            )

@@ -1,43 +1,71 @@
-"""What a client verifies before it confirms or answers a list of survivors."""
+"""What a client verifies before it signs or answers a list of survivors."""
 
+from collections.abc import Iterable
 from itertools import islice
+from typing import NewType
 
-from ..refusal import require
+from ..refusal import demand
 from ..wire.mask_request import MaskRequest
 from ..wire.unmask_request import UnmaskRequest
+from .mask_checks import CheckedMaskRequest
 from .policy import Policy
 
+CheckedSurvivors = NewType("CheckedSurvivors", list[int])
 
-def check_list(request: MaskRequest, own_index: int, survivors: list[int], policy: Policy) -> None:
-    require(
+
+def check(survivors: list[int], checked: CheckedMaskRequest, policy: Policy) -> CheckedSurvivors:
+    request, own_index = checked
+    needed = request.parameters.survivors
+    # Check 37: the server must not get a sum of fewer than U updates.
+    demand(
+        "bad-survivors",
         survivors == sorted(request.members.keys() & survivors),
         "the survivor list is padded with repeats or strangers, or out of order; check the server",
     )
-    needed = request.terms.survivors
-    require(
+    demand(
+        "bad-survivors",
         len(survivors) >= needed,
         f"the survivor list is short: {len(survivors)} of the {needed} needed; check the server",
     )
-    require(own_index in survivors, "the survivor list leaves out this client; check the server")
-    policy.check_weights((request.members[k].examples for k in survivors), request.terms.colluders)
+    listed = own_index in survivors
+    demand("bad-survivors", listed, "the survivor list leaves out this client; check the server")
+    check_weights((request.members[k].examples for k in survivors), request, policy)
+    return CheckedSurvivors(survivors)
+
+
+def check_weights(examples: Iterable[float], request: MaskRequest, policy: Policy) -> None:
+    # Check 38: once the colluders subtract their updates, the sum must not be nearly one client's.
+    colluders = request.parameters.colluders
+    *lighter, heaviest = sorted(examples)
+    weight = heaviest / (heaviest + sum(lighter[: len(lighter) - colluders]))
+    demand(
+        "overweight",
+        weight <= policy.max_weight,
+        f"one member holds {weight:.1%} of the weight, with the {colluders} largest other counts"
+        f" left out, and the federation allows {policy.max_weight:.1%}; cap its num-examples, or"
+        " raise maxWeight",
+    )
 
 
 def check_confirmations(
-    request: MaskRequest, transcript: bytes, confirmed: list[int], unmask: UnmaskRequest
+    unmask: UnmaskRequest, request: MaskRequest, signed: CheckedSurvivors
 ) -> None:
-    require(
-        unmask.survivors == confirmed,
+    # Check 39: by check 23 only one list can have U signatures, so the server cannot have two
+    # lists answered and subtract their sums.
+    demand(
+        "not-confirmed",
+        unmask.survivors == signed,
         "the survivor list is not the one this client confirmed; check the server",
     )
-    statement = request.confirmation(transcript, confirmed)
+    statement, needed = request.statement(signed), request.parameters.survivors
     signers = (
         signer
-        for signer, signature in zip(confirmed, unmask.signatures, strict=True)
+        for signer, signature in zip(signed, unmask.signatures, strict=True)
         if request.members[signer].has_signed(statement, signature)
     )
-    needed = request.terms.survivors
     valid = len(list(islice(signers, needed)))
-    require(
+    demand(
+        "not-confirmed",
         valid == needed,
         f"only {valid} of the {needed} clients needed confirmed this survivor list: others may have"
         " been shown another; check the server",

@@ -1,1 +1,8 @@
-"""Packets, and the checks and steps of a client."""
+"""One record for each message of a round, and its bytes, as docs/wire-format.md specifies them.
+
+    Invitation -> KeyAnnouncement        ConfirmRequest -> Confirmation
+    MaskRequest -> MaskedUpdate          UnmaskRequest -> Answer
+
+All that differs between versions is behind `WireVersion`, and `versions` lists its adapters. A
+request that has been decoded is well formed, but is not trusted until `policy` has checked it.
+"""

@@ -1,84 +1,70 @@
-"""All that the clients of a round must agree on. Its hash, the transcript, binds every box."""
+"""All that the clients of a round must agree on."""
 
 import math
 from hashlib import sha256
 from typing import NamedTuple
 
 from .. import limits
-from ..encoding.noise import Noise
-from ..encoding.scale import Scale
 from ..encoding.update_schema import UpdateSchema
-from ..refusal import require
+from ..encoding.vector_layout import VectorLayout
+from ..refusal import refusing, require
 from ..scheme import Engine
 from .member import Member
 from .packet import Envelope, Kind, PacketReader, PacketWriter
 from .round_parameters import RoundParameters
 
-# How much a count may have grown since a hello that was sent ahead.
+# The factor by which an example count may have grown since it was announced ahead.
 GROWTH = 2
 
 
 class MaskRequest(NamedTuple):
-    """One of version 1 names no form: it is for the whole global model."""
-
+    header: bytes
+    # The hash of the header. Shares and confirmations are bound to it, so that clients who were
+    # shown different requests cannot end in one sum.
+    transcript: bytes
     envelope: Envelope
-    terms: RoundParameters
-    confirm: bool
+    parameters: RoundParameters
+    needs_confirmation: bool
     pad_set: bytes
-    model: bytes
+    request_digest: bytes
     members: dict[int, Member]
-    scales: list[Scale]
-    form: UpdateSchema | None
-    noise: Noise | None
+    layout: VectorLayout
 
     @staticmethod
-    def decode(reader: PacketReader) -> "MaskRequest":
-        terms = RoundParameters.read(reader)
-        confirm = reader.flag()
-        pad_set = reader.blob(0, 32)
-        reader.up_to(2**31 - 1)  # The pad, which seeds do not use.
-        model = reader.blob(32)
-        ranges = reader.items(limits.TENSORS, PacketReader.f64)
-        members = _read_members(reader, terms.clients)
-        form, packed, noise = None, [False] * len(ranges), None
-        if reader.version > 1:
-            form, packed = (
-                UpdateSchema.read(reader),
-                reader.items(limits.TENSORS, PacketReader.flag),
-            )
-            require(
-                len(packed) == len(ranges),
-                "the request must say of each range whether it is packed; check the server",
-            )
-            noise = Noise.read(reader)
-        scales = list(map(Scale, ranges, packed))
-        return reader.end(
-            MaskRequest(
-                reader.envelope, terms, confirm, pad_set, model, members, scales, form, noise
-            )
+    def decode(reader: PacketReader, own: UpdateSchema) -> "MaskRequest":
+        with refusing("malformed-message"):
+            parameters = RoundParameters.read(reader)
+            confirm, pad_set = reader.flag(), reader.blob(0, 32)
+            reader.up_to(2**31 - 1)  # The number of the pad, which seeds do not use.
+            digest = reader.blob(32)
+            ranges = reader.items(limits.TENSORS, PacketReader.f64)
+            members = _read_members(reader, parameters.clients)
+            layout = reader.end(reader.version.read_layout(reader, ranges, own))
+        header, envelope = bytes(reader.header), reader.envelope
+        transcript = sha256(header).digest()
+        return MaskRequest(
+            header, transcript, envelope, parameters, confirm, pad_set, digest, members, layout
         )
 
     @property
     def ahead(self) -> bool:
-        """Whether the cohort was formed before training, from hellos that were sent ahead."""
+        """Whether the cohort was formed before training, from keys that were announced ahead."""
         return any(member.ahead for member in self.members.values())
 
-    def share(self, examples: float) -> float:
-        """Returns the share of the field that so many examples take."""
+    def weight(self, examples: float) -> float:
+        """Returns the weight in the sum of a client with this many examples."""
         stated = math.fsum(member.examples for member in self.members.values())
         return examples / (stated * (GROWTH if self.ahead else 1))
 
     def engine(self) -> Engine:
-        try:
-            return Engine(*self.terms, self.envelope.version)
-        except ValueError as error:
-            raise ValueError(f"the server's settings are impossible: {error}") from None
+        with refusing("impossible-settings", "the server's settings are impossible: "):
+            return Engine(*self.parameters, self.envelope.version.has_anchored_masks)
 
-    def confirmation(self, transcript: bytes, survivors: list[int]) -> bytes:
-        """Returns what a client signs to confirm a list."""
+    def statement(self, survivors: list[int]) -> bytes:
+        """Returns what a client signs to confirm a list of survivors."""
         listed = PacketWriter(Kind.CONFIRMATION, self.envelope).items(survivors, PacketWriter.u32)
         out = PacketWriter(Kind.CONFIRMATION, self.envelope)
-        return out.blob(transcript).blob(sha256(listed.fields()).digest()).fields()
+        return out.blob(self.transcript).blob(sha256(listed.fields()).digest()).fields()
 
 
 def _read_members(reader: PacketReader, clients: int) -> dict[int, Member]:

@@ -16,32 +16,29 @@ class SigningKey(Protocol):
 
 
 class Member(NamedTuple):
-    """The box key is fresh, so it is also a nonce. Only a federation fills the last two fields.
-
-    A member `hides` if its metrics leave only under the mask. It is `ahead` if it speaks of a later
-    round of the run, and its count is then its last one.
-    """
-
+    # An X25519 key. It is fresh in each round, so it is also a nonce.
     public_key: bytes
     examples: float
+    # Whether its metrics leave only under the mask.
     hides: bool = False
+    # Whether the key was announced in an earlier round. The count is then that round's.
     ahead: bool = False
+    # Its Ed25519 key, and its signature on the fields above. They are empty without a federation.
     identity: bytes = b""
     signature: bytes = b""
 
     @staticmethod
     def read(reader: PacketReader) -> "Member":
-        second = reader.version > 1
-        public_key = reader.blob(32)
-        examples = check_examples(reader.f64() if second else reader.u64())
-        hides, ahead = second and reader.flag(), second and reader.flag()
+        key, count, hides, ahead, _, _ = reader.version.read_claims(reader)
+        if not 0 < count <= limits.EXAMPLES:
+            raise ValueError(
+                f"an example count must be above 0 and at most {limits.EXAMPLES}, got {count}"
+            )
         identity = reader.blob(0, 32)
-        return Member(
-            public_key, examples, hides, ahead, identity, reader.blob(64 if identity else 0)
-        )
+        return Member(key, count, hides, ahead, identity, reader.blob(64 if identity else 0))
 
     def write(self, out: PacketWriter) -> PacketWriter:
-        return self._write_claims(out).blob(self.identity).blob(self.signature)
+        return out.version.write_claims(out, self).blob(self.identity).blob(self.signature)
 
     def signed(self, envelope: Envelope, key: SigningKey | None) -> "Member":
         if key is None:
@@ -49,10 +46,10 @@ class Member(NamedTuple):
         return self._replace(identity=key.public_key, signature=key.sign(self.statement(envelope)))
 
     def statement(self, envelope: Envelope) -> bytes:
-        """Returns what the signature covers."""
+        """Returns what the signature covers. A key sent ahead is bound to the run, not a round."""
         if self.ahead:
             envelope = envelope._replace(round_id=RoundId(envelope.round_id.run, 0))
-        return self._write_claims(PacketWriter(Kind.HELLO, envelope)).fields()
+        return envelope.version.write_claims(PacketWriter(Kind.HELLO, envelope), self).fields()
 
     def has_signed(self, statement: bytes, signature: bytes) -> bool:
         try:
@@ -60,17 +57,3 @@ class Member(NamedTuple):
         except (InvalidSignature, ValueError):
             return False
         return True
-
-    def _write_claims(self, out: PacketWriter) -> PacketWriter:
-        out.blob(self.public_key)
-        if out.version == 1:
-            return out.u64(int(self.examples))
-        return out.f64(self.examples).u32(self.hides).u32(self.ahead)
-
-
-def check_examples(examples: float) -> float:
-    if not 0 < examples <= limits.EXAMPLES:
-        raise ValueError(
-            f"an example count must be above 0 and at most {limits.EXAMPLES}, got {examples}"
-        )
-    return examples

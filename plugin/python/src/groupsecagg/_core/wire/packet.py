@@ -1,21 +1,22 @@
 """Protocol messages as they travel: little-endian fields, a CRC-32C, and a payload kept apart."""
 
 import struct
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from enum import IntEnum
 from functools import reduce
 from itertools import chain
-from typing import NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar
 
 import google_crc32c
 
-from ..refusal import require
+from ..field import Symbols
+from ..refusal import Refusal, demand
 
-NEWEST = 2
+if TYPE_CHECKING:
+    from .wire_version import WireVersion
 
 _MAGIC = b"GSAG"
 _PART = 1 << 18
-_DAMAGED = "a message is cut off or damaged; check the link to its sender"
 
 Buffer = bytes | memoryview
 _T = TypeVar("_T")
@@ -43,11 +44,11 @@ class Envelope(NamedTuple):
     """What the start of a packet says, beside its kind."""
 
     round_id: RoundId
-    version: int
+    version: "WireVersion"
 
 
 class Packet(NamedTuple):
-    """The header ends in a CRC that covers its fields and the payload, which is X, Y or nothing."""
+    """The header ends in a CRC of its fields and the payload, which holds a reply's symbols."""
 
     header: Buffer
     payload: Buffer = b""
@@ -71,10 +72,16 @@ def _crc(fields: Buffer, payload: Buffer) -> bytes:
     return struct.pack("<I", reduce(google_crc32c.extend, chain(parts(fields), [inner]), 0))
 
 
+def _intact(condition: bool) -> None:
+    if not condition:
+        reason = "a message is cut off or damaged; check the link to its sender"
+        raise Refusal("malformed-message", reason)
+
+
 class PacketWriter:
     def __init__(self, kind: Kind, envelope: Envelope) -> None:
-        self.version = envelope.version
-        self._parts = [struct.pack("<4sII16sI", _MAGIC, self.version, kind, *envelope.round_id)]
+        round_id, self.version = envelope
+        self._parts = [struct.pack("<4sII16sI", _MAGIC, self.version.number, kind, *round_id)]
 
     def u32(self, value: int) -> Self:
         self._parts.append(struct.pack("<I", value))
@@ -105,30 +112,39 @@ class PacketWriter:
         """Returns the fields so far, for signing."""
         return b"".join(self._parts)
 
-    def finish(self, payload: Buffer = b"") -> Packet:
-        return Packet.of(self.fields(), payload)
+    def finish(self, symbols: Symbols | None = None) -> Packet:
+        """Returns the packet, with these symbols as its payload. They are not copied."""
+        if symbols is None:
+            return Packet.of(self.fields())
+        return Packet.of(self.fields(), symbols.astype("<u4", copy=False).data.cast("B"))
 
 
 class PacketReader:
-    """No length is trusted before it is checked against what has come."""
+    """Reads a header's fields in order. It refuses whatever is damaged or out of bounds."""
 
-    def __init__(self, packet: Packet, kind: Kind) -> None:
+    def __init__(self, packet: Packet, kind: Kind, versions: Mapping[int, "WireVersion"]) -> None:
+        self.header = packet.header
         self._fields = memoryview(packet.header)[:-4]
         self._at = 0
-        require(_crc(self._fields, packet.payload) == packet.header[-4:], _DAMAGED)
-        require(self._take(4) == _MAGIC, _DAMAGED)
-        self.version = version = self.u32()
-        require(
-            1 <= version <= NEWEST,
-            f"the peer speaks protocol version {version} and this side {NEWEST}; install the same"
-            " release on both",
+        # Check 1: damage must not pass as data, and no length below is trusted before it is
+        # compared with a limit, or the server could exhaust this client's memory.
+        _intact(_crc(self._fields, packet.payload) == packet.header[-4:])
+        _intact(self._take(4) == _MAGIC)
+        # Check 2: the bytes of an unknown version could be read in two ways.
+        demand(
+            "unknown-version",
+            (version := self.u32()) in versions,
+            f"the peer speaks protocol version {version} and this side {max(versions)}; install the"
+            " same release on both",
         )
-        require(
+        # Check 3: a message of one kind must not be replayed as another.
+        demand(
+            "stale-message",
             self.u32() == kind,
             f"expected a message of kind {kind.name}; this one is stale or misrouted",
         )
-        run, number = struct.unpack("<16si", self._take(20))
-        self.envelope = Envelope(RoundId(run, number), version)
+        self.version = versions[version]
+        self.envelope = Envelope(RoundId(*struct.unpack("<16si", self._take(20))), self.version)
 
     def u32(self) -> int:
         return int.from_bytes(self._take(4), "little")
@@ -137,7 +153,8 @@ class PacketReader:
         """Reads a number from 0 to `most`."""
         value = self.u32()
         if value > most:
-            raise ValueError(f"a message holds {value} where the limit is {most}; check its sender")
+            reason = f"a message holds {value} where the limit is {most}; check its sender"
+            raise Refusal("malformed-message", reason)
         return value
 
     def u64(self) -> int:
@@ -155,7 +172,7 @@ class PacketReader:
     def blob(self, *lengths: int) -> bytes:
         """Reads bytes, which must have one of these lengths if any is given."""
         value = bytes(self.view())
-        require(not lengths or len(value) in lengths, _DAMAGED)
+        _intact(not lengths or len(value) in lengths)
         return value
 
     def view(self) -> memoryview:
@@ -167,10 +184,10 @@ class PacketReader:
 
     def end(self, value: _T) -> _T:
         """Returns the value once the message is known to hold nothing more."""
-        require(self._at == len(self._fields), _DAMAGED)
+        _intact(self._at == len(self._fields))
         return value
 
     def _take(self, count: int) -> memoryview:
         self._at += count
-        require(self._at <= len(self._fields), _DAMAGED)
+        _intact(self._at <= len(self._fields))
         return self._fields[self._at - count : self._at]

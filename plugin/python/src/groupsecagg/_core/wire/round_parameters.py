@@ -1,13 +1,12 @@
-"""A round's K, U and T, and its design."""
+"""A round's design, and its numbers of clients (K), survivors (U) and colluders (T)."""
 
 from typing import NamedTuple
 
 from .. import limits
-from ..refusal import require
+from ..refusal import refusing, require
 from .packet import PacketReader
 
 _DESIGNS = ("compact", "paper", "coded")
-_IMPOSSIBLE = "the peer's settings are impossible"
 
 
 class RoundParameters(NamedTuple):
@@ -18,28 +17,25 @@ class RoundParameters(NamedTuple):
 
     @staticmethod
     def read(reader: PacketReader) -> "RoundParameters":
-        """Reads terms, and refuses those under which a sum hides nothing."""
-        design = reader.up_to(1 if reader.version == 1 else 2)
+        design = reader.up_to(reader.version.last_design)
         clients, survivors, colluders = reader.u32(), reader.u32(), reader.u32()
-        require(
-            2 <= clients <= limits.CLIENTS,
-            f"{_IMPOSSIBLE}: clients must be 2 to {limits.CLIENTS}, got {clients}",
-        )
-        require(
-            2 <= survivors <= clients,
-            f"{_IMPOSSIBLE}: survivors must be 2 to {clients} for {clients} clients,"
-            f" got {survivors}",
-        )
-        require(
-            colluders <= survivors - 2,
-            f"{_IMPOSSIBLE}: colluders must be 0 to {survivors - 2} for {survivors} survivors,"
-            f" got {colluders}: the sum must hold two honest updates",
-        )
+        # Check 19: with fewer than two honest survivors, the colluders could subtract their own
+        # updates from the sum and leave one client's.
+        with refusing("impossible-settings", "the peer's settings are impossible: "):
+            require(
+                2 <= clients <= limits.CLIENTS,
+                f"clients must be 2 to {limits.CLIENTS}, got {clients}",
+            )
+            require(
+                2 <= survivors <= clients,
+                f"survivors must be 2 to {clients} for {clients} clients, got {survivors}",
+            )
+            require(
+                colluders <= survivors - 2,
+                f"colluders must be 0 to {survivors - 2} for {survivors} survivors, got"
+                f" {colluders}: the sum must hold two honest updates",
+            )
         return RoundParameters(design, clients, survivors, colluders)
-
-    def allows_confirmation(self) -> bool:
-        """Returns whether two different lists can never both collect U signatures."""
-        return 2 * self.survivors > self.clients + self.colluders
 
     def __str__(self) -> str:
         return (

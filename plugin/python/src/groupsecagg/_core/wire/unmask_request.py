@@ -3,24 +3,25 @@
 from typing import NamedTuple
 
 from .. import limits
-from ..refusal import require
+from ..refusal import demand
 from .packet import PacketReader
 
 
 class UnmaskRequest(NamedTuple):
-    """Has what each survivor sealed to this client, and its confirmation of the list, if any."""
+    """For each survivor, it has the share encrypted for this client, and any confirmation."""
 
     survivors: list[int]
-    boxes: list[memoryview]
+    encrypted_shares: list[memoryview]
     signatures: list[bytes]
 
     @staticmethod
     def decode(reader: PacketReader) -> "UnmaskRequest":
         survivors = reader.items(limits.CLIENTS, PacketReader.u32)
-        boxes = reader.items(limits.CLIENTS, PacketReader.view)
+        shares = reader.items(limits.CLIENTS, PacketReader.view)
         signatures = reader.items(limits.CLIENTS, PacketReader.blob)
-        require(
-            len(boxes) == len(signatures) == len(survivors),
+        demand(
+            "malformed-message",
+            len(shares) == len(signatures) == len(survivors),
             "the request needs one box and one signature field for each survivor; check the server",
         )
-        return reader.end(UnmaskRequest(survivors, boxes, signatures))
+        return reader.end(UnmaskRequest(survivors, shares, signatures))

@@ -12,6 +12,7 @@ from contextlib import suppress
 
 from flwr.serverapp import Grid
 
+from ..._core.refusal import Refusal
 from .frame import Frame
 from .grid import Poller, serve
 from .java import JavaError, java_command, java_environment
@@ -59,7 +60,7 @@ class Child:
             raise
         self._log.catch_up()
         if answer.header["op"] == "invalid":
-            raise ValueError(answer.header["reason"])
+            raise Refusal(answer.header.get("code", "bad-setting"), answer.header["reason"])
         if answer.header["op"] == "failed":
             raise JavaError(f"the Java side failed: {answer.header['reason']}; see its log")
         return answer

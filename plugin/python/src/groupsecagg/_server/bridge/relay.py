@@ -198,4 +198,5 @@ def _report(answer: Frame) -> RoundReport:
         epsilon=float(report["epsilon"]) if "epsilon" in report else None,
         set_aside={int(node): reason for node, reason in report["setAside"].items()},
         exchanges=[ExchangeCost(*cost) for cost in report["exchanges"]],
+        failure_code=report.get("failureCode"),
     )

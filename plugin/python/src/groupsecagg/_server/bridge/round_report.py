@@ -5,10 +5,14 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Dropout:
-    """How a client was lost: in which exchange, and why. The reason is safe to print."""
+    """How a client was lost: in which exchange, and why. The reason is safe to print.
+
+    Programs should read the code, which stays the same in later releases.
+    """
 
     exchange: str
     reason: str
+    code: str = "unknown"
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class RoundReport:
         epsilon: With privacy, what a client has spent if it took part in every round so far.
         set_aside: The clients that spoiled this round or an earlier one and now pause, and why.
         exchanges: What each exchange took, in their order.
+        failure_code: The stable code of the failure, if the round was skipped.
     """
 
     round: int
@@ -54,6 +59,7 @@ class RoundReport:
     epsilon: float | None
     set_aside: dict[int, str] = field(default_factory=dict)
     exchanges: list[ExchangeCost] = field(default_factory=list)
+    failure_code: str | None = None
 
     @property
     def completed(self) -> bool:

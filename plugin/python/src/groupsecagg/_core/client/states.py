@@ -1,0 +1,222 @@
+"""The steps of a round. Each state holds only what exists at that step.
+
+A state's method checks a request, acts on it, and returns the next state with the reply.
+"""
+
+import math
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import keys
+from ..encoding import checksum
+from ..encoding.exact_encoder import ExactEncoder
+from ..encoding.noisy_encoder import NoisyEncoder
+from ..encoding.update_encoder import Contribution, UpdateEncoder
+from ..encoding.vector_layout import Noise
+from ..policy import mask_checks, survivor_checks
+from ..policy.invitation_checks import CheckedInvitation
+from ..policy.mask_checks import CheckedMaskRequest
+from ..policy.policy import Policy
+from ..policy.survivor_checks import CheckedSurvivors
+from ..refusal import Refusal, demand, refusing, require
+from ..wire.answer import Answer
+from ..wire.confirm_request import ConfirmRequest
+from ..wire.confirmation import Confirmation
+from ..wire.key_announcement import KeyAnnouncement
+from ..wire.mask_request import GROWTH, MaskRequest
+from ..wire.masked_update import MaskedUpdate
+from ..wire.member import SigningKey
+from ..wire.packet import Envelope, Packet, RoundId
+from ..wire.unmask_request import UnmaskRequest
+from .round_key_pair import RoundKeyPair
+
+_COUNT = struct.Struct("<d")
+
+
+class ClientSettings(NamedTuple):
+    policy: Policy
+    identity: SigningKey | None
+    # Records a round's noise before a masked update leaves, or refuses the round.
+    charge: Callable[[Noise], object]
+
+
+class Idle:
+    """No round is under way."""
+
+
+class Answered(Idle):
+    """The round is over, and nothing of it is left."""
+
+
+@dataclass(frozen=True, repr=False)
+class Invited:
+    """The app may run. In a round of two exchanges, the key pair was announced ahead."""
+
+    invitation: CheckedInvitation
+    announced: RoundKeyPair | None
+
+    def hold(self, settings: ClientSettings, own: Contribution) -> tuple["Trained", list[Packet]]:
+        """Keeps the app's update, and announces a new key in each version that can carry it."""
+        round_id, versions, proposed, wants_key_ahead, noise = self.invitation
+        if self.announced is not None:
+            return Trained(round_id, noise, wants_key_ahead, self.announced, own), []
+        versions = [version for version in versions if version.can_carry(own)]
+        demand(
+            "version-too-old",
+            versions,
+            "the reply has other tensors than the global model, or a fractional example count; use"
+            " the same architecture everywhere, or upgrade the server to GroupSecAgg 0.2.0 or"
+            " later",
+        )
+        hides = settings.policy.hide_metrics
+        pair = RoundKeyPair(round_id.run, versions, own.examples, hides, ahead=False)
+        names = [tensor.name for tensor in own.schema.tensors]
+        fits = not any(own.largest(name) > proposed.get(name, math.inf) for name in names)
+        replies = [
+            KeyAnnouncement(pair.member(to, settings.identity), own.schema, fits).encode(to)
+            for to in (Envelope(round_id, version) for version in versions)
+        ]
+        return Trained(round_id, noise, wants_key_ahead, pair, own), replies
+
+
+@dataclass(frozen=True, repr=False)
+class Trained:
+    """The client holds its update in the clear, and the key pair of the round."""
+
+    round_id: RoundId
+    noise: Noise | None
+    wants_key_ahead: bool
+    key_pair: RoundKeyPair
+    own: Contribution
+
+    def mask(self, settings: ClientSettings, request: MaskRequest) -> tuple["Masked", Packet]:
+        version = request.envelope.version
+        # Check 11: the server must not fall back to a version that this client ruled out.
+        demand(
+            "version-too-old",
+            version in self.key_pair.versions,
+            f"the round is in version {version.number} of the protocol, which this client did not"
+            " offer; check the server",
+        )
+        announced = self.key_pair.member(request.envelope, settings.identity)
+        checked = mask_checks.check(request, settings.policy, announced, self.noise, self.own)
+        # Check 19: the encoder and the scheme refuse ranges, noise and sizes that would overflow.
+        with refusing("impossible-settings"):
+            return self._mask(settings, checked)
+
+    def _mask(
+        self, settings: ClientSettings, checked: CheckedMaskRequest
+    ) -> tuple["Masked", Packet]:
+        request, index = checked
+        encoder, engine = self._encoder(request, settings.policy), request.engine()
+        peers = {k: member.public_key for k, member in request.members.items() if k != index}
+        # Check 36: with a public key of low order, the server would know the agreed keys.
+        with refusing("weak-key"):
+            channels = keys.channels(self.key_pair.agreement_key, index, peers, request.transcript)
+        if self.noise is not None:
+            settings.charge(self.noise)
+
+        piece_size = engine.piece_size(encoder.symbols)
+        vector = np.zeros(engine.pieces * piece_size, np.uint32)
+        # If the app has told NumPy to raise on underflow, the data could cause a refusal here.
+        with np.errstate(all="ignore"):
+            encoder.encode(self.own, vector)
+        checksum.append(vector, request.transcript)
+        shares = engine.mask(index, vector)
+
+        # Counts that were announced ahead are old, so each peer gets the true one for check 38.
+        count = _COUNT.pack(self.own.examples) if request.ahead else b""
+        encrypted = [
+            b"" if k == index else keys.seal(channels[k][0], shares[k] + count, request.transcript)
+            for k in request.members
+        ]
+        incoming_keys = [b"" if k == index else channels[k][1] for k in request.members]
+        masked = Masked(checked, self.own.examples, piece_size, shares[index], incoming_keys)
+        return masked, MaskedUpdate(encrypted, vector).encode(request.envelope)
+
+    def _encoder(self, request: MaskRequest, policy: Policy) -> UpdateEncoder:
+        _, clients, survivors, colluders = request.parameters
+        if self.noise is not None:
+            return NoisyEncoder(request.layout, self.noise, clients, survivors - colluders)
+        weight, strict = request.weight(self.own.examples), policy.is_strict_federation
+        # A federation of version 1 has fixed ranges, and never agreed to reveal measurements.
+        measure = strict or not policy.is_federation
+        return ExactEncoder(request.layout, clients, weight, strict, measure)
+
+
+@dataclass(frozen=True, repr=False)
+class Masked:
+    """The update and the key pair are gone. What is left serves to answer for one list."""
+
+    checked: CheckedMaskRequest
+    examples: float
+    piece_size: int
+    own_share: bytes
+    # The key that opens each peer's encrypted share.
+    incoming_keys: list[bytes]
+
+    def confirm(
+        self, settings: ClientSettings, confirm: ConfirmRequest
+    ) -> tuple["Confirmed", Packet]:
+        request = self.checked.request
+        survivors = survivor_checks.check(confirm.survivors, self.checked, settings.policy)
+        if settings.identity is None:
+            raise Refusal("no-identity", mask_checks.NO_IDENTITY)
+        signature = settings.identity.sign(request.statement(survivors))
+        return Confirmed(self, survivors), Confirmation(signature).encode(request.envelope)
+
+    def answer(self, policy: Policy, unmask: UnmaskRequest) -> tuple[Answered, Packet]:
+        """Answers in a round that needs no confirmation."""
+        assert not self.checked.request.needs_confirmation
+        survivors = survivor_checks.check(unmask.survivors, self.checked, policy)
+        return _answer(self, policy, survivors, unmask.encrypted_shares)
+
+
+@dataclass(frozen=True, repr=False)
+class Confirmed:
+    """The client has signed one list of survivors, and will answer for no other."""
+
+    masked: Masked
+    signed: CheckedSurvivors
+
+    def answer(self, policy: Policy, unmask: UnmaskRequest) -> tuple[Answered, Packet]:
+        survivors = survivor_checks.check(unmask.survivors, self.masked.checked, policy)
+        survivor_checks.check_confirmations(unmask, self.masked.checked.request, self.signed)
+        return _answer(self.masked, policy, survivors, unmask.encrypted_shares)
+
+
+State = Idle | Invited | Trained | Masked | Confirmed
+
+
+# Check 40: a share opens only under the same transcript, so the server cannot forge one, or sum
+# clients who were shown different mask requests.
+@refusing("bad-share")
+def _answer(
+    masked: Masked, policy: Policy, survivors: CheckedSurvivors, encrypted: list[memoryview]
+) -> tuple[Answered, Packet]:
+    request, index = masked.checked
+    shares = {
+        owner: keys.unseal(masked.incoming_keys[owner], share, request.transcript, owner)
+        for owner, share in zip(survivors, encrypted, strict=True)
+        if owner != index
+    }
+    if request.ahead:
+        counts = [_true_count(request, owner, share) for owner, share in shares.items()]
+        survivor_checks.check_weights([masked.examples, *counts], request, policy)
+        shares = {owner: share[: -_COUNT.size] for owner, share in shares.items()}
+    shares[index] = masked.own_share
+    symbols = request.engine().answer(index, shares, masked.piece_size)
+    return Answered(), Answer(symbols).encode(request.envelope)
+
+
+def _true_count(request: MaskRequest, owner: int, share: bytes) -> float:
+    count: float = _COUNT.unpack(share[-_COUNT.size :])[0] if len(share) >= _COUNT.size else 0
+    require(
+        0 < count <= GROWTH * request.members[owner].examples,
+        f"client {owner} sealed an impossible example count; check its version",
+    )
+    return count

@@ -1,0 +1,43 @@
+"""What an encoder does, and what it reads of the app's reply."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from ..field import Symbols
+from .spread import Spread
+from .update import Blocks
+from .update_schema import Name, UpdateSchema
+
+
+class Contribution(Protocol):
+    """The part of the app's reply that goes under the mask."""
+
+    examples: float
+    # Whether it has exactly the tensors of the global model, in one record.
+    is_whole_model: bool
+
+    @property
+    def schema(self) -> UpdateSchema:
+        """The reply's schema, which lists its metrics only if they are hidden."""
+
+    def request_digest(self, strong: bool) -> bytes:
+        """Returns the digest of the app's request. A strong one uses SHA-256 throughout."""
+
+    def changes(self, tensor: Name) -> Blocks:
+        """Returns a tensor's changes, which are finite, and the same at each call."""
+
+    def spread(self, tensor: Name, integers_too: bool) -> Spread | None:
+        """Returns how a tensor's changes are spread, if they are."""
+
+    def largest(self, tensor: Name) -> float:
+        """Returns the size of the largest change to a tensor."""
+
+    def metric(self, metric: Name) -> Sequence[float]: ...
+
+
+class UpdateEncoder(Protocol):
+    # The vector's length before padding, with the checksum.
+    symbols: int
+
+    def encode(self, own: Contribution, vector: Symbols) -> None:
+        """Fills a vector of zeros."""

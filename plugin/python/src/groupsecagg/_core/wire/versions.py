@@ -1,0 +1,7 @@
+"""The wire versions that this client speaks, by number, from the oldest."""
+
+from .version1 import VERSION_1
+from .version2 import VERSION_2
+from .wire_version import WireVersion
+
+VERSIONS: dict[int, WireVersion] = {1: VERSION_1, 2: VERSION_2}
