@@ -1,0 +1,60 @@
+"""No lying server breaks the client, and the same search does once a check is taken out.
+
+GROUPSECAGG_SEARCH_DEPTH sets the number of moves against each client, after its training.
+"""
+
+import os
+
+import pytest
+from exhaustive_search import KEY_USED_TWICE, MORE_THAN_ONE_SUM, TWO_LISTS, Scenario, Search
+from groupsecagg._core.policy import survivor_checks
+from groupsecagg._core.scheme import CODED
+
+DEPTH = int(os.environ.get("GROUPSECAGG_SEARCH_DEPTH", "8"))
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        Scenario(3, 2, 0),
+        Scenario(3, 3, 0),
+        Scenario(3, 3, 1, colluding=True),
+        Scenario(4, 3, 0),
+        Scenario(4, 3, 1, colluding=True),
+        Scenario(4, 3, 1, colluding=True, design=CODED),
+        Scenario(4, 3, 1, colluding=True, version=1),
+    ],
+    ids=str,
+)
+def test_a_federation_gives_one_sum_at_most(scenario, monkeypatch):
+    search = Search(scenario, monkeypatch)
+    assert search.run(DEPTH) == set()
+    assert search.sums, "an honest server is among those searched"
+    print(f"{search.requests} requests, {search.paths} paths, {search.combinations} combinations")
+    print("No deeper path is new." if search.closed else f"It stopped at depth {DEPTH}.")
+
+
+@pytest.mark.parametrize("clients", [3, 4])
+def test_without_a_federation_two_lists_are_answered_but_no_key_is_used_twice(clients, monkeypatch):
+    search = Search(Scenario(clients, clients - 1, 0, federation=False), monkeypatch)
+    assert search.run(DEPTH) == {TWO_LISTS, MORE_THAN_ONE_SUM}
+
+
+def test_without_check_39_two_lists_reveal_more_than_a_sum(monkeypatch):
+    monkeypatch.setattr(survivor_checks, "check_confirmations", lambda *_: None)
+    assert Search(Scenario(3, 2, 0), monkeypatch).run(3) == {TWO_LISTS, MORE_THAN_ONE_SUM}
+
+
+def test_without_tickets_a_restored_state_uses_its_keys_twice(monkeypatch):
+    assert Search(Scenario(4, 3, 1), monkeypatch, tickets_work=False).run(3) == {KEY_USED_TWICE}
+
+
+def test_without_the_size_in_check_37_a_sum_of_too_few_is_decoded(monkeypatch):
+    demand = survivor_checks.demand
+    monkeypatch.setattr(
+        survivor_checks,
+        "demand",
+        lambda code, met, text: demand(code, met or "short" in text, text),
+    )
+    # When all must survive there is no confirmation, which would also stop a short list.
+    assert MORE_THAN_ONE_SUM in Search(Scenario(3, 3, 0), monkeypatch).run(3)
