@@ -93,7 +93,8 @@ class Search:
         self.honest = self.all[:-1] if scenario.colluding else self.all
         self.states, self.payloads, self.plain, self.shares, self.needs = {}, {}, {}, {}, {}
         self.encrypted, self.signatures, self.engines = {}, {}, {}
-        self.requests = self.paths = self.combinations = 0
+        self.requests = self.paths = self.combinations = self.sums = 0
+        self.closed = True
         self.step, self.moves = functools.cache(self._step), functools.cache(self._moves)
         self.leak = functools.cache(self._leak)
         self._watch(patch)
@@ -107,7 +108,7 @@ class Search:
             if (found := self._explore(k, depth)) is None:
                 return {KEY_USED_TWICE}
             outcomes.append(found if k in self.honest else [frozenset().union(*found)])
-        broken, self.sums = set(), 0
+        broken = set()
         for combination in itertools.product(*outcomes):
             self.combinations += 1
             broken |= self._judge(frozenset().union(*combination))
@@ -278,7 +279,8 @@ class Search:
                     )
             frontier = following - seen
             seen |= frontier
-        self.paths, self.closed = self.paths + len(seen), not frontier
+        self.paths += len(seen)
+        self.closed &= not frontier
         outcomes = {replies for *_, replies, _ in seen}
         return [one for one in outcomes if not any(one < other for other in outcomes)]
 

@@ -19,7 +19,7 @@ PACKAGES = {".".join(file.parent.parts) for file in SOURCES} - {""}
 # Each package may import those before it in its row.
 CORE = ["_core", "_core.encoding", "_core.wire", "_core.policy", "_core.client"]
 CLIENT = [*CORE, "_flower", "_storage", "_client", "_node"]
-SERVER = ["_core", "_server.bridge", "_server", "_server.legacy"]
+SERVER = ["_core", "_flower", "_server.bridge", "_server", "_server.legacy"]
 OTHER_CODES = {"unusable-update", "app-failed", "no-examples", "unusable-storage", "bad-setting"}
 
 

@@ -1,6 +1,7 @@
 """No lying server breaks the client, and the same search does once a check is taken out.
 
-GROUPSECAGG_SEARCH_DEPTH sets the number of moves against each client, after its training.
+GROUPSECAGG_SEARCH_DEPTH sets the number of moves against each client, after its training. At the
+default no move leads to a new situation any more, so a greater depth finds nothing else.
 """
 
 import os
@@ -10,7 +11,7 @@ from exhaustive_search import KEY_USED_TWICE, MORE_THAN_ONE_SUM, TWO_LISTS, Scen
 from groupsecagg._core.policy import survivor_checks
 from groupsecagg._core.scheme import CODED
 
-DEPTH = int(os.environ.get("GROUPSECAGG_SEARCH_DEPTH", "8"))
+DEPTH = int(os.environ.get("GROUPSECAGG_SEARCH_DEPTH", "16"))
 
 
 @pytest.mark.parametrize(
@@ -31,7 +32,7 @@ def test_a_federation_gives_one_sum_at_most(scenario, monkeypatch):
     assert search.run(DEPTH) == set()
     assert search.sums, "an honest server is among those searched"
     print(f"{search.requests} requests, {search.paths} paths, {search.combinations} combinations")
-    print("No deeper path is new." if search.closed else f"It stopped at depth {DEPTH}.")
+    assert search.closed or DEPTH < 16, "the client has new states; raise the default depth"
 
 
 @pytest.mark.parametrize("clients", [3, 4])

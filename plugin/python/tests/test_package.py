@@ -1,5 +1,6 @@
 """The Python package's refusals and failures."""
 
+import pickle
 import signal
 
 import pytest
@@ -7,6 +8,7 @@ from flwr.app import ArrayRecord, Context, MetricRecord, RecordDict
 from flwr.serverapp import strategy as stock
 from groupsecagg import JavaError, SecureAggregation, java_server_app
 from groupsecagg._server import odd_replies
+from groupsecagg._server.round_tally import RoundTally
 
 
 def test_impossible_settings_fail_when_configured(tmp_path):
@@ -16,6 +18,22 @@ def test_impossible_settings_fail_when_configured(tmp_path):
         )
     with pytest.raises(ValueError, match="is not a file"):
         SecureAggregation(stock.FedAvg(), federation=tmp_path / "federation.json")
+
+
+def test_an_impossible_setting_has_a_code_that_survives_pickling():
+    with pytest.raises(ValueError) as caught:
+        SecureAggregation(stock.FedAvg(), survivors=4, colluders=3)
+    copy = pickle.loads(pickle.dumps(caught.value))
+    assert copy.code and (copy.code, str(copy)) == (caught.value.code, str(caught.value))
+
+
+def test_the_commonest_failure_is_found_by_its_code(caplog):
+    tally = RoundTally("min_train_nodes")
+    for text, code in [("first", "rare"), ("one wording", "common"), ("another", "common")]:
+        tally.begin(5, 3)
+        tally.record(text, code)
+    tally.log()
+    assert caplog.messages[-1].endswith(": another")
 
 
 def test_missing_java_is_named(monkeypatch, tmp_path):

@@ -1,10 +1,12 @@
 """A client whose Context.state is put back must not take a step twice."""
 
 import copy
+import functools
 import shutil
 
 import pytest
 from client_rig import own_tickets  # noqa: F401
+from groupsecagg._core.client.states import Trained
 from scripted_server import Refused, ScriptedServer
 
 
@@ -52,6 +54,21 @@ def test_without_a_shared_folder_it_seals_twice_and_warns(tmp_path, caplog):
     one, two = twice(server, lambda: server.mask(0), lambda: server.mask(0), lose_folder)
     assert one["groupsecagg"]["packet"] != two["groupsecagg"]["packet"]
     assert "cannot tell whether its state was restored" in caplog.text
+
+
+def test_a_restored_state_is_refused_before_it_masks(monkeypatch):
+    server = ScriptedServer(2, 5, 4, 1).next_round()
+    mask = functools.partial(server.mask, 0)
+    with pytest.raises(Refused, match="state was restored"):
+        twice(server, mask, mask, lambda: monkeypatch.delattr(Trained, "mask"))
+
+
+def test_a_state_of_another_version_is_dropped():
+    server = ScriptedServer(2, 5, 4, 1).next_round()
+    server.nodes[0].context.state["groupsecagg.client"]["version"] = 1
+    with pytest.raises(Refused, match="holds no update"):
+        server.mask(0)
+    assert server.next_round().mask_all().unmask(0, server.all)
 
 
 def test_a_completed_round_leaves_no_ticket(tmp_path):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
+from flwr.app import ArrayRecord, ConfigRecord, RecordDict
 
 from .._core.client.client import Client
 from .._core.client.round_key_pair import RoundKeyPair
@@ -160,10 +160,4 @@ def _names(parts: list[str]) -> list[Name]:
 
 
 def _record(tensors: Iterable[Tensor | None]) -> ArrayRecord:
-    return ArrayRecord(
-        {
-            str(i): Array(tensor.dtype, tensor.shape, "numpy.ndarray", tensor.npy)
-            for i, tensor in enumerate(tensors)
-            if tensor is not None
-        }
-    )
+    return ArrayRecord({str(i): t.to_array() for i, t in enumerate(tensors) if t is not None})

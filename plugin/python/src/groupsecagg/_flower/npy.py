@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from flwr.app import Array
 from numpy.typing import NDArray
 
 _MAGIC = b"\x93NUMPY\x01\x00"
@@ -58,6 +59,9 @@ class Tensor(NamedTuple):
     @property
     def is_float(self) -> bool:
         return "float" in self.dtype
+
+    def to_array(self) -> Array:
+        return Array(self.dtype, self.shape, "numpy.ndarray", self.npy)
 
     def canonical_npy(self) -> bytes:
         """Returns npy bytes that depend only on the type, shape and values.

@@ -50,7 +50,7 @@ class Untrusted(Exception):
     """The SuperLink's certificate was not accepted."""
 
 
-class Refusal(Exception):
+class FleetRefusal(Exception):
     """The SuperLink understood a call and refused it."""
 
     def __init__(self, call: str, response: httpx.Response) -> None:
@@ -195,7 +195,7 @@ class Fleet:
             status = error.response.status_code
             if status == httpx.codes.TOO_MANY_REQUESTS or status >= httpx.codes.BAD_GATEWAY:
                 raise Unreachable(f"HTTP {status}") from error
-            raise Refusal(name, error.response) from error
+            raise FleetRefusal(name, error.response) from error
         except httpx.RequestError as error:
             cause: BaseException | None = error
             while cause and not isinstance(cause, ssl.SSLCertVerificationError):

@@ -1,1 +1,4 @@
-"""The groupsecagg-node command."""
+"""The groupsecagg-node command, which runs a site's own app and never the server's code.
+
+`command` reads the flags, `link` keeps the connection, and `node` passes messages to the app.
+"""

@@ -13,7 +13,7 @@ from typing import Any
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from .._flower import private
-from .._flower.private import Refusal, Unreachable, Untrusted
+from .._flower.private import FleetRefusal, Unreachable, Untrusted
 
 _LOG = logging.getLogger("flwr")
 
@@ -92,7 +92,7 @@ class Link:
             # A heartbeat that arrived after the goodbye would revive the node.
             self._heart.join(_LAST_BEAT_SECONDS)
         if self._node is not None:
-            with suppress(Refusal, Unreachable, Untrusted, ValueError):
+            with suppress(FleetRefusal, Unreachable, Untrusted, ValueError):
                 self.fleet.leave(self._node, unregister=not self._own_key)
             _LOG.info("Left the SuperLink")
         self.fleet.close()
@@ -101,13 +101,13 @@ class Link:
         try:
             try:
                 self.fleet.register()
-            except Refusal as refusal:
+            except FleetRefusal as refusal:
                 closed = refusal.code == private.REGISTRATION_DISABLED
                 if refusal.code != private.KEY_IN_USE and not (closed and self._own_key):
                     raise
             return self.fleet.activate(_HEARTBEAT_SECONDS)
-        except (Refusal, ValueError) as error:
-            if isinstance(error, Refusal) and error.code == private.ACTIVATION_FAILED:
+        except (FleetRefusal, ValueError) as error:
+            if isinstance(error, FleetRefusal) and error.code == private.ACTIVATION_FAILED:
                 return None
             raise LinkError(_explain(error)) from error
 
@@ -144,12 +144,12 @@ class Link:
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, Refusal) and error.code == private.REGISTRATION_DISABLED:
+    if isinstance(error, FleetRefusal) and error.code == private.REGISTRATION_DISABLED:
         return (
             "the SuperLink admits only registered nodes; pass this node's key as "
             "--auth-supernode-private-key, and register the public one with: "
             "flwr supernode register KEY.pub"
         )
-    if isinstance(error, Refusal) and error.unknown_node:
+    if isinstance(error, FleetRefusal) and error.unknown_node:
         return f"{error}; check that this machine's clock is right"
     return f"{error}; check the address, and that the SuperLink serves the HTTP Fleet API"

@@ -10,7 +10,7 @@ from typing import Any
 
 from flwr.app import Context, Error, Message, RecordDict
 
-from .._flower.private import Config, Delivery, Refusal
+from .._flower.private import Config, Delivery, FleetRefusal
 from .link import Link, LinkError, Stopped
 
 _LOG = logging.getLogger("flwr")
@@ -151,7 +151,7 @@ class _Session:
         except (LinkError, _Forgotten):
             raise
         except Exception as error:
-            if isinstance(error, Refusal) and error.unknown_node:
+            if isinstance(error, FleetRefusal) and error.unknown_node:
                 raise _Forgotten from error
             _LOG.warning("%s: %.2000r", what, error)
             self._link.pause(1)

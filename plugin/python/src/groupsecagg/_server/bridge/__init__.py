@@ -1,1 +1,1 @@
-"""The Python half of the bridge to the Java server."""
+"""Starts the Java server (`child`), calls it (`relay`), and lends it Flower's Grid (`grid`)."""

@@ -6,15 +6,13 @@ import struct
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from flwr.app import Array, ArrayRecord, ConfigRecord, Message, MetricRecord, RecordDict
 
+from ..._flower.npy import Tensor
 from . import reply_size
 from .unwrapped import explained
 
 _KINDS: dict[str, Any] = {k.__name__: k for k in (ArrayRecord, ConfigRecord, MetricRecord)}
-
-
 _MESSAGE_UNAVAILABLE = 3
 # Java cuts a peer's text at this length.
 _LONGEST_TEXT = 2000
@@ -162,7 +160,7 @@ class Frame:
         text = value[1:]
         match value[0]:
             case "a":
-                return _array(self._blobs[int(text)])
+                return Tensor.read(self._blobs[int(text)]).to_array()
             case "x":
                 return self._blobs[int(text)]
             case "b":
@@ -172,12 +170,3 @@ class Frame:
             case "f":
                 return float(text)
         return text
-
-
-def _array(npy: bytes) -> Array:
-    """Wrap an npy file that Java wrote, without copying its data."""
-    stream = io.BytesIO(npy)
-    np.lib.format.read_magic(stream)
-    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-    # NumPy's header has no code for bfloat16, so Flower's Array names it beside the header.
-    return Array("bfloat16" if dtype.kind == "V" else str(dtype), shape, "numpy.ndarray", npy)

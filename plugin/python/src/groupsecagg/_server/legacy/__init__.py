@@ -1,1 +1,1 @@
-"""The server for Flower's legacy API."""
+"""The same secure rounds for Flower's legacy API. Start at `secure_aggregation_workflow`."""
