@@ -20,6 +20,7 @@ from flwr.clientapp import ClientApp
 from flwr.server import strategy as legacy
 from flwr.serverapp.strategy import FedAvg
 from groupsecagg import Privacy, SecureAggregation, SecureAggregationWorkflow
+from groupsecagg._server import averaging_check
 from local_grid import LocalGrid, model
 from one_java import one_java  # noqa: F401
 
@@ -27,6 +28,12 @@ COUNTS = [600, 10, 80, 200, 45]
 TRAIN, MASK, CONFIRM, UNMASK = (
     f"train.groupsecagg{step}" for step in ("", "_mask", "_confirm", "_unmask")
 )
+
+
+@pytest.fixture(autouse=True)
+def no_probe(monkeypatch):
+    """These tests read one reply, where the probe of a user's own strategy does not cancel."""
+    monkeypatch.setattr(averaging_check, "_tensor_to_probe", lambda *_: None)
 
 
 def normal(seed, size, scale=1.0, dtype="f4"):
