@@ -9,7 +9,7 @@ from ..wire.packet import Envelope
 from ..wire.wire_version import WireVersion
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class RoundKeyPair:
     run: bytes
     # The versions in which the public key was announced.

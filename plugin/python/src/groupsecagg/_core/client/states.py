@@ -52,7 +52,7 @@ class Answered(Idle):
     """The round is over, and nothing of it is left."""
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Invited:
     """The app may run. In a round of two exchanges, the key pair was announced ahead."""
 
@@ -83,7 +83,7 @@ class Invited:
         return Trained(round_id, noise, wants_key_ahead, pair, own), replies
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Trained:
     """The client holds its update in the clear, and the key pair of the round."""
 
@@ -148,7 +148,7 @@ class Trained:
         return ExactEncoder(request.layout, clients, weight, strict, measure)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Masked:
     """The update and the key pair are gone. What is left serves to answer for one list."""
 
@@ -176,7 +176,7 @@ class Masked:
         return _answer(self, policy, survivors, unmask.encrypted_shares)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Confirmed:
     """The client has signed one list of survivors, and will answer for no other."""
 
