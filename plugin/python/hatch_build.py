@@ -22,7 +22,7 @@ class JarHook(BuildHookInterface):  # type: ignore[type-arg]
         if (Path(self.root) / "src/groupsecagg/groupsecagg.jar").exists():
             return  # A source archive brings the jar along.
         jar = plugin / "cli/target/groupsecagg.jar"
-        modules = [plugin / name for name in ("core", "flower", "strategy", "cli")]
+        modules = [plugin / name for name in ("core", "flower", "strategy", "bridge", "cli")]
         sources = [file for module in modules for file in module.glob("src/main/**/*")]
         sources += [module / "pom.xml" for module in [*modules, plugin.parent]]
         if not jar.exists() or jar.stat().st_mtime < max(f.stat().st_mtime for f in sources):

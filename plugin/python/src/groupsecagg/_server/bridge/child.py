@@ -28,7 +28,7 @@ class Child:
 
     def __init__(self, classpath: Sequence[str | os.PathLike[str]] = ()) -> None:
         self._process = subprocess.Popen(
-            java_command("org.groupsecagg.cli.internal.Bridge", classpath),
+            java_command("org.groupsecagg.bridge.Bridge", classpath),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
