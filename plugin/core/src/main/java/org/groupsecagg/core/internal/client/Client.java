@@ -56,7 +56,7 @@ public final class Client {
     Optional<RoundKeyPair> usable =
         waiting.filter(pair -> withMask && pair.round().run().equals(invitation.round().run()));
     try {
-      // Check 10: without that key the client would have to mask under one that it has used.
+      // Check 10: the request names a public key whose secret this client no longer holds.
       Checks.require(
           usable.isPresent() || !withMask,
           NO_KEY_WAITING,
@@ -71,7 +71,10 @@ public final class Client {
     }
   }
 
-  /** Check 4: signatures name a round, so each round must have one update and one key. */
+  /**
+   * Check 4: a repeated invitation must not replace an update in mid-round. A restart forgets the
+   * rounds, as do many other runs. Secrecy does not rest on this, since every key pair is fresh.
+   */
   private void countRound(RoundId round) {
     Checks.require(
         round.number() > lastRounds.getOrDefault(round.run(), 0),

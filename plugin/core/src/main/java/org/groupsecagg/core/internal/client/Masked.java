@@ -71,7 +71,7 @@ record Masked(
 
   /**
    * Sends one combination of the survivors' keys. U such answers give the server the sum of the
-   * survivors' masks, and no single mask.
+   * survivors' masks. Each answer adds up the keys of all survivors, so none shows a single mask.
    *
    * @param shares what each survivor encrypted for this client, in the survivors' order
    */

@@ -146,7 +146,8 @@ public record Policy(
 
   /** Refuses a round that is weaker than this policy. */
   public void check(RoundParameters parameters, boolean confirm, WireVersion version) {
-    // Check 20: either of two clients can subtract its own update from their sum.
+    // Check 20: either of two clients can subtract its own update from their sum. A
+    // federation always demands three, which the next check enforces.
     Checks.require(
         parameters.survivors() >= minSurvivors || isFederation(), TWO_CLIENTS, SUM_OF_TWO);
     // Check 21: the masks withstand only as many colluders as the round was built for.

@@ -13,14 +13,20 @@ import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 
-/** Runs any linear scheme on any source of sub-keys. */
+/**
+ * Runs any linear scheme on any source of sub-keys. The paper that the comments cite is Wan et al.,
+ * <i>On the Information Theoretic Secure Aggregation with Uncoded Groupwise Keys</i>.
+ */
 public final class Engine {
   /** Words of each anchor held at once. Whole anchors could be several times the model. */
   private static final int STRETCH = 1 << 16;
 
   private Engine() {}
 
-  /** Turns the vector into the paper's X_k, in place. {@code keys} are all of the owner's. */
+  /**
+   * Turns the vector into the masked update, the paper's X_k, in place. {@code keys} are all of the
+   * owner's.
+   */
   public static void mask(
       Scheme scheme,
       int owner,
@@ -79,7 +85,10 @@ public final class Engine {
     }
   }
 
-  /** Returns the paper's Y_k. {@code held} gives the sub-keys that the holder has of a survivor. */
+  /**
+   * Returns a client's answer, the paper's Y_k. {@code held} gives the sub-keys that the holder has
+   * of a survivor.
+   */
   public static Symbols answer(
       Scheme scheme,
       int holder,

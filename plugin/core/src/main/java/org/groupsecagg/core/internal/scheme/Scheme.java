@@ -15,13 +15,13 @@ import org.groupsecagg.core.internal.Limits;
  * demand, because a large cohort's whole table does not fit in memory. Clients count from 0.
  */
 public interface Scheme {
-  /** K. */
+  /** K: how many clients take part. */
   int clients();
 
   /** U: how many answers decode. */
   int answers();
 
-  /** U-T: how many pieces an update is cut into. */
+  /** How many pieces an update is cut into: U-T, where T clients may collude. */
   int pieces();
 
   /** The construction's name. */
@@ -44,10 +44,12 @@ public interface Scheme {
     return Optional.empty();
   }
 
-  /** The paper's s_k. */
+  /** The coefficients of a client's answer, which the paper calls s_k. */
   int[] answerRow(int client);
 
-  /** How many values are computed beside the pieces, and then mixed into every one of them. */
+  /**
+   * How many intermediate values all the pieces share. Computing them once makes masking cheaper.
+   */
   default int anchors() {
     return 0;
   }

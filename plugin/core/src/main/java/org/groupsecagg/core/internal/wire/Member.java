@@ -46,6 +46,8 @@ public record Member(
 
   /**
    * A key that is announced ahead is for whichever round comes next, so it is signed for round 0.
+   * Replaying it gains nothing: its owner erases the secret after one use, so no sum that needs it
+   * can be unmasked.
    */
   private byte[] statement(Envelope envelope) {
     RoundId round = ahead ? new RoundId(envelope.round().run(), 0) : envelope.round();

@@ -33,7 +33,8 @@ public record UnmaskRequest(
         request.shares.size() == request.survivors.size()
             && request.signatures.size() == request.survivors.size(),
         MALFORMED_MESSAGE,
-        "the request needs one box and one signature field for each survivor; check the server");
+        "the request needs one encrypted share and one signature field for each survivor; check the"
+            + " server");
     return in.end(request);
   }
 }

@@ -91,7 +91,7 @@ public final class AppReply implements Contribution {
     for (UpdateSchema.Tensor tensor : schema.tensors()) {
       Array array = replied.get(tensor.name());
       if (array != null) {
-        // A refusal over a reused buffer would be a sign of life with no noise.
+        // It is copied, so that a reused buffer cannot cause a refusal that depends on the data.
         ByteBuffer copy = ByteBuffer.allocate(array.data().remaining()).put(array.data()).flip();
         arrays.put(tensor.name(), Array.wrap(array.dtype(), array.shape(), copy));
       }

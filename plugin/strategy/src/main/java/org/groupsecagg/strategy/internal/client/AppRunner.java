@@ -117,6 +117,7 @@ final class AppRunner {
               : "evaluation",
           e.getClass().getName());
     }
+    // The app chose to send this text, so it is passed on, unless metrics are hidden.
     if (reply.hasError()) {
       throw new SecureAggregationException(reply.error().reason());
     }
