@@ -1,6 +1,8 @@
 """Builds 0.1.0 from its commit, and mixes its servers and nodes with this checkout's.
 
-It needs the repository's history, and is run by hand: plugin/tests/python/run first_release_checks.py
+It needs the repository's history, and is run by hand:
+
+    plugin/tests/python/run first_release_checks.py
 """
 
 import json

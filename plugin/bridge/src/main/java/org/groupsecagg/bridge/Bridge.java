@@ -129,8 +129,7 @@ public final class Bridge {
                     new Context(
                         Long.parseUnsignedLong(request.text("run")), 1, request.config("config")));
         default -> {
-          int round = request.header.get("round").getAsInt();
-          return requireNonNull(relay).serve(request.text("op"), round, request.messages(), python);
+          return requireNonNull(relay).serve(request, python);
         }
       }
       return new Frame("done");

@@ -2,6 +2,8 @@ package org.groupsecagg.bridge;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.gson.JsonElement;
+import com.google.gson.JsonObject;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -21,6 +23,7 @@ import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Strategy;
+import org.groupsecagg.flower.internal.wire.Unanswered;
 import org.groupsecagg.strategy.Federation;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.SecureAggregation;
@@ -36,6 +39,7 @@ final class Relay implements Strategy, PythonStrategy {
 
   private final SecureAggregation secure;
   private List<Message> requests = List.of();
+  private List<Message> invitations = List.of();
   private List<Message> replies = List.of();
   private final String weightedByKey;
   private @Nullable Server server;
@@ -61,6 +65,7 @@ final class Relay implements Strategy, PythonStrategy {
         case "packed" -> builder.packed();
         case "two_exchanges" -> builder.twoExchanges();
         case WEIGHT -> {}
+        case "one_exchange" -> builder.oneExchange();
         case "strict" -> builder.strict();
         case "allow_two_clients" -> builder.allowTwoClients();
         default -> throw new IllegalArgumentException("unknown setting " + name);
@@ -81,7 +86,11 @@ final class Relay implements Strategy, PythonStrategy {
   }
 
   /** Serves one of Python's calls on the strategy. */
-  Frame serve(String operation, int round, List<Message> messages, PythonGrid grid) {
+  Frame serve(Frame request, PythonGrid grid) {
+    String operation = request.text("op");
+    int round = request.header.get("round").getAsInt();
+    List<Message> messages = request.messages();
+    noteUnanswered(request.header.getAsJsonObject("unanswered"));
     return switch (operation) {
       case "describe" ->
           new Frame("done")
@@ -100,11 +109,21 @@ final class Relay implements Strategy, PythonStrategy {
     };
   }
 
+  /** Python sent the invitations, so it says which of them may still get a reply, by node. */
+  private void noteUnanswered(@Nullable JsonObject ids) {
+    for (Message invitation : ids == null ? List.<Message>of() : invitations) {
+      JsonElement id =
+          requireNonNull(ids).get(Long.toUnsignedString(invitation.metadata().dstNodeId()));
+      if (id != null) {
+        Unanswered.note(invitation, id.getAsString());
+      }
+    }
+  }
+
   private Frame invite(int round, List<Message> messages, Grid grid) {
     take(messages);
-    return new Frame("done")
-        .withMessages(
-            secure.configureTrain(round, ArrayRecord.empty(), ConfigRecord.empty(), grid));
+    invitations = secure.configureTrain(round, ArrayRecord.empty(), ConfigRecord.empty(), grid);
+    return new Frame("done").withMessages(invitations);
   }
 
   private Frame aggregate(int round, List<Message> announcements) {
@@ -119,8 +138,8 @@ final class Relay implements Strategy, PythonStrategy {
 
   private Frame inviteEvaluation(int round, List<Message> messages, Grid grid) {
     take(messages);
-    return ifChanged(
-        messages, secure.configureEvaluate(round, ArrayRecord.empty(), ConfigRecord.empty(), grid));
+    invitations = secure.configureEvaluate(round, ArrayRecord.empty(), ConfigRecord.empty(), grid);
+    return ifChanged(messages, invitations);
   }
 
   private Frame aggregateEvaluation(int round, List<Message> messages) {
@@ -145,6 +164,7 @@ final class Relay implements Strategy, PythonStrategy {
   }
 
   private void forget() {
+    invitations = List.of();
     requests = List.of();
     replies = List.of();
   }

@@ -12,7 +12,10 @@ import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.flower.internal.AtomicFile;
 
-/** The file of {@code plan --export}: version 1 for groupwise keys, and 2 for the coded design. */
+/**
+ * The file of {@code plan --export}: version 1 for groupwise keys, 2 for the coded design, and 3
+ * for the pairwise one.
+ */
 final class CoefficientFile {
   private static final Gson GSON = new Gson();
   private static final long MOST_NUMBERS = 100_000_000;
@@ -20,6 +23,14 @@ final class CoefficientFile {
   private CoefficientFile() {}
 
   static void write(Plan plan, int clients, Path file) throws IOException {
+    if (plan.design() == Design.PAIRWISE) {
+      String text =
+          Checks.text(
+              "{\"version\":3,\"design\":\"pairwise\",\"field\":%d,\n\"pairs\":%s}\n",
+              Plan.FIELD, GSON.toJson(plan.pairs()));
+      AtomicFile.write(file, out -> write(out, text));
+      return;
+    }
     if (plan.design() == Design.CODED) {
       AtomicFile.write(
           file, out -> write(out, "{\"version\":2,\"design\":\"coded\"," + rows(plan) + "}\n"));

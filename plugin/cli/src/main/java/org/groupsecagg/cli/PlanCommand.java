@@ -79,8 +79,9 @@ final class PlanCommand extends Subcommand {
     // A group size asks about groupwise keys.
     Design named = scheme.design == null && groupSize != null ? Design.COMPACT : scheme.design;
     Checks.argument(
-        named != Design.CODED || groupSize == null,
-        "the coded design has no groupwise keys; leave out --group-size, or use another design");
+        (named != Design.CODED && named != Design.PAIRWISE) || groupSize == null,
+        "the %s design has no groupwise keys; leave out --group-size, or use another design",
+        String.valueOf(named));
     // The coded design serves every setting, so it can always settle the defaults.
     Plan settled = scheme.plan(clients, named == null ? Design.CODED : named);
     Comparison designs = new Comparison(settled, clients, named, parameters, values());
@@ -122,6 +123,9 @@ final class PlanCommand extends Subcommand {
           result.decodingCases(),
           result.secrecyCases(),
           result.clientsChecked());
+      if (result.passed() && plan.design() == Design.PAIRWISE) {
+        row("control", "a ring that is one neighbour short leaks, as it must");
+      }
     }
     if (export != null) {
       CoefficientFile.write(plan, clients, export);
@@ -195,13 +199,14 @@ final class PlanCommand extends Subcommand {
     facts.put("keys", plan.keys());
     facts.put("firstRoundRate", 1 + (double) shares(plan) / plan.pieces());
     facts.put("firstRoundLowerBound", 1.0);
-    facts.put("secondRoundRate", 1.0 / plan.pieces());
-    facts.put("secondRoundLowerBound", 1.0 / (plan.survivors() - plan.colluders()));
+    boolean answers = plan.design() != Design.PAIRWISE;
+    facts.put("secondRoundRate", answers ? 1.0 / plan.pieces() : 0);
+    facts.put("secondRoundLowerBound", answers ? 1.0 / (plan.survivors() - plan.colluders()) : 0);
     facts.put("parameters", parameters);
     facts.put("uploadBytes", plan.uploadBytes(values()));
     facts.put("packed", packing.packed);
     facts.put("downloadBytes", plan.downloadBytes(values()));
-    if (plan.design() != Design.CODED) {
+    if (answers && plan.design() != Design.CODED) {
       facts.put("padBytesPerRound", plan.keyBytes(values()));
     }
     facts.put("relativeCost", relativeCost(plan));
@@ -229,11 +234,17 @@ final class PlanCommand extends Subcommand {
         "first-round rate",
         "1%s (lower bound 1)",
         shares(plan) == 0 ? "" : " + " + shares(plan) + "/" + plan.pieces() + " in coded shares");
+    boolean pairwise = plan.design() == Design.PAIRWISE;
     row(
         "second-round rate",
-        "1/%d (lower bound 1/%d)",
-        plan.pieces(),
-        plan.survivors() - plan.colluders());
+        "%s",
+        pairwise
+            ? "0: no client answers"
+            : "1/"
+                + plan.pieces()
+                + " (lower bound 1/"
+                + (plan.survivors() - plan.colluders())
+                + ")");
     row(
         "upload a client",
         "%,d bytes a round for %,d parameters (%.2f each)",
@@ -246,14 +257,16 @@ final class PlanCommand extends Subcommand {
           "%d clients download up to %,d bytes each, which the server holds meanwhile",
           shares(plan),
           plan.downloadBytes(values()));
-    } else {
+    } else if (!pairwise) {
       row("pad size", "%,d bytes a round, if pads are used", plan.keyBytes(values()));
     }
     row(
         "relative cost",
         "%.1f operations a parameter on a client (a one-time pad takes 2)",
         relativeCost(plan));
-    if (plan.survivors() == clients) {
+    if (pairwise) {
+      row("note", "no dropout is tolerated: one lost client loses the round");
+    } else if (plan.survivors() == clients) {
       row("note", "all must deliver a masked update, and the scheme for one dropout runs");
     }
     if (plan.survivors() < 3) {

@@ -1,5 +1,6 @@
 package org.groupsecagg.core;
 
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
@@ -9,6 +10,8 @@ import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.designs.RankCheck;
 import org.groupsecagg.core.internal.designs.Subsets;
+import org.groupsecagg.core.internal.pairwise.Ring;
+import org.groupsecagg.core.internal.pairwise.RingCheck;
 import org.groupsecagg.core.internal.scheme.Scheme;
 
 /**
@@ -79,6 +82,50 @@ public record Audit(
       }
     }
     return new Audit(exhaustive, owners.length, decoded, checked, Optional.ofNullable(failure));
+  }
+
+  /** Checks the pairwise design. As a control, a ring that is one neighbour short must leak. */
+  static Audit of(Ring ring, int colluders) {
+    int clients = ring.clients();
+    double caseCost = 100.0 * clients * ring.reach();
+    boolean exhaustive = count(clients, 0, colluders) * caseCost <= BUDGET / 10;
+    int samples = (int) Math.max(1, Math.min(MOST_SAMPLES, BUDGET / caseCost / 10));
+    List<int[]> cases =
+        new ArrayList<>(
+            subsets(
+                clients,
+                exhaustive ? 0 : colluders,
+                colluders,
+                exhaustive,
+                samples,
+                new Random(clients)));
+    if (!exhaustive) {
+      cases.add(surrounding(ring, colluders));
+    }
+    RingCheck check = new RingCheck(ring);
+    Optional<String> failure =
+        check.cancels()
+            ? cases.stream()
+                .filter(known -> check.leakTo(known) > 0)
+                .findFirst()
+                .map(known -> "with colluders " + Arrays.toString(known) + ", partial sums leak")
+            : Optional.of("the masks do not cancel in the sum");
+    Ring shorter = new Ring(clients, ring.reach() - 1);
+    boolean controlLeaks = new RingCheck(shorter).leakTo(shorter.neighbours(0)) > 0;
+    return new Audit(
+        exhaustive,
+        clients,
+        1,
+        cases.size(),
+        failure.or(
+            () ->
+                Optional.of("the control, a ring that is one neighbour short, does not leak")
+                    .filter(text -> !controlLeaks)));
+  }
+
+  /** Returns the colluders that come closest to cutting client 0 off, which a sample would miss. */
+  private static int[] surrounding(Ring ring, int colluders) {
+    return Arrays.stream(ring.neighbours(0)).limit(colluders).toArray();
   }
 
   private static double count(int n, int least, int most) {

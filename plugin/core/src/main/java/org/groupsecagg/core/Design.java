@@ -14,7 +14,12 @@ public enum Design {
    * LightSecAgg (So et al., arXiv 2109.14236) with seeds: any number of colluders and large
    * cohorts, for more upload. It has no groupwise keys, and so no pads.
    */
-  CODED;
+  CODED,
+  /**
+   * Pairwise keys on a ring, as in Bonawitz et al.: no unmasking exchange and no extra upload, for
+   * any number of colluders. <b>Every client must survive:</b> one that is lost loses the round.
+   */
+  PAIRWISE;
 
   /** Returns the name in lower case, as flags and files spell it. */
   @Override

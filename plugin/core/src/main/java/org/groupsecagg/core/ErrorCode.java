@@ -48,6 +48,7 @@ public enum ErrorCode {
   OVERWEIGHT,
   NOT_CONFIRMED,
   BAD_SHARE,
+  DEADLINE_PASSED,
 
   // Other reasons for which a client is lost.
   UNUSABLE_UPDATE,

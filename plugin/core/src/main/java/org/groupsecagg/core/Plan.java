@@ -17,6 +17,7 @@ import org.groupsecagg.core.internal.designs.TableScheme;
 import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Matrices;
+import org.groupsecagg.core.internal.pairwise.Ring;
 import org.groupsecagg.core.internal.scheme.Scheme;
 
 /**
@@ -38,8 +39,10 @@ public final class Plan {
   private final Design design;
   private final Scheme scheme;
   private final int survivors;
+  private final int colluders;
 
-  private Plan(Design design, Scheme scheme, int survivors) {
+  private Plan(Design design, Scheme scheme, int survivors, int colluders) {
+    this.colluders = colluders;
     this.design = design;
     this.scheme = scheme;
     this.survivors = survivors;
@@ -51,7 +54,8 @@ public final class Plan {
    * @throws IllegalArgumentException if the design cannot serve them
    */
   public static Plan of(Design design, int clients, int survivors, int colluders) {
-    return new Plan(design, Schemes.of(design, clients, survivors, colluders, 2), survivors);
+    return new Plan(
+        design, Schemes.of(design, clients, survivors, colluders, 2), survivors, colluders);
   }
 
   /**
@@ -80,7 +84,8 @@ public final class Plan {
               survivors);
           table.put(Set.copyOf(group), column.stream().mapToInt(Field::of).toArray());
         });
-    return new Plan(Design.PAPER, new TableScheme("custom", clients, survivors, table), survivors);
+    return new Plan(
+        Design.PAPER, new TableScheme("custom", clients, survivors, table), survivors, 0);
   }
 
   /** Returns the design. Columns of your own count as the paper's. */
@@ -95,12 +100,12 @@ public final class Plan {
 
   /** Returns how many colluders the scheme is made to tolerate. */
   public int colluders() {
-    return scheme.answers() - scheme.pieces();
+    return colluders;
   }
 
   /**
    * Returns the construction: cyclic, pairwise, three-step, Reed-Solomon, LightSecAgg with seeds,
-   * or custom.
+   * ring, or custom.
    */
   public String regime() {
     return scheme.regime();
@@ -108,7 +113,9 @@ public final class Plan {
 
   /** Returns how many clients share each key: the paper's S. */
   public int groupSize() {
-    return scheme.codedShares() > 0 ? 2 : scheme.clients() - scheme.answers() + 1;
+    return scheme.codedShares() > 0 || design == Design.PAIRWISE
+        ? 2
+        : scheme.clients() - scheme.answers() + 1;
   }
 
   /** Returns how many groups have a key. */
@@ -125,7 +132,8 @@ public final class Plan {
    * Returns the payload that a client uploads in a round for one tensor, with padding and checks.
    */
   public long uploadBytes(int parameters) {
-    return pieceBytes(parameters) * (pieces() + 1 + scheme.codedShares());
+    return pieceBytes(parameters)
+        * (pieces() + Math.min(1, scheme.answers()) + scheme.codedShares());
   }
 
   /**
@@ -159,7 +167,8 @@ public final class Plan {
             .max()
             .orElseThrow();
     long shares = (long) scheme.codedShares() * scheme.answers();
-    return (mask + shares + 2.0 * scheme.mostHeld()) / pieces() + scheme.anchors();
+    double answer = scheme.answers() == 0 ? 0 : 2.0 * scheme.mostHeld();
+    return (mask + shares + answer) / pieces() + scheme.anchors();
   }
 
   /** Checks the scheme against as many colluders as it was made for. */
@@ -176,7 +185,7 @@ public final class Plan {
         "colluders must be 0 to %d, got %d",
         scheme.clients(),
         colluders);
-    return Audit.of(scheme, colluders);
+    return scheme instanceof Ring ring ? Audit.of(ring, colluders) : Audit.of(scheme, colluders);
   }
 
   /**
@@ -190,21 +199,40 @@ public final class Plan {
     return Trace.run(scheme, survivors, inputs, dropFirst, dropSecond);
   }
 
+  /** Returns the clients that share a key in the pairwise design, the lower first; else none. */
+  public List<List<Integer>> pairs() {
+    if (!(scheme instanceof Ring ring)) {
+      return List.of();
+    }
+    return IntStream.range(0, ring.clients())
+        .boxed()
+        .flatMap(
+            i -> Arrays.stream(ring.neighbours(i)).filter(j -> i < j).mapToObj(j -> List.of(i, j)))
+        .toList();
+  }
+
+  private Coefficients coefficients() {
+    Checks.argument(
+        design != Design.PAIRWISE,
+        "the pairwise design has no answers, so it has no rows or columns; use pairs()");
+    return new Coefficients(scheme);
+  }
+
   /** Returns each client's s_k: a sub-key's coefficient in its answer is s_k times the column. */
   public List<List<Integer>> answerRows() {
-    return lists(new Coefficients(scheme).answerRows());
+    return lists(coefficients().answerRows());
   }
 
   /**
    * Returns a row for each piece: a sub-key's coefficient in its mask is the row times the column.
    */
   public List<List<Integer>> pieceRows() {
-    return lists(new Coefficients(scheme).pieceRows());
+    return lists(coefficients().pieceRows());
   }
 
   /** Returns every sub-key, owner by owner. The stream is lazy, since there can be millions. */
   public Stream<SubKey> subKeys() {
-    Coefficients table = new Coefficients(scheme);
+    Coefficients table = coefficients();
     return IntStream.range(0, scheme.clients())
         .boxed()
         .flatMap(

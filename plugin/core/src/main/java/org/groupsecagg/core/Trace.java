@@ -2,6 +2,7 @@ package org.groupsecagg.core;
 
 import java.util.Arrays;
 import java.util.Collections;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -14,6 +15,8 @@ import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.RoundKeys;
+import org.groupsecagg.core.internal.keys.Seed;
+import org.groupsecagg.core.internal.pairwise.Ring;
 import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.scheme.Scheme;
 
@@ -55,6 +58,9 @@ public record Trace(
         survivors);
 
     int pieceSize = scheme.pieceSize(inputs[0].length);
+    if (scheme instanceof Ring ring) {
+      return runPairwise(ring, inputs);
+    }
     List<RoundKeys> keys =
         IntStream.range(0, clients)
             .mapToObj(k -> RoundKeys.fresh(scheme, k, pieceSize, Workers.CALLER))
@@ -90,6 +96,25 @@ public record Trace(
         Collections.unmodifiableMap(masked),
         Collections.unmodifiableMap(answers),
         list(sum).subList(0, inputs[0].length));
+  }
+
+  private static Trace runPairwise(Ring ring, int[][] inputs) {
+    Map<Set<Integer>, Seed> seeds = new HashMap<>();
+    Symbols sum = Symbols.zeros(ring.pieceSize(inputs[0].length));
+    SortedMap<Integer, List<Integer>> masked = new TreeMap<>();
+    for (int k = 0; k < inputs.length; k++) {
+      int client = k;
+      List<Seed> own =
+          Arrays.stream(ring.neighbours(k))
+              .mapToObj(peer -> seeds.computeIfAbsent(Set.of(client, peer), pair -> Seed.random()))
+              .toList();
+      Symbols vector = Symbols.of(Arrays.stream(inputs[k]).map(Field::of).toArray(), sum.size());
+      Engine.mask(ring, k, own, vector, Workers.CALLER);
+      sum.add(vector, Workers.CALLER);
+      masked.put(k, list(vector));
+    }
+    return new Trace(
+        Collections.unmodifiableMap(masked), Map.of(), list(sum).subList(0, inputs[0].length));
   }
 
   private static List<Integer> list(Symbols symbols) {

@@ -4,8 +4,10 @@ import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CancellationException;
 import java.util.function.Predicate;
+import org.groupsecagg.flower.internal.wire.Unanswered;
 
 /** The wait behind {@link Grid#sendAndReceive}. */
 final class Replies {
@@ -41,6 +43,10 @@ final class Replies {
         List<Message> replies = grid.pullMessages(List.copyOf(waiting.keySet()));
         if (replies.isEmpty()) {
           replies = watch.lost(waiting, Duration.ofNanos(System.nanoTime() - start));
+          for (Message error : replies) {
+            String id = error.metadata().replyToMessageId();
+            Optional.ofNullable(waiting.get(id)).ifPresent(request -> Unanswered.note(request, id));
+          }
         }
         for (Message reply : replies) {
           String id = reply.metadata().replyToMessageId();
@@ -57,6 +63,7 @@ final class Replies {
         }
       }
     } finally {
+      waiting.forEach((id, request) -> Unanswered.note(request, id));
       grid.abandon(waiting.keySet());
     }
   }

@@ -166,6 +166,9 @@ public final class Pads {
      * @return the files to carry to the peers, in their order
      */
     public List<Path> make(int client, Path folder) throws IOException {
+      Checks.argument(
+          design != Design.PAIRWISE,
+          "the pairwise design has no pads; use the compact or the paper design");
       // Two survivors must be asked for here, and each mod still has to allow them.
       RoundParameters round =
           new ServerSettings(

@@ -148,6 +148,7 @@ public final class SecureAggregation implements Strategy {
     private @Nullable Privacy privacy;
     private boolean packed;
     private boolean twoExchanges;
+    private boolean oneExchange;
     private boolean strict;
     private boolean allowTwoClients;
     private double tolerance = 1e-6;
@@ -227,6 +228,16 @@ public final class SecureAggregation implements Strategy {
     }
 
     /**
+     * Makes a steady round one message and one reply, as in plain FedAvg. It chooses {@link
+     * Design#PAIRWISE}, and has clients announce their keys a round ahead. <b>It tolerates no
+     * dropout:</b> if a client is lost, the others train again.
+     */
+    public Builder oneExchange() {
+      oneExchange = true;
+      return this;
+    }
+
+    /**
      * Has each client clip its update and add its share of noise. Weights are then equal, and
      * clients report no metric and evaluate nothing. The default is the federation's setting, or
      * none.
@@ -295,16 +306,20 @@ public final class SecureAggregation implements Strategy {
      */
     public SecureAggregation build() {
       Policy policy = federation == null ? Policy.open(allowTwoClients) : federation.policy();
+      Checks.argument(
+          !oneExchange || design == null || design == Design.PAIRWISE,
+          "{oneExchange} needs the pairwise design, got %s; leave {design} unset",
+          String.valueOf(design));
       Server.Options options =
           new Server.Options(
-              design,
+              oneExchange ? Design.PAIRWISE : design,
               survivors,
               colluders,
               range,
               tolerance,
               strict,
               packed,
-              twoExchanges,
+              twoExchanges || oneExchange,
               privacy,
               inner instanceof PythonStrategy);
       Server server = new Server(options, policy, workers);

@@ -59,7 +59,7 @@ class BadClientChaosTest {
   private String changed = "";
 
   @ParameterizedTest
-  @ValueSource(strings = {"open", "hidden ahead", "coded", "federation", "pads"})
+  @ValueSource(strings = {"open", "hidden ahead", "coded", "federation", "pads", "pairwise"})
   void theRunGoesOnAndNoHonestClientIsSetAside(String settings, @TempDir Path folder)
       throws IOException {
     configure(settings, folder);
@@ -69,7 +69,8 @@ class BadClientChaosTest {
     SecureAggregation strategy = rig.builder.build();
     for (int round = 1; round <= ROUNDS; round++) {
       strategy = round % 4 == 0 ? rig.builder.build() : strategy;
-      repliesUntilChange = random.nextInt(settings.contains("federation") ? 4 : 3);
+      repliesUntilChange =
+          random.nextInt(settings.contains("federation") ? 4 : settings.equals("pairwise") ? 2 : 3);
       changed = "";
       rig.global = Rig.model(random.doubles(20, -1, 1).toArray());
       List<Message> requests =
@@ -115,6 +116,7 @@ class BadClientChaosTest {
         rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
         rig.builder.twoExchanges();
       }
+      case "pairwise" -> rig.builder.oneExchange();
       case "coded" -> rig.builder.design(Design.CODED);
       case "federation" -> FederationTest.federate(rig, folder, 2, "{}");
       case "pads" -> rig.usePads(Pads.maker(6, 4 * ROUNDS, 40).tensors(1), folder);
@@ -172,7 +174,8 @@ class BadClientChaosTest {
   }
 
   private ConfigRecord changeField(ConfigRecord header) {
-    String entry = pick(Stream.of("packet", "packet-2", "next").filter(header::has).toList());
+    String entry =
+        pick(Stream.of("packet", "packet-2", "packet-3", "next").filter(header::has).toList());
     byte[] bytes = header.getBytes(entry);
     ByteBuffer fields =
         ByteBuffer.wrap(bytes, 0, bytes.length - Integer.BYTES).order(LITTLE_ENDIAN);

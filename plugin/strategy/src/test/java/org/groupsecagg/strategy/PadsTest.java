@@ -187,7 +187,7 @@ class PadsTest {
         enrolment.admit(
             peer, party.hold(party.accept(invitation.encode(), true, false), unchanged), 1);
       }
-      Packet request = enrolment.close((node, reason) -> {}).maskRequest();
+      Packet request = enrolment.close(0, (node, reason) -> {}).maskRequest();
       Message reply =
           app.call(
               Message.to(0, Exchange.MASK.messageType(), 1, MessageCodec.pack(request)), context);

@@ -115,15 +115,17 @@ class RefusalsTest {
                 .map(Named::getPayload)
                 .map(v -> v.get("check") + " " + v.get("code").getAsString()))
         .hasSameElementsAs(checks);
-    for (String language : List.of("/src/main/.*java", "/src/groupsecagg/.*py")) {
+    for (String language : List.of("core/src/main strategy/src/main", "python/src")) {
       Set<String> cited = new HashSet<>();
-      try (Stream<Path> files = Files.walk(Path.of(".."))) {
-        for (Path source :
-            files.filter(path -> path.toString().matches(".*" + language)).toList()) {
-          Pattern.compile("Check (\\d+):")
-              .matcher(Files.readString(source))
-              .results()
-              .forEach(found -> cited.add(found.group(1)));
+      for (String folder : language.split(" ", -1)) {
+        try (Stream<Path> files = Files.walk(Path.of("..", folder))) {
+          for (Path source :
+              files.filter(path -> path.toString().matches(".*[.](java|py)")).toList()) {
+            Pattern.compile("Check (\\d+):")
+                .matcher(Files.readString(source))
+                .results()
+                .forEach(found -> cited.add(found.group(1)));
+          }
         }
       }
       assertThat(cited)

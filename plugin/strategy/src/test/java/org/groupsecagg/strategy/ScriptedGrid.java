@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy;
 
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.HashMap;
@@ -24,6 +25,7 @@ final class ScriptedGrid implements Grid {
   private final List<Message> ready = new ArrayList<>();
   private final List<Message> held = new ArrayList<>();
   private int pushed;
+  private Runnable beforePull = () -> {};
 
   /** Which replies are held back until the next exchange. */
   Predicate<Message> late = reply -> false;
@@ -33,6 +35,18 @@ final class ScriptedGrid implements Grid {
       List<ClientApp> clients, BiFunction<Message, UnaryOperator<Message>, List<Message>> script) {
     this.clients = new ArrayList<>(clients);
     this.script = script;
+  }
+
+  /** Lets a pull find the replies in this list, once so long has passed. */
+  void deliverAfter(Duration delay, List<Message> replies) {
+    long due = System.nanoTime() + delay.toNanos();
+    beforePull =
+        () -> {
+          if (System.nanoTime() - due > 0) {
+            ready.addAll(replies);
+            replies.clear();
+          }
+        };
   }
 
   @Override
@@ -66,6 +80,7 @@ final class ScriptedGrid implements Grid {
 
   @Override
   public List<Message> pullMessages(Collection<String> messageIds) {
+    beforePull.run();
     List<Message> replies = List.copyOf(ready);
     ready.clear();
     return replies;

@@ -277,7 +277,7 @@ class SumAttacksTest {
         enrolment.admit(
             k, MessageCodec.packets(MessageCodec.header(hello)), COUNTS.get(k).doubleValue());
       }
-      Summing summing = enrolment.close((node, reason) -> {});
+      Summing summing = enrolment.close(0, (node, reason) -> {});
       for (int k = 0; k < 3; k++) {
         RecordDict masked = ask(k, Exchange.MASK, MessageCodec.pack(summing.maskRequest()));
         summing.add(k, MessageCodec.unpack(masked), COUNTS.get(k).doubleValue());

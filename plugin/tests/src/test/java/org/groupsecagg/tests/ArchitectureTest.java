@@ -81,7 +81,8 @@ class ArchitectureTest {
   void theStrategyReachesCoreThroughItsDoor() {
     String client =
         "Client ClientSettings Invitation InvitationChecks Noise Contribution Kind Spread Spacing";
-    String server = "Server ServerRound Admitting Summing Unmasking Cohort Findings Model Average";
+    String server =
+        "Server ServerRound Admitting Summing Unmasking Cohort MaskRequest Findings Model Average";
     String both =
         "Packet WireVersion WireVersions UpdateSchema TensorSizes Update Policy Workers Checks"
             + " Sha256";
@@ -104,6 +105,7 @@ class ArchitectureTest {
             "field",
             "scheme",
             "keys",
+            "pairwise",
             "designs",
             "privacy",
             "encoding",

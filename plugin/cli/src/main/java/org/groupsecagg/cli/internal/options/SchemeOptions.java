@@ -31,7 +31,8 @@ public final class SchemeOptions {
       names = "--design",
       paramLabel = "D",
       description =
-          "compact, coded or paper. Default: compact, or coded for many colluders or clients.")
+          "compact, coded, paper or pairwise. Default: compact, or coded for many colluders or"
+              + " clients.")
   public @Nullable Design design;
 
   /** Starts a strategy with these flags, around a FedAvg that does not evaluate. */
@@ -66,6 +67,10 @@ public final class SchemeOptions {
         clients,
         clients,
         survivors);
+    if (design == Design.PAIRWISE) {
+      return Plan.of(
+          design, clients, survivors, Objects.requireNonNullElse(colluders, clients > 2 ? 1 : 0));
+    }
     return survivors == 1
         ? Plan.of(design, clients, 1, Objects.requireNonNullElse(colluders, 0))
         : strategy().design(design).allowTwoClients().build().plan(clients);

@@ -5,6 +5,7 @@ import static org.groupsecagg.core.ErrorCode.NO_UPDATE;
 import static org.groupsecagg.core.ErrorCode.REPEATED_ROUND;
 import static org.groupsecagg.core.ErrorCode.REPEATED_STEP;
 
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Optional;
@@ -30,10 +31,16 @@ public final class Client {
 
   private final ClientSettings settings;
   private final Map<UUID, Integer> lastRounds = new LinkedHashMap<>();
-  private ClientState state = ClientState.Resting.IDLE;
+  private ClientState state = new ClientState.Idle();
 
-  /** The key pair that was announced for a later round of training. It outlasts evaluations. */
-  private Optional<RoundKeyPair> announcedAhead = Optional.empty();
+  /** Whether the current round is one of training, and not of evaluation. */
+  private boolean training;
+
+  /**
+   * The key pairs that were announced ahead: under true for training, and under false for
+   * evaluation.
+   */
+  private final Map<Boolean, RoundKeyPair> announcedAhead = new HashMap<>();
 
   public Client(ClientSettings settings) {
     this.settings = settings;
@@ -50,9 +57,9 @@ public final class Client {
     Invitation invitation = Invitation.decode(packets);
     countRound(invitation.round());
     end();
-    // Any invitation to train uses the waiting key up, so that it cannot serve two rounds.
-    Optional<RoundKeyPair> waiting = training ? announcedAhead : Optional.empty();
-    announcedAhead = training ? Optional.empty() : announcedAhead;
+    this.training = training;
+    // Any invitation uses up the waiting key of its kind, so that the key cannot serve two rounds.
+    Optional<RoundKeyPair> waiting = Optional.ofNullable(announcedAhead.remove(training));
     Optional<RoundKeyPair> usable =
         waiting.filter(pair -> withMask && pair.round().run().equals(invitation.round().run()));
     try {
@@ -131,14 +138,13 @@ public final class Client {
 
   /** After masking, returns the announcement of a key for a later round, if the server asked. */
   public synchronized Optional<Packet> announceAhead() {
-    Optional<RoundKeyPair> next =
-        state instanceof Masked masked ? masked.nextKeyPair() : Optional.empty();
-    announcedAhead = next.or(() -> announcedAhead);
+    Optional<RoundKeyPair> next = state.nextKeyPair();
+    next.ifPresent(pair -> announcedAhead.put(training, pair));
     return next.flatMap(pair -> pair.encode().values().stream().findFirst());
   }
 
   private void end() {
     state.erase();
-    state = ClientState.Resting.IDLE;
+    state = new ClientState.Idle();
   }
 }

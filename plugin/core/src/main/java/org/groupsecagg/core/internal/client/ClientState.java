@@ -1,21 +1,30 @@
 package org.groupsecagg.core.internal.client;
 
+import java.util.Optional;
 import org.groupsecagg.core.internal.wire.Envelope;
 import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.PacketReader;
 
 /** Where a client stands in a round. Each state holds only what exists at its step. */
-sealed interface ClientState permits ClientState.Resting, Invited, ClientState.Waiting {
+sealed interface ClientState
+    permits ClientState.Idle, ClientState.Answered, Invited, ClientState.Waiting {
   /** Overwrites the secrets that the state holds. */
   void erase();
 
-  /** The states between rounds, which hold nothing. */
-  enum Resting implements ClientState {
-    /** It has not been invited yet, or has refused a request. */
-    IDLE,
-    ANSWERED;
+  /** Returns the key pair to announce for a later round, once the client has masked. */
+  default Optional<RoundKeyPair> nextKeyPair() {
+    return Optional.empty();
+  }
 
+  /** The client has not been invited yet, or has refused a request. */
+  record Idle() implements ClientState {
+    @Override
+    public void erase() {}
+  }
+
+  /** The client has sent its last reply of the round. */
+  record Answered(Optional<RoundKeyPair> nextKeyPair) implements ClientState {
     @Override
     public void erase() {}
   }

@@ -100,7 +100,9 @@ record Masked(
             workers);
     answer.add(ownTerm, workers);
     erase();
-    return new Step(Resting.ANSWERED, new Answer(answer).encode(round.request.envelope(), workers));
+    return new Step(
+        new Answered(Optional.empty()),
+        new Answer(answer).encode(round.request.envelope(), workers));
   }
 
   @Override

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.client;
 
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import org.groupsecagg.core.internal.encoding.Checksum;
@@ -8,6 +9,8 @@ import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.keys.RoundKeys;
+import org.groupsecagg.core.internal.keys.Seed;
+import org.groupsecagg.core.internal.pairwise.Ring;
 import org.groupsecagg.core.internal.policy.CheckedMaskRequest;
 import org.groupsecagg.core.internal.policy.MaskChecks;
 import org.groupsecagg.core.internal.scheme.Engine;
@@ -17,6 +20,7 @@ import org.groupsecagg.core.internal.wire.KeyAnnouncement;
 import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 import org.groupsecagg.core.internal.wire.MaskedUpdate;
+import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.PacketReader;
 import org.groupsecagg.core.internal.wire.WireVersion;
 
@@ -39,14 +43,15 @@ record Trained(
   public Step take(PacketReader in) {
     KeyAnnouncement announced = keyPair.announcement(in.envelope().version());
     MaskRequest request = MaskRequest.decode(in, announced.schema());
-    return mask(
-        new MaskChecks(settings.policy(), invitation, announced, update).check(request, in.hash()));
+    CheckedMaskRequest round =
+        new MaskChecks(settings.policy(), invitation, announced, update).check(request, in.hash());
+    invitation.cost().ifPresent(settings.charge());
+    return request.isPairwise() ? maskPairwise(round) : mask(round);
   }
 
   /** Sends the update under a fresh mask, and each peer its share of the keys behind that mask. */
   private Step mask(CheckedMaskRequest round) {
     Workers workers = settings.workers();
-    invitation.cost().ifPresent(settings.charge());
     int pieceSize = round.scheme.pieceSize(round.encoder.symbols());
     PadStore pads = settings.pads();
     RoundKeys keys =
@@ -57,14 +62,11 @@ record Trained(
     try {
       List<EncryptedShare> shares = peers.seal(keyPair.key(), update.examples());
       keyPair.erase();
-      Symbols vector = Symbols.zeros(round.scheme.pieces() * pieceSize);
-      round.encoder.encode(update, round.request.weight(update.examples()), vector, workers);
-      update.checkUnchanged();
-      Checksum.append(vector, round.transcript, workers);
+      Symbols vector = encode(round);
       Symbols ownTerm = Engine.maskAndKeep(round.scheme, round.self, keys.own(), vector, workers);
       return new Step(
           new Masked(
-              settings, round, peers, ownTerm, update.examples(), nextKeyPair(round.request)),
+              settings, round, peers, ownTerm, update.examples(), keyPairAhead(round.request)),
           new MaskedUpdate(shares, vector).encode(round.request.envelope(), workers));
     } catch (RuntimeException | Error e) {
       peers.erase();
@@ -72,8 +74,44 @@ record Trained(
     }
   }
 
+  /**
+   * Sends the update under masks that its neighbours' cancel. That ends the round for this client.
+   */
+  private Step maskPairwise(CheckedMaskRequest round) {
+    List<Seed> seeds = new ArrayList<>();
+    try {
+      for (int peer : ((Ring) round.scheme).neighbours(round.self)) {
+        seeds.add(
+            keyPair
+                .key()
+                .pairSeed(
+                    round.self, peer, round.request.member(peer).publicKey(), round.transcript));
+      }
+      Symbols vector = encode(round);
+      Engine.mask(round.scheme, round.self, seeds, vector, settings.workers());
+      Packet reply =
+          new MaskedUpdate(List.of(), vector).encode(round.request.envelope(), settings.workers());
+      MaskChecks.checkDeadline(round.request);
+      return new Step(new Answered(keyPairAhead(round.request)), reply);
+    } finally {
+      keyPair.erase();
+      seeds.forEach(Seed::erase);
+    }
+  }
+
+  /** Returns the weighted update as symbols, with its checksum and no mask yet. */
+  private Symbols encode(CheckedMaskRequest round) {
+    Symbols vector =
+        Symbols.zeros(round.scheme.pieces() * round.scheme.pieceSize(round.encoder.symbols()));
+    round.encoder.encode(
+        update, round.request.weight(update.examples()), vector, settings.workers());
+    update.checkUnchanged();
+    Checksum.append(vector, round.transcript, settings.workers());
+    return vector;
+  }
+
   /** Returns a key pair for a later round, if the server asked for one. */
-  private Optional<RoundKeyPair> nextKeyPair(MaskRequest request) {
+  private Optional<RoundKeyPair> keyPairAhead(MaskRequest request) {
     return invitation.wantsKeyAhead() && request.has(WireVersion.Capability.KEYS_AHEAD)
         ? RoundKeyPair.forLaterRound(settings, request.envelope(), update)
         : Optional.empty();

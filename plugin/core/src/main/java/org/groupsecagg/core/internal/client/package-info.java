@@ -10,6 +10,8 @@
  * <li>It answers with one combination of the survivors' keys. U answers unmask the survivors' sum.
  * </ol>
  * 
+ * <p>In the pairwise design the masks cancel by themselves, so the round ends with the second step.
+ *
  * <p>Without a federation, the server is trusted to follow the protocol: it could otherwise invent this client's peers.
  */
 @NullMarked

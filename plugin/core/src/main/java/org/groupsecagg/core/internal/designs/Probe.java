@@ -22,7 +22,7 @@ public final class Probe {
   public Probe(Scheme scheme, int owner) {
     int count = scheme.subKeys(owner);
     int size = count + count % 2;
-    List<SymbolSource> keys = IntStream.range(0, count).mapToObj(Probe::unit).toList();
+    List<SymbolSource> keys = IntStream.range(0, count).mapToObj(SymbolSource::unit).toList();
     Symbols vector = Symbols.zeros(size * scheme.pieces());
     Symbols kept = Engine.maskAndKeep(scheme, owner, keys, vector, Workers.CALLER);
     masks = new int[scheme.pieces()][count];
@@ -58,18 +58,5 @@ public final class Probe {
   /** A row for each client's Y. */
   public int[][] answers() {
     return answers;
-  }
-
-  private static SymbolSource unit(int index) {
-    return (word, spare) -> {
-      int[] ahead = {index / 2 - word};
-      return (block, words) -> {
-        Arrays.fill(block, 0, words, 0);
-        if (ahead[0] >= 0 && ahead[0] < words) {
-          block[ahead[0]] = 1L << (index % 2 * Integer.SIZE);
-        }
-        ahead[0] -= words;
-      };
-    };
   }
 }

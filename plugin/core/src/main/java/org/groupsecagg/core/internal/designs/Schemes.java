@@ -6,6 +6,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
+import org.groupsecagg.core.internal.pairwise.Ring;
 import org.groupsecagg.core.internal.scheme.Scheme;
 
 /** Builds schemes, and refuses the settings that none serves. */
@@ -22,6 +23,15 @@ public final class Schemes {
   public static Scheme of(Design design, int clients, int survivors, int colluders, int version) {
     int answers = answers(clients, survivors, colluders);
     return switch (design) {
+      case PAIRWISE -> {
+        Checks.argument(
+            survivors == clients,
+            "in the pairwise design all %d clients must survive, got %d; leave {survivors} unset,"
+                + " or use another design",
+            clients,
+            survivors);
+        yield Ring.against(clients, colluders);
+      }
       case COMPACT -> new CompactScheme(clients, answers, colluders, version > 1);
       case CODED -> {
         Checks.argument(

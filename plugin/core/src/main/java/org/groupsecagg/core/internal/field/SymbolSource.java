@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.field;
 
+import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 
 /** A vector that can be read block by block from any word: a key stream, a pad or an answer. */
@@ -14,6 +15,20 @@ public interface SymbolSource {
   /** Returns this source without its first words. */
   default SymbolSource from(int start) {
     return (word, spare) -> open(start + word, spare);
+  }
+
+  /** Returns the vector with a 1 at this index and zeros elsewhere. */
+  static SymbolSource unit(int index) {
+    return (word, spare) -> {
+      int[] ahead = {index / 2 - word};
+      return (block, words) -> {
+        Arrays.fill(block, 0, words, 0);
+        if (ahead[0] >= 0 && ahead[0] < words) {
+          block[ahead[0]] = 1L << (index % 2 * Integer.SIZE);
+        }
+        ahead[0] -= words;
+      };
+    };
   }
 
   /** A position in a source, for one thread. */

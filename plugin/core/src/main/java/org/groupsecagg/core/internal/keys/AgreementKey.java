@@ -29,7 +29,8 @@ public final class AgreementKey {
   public static final int TAG_BYTES = 16;
   private static final int STEP_BYTES = 1024;
 
-  private static final byte[] LABEL = "groupsecagg/1 box".getBytes(US_ASCII);
+  private static final byte[] SHARE_LABEL = "groupsecagg/1 box".getBytes(US_ASCII);
+  private static final byte[] PAIR_LABEL = "groupsecagg/3 pair".getBytes(US_ASCII);
 
   /** 0, 1, the two points of order 8, p-1, p and p+1: the points that {@link #isWeak} knows. */
   static final Set<String> LOW_ORDER =
@@ -67,6 +68,27 @@ public final class AgreementKey {
 
   /** Agrees on a key for each direction, good for one share under this transcript. */
   public Channel channel(int self, int peer, byte[] peerKey, Secret link, byte[] transcript) {
+    byte[] material = agree(peer, peerKey, link);
+    Channel channel =
+        new Channel(
+            derive(material, transcript, SHARE_LABEL, self, peer),
+            derive(material, transcript, SHARE_LABEL, peer, self),
+            peer,
+            transcript);
+    Arrays.fill(material, (byte) 0);
+    return channel;
+  }
+
+  /** Agrees with a neighbour on the seed of their pairwise mask, under this transcript. */
+  public Seed pairSeed(int self, int peer, byte[] peerKey, byte[] transcript) {
+    byte[] material = agree(peer, peerKey, Secret.none());
+    Secret seed =
+        derive(material, transcript, PAIR_LABEL, Math.min(self, peer), Math.max(self, peer));
+    Arrays.fill(material, (byte) 0);
+    return new Seed(seed, 0);
+  }
+
+  private byte[] agree(int peer, byte[] peerKey, Secret link) {
     byte[] material = new byte[PUBLIC_BYTES + link.bytes.length];
     // Check 36: with a key of low order, anyone knows the shared secret.
     Checks.require(
@@ -75,25 +97,18 @@ public final class AgreementKey {
         "client %d has a low-order public key, which would expose the seeds; check the server",
         peer);
     System.arraycopy(link.bytes, 0, material, PUBLIC_BYTES, link.bytes.length);
-    Channel channel =
-        new Channel(
-            derive(material, transcript, self, peer),
-            derive(material, transcript, peer, self),
-            peer,
-            transcript);
-    Arrays.fill(material, (byte) 0);
-    return channel;
+    return material;
   }
 
   public void erase() {
     secret.erase();
   }
 
-  private static Secret derive(byte[] material, byte[] transcript, int from, int to) {
+  private static Secret derive(byte[] material, byte[] transcript, byte[] label, int from, int to) {
     byte[] info =
-        ByteBuffer.allocate(LABEL.length + 2 * Integer.BYTES)
+        ByteBuffer.allocate(label.length + 2 * Integer.BYTES)
             .order(LITTLE_ENDIAN)
-            .put(LABEL)
+            .put(label)
             .putInt(from)
             .putInt(to)
             .array();

@@ -59,6 +59,11 @@ public final class Seed implements SymbolSource {
         .toList();
   }
 
+  /** Overwrites the secret that this seed lies in. */
+  public void erase() {
+    secret.erase();
+  }
+
   /** Returns the stream's first symbols. */
   public int[] symbols(int count) {
     Symbols symbols = Symbols.zeros(count + count % 2);

@@ -39,6 +39,7 @@ public final class InvitationChecks {
     // Check 12: with noise, a client whose training fails sends a zero update and no refusal. A
     // server could ask for a token amount, make all but one client fail, and read that one's
     // update.
+    // A client without a federation trusts the server anyway.
     Checks.require(
         noise == null || demanded != null || !policy.isFederation(),
         NOISE_NOT_AGREED,
@@ -59,7 +60,8 @@ public final class InvitationChecks {
     return new Invitation(
         invitation.round(),
         versions,
-        invitation.wantsKeyAhead() && training,
+        invitation.wantsKeyAhead()
+            && (training || versions.get(0).has(WireVersion.Capability.EVALUATION_KEYS_AHEAD)),
         noise,
         tellsFit ? invitation.proposed() : Map.of());
   }

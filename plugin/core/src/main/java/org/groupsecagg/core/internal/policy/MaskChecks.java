@@ -2,7 +2,9 @@ package org.groupsecagg.core.internal.policy;
 
 import static org.groupsecagg.core.ErrorCode.BAD_COHORT;
 import static org.groupsecagg.core.ErrorCode.COUNT_GREW;
+import static org.groupsecagg.core.ErrorCode.DEADLINE_PASSED;
 import static org.groupsecagg.core.ErrorCode.DIFFERENT_REQUEST;
+import static org.groupsecagg.core.ErrorCode.IMPOSSIBLE_SETTINGS;
 import static org.groupsecagg.core.ErrorCode.KEYS_MISMATCH;
 import static org.groupsecagg.core.ErrorCode.MIXED_METRICS;
 import static org.groupsecagg.core.ErrorCode.NOISE_CHANGED;
@@ -59,6 +61,10 @@ public record MaskChecks(
     int self = findSelf(request);
     checkKeySource(request, self);
     checkVector(request);
+    if (request.isPairwise()) {
+      checkPairwise(request);
+    }
+    checkDeadline(request);
     UpdateEncoder encoder = request.encoder(policy.letsRangesFollow());
     // Check 19: not every design has a scheme for every K, U and T.
     return new CheckedMaskRequest(
@@ -104,9 +110,9 @@ public record MaskChecks(
   }
 
   /**
-   * Check 30: the place must have this client's identity as well as its key. A server could
-   * otherwise put a second instance of the client in a colluder's place, and have it sign a second
-   * list.
+   * Check 30: the place must have this client's identity as well as its key. If the client runs
+   * twice, a server could otherwise list the second instance's key under a colluder's identity, and
+   * so get this client's signature on two lists of survivors.
    */
   private int findSelf(MaskRequest request) {
     return request.members().keySet().stream()
@@ -135,6 +141,36 @@ public record MaskChecks(
         KEYS_MISMATCH,
         "the round does not match this client's keys; all clients must use seeds, or all the same"
             + " set of pads");
+  }
+
+  /** No later step follows, so the cohort is checked now as the list of survivors. */
+  private void checkPairwise(MaskRequest request) {
+    // Check 19: there is no list to sign, and the keys come from a key agreement.
+    Checks.require(
+        !request.confirm() && request.padSet().isEmpty(),
+        IMPOSSIBLE_SETTINGS,
+        "the peer's settings are impossible: the pairwise design has no confirmation and no pads");
+    policy.checkWeights(
+        request.statedExamples(request.members().keySet()), request.parameters().colluders());
+    // Check 35: no peer learns the true counts, so the announced ones must be close to them.
+    Checks.require(
+        MaskRequest.GROWTH * update.examples() >= announced.member().examples(),
+        COUNT_GREW,
+        "its example count has more than halved since the round was scaled; it joins again next"
+            + " round");
+  }
+
+  /**
+   * Check 41: after the deadline, the server may train the same model without this client. A late
+   * update would complete the first sum, and the two would give away their difference.
+   */
+  public static void checkDeadline(MaskRequest request) {
+    Checks.require(
+        request.deadline() == 0
+            || Long.compareUnsigned(System.currentTimeMillis(), request.deadline()) <= 0,
+        DEADLINE_PASSED,
+        "the round's deadline has passed, so this client sends no masked update; raise the server's"
+            + " timeout, or set this client's clock");
   }
 
   private void checkVector(MaskRequest request) {

@@ -136,9 +136,10 @@ public final class Admitting {
   /**
    * Forms the largest cohort that can run, from clients that fit together.
    *
+   * @param deadline for the masked updates, if the round's version has one
    * @param excluded told of each client left out, and why
    */
-  public Summing close(BiConsumer<Long, SecureAggregationException> excluded) {
+  public Summing close(long deadline, BiConsumer<Long, SecureAggregationException> excluded) {
     Checks.require(
         !announcements.isEmpty(),
         TOO_FEW_CLIENTS,
@@ -162,7 +163,7 @@ public final class Admitting {
     SecureAggregationException failure = null;
     for (Candidate candidate : candidates) {
       try {
-        Summing summing = candidate.start();
+        Summing summing = candidate.start(deadline);
         candidate.leftOut(announcements).forEach(excluded);
         return summing;
       } catch (SecureAggregationException | IllegalArgumentException e) {

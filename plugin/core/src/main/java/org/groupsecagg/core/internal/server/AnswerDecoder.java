@@ -47,6 +47,10 @@ final class AnswerDecoder {
     this.sum = sum;
     this.transcript = transcript;
     this.workers = workers;
+    if (scheme.answers() == 0) {
+      // Pairwise masks have cancelled already.
+      state = Checksum.holds(sum, transcript, workers) ? State.UNMASKED : State.SPOILED;
+    }
   }
 
   void add(int client, Symbols answer) {

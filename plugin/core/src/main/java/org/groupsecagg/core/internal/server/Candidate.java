@@ -124,7 +124,7 @@ final class Candidate {
   }
 
   /** Leaves out each client that would cost the others the round, and starts it with the rest. */
-  Summing start() {
+  Summing start(long deadline) {
     if (usual.pads() != null) {
       Set<Integer> taken = new HashSet<>();
       removeIf(
@@ -137,7 +137,8 @@ final class Candidate {
       removeLackingMetrics();
     }
     removeOverweight();
-    return new Summing(settings, new Cohort(maskRequest(), indices(), List.copyOf(group.values())));
+    return new Summing(
+        settings, new Cohort(maskRequest(deadline), indices(), List.copyOf(group.values())));
   }
 
   /** All clients spend every pad up to the round's, so one client must not choose it alone. */
@@ -221,7 +222,7 @@ final class Candidate {
     return indices;
   }
 
-  private MaskRequest maskRequest() {
+  private MaskRequest maskRequest(long deadline) {
     Model model = basis.model();
     UpdateSchema schema =
         UpdateSchema.ofSum(
@@ -245,7 +246,8 @@ final class Candidate {
             : group.values().stream().mapToInt(its -> pads(its).next()).max().orElseThrow(),
         model.digest(version.has(WireVersion.Capability.QUICK_DIGEST)),
         new VectorLayout(schema, noise == null ? basis.scales(schema, narrow) : List.of(), noise),
-        members);
+        members,
+        version.has(WireVersion.Capability.DEADLINE) ? deadline : 0);
   }
 
   private double examples(long node) {

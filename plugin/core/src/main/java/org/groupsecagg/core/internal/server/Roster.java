@@ -16,7 +16,8 @@ import org.groupsecagg.core.internal.wire.WireVersions;
 /** What the server remembers of its nodes from round to round. Losing it costs only time. */
 final class Roster {
   private final Map<Long, WireVersion> versions = new HashMap<>();
-  private final Map<Long, Waiting> waiting = new HashMap<>();
+  private final Map<Long, Waiting> forTraining = new HashMap<>();
+  private final Map<Long, Waiting> forEvaluation = new HashMap<>();
   private final Map<Long, Double> examples = new HashMap<>();
   private final Map<String, Integer> lastPads = new HashMap<>();
   private final Set<UpdateSchema.Name> rounded = new HashSet<>();
@@ -38,12 +39,13 @@ final class Roster {
     versions.put(node, newest);
   }
 
-  void noteWaiting(long node, Waiting announcement) {
-    waiting.put(node, announcement);
+  void noteWaiting(boolean training, long node, Waiting announcement) {
+    (training ? forTraining : forEvaluation).put(node, announcement);
   }
 
   /** Returns the keys that these nodes have waiting. An invitation uses them up. */
-  Map<Long, Waiting> takeWaiting(Set<Long> nodes) {
+  Map<Long, Waiting> takeWaiting(boolean training, Set<Long> nodes) {
+    Map<Long, Waiting> waiting = training ? forTraining : forEvaluation;
     Map<Long, Waiting> taken = new HashMap<>(waiting);
     taken.keySet().retainAll(nodes);
     waiting.keySet().removeAll(nodes);

@@ -42,6 +42,7 @@ public final class Server {
   /**
    * What a user can set. A null setting takes its default.
    *
+   * @param keysAhead whether clients announce their next key beside their masked update
    * @param fractions whether the average of integers keeps its fraction, as in Flower's FedAvg
    */
   public record Options(
@@ -52,7 +53,7 @@ public final class Server {
       double tolerance,
       boolean strict,
       boolean packed,
-      boolean twoExchanges,
+      boolean keysAhead,
       @Nullable Privacy privacy,
       boolean fractions) {}
 
@@ -164,8 +165,7 @@ public final class Server {
             .toList();
     lastTraining = lastTraining.next(number);
     Invitation invitation =
-        new Invitation(
-            lastTraining, versions, options.twoExchanges(), noise, ranges.propose(model));
+        new Invitation(lastTraining, versions, options.keysAhead(), noise, ranges.propose(model));
     return new ServerRound(this, invitation, model, true);
   }
 
@@ -173,7 +173,13 @@ public final class Server {
     return (version.has(WireVersion.Capability.HIDDEN_METRICS)
             || !(addsNoise() || policy().isStrictFederation()))
         && (version.has(WireVersion.Capability.MEASUREMENTS) || !options.packed())
-        && (options.design() == null || version.designs().contains(options.design()));
+        && suitsDesign(version);
+  }
+
+  /** The version that brought the pairwise design may still change, so no other design uses it. */
+  private boolean suitsDesign(WireVersion version) {
+    return (options.design() == null || version.designs().contains(options.design()))
+        && version.designs().contains(Design.PAIRWISE) == (options.design() == Design.PAIRWISE);
   }
 
   /** Starts a round of evaluation under the mask, unless the model has had one. */
@@ -186,9 +192,11 @@ public final class Server {
     lastEvaluation = lastEvaluation.next(number);
     List<WireVersion> versions =
         WireVersions.ALL.stream()
-            .filter(v -> v.has(WireVersion.Capability.HIDDEN_METRICS))
+            .filter(v -> v.has(WireVersion.Capability.HIDDEN_METRICS) && suitsDesign(v))
             .toList();
-    Invitation invitation = new Invitation(lastEvaluation, versions, false, null, Map.of());
+    boolean keysAhead =
+        options.keysAhead() && versions.get(0).has(WireVersion.Capability.EVALUATION_KEYS_AHEAD);
+    Invitation invitation = new Invitation(lastEvaluation, versions, keysAhead, null, Map.of());
     return new ServerRound(this, invitation, model, false);
   }
 

@@ -61,15 +61,15 @@ public final class ServerRound {
   /**
    * Forms the cohort before training, if all these nodes announced keys ahead that fit together.
    */
-  public Optional<Summing> formAhead(Set<Long> nodes) {
-    Map<Long, Roster.Waiting> waiting = training ? server.roster.takeWaiting(nodes) : Map.of();
+  public Optional<Summing> formAhead(Set<Long> nodes, long deadline) {
+    Map<Long, Roster.Waiting> waiting = server.roster.takeWaiting(training, nodes);
     if (waiting.size() < nodes.size()) {
       return Optional.empty();
     }
     try {
       Admitting ahead = startAdmitting();
       waiting.forEach((node, its) -> ahead.admitAhead(node, its.announcement(), its.sent()));
-      return Optional.of(ahead.close((node, reason) -> {}))
+      return Optional.of(ahead.close(deadline, (node, reason) -> {}))
           .filter(summing -> summing.cohort.nodes().size() == nodes.size())
           .map(this::enter);
     } catch (SecureAggregationException e) {
@@ -98,8 +98,8 @@ public final class ServerRound {
 
   /** Forms the cohort from the admitted clients, and tells of each that is left out, and why. */
   public Summing formCohort(
-      Admitting admitting, BiConsumer<Long, SecureAggregationException> excluded) {
-    Summing summing = enter(admitting.close(excluded));
+      Admitting admitting, long deadline, BiConsumer<Long, SecureAggregationException> excluded) {
+    Summing summing = enter(admitting.close(deadline, excluded));
     if (training || server.roster.hidingShare() == 0) {
       List<Long> nodes = findings.cohort;
       server.roster.noteHiding(
@@ -116,7 +116,7 @@ public final class ServerRound {
       server.roster.noteSpent(cohort.request().padSet(), cohort.request().pad());
       KeyAnnouncement.PadState.warning(cohort.padsLeft().get()).ifPresent(findings.warnings::add);
       // A key that is waiting was announced with the pad that this round spends.
-      server.roster.takeWaiting(Set.copyOf(cohort.nodes()));
+      server.roster.takeWaiting(true, Set.copyOf(cohort.nodes()));
     }
     if (cohort.leavesMetricsOut()) {
       findings.warn(
@@ -130,7 +130,8 @@ public final class ServerRound {
   public void keepKeyAhead(Summing summing, long node, Packet announcement) {
     if (invitation.wantsKeyAhead()) {
       server.roster.noteVersion(node, summing.request.envelope().version());
-      server.roster.noteWaiting(node, new Roster.Waiting(announcement, summing.request.envelope()));
+      server.roster.noteWaiting(
+          training, node, new Roster.Waiting(announcement, summing.request.envelope()));
     }
   }
 
@@ -139,7 +140,9 @@ public final class ServerRound {
     try {
       unmasking = summing.close();
     } catch (SecureAggregationException e) {
-      if (e.code() != TOO_FEW_SURVIVORS && !summing.request.ahead()) {
+      if (summing.request.isPairwise()) {
+        blameAbsences(summing);
+      } else if (e.code() != TOO_FEW_SURVIVORS && !summing.request.ahead()) {
         blameAbsence(summing);
       }
       throw e;
@@ -169,6 +172,28 @@ public final class ServerRound {
                         + " delivered no masked update"));
   }
 
+  /** In the pairwise design any client could end the run, by announcing keys and never masking. */
+  private void blameAbsences(Summing summing) {
+    List<Long> absent = summing.cohort.nodes(index -> !summing.shares.containsKey(index));
+    // When most are absent, the cause is not theirs.
+    if (2 * absent.size() < summing.cohort.nodes().size()) {
+      absent.stream()
+          .filter(server.suspensions::noteSuspect)
+          .forEach(
+              node ->
+                  setAside(
+                      node,
+                      "it has again delivered no masked update, which loses a pairwise round"));
+    }
+  }
+
+  /**
+   * Notes that the server holds all of a pairwise round's masked updates, though it cannot use one.
+   */
+  public void noteUnusableSum(Summing summing) {
+    noteSum(summing.cohort.nodes());
+  }
+
   private void setAside(long node, String reason) {
     findings.setAside.computeIfAbsent(node, key -> server.suspensions.add(node, reason));
   }
@@ -182,7 +207,7 @@ public final class ServerRound {
   /** Unmasks the sum, and has the ranges follow it. Call it once. */
   public Average decode(Cohort cohort, Unmasking unmasking) {
     if (unmasking.hasSeenSum()) {
-      noteSum();
+      noteSum(findings.survivors);
     }
     try {
       return judged(cohort, unmasking.decode());
@@ -196,11 +221,10 @@ public final class ServerRound {
     }
   }
 
-  private void noteSum() {
+  private void noteSum(List<Long> survivors) {
     if (!training) {
       server.history.noteEvaluated(model);
-    } else if (server.history.noteTrained(model, Set.copyOf(findings.survivors))
-        && !server.addsNoise()) {
+    } else if (server.history.noteTrained(model, Set.copyOf(survivors)) && !server.addsNoise()) {
       findings.warn(
           "an earlier sum was for the same model and other clients, so the difference of the two"
               + " exposes those in only one; keep no copy of the earlier sum, or add noise");

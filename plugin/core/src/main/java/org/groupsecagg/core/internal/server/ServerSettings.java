@@ -35,6 +35,10 @@ public record ServerSettings(
           survivors == null ? policy.minSurvivors() : survivors,
           colluders == null ? policy.minColluders() : colluders);
     }
+    Checks.argument(
+        design != Design.PAIRWISE || survivors == null || survivors == policy.members().size(),
+        "in the pairwise design every client of a round must survive; leave {survivors} unset, or"
+            + " use another design");
     if (survivors != null) {
       Checks.argument(
           survivors >= policy.minSurvivors() || policy.isFederation(),
@@ -95,7 +99,11 @@ public record ServerSettings(
     int usualColluders = design == Design.PAPER || (survivors != null && survivors < 3) ? 0 : 1;
     return Checks.text(
         "survivors: %s; colluders: %d; design: %s",
-        survivors == null ? "four fifths of each cohort, at least " + fewestClients() : survivors,
+        survivors != null
+            ? survivors
+            : (design == Design.PAIRWISE ? "all" : "four fifths")
+                + " of each cohort, at least "
+                + fewestClients(),
         colluders == null ? Math.max(usualColluders, policy.minColluders()) : colluders,
         design == null ? "the cheaper of compact and coded" : design);
   }
@@ -110,7 +118,8 @@ public record ServerSettings(
     int t = colluders == null ? Math.max(byDefault, policy.minColluders()) : colluders;
     int fewest = Math.max(policy.minSurvivors(), t + 2);
     int majority = policy.confirmSurvivors() ? (clients + t) / 2 + 1 : 0;
-    int u = survivors == null ? Math.max(Math.max(fewest, majority), clients * 4 / 5) : survivors;
+    int usual = design == Design.PAIRWISE ? clients : clients * 4 / 5;
+    int u = survivors == null ? Math.max(Math.max(fewest, majority), usual) : survivors;
     Checks.argument(
         clients != 2 || u != 3 || policy.minSurvivors() != 3 || policy.isFederation(),
         TWO_CLIENTS,

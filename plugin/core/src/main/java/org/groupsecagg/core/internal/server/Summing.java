@@ -43,7 +43,7 @@ public final class Summing {
   final UpdateEncoder encoder;
   final Symbols sum;
 
-  /** The indices of the cohort, in the order in which each client lists its shares. */
+  /** The clients that are sent shares, in the order in which each client lists them. */
   final List<Integer> holders;
 
   /** What each client that has delivered sent for its peers, and its true example count. */
@@ -57,7 +57,7 @@ public final class Summing {
     this.cohort = cohort;
     this.request = cohort.request();
     this.encodedRequest = request.encode();
-    this.holders = List.copyOf(request.members().keySet());
+    this.holders = request.isPairwise() ? List.of() : List.copyOf(request.members().keySet());
     this.scheme = request.scheme();
     this.encoder = request.encoder(settings.policy().letsRangesFollow());
     scheme.checkShares(pieceSize());
@@ -123,12 +123,24 @@ public final class Summing {
 
   /** Fixes the list of survivors, unless they are too few, too uneven or too light. */
   public Unmasking close() {
+    Checks.require(
+        !request.isPairwise() || isComplete(),
+        TOO_FEW_SURVIVORS,
+        "too few survivors: %d of %d clients delivered a masked update, and the pairwise design"
+            + " needs all; see each client's reason, or use a design that allows dropouts",
+        shares.size(),
+        request.members().size());
     requireEnough(shares.size(), request.parameters().survivors(), "delivered a masked update");
     int colluders = request.parameters().colluders();
     settings.policy().checkWeights(request.statedExamples(shares.keySet()), colluders);
     settings.policy().checkWeights(List.copyOf(examples.values()), colluders);
     checkLostWeight();
     return new Unmasking(this);
+  }
+
+  /** Returns whether every client of the cohort has delivered. */
+  public boolean isComplete() {
+    return shares.size() == request.members().size();
   }
 
   double examples(long survivor) {

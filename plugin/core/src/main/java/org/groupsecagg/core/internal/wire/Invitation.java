@@ -7,6 +7,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.OptionalDouble;
 import java.util.TreeMap;
+import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.privacy.Noise;
@@ -36,8 +37,17 @@ public record Invitation(
     int newest = WireVersions.ALL.indexOf(versions.get(versions.size() - 1));
     WireVersions.ALL
         .subList(0, newest + 1)
-        .forEach(version -> packets.put(version, version.writeInvitation(this)));
+        .forEach(version -> packets.put(version, encode(version)));
     return packets;
+  }
+
+  /** A client that cannot run the round's design gets a packet that it refuses before it trains. */
+  private Packet encode(WireVersion version) {
+    WireVersion oldest = versions.get(0);
+    return version.designs().contains(Design.PAIRWISE)
+            || !oldest.designs().contains(Design.PAIRWISE)
+        ? version.writeInvitation(this)
+        : new PacketWriter(Kind.INVITE, new Envelope(round, oldest)).finish();
   }
 
   /** Reads the newest of the packets. */

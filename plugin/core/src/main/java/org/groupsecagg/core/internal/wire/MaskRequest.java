@@ -8,6 +8,7 @@ import java.util.HexFormat;
 import java.util.List;
 import java.util.SortedMap;
 import java.util.TreeMap;
+import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.designs.RoundParameters;
@@ -29,6 +30,7 @@ import org.groupsecagg.core.internal.scheme.Scheme;
  * @param padSet the pads' digest in hexadecimal, or empty for seeds
  * @param model a digest of the request that the apps were sent
  * @param members the cohort by index; with pads, absent clients leave gaps
+ * @param deadline when clients stop sending masked updates, in milliseconds since 1970; 0 for never
  */
 @SuppressWarnings("ArrayRecordComponent")
 public record MaskRequest(
@@ -39,7 +41,8 @@ public record MaskRequest(
     int pad,
     byte[] model,
     VectorLayout layout,
-    SortedMap<Integer, Member> members) {
+    SortedMap<Integer, Member> members,
+    long deadline) {
 
   /** By what factor an example count may have grown since it was announced ahead. */
   public static final double GROWTH = 2;
@@ -59,6 +62,11 @@ public record MaskRequest(
         ? new ExactEncoder(
             layout, parameters.clients(), has(WireVersion.Capability.MEASUREMENTS), measure)
         : new NoisyEncoder(layout, noise, parameters);
+  }
+
+  /** Returns whether the masks cancel in the sum of the whole cohort, so that nobody answers. */
+  public boolean isPairwise() {
+    return parameters.design() == Design.PAIRWISE;
   }
 
   public Member member(int index) {
@@ -93,6 +101,9 @@ public record MaskRequest(
         .list(layout.scales(), (to, scale) -> to.f64(scale.range()))
         .list(List.copyOf(members.keySet()), (to, index) -> member(index).write(to.u32(index)));
     envelope.version().writeLayout(layout, out);
+    if (has(WireVersion.Capability.DEADLINE)) {
+      out.u64(deadline);
+    }
     return out.finish();
   }
 
@@ -114,7 +125,9 @@ public record MaskRequest(
       members.put(index, Member.read(in));
     }
     VectorLayout layout = in.envelope().version().readLayout(in, ranges, wholeModel);
+    long deadline = in.envelope().version().has(WireVersion.Capability.DEADLINE) ? in.u64() : 0;
     return in.end(
-        new MaskRequest(in.envelope(), parameters, confirm, padSet, pad, model, layout, members));
+        new MaskRequest(
+            in.envelope(), parameters, confirm, padSet, pad, model, layout, members, deadline));
   }
 }

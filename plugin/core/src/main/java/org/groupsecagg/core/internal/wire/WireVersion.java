@@ -31,15 +31,25 @@ public interface WireVersion {
     /** Skips the confirmation when all must survive, since only one list is then possible. */
     IMPLIED_CONFIRMATION,
     /** Sends a large header as an array, which Flower cuts into chunks. */
-    LARGE_HEADERS
+    LARGE_HEADERS,
+    /** Announces keys ahead in masked evaluations too. */
+    EVALUATION_KEYS_AHEAD,
+    /** Gives the mask request a deadline. */
+    DEADLINE,
+    /** Cuts a large payload into segments. */
+    SEGMENTS,
+    /** Starts a refusal with its code. */
+    CODED_REFUSALS
   }
 
   /**
    * What a client's refusal means.
    *
-   * @param number for a bad share the index of its sender; for an unusable update the example count
+   * @param number for a bad share the index of its sender; for an unusable update the example
+   *     count; for an unknown version its number
+   * @param text what it says to people
    */
-  record Refusal(ErrorCode code, OptionalDouble number) {}
+  record Refusal(ErrorCode code, OptionalDouble number, String text) {}
 
   /** Returns the number that starts each packet. */
   int number();

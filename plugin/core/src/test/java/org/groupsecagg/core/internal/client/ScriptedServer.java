@@ -136,13 +136,21 @@ final class ScriptedServer {
   }
 
   Map<WireVersion, Packet> invite() {
-    return new Invitation(round, WireVersions.ALL, ahead, noise, Map.of()).encode();
+    return new Invitation(round, WireVersions.ALL.subList(0, 2), ahead, noise, Map.of()).encode();
   }
 
   MaskRequest request() {
     List<Scale> scales = noise == null ? List.of(new Scale(range, false)) : List.of();
     return new MaskRequest(
-        envelope(), terms, confirm, "", 0, model, new VectorLayout(form, scales, noise), members);
+        envelope(),
+        terms,
+        confirm,
+        "",
+        0,
+        model,
+        new VectorLayout(form, scales, noise),
+        members,
+        0);
   }
 
   void mask(int client) {

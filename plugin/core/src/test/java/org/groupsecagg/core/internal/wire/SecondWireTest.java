@@ -133,7 +133,8 @@ class SecondWireTest {
         0,
         new byte[32],
         new VectorLayout(FORM, scales, null),
-        new TreeMap<>(Map.of(0, member(false), 2, other)));
+        new TreeMap<>(Map.of(0, member(false), 2, other)),
+        0);
   }
 
   private static double total(Symbols symbols, int at) {

@@ -54,7 +54,8 @@ class WireTest {
                 new UpdateSchema(List.of(), List.of()),
                 List.of(new Scale(8, false), new Scale(0.5, false)),
                 null),
-            members);
+            members,
+            0);
     byte[] transcript = Sha256.of(request.encode().header());
     byte[] confirmation = identity.sign(Confirmation.statement(ROUND, transcript, List.of(0, 2)));
 
@@ -95,9 +96,9 @@ class WireTest {
 
   @Test
   void anotherProtocolVersionIsNamed() {
-    ByteBuffer fields = new PacketWriter(Kind.INVITE, ROUND).finish().fields().putInt(4, 3);
+    ByteBuffer fields = new PacketWriter(Kind.INVITE, ROUND).finish().fields().putInt(4, 4);
     assertThatThrownBy(
             () -> new PacketReader(Packet.of(fields, Symbols.EMPTY, Workers.CALLER), Kind.INVITE))
-        .hasMessageContaining("protocol version 3");
+        .hasMessageContaining("protocol version 4");
   }
 }

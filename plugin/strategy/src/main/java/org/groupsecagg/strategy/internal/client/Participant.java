@@ -20,6 +20,7 @@ import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Handler;
@@ -200,6 +201,8 @@ public final class Participant {
         Text.printable(message.metadata().messageType()),
         refusal.code(),
         Text.printable(refusal.getMessage()));
-    return message.replyError(MessageError.MOD_FAILED_PRECONDITION, refusal.getMessage());
+    return message.replyError(
+        MessageError.MOD_FAILED_PRECONDITION,
+        WireVersions.writeRefusal(refusal, MessageCodec.versionOf(message)));
   }
 }

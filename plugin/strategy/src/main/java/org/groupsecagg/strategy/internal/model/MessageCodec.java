@@ -2,13 +2,14 @@ package org.groupsecagg.strategy.internal.model;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.groupsecagg.core.ErrorCode.MALFORMED_MESSAGE;
+import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
 
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.Set;
 import java.util.TreeMap;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.wire.Packet;
@@ -18,6 +19,7 @@ import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
 
@@ -51,6 +53,7 @@ public final class MessageCodec {
   /** An array is three more objects for Flower, each a call on both sides: too many for 1 MiB. */
   private static final int MOST_INLINE_BYTES = 1 << 20;
 
+  private static final int SEGMENT_BYTES = Integer.BYTES << 22;
   private static final long VALUE_BYTES = 16;
 
   private MessageCodec() {}
@@ -74,8 +77,17 @@ public final class MessageCodec {
     }
     ByteBuffer payload = packet.payloadBytes();
     if (payload.remaining() > MOST_INLINE_BYTES) {
-      List<Integer> shape = List.of(payload.remaining() / Integer.BYTES);
-      large = large.with(SYMBOLS, Array.wrap(DType.INT32, shape, payload));
+      int most =
+          packet.version().has(WireVersion.Capability.SEGMENTS)
+              ? SEGMENT_BYTES
+              : payload.remaining();
+      for (int at = 0; at < payload.remaining(); at += Math.min(most, payload.remaining() - at)) {
+        ByteBuffer segment = payload.slice(at, Math.min(most, payload.remaining() - at));
+        large =
+            large.with(
+                segmentName(at / most),
+                Array.wrap(DType.INT32, List.of(segment.remaining() / Integer.BYTES), segment));
+      }
     } else if (payload.hasRemaining()) {
       header = header.with(SYMBOLS, payload);
     }
@@ -119,14 +131,18 @@ public final class MessageCodec {
   public static Packet unpack(RecordDict content) {
     ConfigRecord header = header(content);
     ArrayRecord large = content.arrayRecords().getOrDefault(PAYLOAD, ArrayRecord.empty());
+    List<ByteBuffer> segments = new ArrayList<>();
+    while (large.has(segmentName(segments.size()))) {
+      segments.add(large.get(segmentName(segments.size())).data());
+    }
     Checks.require(
-        Set.of(PACKET, SYMBOLS).containsAll(large.asMap().keySet()),
+        large.asMap().size() == segments.size() + (large.has(PACKET) ? 1 : 0),
         MALFORMED_MESSAGE,
         "the message holds arrays that do not belong; check its sender's version");
     ByteBuffer payload =
-        large.has(SYMBOLS)
-            ? large.get(SYMBOLS).data()
-            : ByteBuffer.wrap(header.has(SYMBOLS) ? header.getBytes(SYMBOLS) : new byte[0]);
+        segments.isEmpty()
+            ? ByteBuffer.wrap(header.has(SYMBOLS) ? header.getBytes(SYMBOLS) : new byte[0])
+            : joined(segments);
     if (!large.has(PACKET)) {
       return Packet.of(header.getBytes(PACKET), payload);
     }
@@ -134,6 +150,37 @@ public final class MessageCodec {
     byte[] fields = new byte[data.remaining()];
     data.get(fields);
     return Packet.of(fields, payload);
+  }
+
+  private static String segmentName(int index) {
+    return index == 0 ? SYMBOLS : SYMBOLS + "-" + index;
+  }
+
+  private static ByteBuffer joined(List<ByteBuffer> segments) {
+    if (segments.size() == 1) {
+      return segments.get(0);
+    }
+    long bytes = segments.stream().mapToLong(ByteBuffer::remaining).sum();
+    Checks.require(
+        bytes <= Integer.MAX_VALUE,
+        TOO_LARGE,
+        "a payload of %d bytes is too large; check its sender",
+        bytes);
+    ByteBuffer whole = ByteBuffer.allocate((int) bytes);
+    segments.forEach(whole::put);
+    return whole.flip();
+  }
+
+  /** Returns the version of a request's newest packet, or the oldest version if it has none. */
+  public static WireVersion versionOf(Message request) {
+    try {
+      return packets(header(request.content())).values().stream()
+          .map(Packet::version)
+          .max(WireVersions.BY_AGE)
+          .orElseThrow();
+    } catch (RuntimeException e) {
+      return WireVersions.ALL.get(0);
+    }
   }
 
   /**

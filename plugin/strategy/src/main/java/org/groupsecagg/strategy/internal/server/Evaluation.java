@@ -70,9 +70,15 @@ final class Evaluation {
     return complete(round, first.grid().sendAndReceive(round.invite(), wait));
   }
 
-  private List<Message> complete(SecureRound round, List<Message> replies) {
+  private List<Message> complete(SecureRound first, List<Message> replies) {
+    SecureRound round = first;
     try {
-      return round.complete(replies);
+      try {
+        return round.complete(replies);
+      } catch (SecureAggregationException e) {
+        round = first.retry().orElseThrow(() -> e);
+        return round.complete(round.inviteAgain());
+      }
     } catch (SecureAggregationException e) {
       Reports.LOG.warn("Round {}: evaluation skipped: {}", round.number(), round.fail(e));
       return List.of();

@@ -7,6 +7,7 @@ import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
 import static org.groupsecagg.core.ErrorCode.UNKNOWN_VERSION;
 
 import java.time.Duration;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
@@ -14,8 +15,10 @@ import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.concurrent.CancellationException;
 import java.util.function.BooleanSupplier;
 import java.util.function.Function;
 import org.groupsecagg.core.ErrorCode;
@@ -28,6 +31,7 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Text;
+import org.groupsecagg.flower.internal.wire.Unanswered;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
@@ -36,6 +40,8 @@ import org.groupsecagg.strategy.internal.model.MessageCodec;
 final class ExchangeRunner {
   /** A reply may hold this much beside what the round's schema demands. */
   private static final long SPARE_BYTES = 16 << 20;
+
+  private static final int PAUSE_MILLIS = 10;
 
   private final Grid grid;
   private final Duration timeout;
@@ -61,6 +67,7 @@ final class ExchangeRunner {
   final class Pending {
     private final Exchange exchange;
     private final Set<Long> silent = new LinkedHashSet<>();
+    private final List<Message> requests;
     private final long mostBytes;
     private final long started = System.nanoTime();
     private final long bytesSent;
@@ -68,6 +75,7 @@ final class ExchangeRunner {
 
     private Pending(Exchange exchange, List<Message> requests, long expectedBytes) {
       this.exchange = exchange;
+      this.requests = requests;
       this.mostBytes = SPARE_BYTES + expectedBytes;
       this.bytesSent = requests.stream().mapToLong(m -> MessageCodec.bytes(m.content())).sum();
       requests.forEach(request -> silent.add(request.metadata().dstNodeId()));
@@ -82,12 +90,53 @@ final class ExchangeRunner {
       end(true);
     }
 
+    /**
+     * Waits for the replies that may still come, until the deadline and one last pull after it. In
+     * the pairwise design such a reply completes the sum, so no smaller cohort may train before
+     * then.
+     */
+    void awaitLateReplies(Instant deadline, Taker taker) {
+      Map<String, Long> late = new HashMap<>();
+      for (Message request : requests) {
+        long node = request.metadata().dstNodeId();
+        Optional<String> id = Unanswered.idOf(request);
+        if (dropouts.containsKey(node) && (id.isPresent() || silent.contains(node))) {
+          // Without an id nothing can be pulled, but the deadline must still pass.
+          late.put(id.orElse("unknown " + node), node);
+        }
+      }
+      if (!late.isEmpty() && Instant.now().isBefore(deadline)) {
+        Reports.LOG.info(
+            "Round {}: waiting for {} late replies until {}", round, late.size(), deadline);
+      }
+      for (boolean last = false; !last && !late.isEmpty(); ) {
+        last = Instant.now().isAfter(deadline);
+        List<String> ids = late.keySet().stream().filter(id -> !id.startsWith("unknown ")).toList();
+        List<Message> replies = ids.isEmpty() ? List.of() : grid.pullMessages(ids);
+        for (Message reply : replies) {
+          Long node = late.remove(reply.metadata().replyToMessageId());
+          if (node != null) {
+            dropouts.remove(node);
+            take(node, reply, taker);
+          }
+        }
+        // A pull gives only some of the replies, so the last one is the first that finds none.
+        last &= replies.isEmpty();
+        if (replies.isEmpty() && !last) {
+          pause();
+        }
+      }
+    }
+
     /** Takes a node's first reply. A bad one costs that node, not the round. */
     private void receive(Message reply, Taker taker) {
       long node = reply.metadata().srcNodeId();
-      if (!silent.remove(node)) {
-        return;
+      if (silent.remove(node)) {
+        take(node, reply, taker);
       }
+    }
+
+    private void take(long node, Message reply, Taker taker) {
       if (reply.hasError()) {
         refused(node, exchange, reply.error());
         return;
@@ -116,6 +165,15 @@ final class ExchangeRunner {
     }
   }
 
+  private static void pause() {
+    try {
+      Thread.sleep(PAUSE_MILLIS);
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new CancellationException("interrupted while waiting for nodes");
+    }
+  }
+
   /** Starts the first exchange, whose messages the caller sends. */
   Pending invite(List<Message> invitations, long expectedBytes) {
     return new Pending(Exchange.TRAIN, invitations, expectedBytes);
@@ -125,7 +183,7 @@ final class ExchangeRunner {
    * Sends each node a request that lives as long as {@code like}, and takes replies while {@code
    * wanted} holds.
    */
-  void exchange(
+  Pending exchange(
       Exchange exchange,
       List<Long> nodes,
       Message like,
@@ -150,16 +208,20 @@ final class ExchangeRunner {
           return wanted.getAsBoolean();
         });
     pending.end(wanted.getAsBoolean());
+    return pending;
   }
 
   private void refused(long node, Exchange exchange, MessageError error) {
     WireVersion.Refusal refusal = WireVersions.readRefusal(Text.printable(error.reason()));
     refusal.number().ifPresent(number -> numbers.put(node, number));
     // A client that does not know the round's version cannot tell that it is the older one.
+    String release = refusal.number().orElse(0) > 2 ? "0.3.0" : "0.2.0";
     String remedy =
-        refusal.code() == UNKNOWN_VERSION ? "upgrade it to GroupSecAgg 0.2.0 or later: " : "";
+        refusal.code() == UNKNOWN_VERSION
+            ? "upgrade it to GroupSecAgg " + release + " or later: "
+            : "";
     boolean lost = error.code() == MessageError.NODE_UNAVAILABLE;
-    drop(node, exchange, lost ? NO_REPLY : refusal.code(), remedy + error.reason());
+    drop(node, exchange, lost ? NO_REPLY : refusal.code(), remedy + refusal.text());
   }
 
   void drop(long node, Exchange exchange, ErrorCode code, String reason) {

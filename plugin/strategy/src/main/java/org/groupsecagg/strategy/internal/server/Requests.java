@@ -154,7 +154,7 @@ final class Requests {
     Checks.require(
         WeightKey.read(MessageCodec.header(content)).equals(weight),
         VERSION_TOO_OLD,
-        "it does not weigh its update by '%s'; upgrade it to a GroupSecAgg later than 0.2.0",
+        "it does not weigh its update by '%s'; upgrade it to GroupSecAgg 0.3.0 or later",
         weight.name());
     double examples = weight.of(content);
     replies.put(

@@ -4,8 +4,11 @@ import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_SHARE;
 import static org.groupsecagg.core.ErrorCode.MIXED_METRICS;
 import static org.groupsecagg.core.ErrorCode.NO_MODEL;
+import static org.groupsecagg.core.ErrorCode.NO_REPLY;
 import static org.groupsecagg.core.ErrorCode.TOO_FEW_CLIENTS;
 
+import java.time.Duration;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.LinkedHashMap;
@@ -24,6 +27,7 @@ import org.groupsecagg.core.internal.server.Server;
 import org.groupsecagg.core.internal.server.ServerRound;
 import org.groupsecagg.core.internal.server.Summing;
 import org.groupsecagg.core.internal.server.Unmasking;
+import org.groupsecagg.core.internal.wire.MaskRequest;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ConfigRecord;
@@ -35,15 +39,15 @@ import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
-import org.groupsecagg.strategy.internal.model.WeightKey;
 
 /**
  * One round, of training or of evaluation: invite, mask, confirm, unmask. If every client has
  * announced a key ahead, the first two are one exchange.
  */
 final class SecureRound {
+  private final RoundSettings settings;
   private final Server server;
-  private final WeightKey weight;
+  private final List<Message> messages;
   private final Grid grid;
   private final int number;
   private final boolean training;
@@ -51,8 +55,15 @@ final class SecureRound {
   private final ExchangeRunner exchanges;
   private final List<String> warnings = new ArrayList<>();
   private final Map<Long, String> setAside = new TreeMap<>();
+  private final long began = System.nanoTime();
   private Optional<Started> started = Optional.empty();
   private Optional<SecureAggregationException> error = Optional.empty();
+
+  /** Whether this is a pairwise round that lacked a masked update. */
+  private boolean lostPairwise;
+
+  /** How long a round that is held again waits for its first replies. */
+  private Duration patience = Duration.ZERO;
 
   /**
    * A round whose invitations are out.
@@ -68,7 +79,8 @@ final class SecureRound {
   SecureRound(
       RoundSettings settings, Grid grid, int number, boolean training, List<Message> messages) {
     this.server = settings.server;
-    this.weight = settings.weight;
+    this.settings = settings;
+    this.messages = messages;
     this.grid = grid;
     this.number = number;
     this.training = training;
@@ -89,7 +101,8 @@ final class SecureRound {
           !requests.nodes().isEmpty(),
           TOO_FEW_CLIENTS,
           "the strategy sampled no client; check that enough nodes are online");
-      global = new GlobalModel(requests.first(), weight, server.policy(), server.workers());
+      global =
+          new GlobalModel(requests.first(), settings.weight, server.policy(), server.workers());
       chooseClients(global);
       round =
           training
@@ -99,7 +112,8 @@ final class SecureRound {
       error = Optional.of(e);
       return List.of();
     }
-    Optional<Summing> ahead = round.formAhead(requests.nodes());
+    Optional<Summing> ahead =
+        round.formAhead(requests.nodes(), settings.deadlineWithWork(training).toEpochMilli());
     ConfigRecord header = MessageCodec.header(round.invitation());
     List<Message> invitations =
         requests.invite(
@@ -139,15 +153,14 @@ final class SecureRound {
     ServerRound round = invited.round();
     if (invited.formedAhead().isPresent()) {
       Summing summing = invited.formedAhead().get();
-      invited
-          .invitations()
-          .collect(
-              replies,
-              (node, content) -> {
-                round.noteExamples(
-                    node, requests.keep(node, content.without(MessageCodec.PAYLOAD)));
-                addMasked(round, summing, node, content);
-              });
+      ExchangeRunner.Taker taker =
+          (node, content) -> {
+            round.noteExamples(node, requests.keep(node, content.without(MessageCodec.PAYLOAD)));
+            addMasked(round, summing, node, content);
+          };
+      invited.invitations().collect(replies, taker);
+      noteWork();
+      settlePairwise(round, summing, invited.invitations(), taker);
       return unmask(round, summing, invited.global());
     }
     Admitting admitting = round.startAdmitting();
@@ -161,22 +174,56 @@ final class SecureRound {
                     node,
                     MessageCodec.packets(MessageCodec.header(content)),
                     requests.keep(node, content)));
+    noteWork();
     if (!training && !keepLargerGroup(admitting)) {
       return requests.answer(present(), Map.of(), Map.of(), exchanges.dropouts());
     }
     Summing summing =
         round.formCohort(
-            admitting, (node, reason) -> exchanges.reject(node, Exchange.TRAIN, reason));
+            admitting,
+            Instant.now().plus(settings.timeout).toEpochMilli(),
+            (node, reason) -> exchanges.reject(node, Exchange.TRAIN, reason));
     RecordDict mask = MessageCodec.pack(summing.maskRequest());
-    exchanges.exchange(
-        Exchange.MASK,
-        present(),
-        requests.first(),
-        node -> mask,
-        summing.maskedBytes(),
-        (node, content) -> addMasked(round, summing, node, content),
-        () -> true);
+    ExchangeRunner.Taker taker = (node, content) -> addMasked(round, summing, node, content);
+    ExchangeRunner.Pending masking =
+        exchanges.exchange(
+            Exchange.MASK,
+            present(),
+            requests.first(),
+            node -> mask,
+            summing.maskedBytes(),
+            taker,
+            () -> true);
+    settlePairwise(round, summing, masking, taker);
     return unmask(round, summing, invited.global());
+  }
+
+  /** A wait for a client that never replied says nothing about how long the work takes. */
+  private void noteWork() {
+    if (exchanges.dropouts().values().stream().noneMatch(lost -> lost.code() == NO_REPLY)) {
+      settings.noteWork(training, exchanges.costs().get(0).time());
+    }
+  }
+
+  /**
+   * Makes sure that an incomplete pairwise sum stays so. If it were completed after a smaller
+   * cohort had trained the same model, the two sums would give away the missing client's update.
+   */
+  private void settlePairwise(
+      ServerRound round,
+      Summing summing,
+      ExchangeRunner.Pending pending,
+      ExchangeRunner.Taker taker) {
+    MaskRequest request = summing.cohort().request();
+    if (request.isPairwise() && !summing.isComplete()) {
+      pending.awaitLateReplies(Instant.ofEpochMilli(request.deadline()), taker);
+      List<Long> lost =
+          summing.cohort().nodes().stream().filter(exchanges.dropouts()::containsKey).toList();
+      if (!lost.isEmpty() && lost.stream().allMatch(exchanges::wasRejected)) {
+        round.noteUnusableSum(summing);
+      }
+      lostPairwise = true;
+    }
   }
 
   /**
@@ -226,14 +273,16 @@ final class SecureRound {
                     (node, content) ->
                         unmasking.addConfirmation(node, MessageCodec.unpack(content)),
                     () -> true));
-    exchanges.exchange(
-        Exchange.UNMASK,
-        unmasking.answerers(),
-        requests.first(),
-        node -> MessageCodec.pack(unmasking.unmaskRequest(node)),
-        summing.maskedBytes(),
-        (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)),
-        unmasking::needsAnswers);
+    if (unmasking.needsAnswers()) {
+      exchanges.exchange(
+          Exchange.UNMASK,
+          unmasking.answerers(),
+          requests.first(),
+          node -> MessageCodec.pack(unmasking.unmaskRequest(node)),
+          summing.maskedBytes(),
+          (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)),
+          unmasking::needsAnswers);
+    }
     exchanges
         .numbers(BAD_SHARE)
         .forEach((node, index) -> accuse(unmasking, node, index.intValue()));
@@ -267,9 +316,45 @@ final class SecureRound {
         .toList();
   }
 
-  /** Returns whether the round failed for want of masked updates that three exchanges might get. */
-  boolean failedAhead() {
-    return started.flatMap(Started::formedAhead).isPresent() && findings().survivors.isEmpty();
+  /**
+   * Returns the round to hold in place of this failed one, if another try could do better: with
+   * fresh keys where these were announced ahead, and in the pairwise design without the clients
+   * that were lost.
+   */
+  Optional<SecureRound> retry() {
+    boolean ahead = started.flatMap(Started::formedAhead).isPresent();
+    if (!(ahead || lostPairwise) || !findings().survivors.isEmpty()) {
+      return Optional.empty();
+    }
+    Map<Long, RoundReport.Dropout> lost =
+        new TreeMap<>(lostPairwise ? exchanges.dropouts() : Map.of());
+    // A client that only lacked a fresh key or count can take part when the round starts from the
+    // beginning.
+    lost.values().removeIf(dropout -> ahead && dropout.code() != NO_REPLY);
+    List<Message> rest =
+        messages.stream().filter(m -> !lost.containsKey(m.metadata().dstNodeId())).toList();
+    if (rest.size() < server.fewestClients()) {
+      return Optional.empty();
+    }
+    // Nothing was unmasked, and the new round's run id voids every key that is waiting.
+    SecureRound again = new SecureRound(settings, grid, number, training, rest);
+    lost.forEach(
+        (node, dropout) ->
+            again.exchanges.drop(node, dropout.exchange(), dropout.code(), dropout.reason()));
+    again.setAside.putAll(findings().setAside);
+    again.warnings.add(
+        lostPairwise
+            ? "the pairwise design needs every client, so all trained again"
+                + Reports.reasons(dropouts())
+            : "too few clients could mask in two exchanges, as after restarts or without a writable"
+                + " temporary folder, so all trained again for a round of three");
+    again.patience = settings.timeout.plusNanos(2 * (System.nanoTime() - began));
+    return Optional.of(again);
+  }
+
+  /** Sends the invitations of a round that is held again, and returns their replies. */
+  List<Message> inviteAgain() {
+    return grid.sendAndReceive(invite(), patience);
   }
 
   /** Returns whether no client was invited because the sample is too small for the settings. */
@@ -277,10 +362,6 @@ final class SecureRound {
     return started.isEmpty()
         && !requests.nodes().isEmpty()
         && requests.nodes().size() < server.fewestClients();
-  }
-
-  void warn(String warning) {
-    warnings.add(warning);
   }
 
   /** Marks the round as failed, and returns the reason, followed by those of the lost clients. */

@@ -2,8 +2,8 @@ package org.groupsecagg.strategy.internal.server;
 
 import static org.groupsecagg.core.ErrorCode.NO_MODEL;
 
-import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.function.Function;
 import org.groupsecagg.core.SecureAggregationException;
@@ -14,15 +14,13 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.strategy.RoundReport;
 import org.jspecify.annotations.Nullable;
 
-/** The server's rounds of training. One that fails in two exchanges is held again in three. */
+/** The server's rounds of training. One that another try could mend is held again at once. */
 final class Training {
   private final RoundSettings settings;
   private final Consumer<RoundReport> listener;
-  private @Nullable Pending pending;
+  private @Nullable SecureRound pending;
   private int rounds;
   private int tooSmall;
-
-  private record Pending(SecureRound round, Grid grid, List<Message> messages, long started) {}
 
   Training(RoundSettings settings, Consumer<RoundReport> listener) {
     this.settings = settings;
@@ -32,7 +30,7 @@ final class Training {
   List<Message> invite(int number, List<Message> messages, Grid grid) {
     settings.server.nextRound();
     SecureRound round = new SecureRound(settings, grid, number, true, messages);
-    pending = new Pending(round, grid, messages, System.nanoTime());
+    pending = round;
     List<Message> invitations = round.invite();
     rounds++;
     tooSmall += round.isTooSmall() ? 1 : 0;
@@ -42,22 +40,19 @@ final class Training {
   /** Runs the rest of the round, has {@code aggregate} use its average, and reports on it. */
   Aggregate complete(
       int number, List<Message> replies, Function<List<Message>, Aggregate> aggregate) {
-    Pending first = pending;
+    SecureRound round = pending;
     pending = null;
-    if (first == null || first.round().number() != number) {
+    if (round == null || round.number() != number) {
       throw new IllegalStateException(
           "call configureTrain for round " + number + " first, and aggregateTrain once");
     }
-    SecureRound round = first.round();
+
     Aggregate result = attempt(round, replies, aggregate);
-    if (result instanceof Aggregate.Skipped && round.failedAhead()) {
-      // Nothing was unmasked, and a new run id voids every key that is waiting.
-      Duration wait = settings.timeout.plusNanos(2 * (System.nanoTime() - first.started()));
-      round = new SecureRound(settings, first.grid(), number, true, first.messages());
-      round.warn(
-          "too few clients could mask in two exchanges, as after restarts or without a writable"
-              + " temporary folder, so all trained again for a round of three");
-      result = attempt(round, first.grid().sendAndReceive(round.invite(), wait), aggregate);
+    Optional<SecureRound> again =
+        result instanceof Aggregate.Skipped ? round.retry() : Optional.empty();
+    if (again.isPresent()) {
+      round = again.get();
+      result = attempt(round, round.inviteAgain(), aggregate);
     }
     RoundReport report = round.close("Round");
     listener.accept(report);

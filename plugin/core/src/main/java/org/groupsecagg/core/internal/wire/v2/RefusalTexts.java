@@ -27,7 +27,7 @@ public final class RefusalTexts {
           row(ErrorCode.METRICS_HIDDEN, "^this client hides its metrics"),
           row(ErrorCode.UNUSABLE_STORAGE, "cannot be used"),
           row(ErrorCode.APP_FAILED, "see (?:the client's|its) log$"),
-          row(ErrorCode.UNKNOWN_VERSION, "speaks protocol version"),
+          row(ErrorCode.UNKNOWN_VERSION, "speaks protocol version (\\d{1,9})"),
           row(ErrorCode.STALE_MESSAGE, "is stale or"),
           row(ErrorCode.REPEATED_ROUND, "was already requested"),
           row(ErrorCode.NO_UPDATE, "holds no update|a newer invitation"),
@@ -62,11 +62,12 @@ public final class RefusalTexts {
           row(ErrorCode.NOISE_CHANGED, "not that of its invitation"),
           row(ErrorCode.SCHEMA_MISMATCH, "^the reply's tensors"),
           row(ErrorCode.MIXED_METRICS, "clients that show theirs"),
-          row(ErrorCode.COUNT_GREW, "more than doubled"),
+          row(ErrorCode.COUNT_GREW, "more than (?:doubled|halved)"),
           row(ErrorCode.WEAK_KEY, "low-order public key"),
           row(ErrorCode.NOT_CONFIRMED, "this client confirmed|confirmed this survivor list"),
           row(ErrorCode.BAD_SURVIVORS, "^the survivor list"),
           row(ErrorCode.OVERWEIGHT, "^one member holds"),
+          row(ErrorCode.DEADLINE_PASSED, "deadline has passed"),
           row(ErrorCode.NO_EXAMPLES, "has no examples"),
           row(ErrorCode.PADS_SPENT, "pads are spent|^the pads cover"),
           row(ErrorCode.NOT_WRAPPED, "is not wrapped|has no handler"),
@@ -90,11 +91,10 @@ public final class RefusalTexts {
         String number = found.groupCount() == 0 ? null : found.group(1);
         return new WireVersion.Refusal(
             row.code(),
-            number == null
-                ? OptionalDouble.empty()
-                : OptionalDouble.of(Double.parseDouble(number)));
+            number == null ? OptionalDouble.empty() : OptionalDouble.of(Double.parseDouble(number)),
+            text);
       }
     }
-    return new WireVersion.Refusal(ErrorCode.UNKNOWN, OptionalDouble.empty());
+    return new WireVersion.Refusal(ErrorCode.UNKNOWN, OptionalDouble.empty(), text);
   }
 }

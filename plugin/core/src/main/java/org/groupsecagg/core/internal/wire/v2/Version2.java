@@ -2,10 +2,12 @@ package org.groupsecagg.core.internal.wire.v2;
 
 import static org.groupsecagg.core.ErrorCode.MALFORMED_MESSAGE;
 
+import java.util.EnumSet;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Privacy;
@@ -34,8 +36,9 @@ import org.groupsecagg.core.internal.wire.WireVersions;
 import org.jspecify.annotations.Nullable;
 
 /** Version 2 adds schemas, hidden metrics, noise, packing, the coded design and keys sent ahead. */
-public enum Version2 implements WireVersion {
-  INSTANCE;
+public class Version2 implements WireVersion {
+  private static final Set<Capability> CAPABILITIES =
+      EnumSet.range(Capability.HIDDEN_METRICS, Capability.LARGE_HEADERS);
 
   @Override
   public int number() {
@@ -44,17 +47,17 @@ public enum Version2 implements WireVersion {
 
   @Override
   public String toString() {
-    return "2";
+    return Integer.toString(number());
   }
 
   @Override
   public String entry() {
-    return "packet-2";
+    return "packet-" + number();
   }
 
   @Override
   public boolean has(Capability capability) {
-    return true;
+    return CAPABILITIES.contains(capability);
   }
 
   @Override
@@ -84,13 +87,16 @@ public enum Version2 implements WireVersion {
 
   @Override
   public Packet writeInvitation(Invitation invitation) {
+    return invitationFields(invitation).finish();
+  }
+
+  protected PacketWriter invitationFields(Invitation invitation) {
     PacketWriter out = new PacketWriter(Kind.INVITE, new Envelope(invitation.round(), this));
     boolean noOlderVersion = invitation.versions().get(0).number() >= number();
     writeNoise(invitation.noise(), out.flag(noOlderVersion).flag(invitation.wantsKeyAhead()));
     return out.list(
-            List.copyOf(invitation.proposed().entrySet()),
-            (to, range) -> SchemaBytes.write(range.getKey(), to).f64(range.getValue()))
-        .finish();
+        List.copyOf(invitation.proposed().entrySet()),
+        (to, range) -> SchemaBytes.write(range.getKey(), to).f64(range.getValue()));
   }
 
   @Override
