@@ -53,6 +53,17 @@ public record Dropouts(double chance, long seed) {
         : Fault.NONE;
   }
 
+  /**
+   * Returns the fault for a request of the pairwise design. It loses the same updates as plain
+   * FedAvg, at the round's first message, since a steady round may have no other.
+   */
+  Fault faultAtFirstMessage(Message request) {
+    return where(Integer.parseInt(request.metadata().groupId()), request.metadata().dstNodeId())
+        .filter(exchange -> exchange != Exchange.UNMASK)
+        .map(exchange -> Fault.DROP)
+        .orElse(Fault.NONE);
+  }
+
   private Optional<Exchange> where(int round, long client) {
     SplittableRandom random =
         new SplittableRandom(

@@ -5,6 +5,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
+import java.util.function.Function;
 import java.util.function.IntFunction;
 import java.util.function.ToDoubleFunction;
 import java.util.stream.IntStream;
@@ -13,6 +14,7 @@ import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
 import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.Fault;
 import org.groupsecagg.flower.FedAvg;
 import org.groupsecagg.flower.InProcessGrid;
 import org.groupsecagg.flower.Message;
@@ -49,6 +51,14 @@ public final class Experiment {
 
   /** Trains with a strategy, and the mod that {@code mods} gives each client. */
   public Outcome run(Strategy strategy, IntFunction<Mod> mods, Consumer<Outcome.Round> progress) {
+    return run(strategy, mods, dropouts::fault, progress);
+  }
+
+  Outcome run(
+      Strategy strategy,
+      IntFunction<Mod> mods,
+      Function<Message, Fault> faults,
+      Consumer<Outcome.Round> progress) {
     Witness witness = new Witness(initial);
     List<ClientApp> clients =
         IntStream.range(0, shares.size())
@@ -57,7 +67,7 @@ public final class Experiment {
     List<Outcome.Round> history = new ArrayList<>();
     ArrayRecord model = initial;
     try (InProcessGrid grid =
-        InProcessGrid.builder(clients).faults(dropouts::fault).observer(witness::observe).build()) {
+        InProcessGrid.builder(clients).faults(faults).observer(witness::observe).build()) {
       // Strategy.start runs this loop for a user; here each round is also timed and checked.
       for (int round = 1; round <= rounds; round++) {
         long start = System.nanoTime();

@@ -56,6 +56,13 @@ public final class MnistDemo implements Callable<Integer> {
 
   @Mixin SchemeOptions scheme = new SchemeOptions();
 
+  @Option(
+      names = "--one-exchange",
+      description =
+          "Takes one message and one reply a round, in the pairwise design. It tolerates no"
+              + " dropout: if a client is lost, the others train again.")
+  boolean oneExchange;
+
   @Option(names = "--keys", paramLabel = "SOURCE", description = "seeds (default) or pads.")
   Keys keys = Keys.SEEDS;
 
@@ -158,6 +165,9 @@ public final class MnistDemo implements Callable<Integer> {
           "the demo needs at least 3 clients and 3 survivors; in a sum of two, each client"
               + " could compute the other's update");
     }
+    if (keys == Keys.PADS && (oneExchange || scheme.design == Design.PAIRWISE)) {
+      throw new IllegalArgumentException("the pairwise design has no pads; leave out --keys pads");
+    }
     Dropouts dropouts = new Dropouts(dropout, seed);
     Optional<Privacy> privacy = noise.privacy(rounds);
     List<RoundReport> reports = new ArrayList<>();
@@ -190,7 +200,10 @@ public final class MnistDemo implements Callable<Integer> {
         keys == Keys.PADS
             ? onPads(experiment, strategy, plan)
             : experiment.run(
-                strategy, client -> SecureAggregationMod.create(), round -> print("secure", round));
+                strategy,
+                client -> SecureAggregationMod.create(),
+                plan.design() == Design.PAIRWISE ? dropouts::faultAtFirstMessage : dropouts::fault,
+                round -> print("secure", round));
     Report report =
         new Report(
             settings,
@@ -238,7 +251,9 @@ public final class MnistDemo implements Callable<Integer> {
 
   private SecureAggregation strategy(Optional<Privacy> privacy, Consumer<RoundReport> listener) {
     SecureAggregation.Builder builder = scheme.strategy(Experiment.fedAvg()).listener(listener);
-    if (scheme.design == null && keys == Keys.PADS) {
+    if (oneExchange) {
+      builder.oneExchange();
+    } else if (scheme.design == null && keys == Keys.PADS) {
       // The coded design has no pads.
       builder.design(Design.COMPACT);
     }

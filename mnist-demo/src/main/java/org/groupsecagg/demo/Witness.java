@@ -56,29 +56,32 @@ final class Witness {
     long node = reply.metadata().srcNodeId();
     uploads.merge(node, traffic.replyBytes(), Long::sum);
     Exchange exchange = Exchange.of(reply).orElse(null);
-    if (exchange == null || exchange == Exchange.MASK) {
+    boolean masked =
+        exchange != null && exchange != Exchange.UNMASK && reply.content().config().has("symbols");
+    if (exchange == null || masked) {
       delivered.add(node);
     }
     if (exchange == null || exchange == Exchange.UNMASK) {
       finished.add(node);
     }
-    if (exchange == Exchange.MASK && sample == null) {
+    if (masked && sample == null) {
       double[] update =
           requireNonNull(trained.get(node)).arrays().get(Network.FIRST_WEIGHTS).toDoubles();
       double[] before = global.get(Network.FIRST_WEIGHTS).toDoubles();
       Arrays.setAll(update, i -> update[i] - before[i]);
-      ByteBuffer masked =
+      ByteBuffer symbols =
           ByteBuffer.wrap(
               reply.content().config().getBytes("symbols"), 0, update.length * Integer.BYTES);
       sample =
           new Outcome.Sample(
               Array.of(DType.FLOAT64, update),
-              Array.wrap(DType.INT32, List.of(update.length), masked));
+              Array.wrap(DType.INT32, List.of(update.length), symbols));
     }
   }
 
+  /** Returns what each client sent that finished. A pairwise round ends with the masked updates. */
   synchronized List<Long> uploads() {
-    return finished.stream().map(uploads::get).toList();
+    return (finished.isEmpty() ? delivered : finished).stream().map(uploads::get).toList();
   }
 
   /** Compares a new model with the float64 average of the updates that were delivered. */

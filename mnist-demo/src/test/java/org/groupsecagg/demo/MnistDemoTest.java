@@ -68,6 +68,22 @@ class MnistDemoTest {
   }
 
   @Test
+  void oneExchangeUploadsOneSymbolAParameter() throws IOException {
+    assertThat(run("--clients 3 --rounds 3 --dropout 0 --one-exchange")).as("%s", err).isZero();
+    assertThat(result("maxAggregationError")).isPositive().isLessThanOrEqualTo(1e-6);
+    assertThat(result("uploadBytesPerParameter")).isBetween(4.0, 4.1);
+  }
+
+  @Test
+  void oneExchangeGoesOnWithoutLostClientsAsPlainFedAvgDoes() throws IOException {
+    assertThat(run("--rounds 5 --dropout 0.2 --one-exchange --compare")).as("%s", err).isZero();
+    assertThat(out.toString()).contains(" in train", " in mask");
+    assertThat(result("completedRounds")).isEqualTo(5);
+    assertThat(result("maxAggregationError")).isPositive().isLessThanOrEqualTo(1e-6);
+    assertThat(result("secure", "accuracy")).isCloseTo(result("plain", "accuracy"), within(0.005));
+  }
+
+  @Test
   void sharedNoiseSpendsTheBudgetAndCostsLessThanTheWholeNoiseOnEachClient() throws IOException {
     assertThat(
             run(
@@ -110,6 +126,9 @@ class MnistDemoTest {
     "--epsilon 0, epsilon must be above 0",
     "--clip-norm 1, need --epsilon",
     "--epsilon 8 --packed, packed",
+    "--one-exchange --survivors 8, survivors",
+    "--one-exchange --keys pads, no pads",
+    "--one-exchange --design coded, pairwise",
     "--rounds 0, 1 round"
   })
   void impossibleSettingsFailBeforeTraining(String flags, String reason) {
