@@ -1,7 +1,8 @@
 """Times whole rounds on one stock SuperLink: five nodes, a million parameters, trivial training.
 
 Keep the machine otherwise idle. The rows on our own nodes also run Flower's protocols, polled as
-promptly as ours, to tell what the node saves from what the protocol saves.
+promptly as ours, to tell what the node saves from what the protocol saves. The rows of one
+exchange tolerate no dropout, where the other secure rows tolerate one.
 """
 
 import argparse
@@ -25,14 +26,17 @@ ROWS = {
     "javaPlain": ("java", "plain"),
     "javaThreeExchanges": ("java", "threeExchanges"),
     "javaTwoExchanges": ("java", "twoExchanges"),
+    "javaOneExchange": ("java", "oneExchange"),
     "ownNodePlain": ("own", "plain"),
     "ownNodeSecAggPlus": ("own", "secAggPlus"),
     "ownNodeThreeExchanges": ("own", "threeExchanges"),
     "ownNodeTwoExchanges": ("own", "twoExchanges"),
+    "ownNodeOneExchange": ("own", "oneExchange"),
     "flowerPlain": ("stock", "plain"),
     "flowerSecAggPlus": ("stock", "secAggPlus"),
     "python": ("stock", "threeExchanges"),
     "pythonTwoExchanges": ("stock", "twoExchanges"),
+    "pythonOneExchange": ("stock", "oneExchange"),
 }
 ROUNDS = {"java": 10, "own": 8, "stock": 4}
 # The first row's time over the second's. "node" times "protocol" is the whole gain over SecAgg+.
@@ -42,6 +46,9 @@ FACTORS = {
     "javaOverPython": ("ownNodeTwoExchanges", "javaTwoExchanges"),
     "twoExchangesOnOwnNodes": ("ownNodeThreeExchanges", "ownNodeTwoExchanges"),
     "twoExchangesOnJavaNodes": ("javaThreeExchanges", "javaTwoExchanges"),
+    "oneExchangeOverPlainOnStockNodes": ("pythonOneExchange", "flowerPlain"),
+    "oneExchangeOverPlainOnOwnNodes": ("ownNodeOneExchange", "ownNodePlain"),
+    "oneExchangeOverPlainOnJavaNodes": ("javaOneExchange", "javaPlain"),
 }
 
 

@@ -18,6 +18,7 @@ CLIENTS = {
     "secAggPlus": "secagg_plus_client",
     "threeExchanges": "secure_client",
     "twoExchanges": "secure_client",
+    "oneExchange": "secure_client",
 }
 PROJECT = """
 [project]

@@ -56,12 +56,14 @@ def secagg_plus(grid: Grid, context: Context, clock: Clock) -> None:
 
 
 def fed_avg(grid: Grid, protocol: str, clock: Clock) -> None:
-    """Run FedAvg, plainly or with two or three secure exchanges."""
+    """Run FedAvg, plainly or with one, two or three secure exchanges."""
     nodes = clock.config["nodes"]
     strategy: Strategy = FedAvg(
         fraction_evaluate=0.0, min_train_nodes=nodes, min_available_nodes=nodes
     )
-    if protocol == "twoExchanges":
+    if protocol == "oneExchange":
+        strategy = SecureAggregation(strategy, one_exchange=True)
+    elif protocol == "twoExchanges":
         strategy = SecureAggregation(strategy, two_exchanges=True)
     elif protocol == "threeExchanges":
         strategy = SecureAggregation(strategy)

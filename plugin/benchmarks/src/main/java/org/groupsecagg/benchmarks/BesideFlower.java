@@ -3,6 +3,7 @@ package org.groupsecagg.benchmarks;
 import com.google.gson.Gson;
 import com.google.gson.JsonObject;
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -26,28 +27,29 @@ public final class BesideFlower {
   Map<String, Object> headline() throws IOException {
     List<float[]> models = Workload.models(20, MILLION);
     try (Child flower = new Child(FLOWER, models);
-        Child python = new Child(PYTHON, models)) {
-      List<Workload> java =
-          List.of(
-              Workload.headline(0, models),
-              Workload.headline(1, models),
-              Workload.headline(1, models).packed());
+        Child python = new Child(PYTHON, models);
+        Child pairwisePython = new Child(PYTHON, models)) {
+      Map<String, Contender> rows = new LinkedHashMap<>();
+      rows.put("t0", Workload.headline(0, models));
+      rows.put("t1", Workload.headline(1, models));
+      rows.put("packed", Workload.headline(1, models).packed());
+      rows.put("pairwise", Workload.pairwise(models));
+      rows.put("pairwisePacked", Workload.pairwise(models).packed());
       // The JIT needs more rounds than Flower has time for.
-      Timing.medians(12, java.toArray(Contender[]::new));
+      Timing.medians(12, rows.values().toArray(Contender[]::new));
+      rows.put("python", Workload.headline(1, models).withPython(python, node -> true));
+      rows.put(
+          "pythonPairwise", Workload.pairwise(models).withPython(pairwisePython, node -> true));
+      List<Contender> contenders = new ArrayList<>(rows.values());
       // Any 4 may drop and 2 shares must remain, so 6; Flower's neighbourhoods are odd, so 7.
-      List<Timing> timings =
-          Timing.medians(
-              7,
-              java.get(0),
-              java.get(1),
-              java.get(2),
-              Workload.headline(1, models).withPython(python, node -> true),
-              flower.flower(7, 2, 2));
+      contenders.add(flower.flower(7, 2, 2));
+      List<Timing> timings = Timing.medians(7, contenders.toArray(Contender[]::new));
+      Timing secAggPlus = timings.get(rows.size());
       Map<String, Object> results = new LinkedHashMap<>();
-      for (String name : List.of("t0", "t1", "packed", "python")) {
-        results.put(name, beside(timings.get(results.size()), timings.get(4)));
+      for (String name : rows.keySet()) {
+        results.put(name, beside(timings.get(results.size()), secAggPlus));
       }
-      results.put("flowerSecAggPlus7SharesThreshold2", timings.get(4));
+      results.put("flowerSecAggPlus7SharesThreshold2", secAggPlus);
       results.put("flowerSecAgg20SharesThreshold16", flower.flower(20, 16, 2).round(true));
       return results;
     }

@@ -16,6 +16,7 @@ import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.AgreementKey;
+import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.keys.SeedKeys;
 import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.scheme.Scheme;
@@ -54,15 +55,15 @@ final class Groupwise extends Protocol {
   }
 
   private void shareSeeds() {
-    AgreementKey[] boxKeys = new AgreementKey[clients];
+    AgreementKey[] roundKeys = new AgreementKey[clients];
     SeedKeys[] keys = new SeedKeys[clients];
     AgreementKey.Channel[][] channels = new AgreementKey.Channel[clients][clients];
-    byte[][][] boxes = new byte[clients][clients][];
+    EncryptedShare[][] shares = new EncryptedShare[clients][clients];
     ledger.clients(
         Phase.SHARING,
         everyone,
         k -> {
-          boxKeys[k] = new AgreementKey();
+          roundKeys[k] = new AgreementKey();
           keys[k] = new SeedKeys(scheme, k);
           held.put(List.of(k, k), keys[k].own());
           return AgreementKey.PUBLIC_BYTES;
@@ -75,10 +76,14 @@ final class Groupwise extends Protocol {
                 .mapToLong(
                     peer -> {
                       channels[k][peer] =
-                          boxKeys[k].channel(
-                              k, peer, boxKeys[peer].publicKey(), keys[k].link(peer), new byte[32]);
-                      boxes[k][peer] = channels[k][peer].seal(keys[k].shareFor(peer));
-                      return boxes[k][peer].length;
+                          roundKeys[k].channel(
+                              k,
+                              peer,
+                              roundKeys[peer].publicKey(),
+                              keys[k].link(peer),
+                              new byte[32]);
+                      shares[k][peer] = channels[k][peer].seal(keys[k].shareFor(peer));
+                      return shares[k][peer].bytes().length;
                     })
                 .sum());
     ledger.clients(
@@ -90,7 +95,7 @@ final class Groupwise extends Protocol {
                   peer ->
                       held.put(
                           List.of(peer, k),
-                          keys[k].held(peer, channels[k][peer].open(boxes[peer][k]))));
+                          keys[k].held(peer, channels[k][peer].open(shares[peer][k]))));
           return 0;
         });
   }

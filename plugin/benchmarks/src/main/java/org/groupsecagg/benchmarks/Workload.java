@@ -39,7 +39,10 @@ final class Workload implements Contender {
   private IntPredicate inPython = node -> false;
   private double allowedError;
 
-  /** Where there are fewer models than clients, clients share them in turn. */
+  /**
+   * Where there are fewer models than clients, clients share them in turn. A round that all must
+   * survive takes one exchange.
+   */
   Workload(
       int clients, int survivors, int colluders, int dropped, List<float[]> models, int threads) {
     this.dropped = dropped;
@@ -47,11 +50,10 @@ final class Workload implements Contender {
     this.allowedError = 1e-6 * Math.max(1, clients / 100.0);
     builder =
         SecureAggregation.builder(FedAvg.builder().fractionEvaluate(0).build())
-            .survivors(survivors)
             .colluders(colluders)
             .executor(ForkJoinPool.commonPool(), threads)
             .timeout(DAY);
-    strategy = builder.build();
+    strategy = (survivors < clients ? builder.survivors(survivors) : builder.oneExchange()).build();
     for (int node = 0; node < clients; node++) {
       nodes.add(java(node, threads, k -> model(models.get(k % models.size()))));
     }
@@ -60,6 +62,11 @@ final class Workload implements Contender {
   /** The headline case: 20 clients, of which 16 must survive and 2 drop. */
   static Workload headline(int colluders, List<float[]> models) {
     return new Workload(20, 16, colluders, 2, models, 1);
+  }
+
+  /** The same clients in one exchange, which lets none of them drop. */
+  static Workload pairwise(List<float[]> models) {
+    return new Workload(20, 20, 1, 0, models, 1);
   }
 
   /** Packs, and allows an error of 1% of the largest change. */
