@@ -29,7 +29,7 @@ final class Comparison {
             ? Choice.of(clients, survivors, colluders, TensorSizes.symbols(values, 1))
             : new Choice(named, "it was named, by --design or --group-size");
     Map<Design, Plan> plans = new EnumMap<>(Map.of(settled.design(), settled));
-    int answers = settled.pieces() + colluders;
+    int answers = settled.design() == Design.PAIRWISE ? clients - 1 : settled.pieces() + colluders;
     for (Design design : List.of(Design.COMPACT, Design.CODED)) {
       try {
         plans.computeIfAbsent(design, d -> Plan.of(d, clients, survivors, colluders));

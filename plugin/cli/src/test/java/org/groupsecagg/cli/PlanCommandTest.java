@@ -80,6 +80,28 @@ class PlanCommandTest {
   }
 
   @Test
+  void thePairwiseDesignNeedsNoSurvivorsAndExportsItsRing(@TempDir Path folder) throws IOException {
+    Path file = folder.resolve("pairs.json");
+    assertThat(Run.of("plan --clients 5 --design pairwise --audit --export " + file).succeeds())
+        .contains("passed on every case", "one neighbour short");
+    JsonObject export = JsonParser.parseString(Files.readString(file)).getAsJsonObject();
+    assertThat(export.get("version").getAsInt()).isEqualTo(3);
+    assertThat(new Gson().fromJson(export.get("pairs"), int[][].class))
+        .isDeepEqualTo(new int[][] {{0, 1}, {0, 4}, {1, 2}, {2, 3}, {3, 4}});
+    Run.of("plan --clients 5 --design pairwise --survivors 4").fails(2, "pairwise");
+    Run.of("plan --clients 5 --design pairwise --colluders 4").fails(2, "colluders");
+  }
+
+  @ParameterizedTest
+  @CsvSource({"3, 1", "8, 6", "4096, 1"})
+  void aPairwiseClientUploadsOneSymbolAParameter(int clients, int colluders) {
+    String flags = " --design pairwise --clients " + clients + " --colluders " + colluders;
+    JsonObject plan = Run.of("plan --json --parameters 1000000" + flags).json();
+    assertThat(plan.get("survivors").getAsInt()).isEqualTo(clients);
+    assertThat(plan.get("uploadBytes").getAsInt()).isBetween(4_000_000, 4_001_000);
+  }
+
+  @Test
   void aLargeAuditSaysThatItSamples() {
     assertThat(Run.of("plan --clients 30 --survivors 24 --audit").succeeds())
         .contains("passed on samples");

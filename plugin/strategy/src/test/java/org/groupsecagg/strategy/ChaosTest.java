@@ -66,13 +66,14 @@ class ChaosTest {
   private ScriptedGrid grid;
   private final Set<Long> announced = new HashSet<>();
   private final Set<Long> announcedAhead = new HashSet<>();
+  private boolean pairwise;
   private double chance;
   private int maskedAhead;
 
   /** Every set of settings that combine. A long run takes them all, and a short one a few. */
   static Stream<String> settings() {
     List<String> all = new ArrayList<>();
-    for (String keys : List.of("seeds", "coded", "old", "paper", "pads")) {
+    for (String keys : List.of("seeds", "coded", "old", "paper", "pads", "pairwise")) {
       for (String trust : List.of("open", "federation1", "federation2")) {
         for (String sum : List.of("exact", "hidden", "packed", "packed hidden", "noise")) {
           boolean old = keys.equals("old");
@@ -91,7 +92,9 @@ class ChaosTest {
             "old federation1 exact ahead",
             "seeds federation2 packed hidden ahead",
             "coded open hidden ahead",
-            "coded federation1 noise");
+            "coded federation1 noise",
+            "pairwise open exact ahead",
+            "pairwise federation2 packed hidden ahead");
   }
 
   @ParameterizedTest
@@ -103,7 +106,10 @@ class ChaosTest {
         new ScriptedGrid(
             rig.clients().subList(0, settings.contains("pads") ? MEMBERS : 4), this::carry);
     grid.late = late::remove;
-    SecureAggregation strategy = rig.builder.timeout(Duration.ofMillis(1)).build();
+    pairwise = settings.contains("pairwise");
+    // A pairwise client masks only within the timeout, so that must be long.
+    SecureAggregation strategy =
+        rig.builder.timeout(pairwise ? Duration.ofHours(1) : Duration.ofMillis(1)).build();
     boolean noise = settings.contains("noise");
     boolean even = settings.contains("packed") || settings.matches(".*(2|ahead).*");
     ArrayRecord model = rig.global;
@@ -158,7 +164,8 @@ class ChaosTest {
     }
     System.out.printf("%s: %d of %d rounds completed%n", settings, completed, ROUNDS);
     assertThat(completed).isBetween(ROUNDS / 3, ROUNDS * 9 / 10);
-    assertThat(seen).hasSize(Mishap.values().length * (settings.contains("open") ? 3 : 4));
+    assertThat(seen)
+        .hasSize(Mishap.values().length * (pairwise ? 2 : settings.contains("open") ? 3 : 4));
     assertThat(maskedAhead > 0).isEqualTo(settings.contains("ahead") && !settings.contains("old"));
   }
 
@@ -183,6 +190,7 @@ class ChaosTest {
           rig.everyClient(client -> client.privacy(Privacy.of(40, 1e-6)));
         }
         case "ahead" -> rig.builder.twoExchanges();
+        case "pairwise" -> rig.builder.design(Design.PAIRWISE);
         case "paper" -> rig.builder.design(Design.PAPER);
         default -> {}
       }
@@ -270,6 +278,11 @@ class ChaosTest {
     if (mishap == Mishap.LATE) {
       late.add(reply);
     }
+    if (pairwise && (mishap == Mishap.LOSE || mishap == Mishap.LATE)) {
+      // The SuperLink reports the node as lost, which spares this test the wait for the deadline.
+      Message lost = request.replyError(MessageError.NODE_UNAVAILABLE, "gone");
+      return mishap == Mishap.LOSE ? List.of(lost) : List.of(lost, reply);
+    }
     return mishap == Mishap.LOSE
         ? List.of()
         : mishap == Mishap.DUPLICATE_REPLY
@@ -287,7 +300,9 @@ class ChaosTest {
     if (content.arrayRecords().isEmpty() || random.nextBoolean()) {
       ConfigRecord header = MessageCodec.header(content);
       List<String> keys =
-          Stream.of("packet", "packet-2", "symbols", "mask", "next").filter(header::has).toList();
+          Stream.of("packet", "packet-2", "packet-3", "symbols", "mask", "next")
+              .filter(header::has)
+              .toList();
       String key = keys.get(random.nextInt(keys.size()));
       return content.with(MessageCodec.HEADER, header.with(key, damage(header.getBytes(key), 1)));
     }

@@ -1,5 +1,6 @@
 /**
- * The pairwise design, in which the masks cancel in the sum of all clients, and the rank check that tests its secrecy.
+ * The pairwise design, in which the masks cancel in the sum of all clients, and the rank check that
+ * tests its secrecy.
  */
 @NullMarked
 package org.groupsecagg.core.internal.pairwise;
