@@ -12,7 +12,7 @@ from pathlib import Path
 import google_crc32c
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
-from scripted_server import TYPES, Member, blob, items, tensor, u32
+from scripted_server import CAPABILITIES, TYPES, Member, blob, items, tensor, u32
 
 FILE = Path(__file__).parents[3] / "docs/refusals.json"
 OWN = "{member}"
@@ -28,8 +28,9 @@ ABOUT = [
     " client.ledger: what its ledger holds at the start.",
     "A message has a type, an empty group id, and the ArrayRecord 'arrays' with the float32 tensor"
     " w = [0, 0]. header is its ConfigRecord 'groupsecagg', and config its ConfigRecord 'config'.",
-    "The header's packet, packet-2 and mask are hex, without the CRC. Append it, and if the message"
-    " is 'damaged', append its complement. All other entries are text.",
+    "The header's packet, packet-2, packet-3 and mask are hex, without the CRC. Append it, and if"
+    " the message is 'damaged', append its complement. All other entries are text.",
+    "If the last message is of version 3, the reason starts with '[groupsecagg/3 CODE] '.",
     "In the hex, {member} stands for the bytes of the member in the client's latest key"
     " announcement of that packet's version, which may be one that it sent ahead.",
     "The app answers every message with 'arrays' of w = [0.25, 0.25], and the MetricRecord"
@@ -59,6 +60,10 @@ def invitation(number=1, *, newest=2, later=False, noise=None, task="train", **e
     if newest == 2:
         fields = u32(noise is not None, later) + noise_field(noise) + items([])
         header["packet-2"] = (start(0, 2, number) + fields).hex()
+    if newest == 3:
+        fields = u32(1, later) + noise_field(noise) + items([]) + items(map(blob, CAPABILITIES))
+        header["packet"] = header["packet-2"] = start(0, 3, number).hex()
+        header["packet-3"] = (start(0, 3, number) + fields).hex()
     if noise is not None:
         header["packet"] = header["packet-2"]
     header |= {name.replace("_", "-"): value for name, value in entries.items()}
@@ -80,7 +85,7 @@ def peer(k, *, signed=False, identity=None, version=2, **changes):
 
 def digest(version, federated):
     values = bytes(8)
-    quick = version == 2 and not federated
+    quick = version >= 2 and not federated
     fields = [b"1", b"w", b"float32 2"]
     fields.append(u32(google_crc32c.value(values)) if quick else sha256(values).digest())
     if federated:
@@ -104,6 +109,7 @@ def mask(
     name="w",
     metrics=(),
     noise=None,
+    deadline=0,
 ):
     """Return a mask request that is honest but for the arguments. `sizes` are K, U and T."""
     cohort = {k: peer(k, signed=federated, version=version, ahead=ahead) for k in range(sizes[0])}
@@ -116,11 +122,17 @@ def mask(
         u32(k).hex() + (m if m is OWN else m.encode(version).hex()) for k, m in cohort.items()
     )
     after = b""
-    if version == 2:
+    if version >= 2:
         after += items([tensor(name, "float32", 2)])
         after += items(blob(b"") + blob(metric.encode()) + u32(0, 1) for metric in metrics)
         after += items(u32(0) for _ in ranges) + noise_field(noise)
+    if version == 3:
+        after += struct.pack("<Q", deadline)
     return step(2, before.hex() + "".join(members) + after.hex())
+
+
+def pairwise(sizes=(4, 4, 1), confirm=False, **others):
+    return mask(sizes, version=3, design=3, confirm=confirm, **others)
 
 
 def step(kind, packet):
@@ -151,6 +163,7 @@ def of_every_message():
     yield vector(1, "cut off or damaged", invited, step(2, packet(mask()) + "00"))
     yield vector(1, "where the limit is", *masked, step(6, (start(6) + u32(2**31)).hex()))
     yield vector(2, "protocol version 99", invited, step(2, start(2, 99).hex()))
+    yield vector(2, "protocol version 4", invited, step(2, start(2, 4).hex()))
     yield vector(3, "belongs to another round", invited, mask(number=2))
     yield vector(3, "stale or misrouted", invited, step(2, packet(confirm([0, 1, 2]))))
     yield vector(3, "belongs to another round", *masked, unmask([0, 1, 2], version=1))
@@ -243,6 +256,36 @@ def of_a_list_of_survivors():
     yield vector(40, "client 1 is missing", *masked, unmask([0, 1, 2], share=b""))
 
 
+def of_the_pairwise_design():
+    invited = invitation(newest=3)
+    announced = invitation(newest=3, later=True), pairwise()
+
+    def at_once(number=2, task="train", **lie):
+        request = packet(pairwise(number=number, ahead=True, **lie))
+        return invitation(number, newest=3, task=task, mask=request)
+
+    yield vector(1, "where the limit is", invitation(), mask((4, 4, 1), design=3))
+    yield vector(1, "cut off or damaged", invited, step(2, packet(pairwise())[:-16]))
+    yield vector(5, "holds no update", invited, pairwise(), pairwise())
+    yield vector(5, "holds no update", invited, pairwise(), unmask([0, 1, 2, 3], version=3))
+    yield vector(10, "no key waiting", *announced, at_once(), at_once(3))
+    yield vector(10, "no key waiting", *announced, at_once(task="evaluate"))
+    yield vector(11, "did not offer", invitation(), pairwise(replaced={0: peer(0)}))
+    yield vector(19, "all 4 clients must survive", invited, pairwise((4, 3, 1)))
+    yield vector(
+        19, "has no confirmation", invited, pairwise(federated=True, confirm=True), client=MEMBER
+    )
+    yield vector(19, "has no confirmation", invited, pairwise(confirm=True))
+    yield vector(35, "more than doubled", *announced, at_once() | {"examples": 21})
+    yield vector(35, "more than halved", *announced, at_once() | {"examples": 4.5})
+    weak = pairwise(replaced={3: peer(3, public_key=bytes(32))})
+    yield vector(36, "low-order public key", invited, weak)
+    heavy = pairwise(federated=True, replaced={3: peer(3, signed=True, version=3, examples=1000)})
+    yield vector(38, "of the weight", invited, heavy, client=MEMBER)
+    yield vector(41, "deadline has passed", invited, pairwise(deadline=1))
+    yield vector(41, "deadline has passed", *announced, at_once(deadline=1))
+
+
 # The code of each check, from the first.
 CODES = """
     malformed-message unknown-version stale-message repeated-round no-update repeated-step
@@ -253,6 +296,7 @@ CODES = """
     no-identity range-too-narrow different-request bad-cohort not-a-member bad-signature
     not-in-cohort keys-mismatch noise-changed schema-mismatch mixed-metrics count-grew weak-key
     bad-survivors overweight not-confirmed bad-share
+    deadline-passed
 """.split()  # noqa: SIM905
 
 
@@ -271,6 +315,7 @@ def text():
         *of_an_invitation(),
         *of_a_mask_request(),
         *of_a_list_of_survivors(),
+        *of_the_pairwise_design(),
     ]
     vectors = [{"check": v["check"], "code": CODES[v["check"] - 1]} | v for v in found]
     content = {"version": 1, "about": ABOUT, "identities": identities, "vectors": vectors}

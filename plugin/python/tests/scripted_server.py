@@ -13,6 +13,8 @@ from groupsecagg._core.wire.packet import Packet
 
 MODEL = {"w": np.linspace(-1, 1, 40, dtype="f4")}
 TYPES = {2: "train.groupsecagg_mask", 4: "train.groupsecagg_confirm", 6: "train.groupsecagg_unmask"}
+ENTRIES = {1: "packet", 2: "packet-2", 3: "packet-3"}
+CAPABILITIES = [b"pairwise", b"of a later release"]
 
 
 class Refused(Exception):
@@ -93,7 +95,7 @@ class ScriptedServer:
         self.ranges, self.packed = [8.0], [0]
         self.tensors, self.metrics = [tensor("w", "float32", 40)], []
         self.pad_set = b""
-        self.later = False
+        self.later, self.deadline = False, 0
         self.noise, self.proposed = None, {}
         self.model = MODEL
         self.run, self.round = os.urandom(16), 0
@@ -125,13 +127,16 @@ class ScriptedServer:
 
     def invitation(self, model=None, category="train", **entries):
         header = {"packet": self.packet(0, version=1), "message-type": category}
-        if self.version == 2:
-            fields = u32(0, self.later) + self._noise()
+        if self.version >= 2:
+            fields = u32(self.version == 3, self.later) + self._noise()
             fields += items(
                 blob(b"") + blob(name.encode()) + struct.pack("<d", limit)
                 for name, limit in self.proposed.items()
             )
             header["packet-2"] = self.packet(0, fields)
+        if self.version == 3:
+            header["packet"] = header["packet-2"] = self.packet(0)
+            header["packet-3"] = self.packet(0, fields + items(map(blob, CAPABILITIES)))
         content = {
             "arrays": record(model or self.model),
             "groupsecagg": ConfigRecord(header | entries),
@@ -140,7 +145,7 @@ class ScriptedServer:
 
     def train(self, k, model=None):
         reply = self.deliver(k, self.invitation(model))
-        hello = reply["groupsecagg"]["packet" if self.version == 1 else "packet-2"]
+        hello = reply["groupsecagg"][ENTRIES[self.version]]
         self.members[k] = Fields(hello).member(self.version)
         return reply
 
@@ -154,9 +159,11 @@ class ScriptedServer:
         fields = u32(*self.terms, self.confirm) + blob(self.pad_set) + u32(0) + blob(self._digest())
         fields += items(struct.pack("<d", limit) for limit in self.ranges)
         fields += items(u32(k) + m.encode(self.version) for k, m in sorted(self.members.items()))
-        if self.version == 2:
+        if self.version >= 2:
             fields += items(self.tensors) + items(self.metrics) + items(map(u32, self.packed))
             fields += self._noise()
+        if self.version == 3:
+            fields += struct.pack("<Q", self.deadline)
         return self.packet(2, fields)
 
     def mask(self, k):
@@ -197,7 +204,7 @@ class ScriptedServer:
 
     def _digest(self):
         data = self.model["w"].tobytes()
-        quick = self.version == 2 and not self.pinned
+        quick = self.version >= 2 and not self.pinned
         fields = [b"1", b"w", b"float32 40"]
         fields.append(u32(google_crc32c.value(data)) if quick else sha256(data).digest())
         if self.pinned:

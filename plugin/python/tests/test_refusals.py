@@ -14,7 +14,7 @@ from groupsecagg._storage.ledger import Ledger
 from scripted_server import Fields
 
 FILE = json.loads(refusal_vectors.FILE.read_text())
-PACKETS = ("packet", "packet-2", "mask")
+PACKETS = ("packet", "packet-2", "packet-3", "mask")
 
 
 class Reader:
@@ -90,10 +90,13 @@ def test_the_last_message_is_refused(vector, tmp_path, caplog):
     for sent in accepted:
         reply = reader.send(sent)
         assert not reply.has_error(), reply.error.reason
-    assert vector["text"] in reader.send(last).error.reason
+    reason = reader.send(last).error.reason
+    assert vector["text"] in reason
+    is_version_3 = last.get("header", {}).get("packet", "")[8:10] == "03"
+    assert reason.startswith(f"[groupsecagg/3 {vector['code']}] ") == is_version_3
     assert caplog.records[-1].refusal_code == vector["code"]
 
 
 def test_the_file_is_current_and_covers_every_check():
     assert refusal_vectors.FILE.read_text() == refusal_vectors.text(), "run refusal_vectors.py"
-    assert {vector["check"] for vector in FILE["vectors"]} == set(range(1, 41))
+    assert {vector["check"] for vector in FILE["vectors"]} == set(range(1, 42))

@@ -11,6 +11,7 @@ from client_rig import message, record
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from groupsecagg._client import model_digest
 from groupsecagg._client.global_model import GlobalModel
+from groupsecagg._core import keys, pairwise
 from groupsecagg._core.client.round_key_pair import RoundKeyPair
 from groupsecagg._core.encoding import checksum
 from groupsecagg._core.encoding.exact_encoder import ExactEncoder
@@ -36,7 +37,8 @@ from groupsecagg._storage.identity import Identity
 
 VECTORS = json.loads((Path(__file__).parents[3] / "docs/test-vectors.json").read_text())
 SECOND = VECTORS["secondPackets"]
-V1, V2 = VERSIONS[1], VERSIONS[2]
+THIRD = VECTORS["thirdPackets"]
+V1, V2, V3 = VERSIONS[1], VERSIONS[2], VERSIONS[3]
 ROUND = RoundId((1).to_bytes(8, "little") + (2).to_bytes(8, "little"), 3)
 
 
@@ -156,3 +158,30 @@ def test_noise_leaves_the_stated_steps_for_the_clipping_norm(mask_request, multi
     schema, noise = UpdateSchema(mask_request.layout.schema.tensors), Noise(1, float(multiplier))
     layout = mask_request.layout._replace(schema=schema, scales=[])
     assert NoisyEncoder(layout, noise, clients, survivors - colluders).steps == steps
+
+
+def third(name):
+    return bytes.fromhex(THIRD[name])
+
+
+def test_packets_and_pairwise_masks_of_version_3():
+    invite = PacketReader(Packet(third("invite")), Kind.INVITE, VERSIONS)
+    assert V3.read_invitation(invite) == Invitation(ROUND, (V3,), {("", "w"): 0.25}, True)
+    source = PacketReader(Packet(third("maskRequest")), Kind.MASK_REQUEST, VERSIONS)
+    request = MaskRequest.decode(source, UpdateSchema([]))
+    assert (request.parameters, request.deadline) == ((3, 3, 3, 1), THIRD["deadline"])
+    for name, ahead in ("hello", False), ("helloAhead", True):
+        assert announcement(V3, 6.5, True, ahead, request.layout.schema, ahead) == third(name)
+    for side, own, peer in ("lower", 0, 2), ("higher", 2, 0):
+        peers = {peer: request.members[peer].public_key}
+        seeds = keys.pair_seeds(third(f"{side}PrivateKey"), own, peers, request.transcript)
+        assert seeds == {peer: third("pairSeed")}
+        pairwise.mask(own, seeds, symbols := np.zeros(4, np.uint32))
+        assert symbols.tolist() == THIRD[f"{side}Mask"]
+
+
+@pytest.mark.parametrize("ring", THIRD["rings"])
+def test_neighbours(ring):
+    clients, colluders = ring["clients"], ring["colluders"]
+    found = [pairwise.neighbours(k, clients, colluders) for k in range(clients)]
+    assert found == ring["neighbours"]

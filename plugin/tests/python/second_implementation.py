@@ -231,6 +231,53 @@ def second_packets():
     }
 
 
+def third_packets():
+    identity = Ed25519PrivateKey.from_private_bytes(SEED)
+    private = [X25519PrivateKey.from_private_bytes(key) for key in (SEED, sha256(SEED))]
+    public = [key.public_key().public_bytes_raw() for key in private]
+
+    def member(ahead):
+        stated = blob(public[0]) + f64(6.5) + u32(1, ahead)
+        signature = identity.sign(start(1, 3, 0 if ahead else 3) + stated)
+        return stated + blob(identity.public_key().public_bytes_raw()) + blob(signature)
+
+    def neighbours(k, clients, colluders):
+        steps = [sign * step for sign in (1, -1) for step in range(1, colluders // 2 + 2)]
+        return [
+            j for j in range(clients) if j != k and any((k + s - j) % clients == 0 for s in steps)
+        ]
+
+    form = items([texts("", "w", "float32") + u32(2, 1, 3)])
+    form += items([texts("", "loss") + u32(0, 1)])
+    capabilities, deadline = items([texts("pairwise")]), 1_800_000_000_000
+    others = [blob(key) + f64(6.5) + u32(1, 0) + blob(b"") * 2 for key in (bytes(32), public[1])]
+    cohort = items([u32(k) + entry for k, entry in enumerate([member(0), *others])])
+    request = u32(3, 3, 3, 1, 0) + blob(b"") + u32(0) + blob(bytes(32)) + items([f64(8)]) + cohort
+    request += form + items([u32(0)]) + u32(0) + struct.pack("<Q", deadline)
+    request = packet(2, request, version=3)
+    shared = private[0].exchange(private[1].public_key())
+    seed = HKDF(SHA256(), 32, sha256(request), b"groupsecagg/3 pair" + u32(0, 2)).derive(shared)
+    invite = u32(1, 1, 0) + items([texts("", "w") + f64(0.25)]) + capabilities
+    return {
+        "about": "version 3 of the same round, pairwise at K = 3, T = 1; the pair is 0 and 2",
+        "invite": packet(0, invite, version=3),
+        "inviteForOlderClients": packet(0, version=3),
+        "hello": packet(1, member(0) + u32(0, 0) + form + capabilities, version=3),
+        "helloAhead": packet(1, member(1) + u32(0, 1) + form + capabilities, version=3),
+        "maskRequest": request,
+        "deadline": deadline,
+        "lowerPrivateKey": SEED,
+        "higherPrivateKey": sha256(SEED),
+        "pairSeed": seed,
+        "lowerMask": [symbol(seed, i) for i in range(4)],
+        "higherMask": [-symbol(seed, i) % Q for i in range(4)],
+        "rings": [
+            {"clients": k, "colluders": t, "neighbours": [neighbours(j, k, t) for j in range(k)]}
+            for k, t in ((2, 0), (4, 1), (4, 2), (6, 3), (7, 4))
+        ],
+    }
+
+
 def noise_steps(z, clients, honest, length):
     def too_many(steps):
         sigma = z * (steps + math.sqrt(length)) / math.sqrt(honest)
@@ -275,6 +322,7 @@ def vectors():
         "model": model(),
         "packets": packets(),
         "secondPackets": second_packets(),
+        "thirdPackets": third_packets(),
     }
     return json.dumps(sections, indent=1, default=bytes.hex) + "\n"
 

@@ -11,7 +11,7 @@ from flwr.app import ArrayRecord, MetricRecord, RecordDict
 from .._core.encoding.spread import Spread
 from .._core.encoding.update import Blocks
 from .._core.encoding.update_schema import MAIN, MetricSchema, Name, TensorSchema, UpdateSchema
-from .._core.refusal import require
+from .._core.refusal import Refusal, require
 from .._flower.npy import Tensor
 from . import model_digest, weight_key
 from .change import Change
@@ -117,7 +117,7 @@ def _measure(
         if not math.isfinite(hidden.largest(name)):
             # The count lets the server say how much of the data its average lacks.
             cause = changes[name].why_not_finite(name)
-            raise ValueError(f"{cause} (it has {examples:.15g} examples)")
+            raise Refusal("unusable-update", f"{cause} (it has {examples:.15g} examples)", examples)
     return hidden
 
 

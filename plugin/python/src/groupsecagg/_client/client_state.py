@@ -7,6 +7,7 @@ from typing import Any
 from flwr.app import ArrayRecord, ConfigRecord, RecordDict
 
 from .._core.client.client import Client
+from .._core.client.keys_ahead import KeysAhead, Task
 from .._core.client.round_key_pair import RoundKeyPair
 from .._core.client.states import Confirmed, Idle, Masked, State, Trained
 from .._core.encoding.update_schema import Name, UpdateSchema
@@ -20,9 +21,10 @@ from .app_reply import Hidden
 from .change import Change
 
 # A state of another version is dropped, as after a restart.
-_VERSION = 2
+_VERSION = 3
 _PREFIX = "groupsecagg."
 _REPLY = "reply."
+_KEY_AHEAD = "key-ahead."
 
 
 @dataclass(repr=False)
@@ -31,6 +33,8 @@ class ClientState:
     # The last request and its reply, for a message that Flower delivers a second time.
     replied_to: bytes = b""
     reply: RecordDict = field(default_factory=RecordDict)
+    # The time after which that reply must not leave, if it holds a masked update.
+    deadline: int | None = None
     # Whether the log has said that an evaluation's arrays are not sent.
     told_of_stripping: bool = False
 
@@ -42,33 +46,33 @@ class ClientState:
         if saved.get("version") != _VERSION:
             return ClientState()
         last_rounds = dict(zip(saved["runs"], saved["rounds"], strict=True))
-        key_ahead = _read_key_pair(own["key-ahead"]) if "key-ahead" in own else None
-        client = Client(_read_step(own), last_rounds, key_ahead, *saved["tickets"])
+        client = Client(_read_step(own), last_rounds, _read_keys_ahead(own), saved["ticket"])
         # The names are listed, since the order of records need not survive Flower's serialisation.
         reply = RecordDict({name: own[_REPLY + name] for name in saved["reply"]})
-        return ClientState(client, saved["replied-to"], reply, saved["told-of-stripping"])
+        deadline = int(saved["deadline"]) or None
+        return ClientState(client, saved["replied-to"], reply, deadline, saved["told-of-stripping"])
 
     def put(self, state: RecordDict) -> None:
         """Writes the records back, in place of any that the app made under their names."""
         _remove(state)
-        own = _write_step(self.client.state)
+        own = _write_step(self.client.state) | _write_keys_ahead(self.client.keys_ahead)
         own |= {_REPLY + name: record for name, record in self.reply.items()}
         own["client"] = {
             "version": _VERSION,
             "runs": list(self.client.last_rounds),
             "rounds": list(self.client.last_rounds.values()),
-            "tickets": [self.client.step_ticket, self.client.key_ticket],
+            "ticket": self.client.step_ticket,
             "replied-to": self.replied_to,
             "reply": list(self.reply),
+            # As text, since older releases of Flower cannot save every unsigned 64-bit number.
+            "deadline": str(self.deadline or 0),
             "told-of-stripping": self.told_of_stripping,
         }
-        if self.client.key_ahead is not None:
-            own["key-ahead"] = _write_key_pair(self.client.key_ahead)
         for name, record in own.items():
             state[_PREFIX + name] = ConfigRecord(record) if type(record) is dict else record
 
     def forget_reply(self) -> None:
-        self.replied_to, self.reply = b"", RecordDict()
+        self.replied_to, self.reply, self.deadline = b"", RecordDict(), None
 
 
 def _remove(state: RecordDict) -> dict[str, Any]:
@@ -78,8 +82,8 @@ def _remove(state: RecordDict) -> dict[str, Any]:
 
 def _write_step(state: State) -> dict[str, Any]:
     match state:
-        case Trained(round_id, noise, wants_key_ahead, key_pair, Hidden() as own):
-            trained = {**round_id._asdict(), "noise": list(noise or ()), "ahead": wants_key_ahead}
+        case Trained(round_id, noise, task, key_pair, Hidden() as own):
+            trained = {**round_id._asdict(), "noise": list(noise or ()), "ahead": str(task or "")}
             return {"trained": trained, "key-pair": _write_key_pair(key_pair), **_write_hidden(own)}
         case Masked((request, own_index)):
             return {"masked": vars(state) | {"checked": request.header, "own_index": own_index}}
@@ -93,7 +97,8 @@ def _read_step(own: Mapping[str, Any]) -> State:
         saved, key_pair = own["trained"], _read_key_pair(own["key-pair"])
         round_id = RoundId(saved["run"], saved["number"])
         noise = Noise(*saved["noise"]) if saved["noise"] else None
-        return Trained(round_id, noise, saved["ahead"], key_pair, _read_hidden(own))
+        task = Task(saved["ahead"]) if saved["ahead"] else None
+        return Trained(round_id, noise, task, key_pair, _read_hidden(own))
     if "masked" not in own:
         return Idle()
     saved = dict(own["masked"])
@@ -102,6 +107,22 @@ def _read_step(own: Mapping[str, Any]) -> State:
     request = MaskRequest.decode(reader, UpdateSchema([]))
     masked = Masked(CheckedMaskRequest(request, saved.pop("own_index")), **saved)
     return Confirmed(masked, own["confirmed"]["signed"]) if "confirmed" in own else masked
+
+
+def _write_keys_ahead(keys_ahead: KeysAhead) -> dict[str, Any]:
+    return {
+        _KEY_AHEAD + task: _write_key_pair(key_pair) | {"ticket": ticket}
+        for task, (key_pair, ticket) in keys_ahead.waiting.items()
+    }
+
+
+def _read_keys_ahead(own: Mapping[str, Any]) -> KeysAhead:
+    keys_ahead = KeysAhead()
+    for task in Task:
+        if saved := dict(own.get(_KEY_AHEAD + task, {})):
+            ticket = saved.pop("ticket")
+            keys_ahead.waiting[task] = _read_key_pair(saved), ticket
+    return keys_ahead
 
 
 def _write_key_pair(key_pair: RoundKeyPair) -> dict[str, Any]:

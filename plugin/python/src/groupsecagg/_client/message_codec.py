@@ -8,8 +8,9 @@ import numpy as np
 from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
 
 from .._core.refusal import Refusal, refusing
-from .._core.wire.packet import Packet
+from .._core.wire.packet import Buffer, Packet
 from .._core.wire.versions import VERSIONS
+from .._core.wire.wire_version import WireVersion
 from .._flower.npy import Tensor
 
 HEADER = "groupsecagg"
@@ -33,13 +34,14 @@ def category(message_type: str) -> str:
 
 def pack(packet: Packet, key_ahead: Packet | None) -> RecordDict:
     """Returns a packet's records. What is large goes in an array, which Flower chunks."""
-    small, large = ConfigRecord(), ArrayRecord()
-    if len(packet.header) > _MOST_INLINE_BYTES and VERSIONS[packet.version].has_large_headers:
+    small, large, version = ConfigRecord(), ArrayRecord(), VERSIONS[packet.version]
+    if len(packet.header) > _MOST_INLINE_BYTES and version.has_large_headers:
         large[_PACKET] = _array(packet.header, "|u1")
     else:
         small[_PACKET] = bytes(packet.header)
     if len(packet.payload) > _MOST_INLINE_BYTES:
-        large[_SYMBOLS] = _array(packet.payload, "<i4")
+        for i, segment in enumerate(_segments(packet.payload, version.segment_symbols)):
+            large[f"{_SYMBOLS}-{i}" if i else _SYMBOLS] = _array(segment, "<i4")
     elif packet.payload:
         small[_SYMBOLS] = bytes(packet.payload)
     if key_ahead is not None:
@@ -63,8 +65,16 @@ def unpack(content: RecordDict) -> Packet:
     return Packet(entry(content, newest, bytes))
 
 
+def version_of(content: RecordDict) -> WireVersion | None:
+    """Returns the version that a request claims to be of, even if the rest of it is damaged."""
+    try:
+        return VERSIONS.get(unpack(content).version)
+    except ValueError:
+        return None
+
+
 def mask_request(invitation: RecordDict) -> Packet | None:
-    """Returns the mask request that comes with an invitation to a round of two exchanges."""
+    """Returns the mask request that comes with an invitation, if keys were announced ahead."""
     return Packet(entry(invitation, "mask", bytes)) if "mask" in header(invitation) else None
 
 
@@ -86,6 +96,11 @@ def entry(content: RecordDict, name: str, kind: type[_T]) -> _T:
         reason = f"the message's '{name}' is missing or of another type; check the server"
         raise Refusal("malformed-message", reason)
     return value
+
+
+def _segments(payload: Buffer, symbols: int | None) -> list[memoryview]:
+    size = len(payload) if symbols is None else 4 * symbols
+    return [memoryview(payload)[at : at + size] for at in range(0, len(payload), size)]
 
 
 def _array(data: bytes | memoryview, code: str) -> Array:

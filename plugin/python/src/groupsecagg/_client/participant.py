@@ -7,9 +7,11 @@ from hashlib import sha256
 from flwr.app import Error, Message, RecordDict
 from flwr.common.constant import ErrorCode
 
-from .._core.client.states import ClientSettings, Idle
+from .._core.client.client import Reply
+from .._core.client.states import Answered, ClientSettings, Idle
+from .._core.policy import deadline_check
 from .._core.policy.invitation_checks import check_evaluation
-from .._core.refusal import Refusal, demand
+from .._core.refusal import Refusal, as_refusal, demand
 from .._core.wire.packet import Kind, Packet
 from .._storage.text_file import printable
 from . import app_runner, bound_request, message_codec, weight_key
@@ -68,19 +70,34 @@ class Participant:
             self._state.reply = self._step(message, packet)
             self._state.replied_to = digest.digest()
         # Copying a record shares its bytes.
-        return copy.deepcopy(self._state.reply)
+        reply = copy.deepcopy(self._state.reply)
+        try:
+            # Masking takes time, and a second delivery may come much later.
+            deadline_check.check(self._state.deadline)
+        except Refusal:
+            self._state.forget_reply()
+            self._state.client.abandon()
+            raise
+        return reply
 
     def _step(self, message: Message, packet: Packet) -> RecordDict:
         kind = _KINDS[message.metadata.message_type]
         if kind == Kind.INVITE:
             return self._join(message, packet)
-        reply = self._state.client.respond(self._settings, kind, packet)
-        if kind == Kind.UNMASK_REQUEST:
+        return self._pack(message, self._state.client.respond(self._settings, kind, packet))
+
+    def _pack(self, message: Message, reply: Reply) -> RecordDict:
+        """Returns a reply's records, and notes the time until which they may leave."""
+        self._state.deadline = reply.deadline
+        if isinstance(self._state.client.state, Answered):
+            # In the pairwise design a client cannot know whether the others' replies will arrive.
+            summed = _KINDS[message.metadata.message_type] == Kind.UNMASK_REQUEST
             _LOG.info(
-                "Round %s: this client's reply is in the sum; it was sent only under a mask",
+                "Round %s: this client's reply %s only under a mask",
                 printable(message.metadata.group_id),
+                "is in the sum; it was sent" if summed else "is sent",
             )
-        return message_codec.pack(*reply)
+        return message_codec.pack(reply.packet, reply.key_ahead)
 
     def _join(self, message: Message, invitation: Packet) -> RecordDict:
         """Runs the app, and replies with a key announcement or at once with the masked update."""
@@ -105,7 +122,7 @@ class Participant:
         if mask is None:
             packed = message_codec.pack_announcements(client.announce(settings, invited, reply.own))
         else:
-            packed = message_codec.pack(*client.mask_at_once(settings, invited, reply.own, mask))
+            packed = self._pack(message, client.mask_at_once(settings, invited, reply.own, mask))
         message_codec.header(packed)[message_codec.ARRAYS_NAME] = reply.arrays_name
         if key != weight_key.EXAMPLES:
             message_codec.header(packed)[weight_key.ENTRY] = key
@@ -184,8 +201,10 @@ def _inner_request(message: Message, training: bool) -> Message:
 
 
 def refuse(message: Message, error: ValueError) -> Message:
-    """Sends the refusal's text to the server. The log record also has its code."""
+    """Sends the refusal's text to the server, with its code if the message's version has codes."""
     kind, reason = printable(message.metadata.message_type), printable(str(error))
-    code = getattr(error, "code", "unknown")
-    _LOG.warning("Refused '%s': %s", kind, reason, extra={"refusal_code": code})
+    refusal = as_refusal(error, "unknown")
+    _LOG.warning("Refused '%s': %s", kind, reason, extra={"refusal_code": refusal.code})
+    if message.has_content() and (version := message_codec.version_of(message.content)):
+        reason = version.refusal_prefix(refusal) + reason
     return Message(Error(ErrorCode.MOD_FAILED_PRECONDITION, reason), reply_to=message)

@@ -1,4 +1,4 @@
-"""Key streams from seeds, and the encryption of the shares that travel between clients."""
+"""Key streams from seeds, key agreement, and the encryption of the shares between clients."""
 
 import itertools
 import os
@@ -18,7 +18,8 @@ from .field import Q, Symbols, block_width
 SEED_BYTES = 32
 TAG_BYTES = 16
 
-_LABEL = b"groupsecagg/1 box"
+_SHARE_LABEL = b"groupsecagg/1 box"
+_PAIR_LABEL = b"groupsecagg/3 pair"
 _NONCE = bytes(12)
 
 
@@ -91,8 +92,27 @@ def channels(
     secret: bytes, own_index: int, peers: Mapping[int, bytes], transcript: bytes
 ) -> dict[int, tuple[bytes, bytes]]:
     """Agrees with each peer on an outgoing and an incoming key, each good for one share."""
+    return {
+        peer: (
+            _derive_key(shared, transcript, _SHARE_LABEL, own_index, peer),
+            _derive_key(shared, transcript, _SHARE_LABEL, peer, own_index),
+        )
+        for peer, shared in _agree(secret, peers)
+    }
+
+
+def pair_seeds(
+    secret: bytes, own_index: int, peers: Mapping[int, bytes], transcript: bytes
+) -> dict[int, bytes]:
+    """Agrees with each peer on a seed. One that was shown another request gets another seed."""
+    return {
+        peer: _derive_key(shared, transcript, _PAIR_LABEL, *sorted((own_index, peer)))
+        for peer, shared in _agree(secret, peers)
+    }
+
+
+def _agree(secret: bytes, peers: Mapping[int, bytes]) -> Iterator[tuple[int, bytes]]:
     private = X25519PrivateKey.from_private_bytes(secret)
-    agreed = {}
     for peer, public in peers.items():
         peer_key = X25519PublicKey.from_public_bytes(public)
         try:
@@ -102,15 +122,11 @@ def channels(
                 f"client {peer} has a low-order public key, which would expose the seeds;"
                 " check the server"
             ) from None
-        agreed[peer] = (
-            _share_key(shared, transcript, own_index, peer),
-            _share_key(shared, transcript, peer, own_index),
-        )
-    return agreed
+        yield peer, shared
 
 
-def _share_key(shared: bytes, transcript: bytes, sender: int, receiver: int) -> bytes:
-    info = _LABEL + struct.pack("<II", sender, receiver)
+def _derive_key(shared: bytes, transcript: bytes, label: bytes, *clients: int) -> bytes:
+    info = label + struct.pack("<II", *clients)
     return HKDF(SHA256(), SEED_BYTES, transcript, info).derive(shared)
 
 

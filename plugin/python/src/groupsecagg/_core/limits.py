@@ -1,5 +1,6 @@
 """Sizes past which a setting or a message is refused before anything is allocated for it."""
 
+CAPABILITIES = 256
 CLIENTS = 4096
 TENSORS = 65_536
 METRICS = 65_536

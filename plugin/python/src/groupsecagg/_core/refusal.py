@@ -5,14 +5,18 @@ from contextlib import contextmanager
 
 
 class Refusal(ValueError):
-    """Programs read the `code`, which is stable and listed in docs/checks.md, never the text."""
+    """Programs read the `code`, which is stable and listed in docs/checks.md, never the text.
 
-    def __init__(self, code: str, reason: str) -> None:
+    `examples` is the count of a client whose update is unusable, if the server may learn it.
+    """
+
+    def __init__(self, code: str, reason: str, examples: float | None = None) -> None:
         super().__init__(reason)
         self.code = code
+        self.examples = examples
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Refusal, (self.code, str(self))
+        return Refusal, (self.code, str(self), self.examples)
 
 
 def demand(code: str, condition: object, reason: str) -> None:
@@ -33,4 +37,10 @@ def refusing(code: str, prefix: str = "") -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise Refusal(getattr(error, "code", code), f"{prefix}{error}") from None
+        raise as_refusal(error, code, prefix) from None
+
+
+def as_refusal(error: ValueError, code: str, prefix: str = "") -> Refusal:
+    """Returns the error as a refusal, which has this code unless the error has its own."""
+    examples = error.examples if isinstance(error, Refusal) else None
+    return Refusal(getattr(error, "code", code), f"{prefix}{error}", examples)

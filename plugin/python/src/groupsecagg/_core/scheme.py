@@ -12,7 +12,7 @@ from .field import EXACT_TERMS, Matrix, Q, Symbols, add, block_width, join_halve
 from .lagrange import Lagrange
 from .refusal import require
 
-COMPACT, PAPER, CODED = range(3)
+COMPACT, PAPER, CODED, PAIRWISE = range(4)
 
 _MOST_SHARE_BYTES = 2_000_000_000
 # With at least this many pieces, one piece is short enough to keep between messages.

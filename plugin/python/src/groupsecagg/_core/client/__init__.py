@@ -1,4 +1,6 @@
 """The client's state machine: Idle -> Invited -> Trained -> Masked -> Confirmed -> Answered.
 
+The pairwise design goes from Trained straight to Answered.
+
 `states` has what each step does, and `client` has the rules that keep the steps in order.
 """

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..encoding.update_encoder import Contribution
 from ..policy import invitation_checks
@@ -14,13 +15,19 @@ from ..wire.packet import Kind, Packet, PacketReader, RoundId
 from ..wire.unmask_request import UnmaskRequest
 from ..wire.versions import VERSIONS
 from . import ticket
+from .keys_ahead import KeysAhead, Task
 from .round_key_pair import RoundKeyPair
 from .states import ClientSettings, Confirmed, Idle, Invited, Masked, State, Trained
 
 _RUNS_REMEMBERED = 64
 
-# A reply, and beside a masked update perhaps the announcement of a key for a later round.
-Reply = tuple[Packet, Packet | None]
+
+class Reply(NamedTuple):
+    packet: Packet
+    # Beside a masked update: the announcement of a key for a later round, and the time after which
+    # the reply must not leave.
+    key_ahead: Packet | None = None
+    deadline: int | None = None
 
 
 @dataclass(repr=False)
@@ -34,10 +41,9 @@ class Client:
     state: State = field(default_factory=Idle)
     # The last round that each run invited this client to.
     last_rounds: dict[bytes, int] = field(default_factory=dict)
-    key_ahead: RoundKeyPair | None = None
-    # The tickets for the step that is due, and for the one use of the key that was sent ahead.
+    keys_ahead: KeysAhead = field(default_factory=KeysAhead)
+    # The ticket for the step that is due.
     step_ticket: str = ""
-    key_ticket: str = ""
 
     def accept(self, policy: Policy, packet: Packet, training: bool, with_mask: bool) -> Invited:
         """Accepts an invitation. `with_mask` says that the mask request came with it."""
@@ -45,7 +51,8 @@ class Client:
         invitation = reader.version.read_invitation(reader)
         self._count(invitation.round_id)
         self._leave_state()
-        announced = self._take_key_ahead() if training else None
+        task = Task.TRAIN if training else Task.EVALUATE
+        announced = self.keys_ahead.take(task)
         # Check 10: a key pair must not serve two rounds, or two runs.
         demand(
             "no-key-waiting",
@@ -53,7 +60,7 @@ class Client:
             "this client has no key waiting, as after a restart; it joins again next round",
         )
         checked = invitation_checks.check(invitation, policy, training)
-        return Invited(checked, announced if with_mask else None)
+        return Invited(checked, task, announced if with_mask else None)
 
     def announce(
         self, settings: ClientSettings, invited: Invited, own: Contribution
@@ -66,7 +73,7 @@ class Client:
     def mask_at_once(
         self, settings: ClientSettings, invited: Invited, own: Contribution, request: Packet
     ) -> Reply:
-        """Masks the app's update in a round of two exchanges."""
+        """Masks the app's update for the mask request that came with the invitation."""
         trained, _ = invited.hold(settings, own)
         return self._mask(settings, trained, _open(trained, Kind.MASK_REQUEST, request))
 
@@ -90,19 +97,25 @@ class Client:
         else:
             following, reply = state.answer(settings.policy, UnmaskRequest.decode(reader))
         self._enter(following)
-        return reply, None
+        return Reply(reply)
+
+    def abandon(self) -> None:
+        """Forgets the round, because its reply is not going to leave."""
+        self._leave_state()
 
     def _mask(self, settings: ClientSettings, trained: Trained, reader: PacketReader) -> Reply:
         own, envelope = trained.own, reader.envelope
-        masked, reply = trained.mask(settings, MaskRequest.decode(reader, own.schema))
-        self._enter(masked)
-        if not (trained.wants_key_ahead and envelope.version.has_keys_ahead):
-            return reply, None
+        request = MaskRequest.decode(reader, own.schema)
+        following, reply = trained.mask(settings, request)
+        self._enter(following)
+        if trained.key_ahead_for is None or not envelope.version.has_keys_ahead:
+            return Reply(reply, None, request.deadline)
         run, hides = envelope.round_id.run, settings.policy.hide_metrics
-        self.key_ahead = RoundKeyPair(run, [envelope.version], own.examples, hides, ahead=True)
-        self.key_ticket = ticket.issue()
-        member = self.key_ahead.member(envelope, settings.identity)
-        return reply, KeyAnnouncement(member, own.schema, fits=True).encode(envelope)
+        key_pair = RoundKeyPair(run, [envelope.version], own.examples, hides, ahead=True)
+        self.keys_ahead.keep(trained.key_ahead_for, key_pair)
+        member = key_pair.member(envelope, settings.identity)
+        announcement = KeyAnnouncement(member, own.schema, fits=True).encode(envelope)
+        return Reply(reply, announcement, request.deadline)
 
     def _count(self, round_id: RoundId) -> None:
         # Check 4: two updates must not be masked under the name of one round.
@@ -127,10 +140,10 @@ class Client:
 
     def _claim_step(self) -> None:
         redeemed = self._leave_state()
-        # Check 6: a restored state would encrypt again under the same key and nonce, or sign or
+        # Check 6: a restored state would mask or encrypt again under the same key, or sign or
         # answer a second list.
         if redeemed is ticket.Redeemed.BEFORE:
-            self._take_key_ahead()
+            self.keys_ahead.discard_all()
             raise Refusal(
                 "repeated-step",
                 "this client's state was restored after it took this step, which it never takes"
@@ -141,12 +154,6 @@ class Client:
                 "This client cannot tell whether its state was restored, since its messages do not"
                 " share a writable temporary folder; set TMPDIR to one that they do"
             )
-
-    def _take_key_ahead(self) -> RoundKeyPair | None:
-        """Gives up the key that was sent ahead, and returns it if it is certainly unused."""
-        key_pair, redeemed = self.key_ahead, ticket.redeem(self.key_ticket)
-        self.key_ahead, self.key_ticket = None, ""
-        return key_pair if redeemed is ticket.Redeemed.NOW else None
 
 
 def _open(state: Trained | Masked | Confirmed, kind: Kind, request: Packet) -> PacketReader:

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import keys
+from .. import keys, pairwise
 from ..encoding import checksum
 from ..encoding.exact_encoder import ExactEncoder
 from ..encoding.noisy_encoder import NoisyEncoder
 from ..encoding.update_encoder import Contribution, UpdateEncoder
 from ..encoding.vector_layout import Noise
-from ..policy import mask_checks, survivor_checks
+from ..field import Symbols
+from ..policy import mask_checks, survivor_checks, weight_check
 from ..policy.invitation_checks import CheckedInvitation
 from ..policy.mask_checks import CheckedMaskRequest
 from ..policy.policy import Policy
@@ -32,6 +33,7 @@ from ..wire.masked_update import MaskedUpdate
 from ..wire.member import SigningKey
 from ..wire.packet import Envelope, Packet, RoundId
 from ..wire.unmask_request import UnmaskRequest
+from .keys_ahead import Task
 from .round_key_pair import RoundKeyPair
 
 _COUNT = struct.Struct("<d")
@@ -54,16 +56,18 @@ class Answered(Idle):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Invited:
-    """The app may run. In a round of two exchanges, the key pair was announced ahead."""
+    """The app may run. If the mask request came along, the key pair was announced ahead."""
 
     invitation: CheckedInvitation
+    task: Task
     announced: RoundKeyPair | None
 
     def hold(self, settings: ClientSettings, own: Contribution) -> tuple["Trained", list[Packet]]:
         """Keeps the app's update, and announces a new key in each version that can carry it."""
         round_id, versions, proposed, wants_key_ahead, noise = self.invitation
+        key_ahead_for = self.task if wants_key_ahead else None
         if self.announced is not None:
-            return Trained(round_id, noise, wants_key_ahead, self.announced, own), []
+            return Trained(round_id, noise, key_ahead_for, self.announced, own), []
         versions = [version for version in versions if version.can_carry(own)]
         demand(
             "version-too-old",
@@ -80,7 +84,7 @@ class Invited:
             KeyAnnouncement(pair.member(to, settings.identity), own.schema, fits).encode(to)
             for to in (Envelope(round_id, version) for version in versions)
         ]
-        return Trained(round_id, noise, wants_key_ahead, pair, own), replies
+        return Trained(round_id, noise, key_ahead_for, pair, own), replies
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -89,11 +93,14 @@ class Trained:
 
     round_id: RoundId
     noise: Noise | None
-    wants_key_ahead: bool
+    # The task for whose next round the server wants a key beside the masked update, if it does.
+    key_ahead_for: Task | None
     key_pair: RoundKeyPair
     own: Contribution
 
-    def mask(self, settings: ClientSettings, request: MaskRequest) -> tuple["Masked", Packet]:
+    def mask(
+        self, settings: ClientSettings, request: MaskRequest
+    ) -> tuple["Masked | Answered", Packet]:
         version = request.envelope.version
         # Check 11: the server must not fall back to a version that this client ruled out.
         demand(
@@ -106,9 +113,26 @@ class Trained:
         checked = mask_checks.check(request, settings.policy, announced, self.noise, self.own)
         # Check 19: the encoder and the scheme refuse ranges, noise and sizes that would overflow.
         with refusing("impossible-settings"):
-            return self._mask(settings, checked)
+            if request.parameters.is_pairwise:
+                return self._mask_pairwise(settings, checked)
+            return self._mask_with_shares(settings, checked)
 
-    def _mask(
+    def _mask_pairwise(
+        self, settings: ClientSettings, checked: CheckedMaskRequest
+    ) -> tuple[Answered, Packet]:
+        request, index = checked
+        _, clients, _, colluders = request.parameters
+        encoder = self._encoder(request, settings.policy)
+        ring = pairwise.neighbours(index, clients, colluders)
+        peers = {k: request.members[k].public_key for k in ring}
+        # Check 36: with a public key of low order, the server would know that pair's mask.
+        with refusing("weak-key"):
+            seeds = keys.pair_seeds(self.key_pair.agreement_key, index, peers, request.transcript)
+        vector = self._encode(settings, request, encoder, pairwise.vector_size(encoder.symbols))
+        pairwise.mask(index, seeds, vector)
+        return Answered(), MaskedUpdate([], vector).encode(request.envelope)
+
+    def _mask_with_shares(
         self, settings: ClientSettings, checked: CheckedMaskRequest
     ) -> tuple["Masked", Packet]:
         request, index = checked
@@ -117,15 +141,8 @@ class Trained:
         # Check 36: with a public key of low order, the server would know the agreed keys.
         with refusing("weak-key"):
             channels = keys.channels(self.key_pair.agreement_key, index, peers, request.transcript)
-        if self.noise is not None:
-            settings.charge(self.noise)
-
         piece_size = engine.piece_size(encoder.symbols)
-        vector = np.zeros(engine.pieces * piece_size, np.uint32)
-        # If the app has told NumPy to raise on underflow, the data could cause a refusal here.
-        with np.errstate(all="ignore"):
-            encoder.encode(self.own, vector)
-        checksum.append(vector, request.transcript)
+        vector = self._encode(settings, request, encoder, engine.pieces * piece_size)
         shares = engine.mask(index, vector)
 
         # Counts that were announced ahead are old, so each peer gets the true one for check 38.
@@ -137,6 +154,19 @@ class Trained:
         incoming_keys = [b"" if k == index else channels[k][1] for k in request.members]
         masked = Masked(checked, self.own.examples, piece_size, shares[index], incoming_keys)
         return masked, MaskedUpdate(encrypted, vector).encode(request.envelope)
+
+    def _encode(
+        self, settings: ClientSettings, request: MaskRequest, encoder: UpdateEncoder, size: int
+    ) -> Symbols:
+        """Returns the vector to mask, once its noise has been charged to the privacy budget."""
+        if self.noise is not None:
+            settings.charge(self.noise)
+        vector = np.zeros(size, np.uint32)
+        # If the app has told NumPy to raise on underflow, the data could cause a refusal here.
+        with np.errstate(all="ignore"):
+            encoder.encode(self.own, vector)
+        checksum.append(vector, request.transcript)
+        return vector
 
     def _encoder(self, request: MaskRequest, policy: Policy) -> UpdateEncoder:
         _, clients, survivors, colluders = request.parameters
@@ -206,7 +236,7 @@ def _answer(
     }
     if request.ahead:
         counts = [_true_count(request, owner, share) for owner, share in shares.items()]
-        survivor_checks.check_weights([masked.examples, *counts], request, policy)
+        weight_check.check([masked.examples, *counts], request, policy)
         shares = {owner: share[: -_COUNT.size] for owner, share in shares.items()}
     shares[index] = masked.own_share
     symbols = request.engine().answer(index, shares, masked.piece_size)

@@ -45,7 +45,8 @@ def check(invitation: Invitation, policy: Policy, training: bool) -> CheckedInvi
         )
     # Whether an update fits a proposed range is one bit of the data, and it travels in the clear.
     proposed = {} if hides or policy.is_federation else invitation.proposed
-    ahead = invitation.wants_key_ahead and training
+    can_send_ahead = training or all(version.has_evaluation_keys_ahead for version in versions)
+    ahead = invitation.wants_key_ahead and can_send_ahead
     return CheckedInvitation(Invitation(invitation.round_id, versions, proposed, ahead, noise))
 
 

@@ -8,6 +8,7 @@ from ..encoding.vector_layout import Noise
 from ..refusal import Refusal, demand
 from ..wire.mask_request import GROWTH, MaskRequest
 from ..wire.member import Member
+from . import deadline_check, weight_check
 from .policy import Policy
 
 NO_IDENTITY = (
@@ -25,6 +26,8 @@ def check(
     request: MaskRequest, policy: Policy, announced: Member, noise: Noise | None, own: Contribution
 ) -> CheckedMaskRequest:
     """`announced` is what this client stated about itself, and `noise` is its invitation's."""
+    if request.parameters.is_pairwise:
+        _check_pairwise_parameters(request)
     _check_parameters(request, policy)
     # Check 24: the client must not mask an update and then be unable to sign.
     demand("no-identity", not request.needs_confirmation or announced.identity, NO_IDENTITY)
@@ -55,7 +58,42 @@ def check(
         " round",
     )
     _check_layout(request, policy, noise, own)
+    if request.parameters.is_pairwise:
+        _check_pairwise_weights(request, policy, announced, own)
+    deadline_check.check(request.deadline)
     return CheckedMaskRequest(request, own_index)
+
+
+def _check_pairwise_parameters(request: MaskRequest) -> None:
+    _, clients, survivors, _ = request.parameters
+    # Check 19: pairwise masks cancel only in the sum of all clients, and the round ends with the
+    # masked update. The server must not pass other checks by promising steps that never come.
+    demand(
+        "impossible-settings",
+        survivors == clients,
+        f"the server's settings are impossible: in the pairwise design all {clients} clients must"
+        f" survive, got {survivors}",
+    )
+    demand(
+        "impossible-settings",
+        not request.needs_confirmation,
+        "the server's settings are impossible: the pairwise design has no confirmation",
+    )
+
+
+def _check_pairwise_weights(
+    request: MaskRequest, policy: Policy, announced: Member, own: Contribution
+) -> None:
+    """The cohort is the only list of survivors, and no peer learns this client's true count."""
+    # Check 35: peers rely on the announced count. If this client weighed much less, the sum could
+    # be nearly one other client's update although check 38 has passed.
+    demand(
+        "count-grew",
+        GROWTH * own.examples >= announced.examples,
+        "its example count has more than halved since the round was scaled; it joins again next"
+        " round",
+    )
+    weight_check.check((member.examples for member in request.members.values()), request, policy)
 
 
 def _check_parameters(request: MaskRequest, policy: Policy) -> None:

@@ -1,12 +1,12 @@
 """What a client verifies before it signs or answers a list of survivors."""
 
-from collections.abc import Iterable
 from itertools import islice
 from typing import NewType
 
 from ..refusal import demand
 from ..wire.mask_request import MaskRequest
 from ..wire.unmask_request import UnmaskRequest
+from . import weight_check
 from .mask_checks import CheckedMaskRequest
 from .policy import Policy
 
@@ -29,22 +29,8 @@ def check(survivors: list[int], checked: CheckedMaskRequest, policy: Policy) -> 
     )
     listed = own_index in survivors
     demand("bad-survivors", listed, "the survivor list leaves out this client; check the server")
-    check_weights((request.members[k].examples for k in survivors), request, policy)
+    weight_check.check((request.members[k].examples for k in survivors), request, policy)
     return CheckedSurvivors(survivors)
-
-
-def check_weights(examples: Iterable[float], request: MaskRequest, policy: Policy) -> None:
-    # Check 38: once the colluders subtract their updates, the sum must not be nearly one client's.
-    colluders = request.parameters.colluders
-    *lighter, heaviest = sorted(examples)
-    weight = heaviest / (heaviest + sum(lighter[: len(lighter) - colluders]))
-    demand(
-        "overweight",
-        weight <= policy.max_weight,
-        f"one member holds {weight:.1%} of the weight, with the {colluders} largest other counts"
-        f" left out, and the federation allows {policy.max_weight:.1%}; cap its num-examples, or"
-        " raise maxWeight",
-    )
 
 
 def check_confirmations(

@@ -29,6 +29,8 @@ class MaskRequest(NamedTuple):
     request_digest: bytes
     members: dict[int, Member]
     layout: VectorLayout
+    # The time after which no masked update may leave, in milliseconds since 1970 UTC.
+    deadline: int | None
 
     @staticmethod
     def decode(reader: PacketReader, own: UpdateSchema) -> "MaskRequest":
@@ -39,11 +41,21 @@ class MaskRequest(NamedTuple):
             digest = reader.blob(32)
             ranges = reader.items(limits.TENSORS, PacketReader.f64)
             members = _read_members(reader, parameters.clients)
-            layout = reader.end(reader.version.read_layout(reader, ranges, own))
+            layout = reader.version.read_layout(reader, ranges, own)
+            deadline = reader.end(reader.version.read_deadline(reader))
         header, envelope = bytes(reader.header), reader.envelope
         transcript = sha256(header).digest()
         return MaskRequest(
-            header, transcript, envelope, parameters, confirm, pad_set, digest, members, layout
+            header,
+            transcript,
+            envelope,
+            parameters,
+            confirm,
+            pad_set,
+            digest,
+            members,
+            layout,
+            deadline,
         )
 
     @property

@@ -7,7 +7,8 @@ from .packet import Envelope, Kind, Packet, PacketWriter
 
 
 class MaskedUpdate(NamedTuple):
-    # One for each client of the cohort, in order. The sender's own is empty.
+    # One for each client of the cohort, in order. The sender's own is empty. The pairwise design
+    # has none.
     encrypted_shares: list[bytes]
     vector: Symbols
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from .. import limits
 from ..refusal import refusing, require
+from ..scheme import PAIRWISE
 from .packet import PacketReader
 
-_DESIGNS = ("compact", "paper", "coded")
+_DESIGNS = ("compact", "paper", "coded", "pairwise")
 
 
 class RoundParameters(NamedTuple):
@@ -36,6 +37,10 @@ class RoundParameters(NamedTuple):
                 f" {colluders}: the sum must hold two honest updates",
             )
         return RoundParameters(design, clients, survivors, colluders)
+
+    @property
+    def is_pairwise(self) -> bool:
+        return self.design == PAIRWISE
 
     def __str__(self) -> str:
         return (

@@ -4,6 +4,7 @@ from ..encoding.scale import Scale
 from ..encoding.update_encoder import Contribution
 from ..encoding.update_schema import UpdateSchema
 from ..encoding.vector_layout import VectorLayout
+from ..refusal import Refusal
 from ..scheme import PAPER
 from .invitation import Invitation
 from .key_announcement import KeyAnnouncement
@@ -20,7 +21,9 @@ class _Version1:
     has_strong_digest = True
     skips_needless_confirmation = False
     has_keys_ahead = False
+    has_evaluation_keys_ahead = False
     has_large_headers = False
+    segment_symbols = None
 
     def can_carry(self, own: Contribution) -> bool:
         return own.is_whole_model and own.examples % 1 == 0
@@ -41,6 +44,12 @@ class _Version1:
         self, reader: PacketReader, ranges: list[float], own: UpdateSchema
     ) -> VectorLayout:
         return VectorLayout(own, list(map(Scale, ranges)), None, has_measurements=False)
+
+    def read_deadline(self, reader: PacketReader) -> int | None:
+        return None
+
+    def refusal_prefix(self, refusal: Refusal) -> str:
+        return ""
 
 
 VERSION_1 = _Version1()

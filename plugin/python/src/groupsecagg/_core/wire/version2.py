@@ -8,7 +8,7 @@ from ..encoding.update_encoder import Contribution
 from ..encoding.update_schema import MetricSchema, Name, TensorSchema, UpdateSchema
 from ..encoding.vector_layout import Noise, VectorLayout
 from ..privacy import Privacy
-from ..refusal import refusing, require
+from ..refusal import Refusal, refusing, require
 from ..scheme import CODED
 from .invitation import Invitation
 from .key_announcement import KeyAnnouncement
@@ -20,7 +20,7 @@ _TYPES = re.compile("bfloat16|float(16|32|64)|bool|u?int(8|16|32|64)")
 _MOST_DIMENSIONS = 64
 
 
-class _Version2:
+class Version2:
     number = 2
     invitation_entry = "packet-2"
     last_design = CODED
@@ -29,17 +29,22 @@ class _Version2:
     has_strong_digest = False
     skips_needless_confirmation = True
     has_keys_ahead = True
+    has_evaluation_keys_ahead = False
     has_large_headers = True
+    segment_symbols: int | None = None
 
     def can_carry(self, own: Contribution) -> bool:
         return True
 
     def read_invitation(self, reader: PacketReader) -> Invitation:
+        return reader.end(self._read_invitation_fields(reader))
+
+    def _read_invitation_fields(self, reader: PacketReader) -> Invitation:
         round_id, only_this_version = reader.envelope.round_id, reader.flag()
         ahead, noise = reader.flag(), _read_noise(reader)
         proposed = dict(reader.items(limits.TENSORS, lambda r: (_read_name(r), r.f64())))
         versions = (self,) if only_this_version else (VERSION_1, self)
-        return reader.end(Invitation(round_id, versions, proposed, ahead, noise))
+        return Invitation(round_id, versions, proposed, ahead, noise)
 
     def read_claims(self, reader: PacketReader) -> Member:
         return Member(reader.blob(32), reader.f64(), reader.flag(), reader.flag())
@@ -66,8 +71,14 @@ class _Version2:
         scales = list(map(Scale, ranges, packed))
         return VectorLayout(schema, scales, _read_noise(reader), has_measurements=True)
 
+    def read_deadline(self, reader: PacketReader) -> int | None:
+        return None
 
-VERSION_2 = _Version2()
+    def refusal_prefix(self, refusal: Refusal) -> str:
+        return ""
+
+
+VERSION_2 = Version2()
 
 
 def _read_noise(reader: PacketReader) -> Noise | None:

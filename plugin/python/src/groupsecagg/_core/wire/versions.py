@@ -2,6 +2,7 @@
 
 from .version1 import VERSION_1
 from .version2 import VERSION_2
+from .version3 import VERSION_3
 from .wire_version import WireVersion
 
-VERSIONS: dict[int, WireVersion] = {1: VERSION_1, 2: VERSION_2}
+VERSIONS: dict[int, WireVersion] = {1: VERSION_1, 2: VERSION_2, 3: VERSION_3}

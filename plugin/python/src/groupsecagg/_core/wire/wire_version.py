@@ -5,6 +5,7 @@ from typing import Protocol
 from ..encoding.update_encoder import Contribution
 from ..encoding.update_schema import UpdateSchema
 from ..encoding.vector_layout import VectorLayout
+from ..refusal import Refusal
 from .invitation import Invitation
 from .key_announcement import KeyAnnouncement
 from .member import Member
@@ -27,8 +28,14 @@ class WireVersion(Protocol):
     skips_needless_confirmation: bool
     # Whether a key for a later round can be announced beside a masked update.
     has_keys_ahead: bool
+    # Whether that is so in a masked evaluation too.
+    has_evaluation_keys_ahead: bool
     # Whether a large header may travel in an array.
     has_large_headers: bool
+
+    @property
+    def segment_symbols(self) -> int | None:
+        """The most symbols in one array of a payload, or None if a payload is never cut."""
 
     def can_carry(self, own: Contribution) -> bool: ...
 
@@ -45,4 +52,10 @@ class WireVersion(Protocol):
     def read_layout(
         self, reader: PacketReader, ranges: list[float], own: UpdateSchema
     ) -> VectorLayout:
-        """Reads the end of a mask request. `own` stands in if the version names no schema."""
+        """Reads a mask request's layout. `own` stands in if the version names no schema."""
+
+    def read_deadline(self, reader: PacketReader) -> int | None:
+        """Reads the end of a mask request."""
+
+    def refusal_prefix(self, refusal: Refusal) -> str:
+        """Returns what an error reply says to the server's program, before the text for people."""
