@@ -29,6 +29,7 @@ from groupsecagg._client.global_model import GlobalModel
 from groupsecagg._core import keys
 from groupsecagg._core.client import ticket
 from groupsecagg._core.client.client import Client
+from groupsecagg._core.client.keys_ahead import KeysAhead
 from groupsecagg._core.client.states import ClientSettings, Idle, Trained
 from groupsecagg._core.field import Q
 from groupsecagg._core.policy.policy import Policy
@@ -36,7 +37,7 @@ from groupsecagg._core.refusal import Refusal
 from groupsecagg._core.scheme import Engine
 from groupsecagg._core.wire.packet import Kind, Packet
 from groupsecagg._storage.identity import Identity
-from scripted_server import Fields, ScriptedServer, tensor
+from scripted_server import ENTRIES, Fields, ScriptedServer, tensor
 
 KEY_USED_TWICE = "a key was used twice"
 TWO_LISTS = "two lists were answered"
@@ -64,6 +65,8 @@ class Request(NamedTuple):
     variant: int | None = None
     survivors: tuple = ()
     signers: tuple = ()
+    # The invitation that a mask request comes with, if it does.
+    invitation: bytes = b""
 
 
 class Reply(NamedTuple):
@@ -159,7 +162,7 @@ class Search:
         self.invitations = []
         for server.round in 2, 1:
             header = server.invitation().content["groupsecagg"]
-            self.invitations.append(Request(Kind.INVITE, header.get("packet-2", header["packet"])))
+            self.invitations.append(Request(Kind.INVITE, header[ENTRIES[version]]))
         for k in self.all:
             arrays = record({"w": np.random.default_rng(k).uniform(-1, 1, VALUES).astype("f4")})
             reply = RecordDict({"arrays": arrays, "metrics": MetricRecord({"num-examples": 1})})
@@ -218,7 +221,8 @@ class Search:
     def _step(self, name, unspent, request):
         """Give one request to the real client, in the state of this name."""
         k, before = name[0], self.states[name]
-        client = replace(before, last_rounds=dict(before.last_rounds))
+        keys_ahead = KeysAhead(dict(before.keys_ahead.waiting))
+        client = replace(before, last_rounds=dict(before.last_rounds), keys_ahead=keys_ahead)
         self.unspent, self.spent, self.used, reply = unspent, False, [], None
         self.requests += 1
         try:

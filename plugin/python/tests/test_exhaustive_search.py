@@ -8,8 +8,10 @@ import os
 
 import pytest
 from exhaustive_search import KEY_USED_TWICE, MORE_THAN_ONE_SUM, TWO_LISTS, Scenario, Search
+from groupsecagg._core import keys, pairwise
 from groupsecagg._core.policy import survivor_checks
-from groupsecagg._core.scheme import CODED
+from groupsecagg._core.scheme import CODED, PAIRWISE
+from pairwise_search import MIXED_REQUESTS, PairwiseSearch
 
 DEPTH = int(os.environ.get("GROUPSECAGG_SEARCH_DEPTH", "16"))
 
@@ -59,3 +61,43 @@ def test_without_the_size_in_check_37_a_sum_of_too_few_is_decoded(monkeypatch):
     )
     # When all must survive there is no confirmation, which would also stop a short list.
     assert MORE_THAN_ONE_SUM in Search(Scenario(3, 3, 0), monkeypatch).run(3)
+
+
+def ring(clients, fewest, colluders, **others):
+    return Scenario(clients, fewest, colluders, version=3, design=PAIRWISE, **others)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "ahead"),
+    [
+        (ring(4, 3, 0), False),
+        (ring(4, 3, 1, colluding=True), False),
+        (ring(4, 3, 1, colluding=True), True),
+        (ring(5, 4, 2, colluding=True), False),
+    ],
+    ids=str,
+)
+def test_the_pairwise_design_gives_the_sum_of_one_cohort_at_most(scenario, ahead, monkeypatch):
+    search = PairwiseSearch(scenario, monkeypatch, ahead=ahead)
+    assert search.run(DEPTH) == set()
+    assert search.sums, "an honest server is among those searched"
+    print(f"{search.requests} requests, {search.paths} paths, {search.combinations} combinations")
+    assert search.closed or DEPTH < 16, "the client has new states; raise the default depth"
+
+
+@pytest.mark.parametrize("ahead", [False, True])
+def test_without_tickets_a_restored_state_masks_twice_with_one_key(ahead, monkeypatch):
+    search = PairwiseSearch(ring(4, 3, 1), monkeypatch, tickets_work=False, ahead=ahead)
+    assert search.run(3) == {KEY_USED_TWICE}
+
+
+def test_without_the_transcript_in_a_seed_different_requests_cancel(monkeypatch):
+    agree = keys.pair_seeds
+    monkeypatch.setattr(keys, "pair_seeds", lambda *arguments: agree(*arguments[:-1], b""))
+    assert PairwiseSearch(ring(3, 3, 0), monkeypatch).run(1) == {MIXED_REQUESTS}
+
+
+def test_with_a_neighbour_fewer_on_each_side_colluders_isolate_a_client(monkeypatch):
+    neighbours = pairwise.neighbours
+    monkeypatch.setattr(pairwise, "neighbours", lambda k, clients, t: neighbours(k, clients, t - 2))
+    assert MORE_THAN_ONE_SUM in PairwiseSearch(ring(5, 5, 2, colluding=True), monkeypatch).run(1)
