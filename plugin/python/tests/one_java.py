@@ -10,7 +10,7 @@ def one_java():
     child = Child()
 
     class Borrowed:
-        call = child.call
+        call, expect_replies = child.call, child.expect_replies
 
         def close(self):
             pass

@@ -7,11 +7,12 @@ import local_grid  # noqa: F401 (lets messages be made outside a run)
 import ml_dtypes
 import numpy as np
 import pytest
-from flwr.app import Array, ArrayRecord, ConfigRecord, Message, Metadata, RecordDict
+from flwr.app import Array, ArrayRecord, ConfigRecord, Error, Message, Metadata, RecordDict
 from groupsecagg import JavaError
 from groupsecagg._server.bridge import grid as bridge_grid
 from groupsecagg._server.bridge.child import Child
 from groupsecagg._server.bridge.frame import Frame
+from groupsecagg._server.bridge.relay import Relay
 
 
 def request(content, node, ttl=100.0):
@@ -69,6 +70,24 @@ def test_lost_nodes_and_expired_messages_end_the_wait(monkeypatch):
     replies = bridge_grid.PromptGrid(SilentGrid()).send_and_receive(requests, timeout=30)
     codes = {r.metadata.src_node_id: r.error.code if r.has_error() else None for r in replies}
     assert codes == {2: None, 3: 3, 4: 5}
+    assert [r.metadata.src_node_id for r in replies if bridge_grid.was_pulled(r)] == [2]
+
+
+def test_java_is_told_which_replies_may_still_come_and_their_size_is_limited(monkeypatch):
+    monkeypatch.setattr(bridge_grid, "_WATCH_SECONDS", 0.01)
+    grid, calls = SilentGrid(), []
+    with closing(Relay({}, None)) as relay:
+        content = RecordDict({"a": ArrayRecord({"w": Array(np.zeros(2))})})
+        sent = relay.invite(1, [request(content, node) for node in range(2, 8)], grid)
+        sent.sort(key=lambda message: message.metadata.dst_node_id)
+        for invitation in sent[:-1]:
+            vars(invitation.metadata)["_message_id"] = f"to-{invitation.metadata.dst_node_id}"
+        replies = bridge_grid.PromptGrid(grid).send_and_receive(sent[:3], timeout=0.5)
+        replies.append(Message(Error(5, "the node went offline"), reply_to=sent[4]))
+        monkeypatch.setattr(relay._child, "call", lambda call, _: calls.append(call) or call)
+        relay._call("aggregate", 1, replies)
+        assert calls[0].header["unanswered"] == {"3": "to-3", "4": "to-4", "5": "to-5", "7": ""}
+        assert relay._child._poller.limits["to-4"] > 0
 
 
 def test_large_replies_are_pulled_a_few_at_a_time():

@@ -35,7 +35,9 @@ class SecureAggregation(Strategy):
         strategy: FedAvg, FedProx, a server optimiser, or another that needs only the average.
         survivors: Clients that must last through a round. Default: four fifths, at least 3.
         colluders: Clients that may collude with the server. Default: 1, or 0 with "paper".
-        design: "compact", "coded" or "paper". Default: whichever of the first two costs less.
+        design: "compact", "coded", "paper" or "pairwise". Default: whichever of the first two costs
+            less. "pairwise" is the cheapest, but all clients must survive: one that is lost loses
+            the round, which is then held again without it.
         range: The largest change to a float in a round. Default: it follows the updates.
         strict: Discard a round in which a value was clipped, instead of warning.
         tolerance: The rounding error past which a round is abandoned. Default: 1e-6.
@@ -44,6 +46,8 @@ class SecureAggregation(Strategy):
         allow_two_clients: Allow a sum of two, in which each can compute the other's update.
         packed: Put two values in a symbol, for half the upload and about 1% of the precision.
         two_exchanges: Mask in the reply to the train message, where the clients' keys are at hand.
+        one_exchange: Use the pairwise design and send keys ahead, so that a steady round is one
+            message and one reply. It tolerates no dropout, so leave `survivors` unset.
         privacy: Have each client clip its update and add its share of noise.
         listener: Gets each round's `RoundReport`.
 
@@ -58,7 +62,7 @@ class SecureAggregation(Strategy):
         *,
         survivors: int | None = None,
         colluders: int | None = None,
-        design: Literal["compact", "coded", "paper"] | None = None,
+        design: Literal["compact", "coded", "paper", "pairwise"] | None = None,
         range: float | None = None,
         strict: bool = False,
         tolerance: float | None = None,
@@ -67,6 +71,7 @@ class SecureAggregation(Strategy):
         allow_two_clients: bool = False,
         packed: bool = False,
         two_exchanges: bool = False,
+        one_exchange: bool = False,
         privacy: Privacy | None = None,
         listener: Callable[[RoundReport], object] | None = None,
     ) -> None:
@@ -91,6 +96,7 @@ class SecureAggregation(Strategy):
             "allow_two_clients": allow_two_clients,
             "packed": packed,
             "two_exchanges": two_exchanges,
+            "one_exchange": one_exchange,
             "privacy": privacy,
             "weighted_by_key": stock_strategies.weight_key(strategy),
         }

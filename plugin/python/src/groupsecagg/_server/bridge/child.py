@@ -7,7 +7,7 @@ import socket
 import subprocess
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from flwr.serverapp import Grid
@@ -64,6 +64,10 @@ class Child:
         if answer.header["op"] == "failed":
             raise JavaError(f"the Java side failed: {answer.header['reason']}; see its log")
         return answer
+
+    def expect_replies(self, message_ids: Iterable[str], most_bytes: int) -> None:
+        """Limit the size of the replies to messages that the child may pull but did not push."""
+        self._poller.limits.update(dict.fromkeys(message_ids, most_bytes))
 
     def close(self) -> None:
         """End the process."""

@@ -23,6 +23,15 @@ _MESSAGE_UNAVAILABLE = 3
 _NODE_UNAVAILABLE = 5
 
 
+class _AssumedError(Error):
+    """An error that `PromptGrid` made up when it stopped waiting. The real reply may still come."""
+
+
+def was_pulled(reply: Message) -> bool:
+    """Return whether a reply came from Flower's grid."""
+    return not (reply.has_error() and isinstance(reply.error, _AssumedError))
+
+
 class Poller:
     """Pulls replies eagerly just after something happened, and ever more rarely while idle."""
 
@@ -73,7 +82,8 @@ def serve(call: Frame, grid: Grid, poller: Poller) -> Frame:
                 if most := call.header["limits"].get(message.metadata.message_type):
                     poller.limits[message_id] = most
             return Frame(ids=ids)
-    replies = poller.pull(grid, call.header["ids"])
+    # A message without an id can be waited for, but the grid cannot be asked about it.
+    replies = poller.pull(grid, [message_id for message_id in call.header["ids"] if message_id])
     return Frame().with_replies(
         (reply, poller.limits.pop(reply.metadata.reply_to_message_id, None)) for reply in replies
     )
@@ -149,10 +159,10 @@ def _give_up(waiting: dict[str, Message], lost: set[int], seconds: float) -> lis
     errors = []
     for message_id, request in list(waiting.items()):
         if request.metadata.dst_node_id in lost:
-            error = Error(_NODE_UNAVAILABLE, "the node went offline")
+            error = _AssumedError(_NODE_UNAVAILABLE, "the node went offline")
         elif seconds > request.metadata.ttl:
             reason = "the message expired before its reply came; raise its TTL"
-            error = Error(_MESSAGE_UNAVAILABLE, reason)
+            error = _AssumedError(_MESSAGE_UNAVAILABLE, reason)
         else:
             continue
         errors.append(Message(error, reply_to=waiting.pop(message_id)))

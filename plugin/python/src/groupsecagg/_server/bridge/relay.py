@@ -12,12 +12,12 @@ from flwr.serverapp import Grid
 from ..._core.privacy import Privacy
 from .child import Child
 from .frame import Frame
-from .grid import PromptGrid
+from .grid import PromptGrid, was_pulled
 from .round_report import Dropout, ExchangeCost, RoundReport
 
 _LOG = logging.getLogger("flwr")
-_DESIGNS = ("compact", "coded", "paper")
-_FLAGS = ("strict", "allow_two_clients", "packed", "two_exchanges")
+_DESIGNS = ("compact", "coded", "paper", "pairwise")
+_FLAGS = ("strict", "allow_two_clients", "packed", "two_exchanges", "one_exchange")
 
 
 @dataclass(frozen=True)
@@ -133,12 +133,23 @@ class Relay:
         self._requests = {request.metadata.dst_node_id: request for request in requests}
 
     def _call(self, op: str, server_round: int, replies: Iterable[Message]) -> Frame:
-        call = Frame(op=op, round=server_round).with_replies((r, self._most_bytes) for r in replies)
+        first = list(replies)
+        call = Frame(op=op, round=server_round).with_replies((r, self._most_bytes) for r in first)
         # The SuperLink reports a lost node under its own id.
         invited = {m.metadata.message_id: m.metadata.dst_node_id for m in self._invitations}
         for reply in call.header["messages"]:
             if reply["replyTo"] and reply["replyTo"] in invited:
                 reply["src"] = str(invited[reply["replyTo"]])
+        senders = zip(call.header["messages"], first, strict=True)
+        answered = {fields["src"] for fields, reply in senders if was_pulled(reply)}
+        # Java pulls these until the round's deadline, since their replies may still come.
+        call.header["unanswered"] = unanswered = {
+            node: invitation.metadata.message_id or ""
+            for invitation in self._invitations
+            if (node := str(invitation.metadata.dst_node_id)) not in answered
+        }
+        if unanswered and self._most_bytes is not None:
+            self._child.expect_replies(unanswered.values(), self._most_bytes)
         return self._child.call(call, self._grid)
 
     def _replies(self, answer: Frame) -> list[Message]:

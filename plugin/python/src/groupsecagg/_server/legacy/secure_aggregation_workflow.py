@@ -33,7 +33,8 @@ class SecureAggregationWorkflow:
 
     Args:
         num_shares: With `reconstruction_threshold`, sets `survivors` to the same proportion of the
-            sampled clients. It does not set `colluders`.
+            sampled clients. It does not set `colluders`. It is refused with `one_exchange` and
+            with the pairwise design, in which all clients must survive.
         reconstruction_threshold: See `num_shares`.
         max_weight: Has no effect: the scale comes from the clients' counts.
         clipping_range: Sets `range` to twice this, the most that a value within it can change.
@@ -41,7 +42,8 @@ class SecureAggregationWorkflow:
         modulus_range: Has no effect: the field is fixed, and a sum cannot overflow it.
         timeout: Seconds to wait in each exchange. Default: the `round_timeout` of the server's
             config for training, and 300 after it.
-        **settings: Those of `SecureAggregation`, such as `survivors` and `colluders`.
+        **settings: Those of `SecureAggregation`, such as `survivors`, `colluders`, `design` and
+            `one_exchange`.
 
     Raises:
         ValueError: The settings are impossible, or, when a round starts, the strategy needs single
@@ -66,6 +68,7 @@ class SecureAggregationWorkflow:
         self._shares = None
         if num_shares is not None and reconstruction_threshold is not None:
             _one_of("reconstruction_threshold", "survivors", settings)
+            _check_allows_dropouts(settings)
             self._shares = Shares(num_shares, reconstruction_threshold)
         elif (num_shares, reconstruction_threshold) != (None, None):
             raise ValueError("give num_shares and reconstruction_threshold together, or neither")
@@ -167,6 +170,15 @@ def _legacy(context: Context) -> LegacyContext:
     if not isinstance(context, LegacyContext):
         raise TypeError(f"the workflow needs a LegacyContext, got {type(context).__name__}")
     return context
+
+
+def _check_allows_dropouts(settings: dict[str, Any]) -> None:
+    if settings.get("one_exchange") or settings.get("design") == "pairwise":
+        chosen = "one_exchange=True" if settings.get("one_exchange") else 'design="pairwise"'
+        raise ValueError(
+            f"num_shares and reconstruction_threshold set survivors, but with {chosen} all clients "
+            "must survive; leave out those two, or use a design that tolerates dropouts"
+        )
 
 
 def _one_of(theirs: str, ours: str, settings: dict[str, Any]) -> None:

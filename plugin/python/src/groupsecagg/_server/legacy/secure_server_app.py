@@ -20,7 +20,8 @@ class SecureServerApp(ServerApp):
 
     Args:
         server_fn: Returns the run's strategy, config and client manager.
-        **settings: Those of `SecureAggregationWorkflow`.
+        **settings: Those of `SecureAggregationWorkflow`, such as `one_exchange=True` or
+            `design="pairwise"`, which are faster but tolerate no dropout.
     """
 
     def __init__(
