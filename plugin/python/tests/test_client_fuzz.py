@@ -10,7 +10,7 @@ from flwr.app import Array, ArrayRecord, ConfigRecord
 from groupsecagg import SecureClientApp
 from groupsecagg._core.client import ticket
 from groupsecagg._core.wire.packet import Packet
-from scripted_server import MODEL, TYPES, ScriptedServer, u32
+from scripted_server import ENTRIES, MODEL, TYPES, ScriptedServer, u32
 
 EDGES = [0, 1, 2, 31, 32, 33, 4096, 4097, 2**31 - 1, 2**31, 2**32 - 1]
 
@@ -48,7 +48,7 @@ def reasons(node, requests, caplog):
     return found
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("kind", [2, 4, 6])
 def test_damaged_requests_are_refused_in_our_own_words(version, kind, tmp_path, caplog):
     if kind == 4:
@@ -70,14 +70,14 @@ def test_damaged_requests_are_refused_in_our_own_words(version, kind, tmp_path, 
         assert None not in rest
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_damaged_invitations_and_arrays_are_refused_in_our_own_words(version, caplog):
     server, rng = ScriptedServer(version, 5, 4, 1), random.Random(0)
     server.round = 1
     npy, requests = record(MODEL)["w"].data, []
     for _ in range(200):
         requests += [server.invitation(), server.invitation()]
-        header, key = requests[-1].content["groupsecagg"], "packet" if version == 1 else "packet-2"
+        header, key = requests[-1].content["groupsecagg"], ENTRIES[version]
         header[key] = Packet.of(damage(header[key][:-4], rng)).header
         array = Array("", (), "numpy.ndarray", damage(npy[:72], rng) + npy[72:])
         requests[-2].content["arrays"] = ArrayRecord({"w": array})

@@ -11,6 +11,12 @@ from numpy.typing import NDArray
 
 _MAGIC = b"\x93NUMPY\x01\x00"
 _ALIGNMENT = 64
+# For each version of the format. The third differs from the second only in the names of fields.
+_HEADER_READERS = {
+    (1, 0): np.lib.format.read_array_header_1_0,
+    (2, 0): np.lib.format.read_array_header_2_0,
+    (3, 0): np.lib.format.read_array_header_2_0,
+}
 _TYPES = {
     *(f"f{width}" for width in (2, 4, 8)),
     *(f"{kind}{width}" for kind in "iu" for width in (1, 2, 4, 8)),
@@ -32,10 +38,7 @@ class Tensor(NamedTuple):
         """Raises a ValueError that can follow the tensor's name, and quotes none of its values."""
         stream = io.BytesIO(npy)
         try:
-            if np.lib.format.read_magic(stream)[0] == 1:
-                shape, column_major, dtype = np.lib.format.read_array_header_1_0(stream)
-            else:
-                shape, column_major, dtype = np.lib.format.read_array_header_2_0(stream)
+            shape, column_major, dtype = _HEADER_READERS[np.lib.format.read_magic(stream)](stream)
         except Exception:  # NumPy lets the errors of Python's own parser through.
             raise ValueError(
                 "is not in NumPy's npy format; make it from a NumPy array or a PyTorch tensor"
