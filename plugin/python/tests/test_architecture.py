@@ -64,6 +64,12 @@ def test_a_client_and_its_node_load_nothing_of_the_server():
     assert not [name for name in loaded if name.startswith("groupsecagg._server")]
 
 
+def test_a_client_without_files_loads_none_of_their_readers():
+    code = "import sys; from groupsecagg import SecureClientApp; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert [n for n in loaded if "groupsecagg._storage." in n] == ["groupsecagg._storage.text_file"]
+
+
 def test_packages_are_small_and_begin_with_an_overview():
     for folder, files in Counter(file.parent for file in SOURCES).items():
         assert files <= 18, folder

@@ -8,14 +8,18 @@ from .._core.encoding.vector_layout import Noise
 from .._core.policy.policy import Policy
 from .._core.privacy import Privacy
 from .._core.refusal import require
-from .._storage.ledger import Ledger
 
 
 class DisclosureBudget:
     """Keeps both accounts in the ledger. Only a strict federation counts failures."""
 
     def __init__(self, file: str | os.PathLike[str] | None, policy: Policy) -> None:
-        self._ledger = None if file is None else Ledger(file)
+        self._ledger = None
+        if file is not None:
+            # A SuperNode starts a process for each message, so this is loaded only when needed.
+            from .._storage.ledger import Ledger
+
+            self._ledger = Ledger(file)
         self._policy = policy
         self._limit = privacy_limit(policy.privacy)
         require(

@@ -3,15 +3,17 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._core.client.states import ClientSettings
 from .._core.policy.policy import Policy
 from .._core.privacy import Privacy
 from .._core.refusal import refusing, require
-from .._storage.federation import Federation
-from .._storage.identity import Identity
 from .disclosure_budget import DisclosureBudget, privacy_limit
+
+if TYPE_CHECKING:
+    from .._storage.federation import Federation
+    from .._storage.identity import Identity
 
 _FEDERATION = "groupsecagg-federation"
 _IDENTITY = "groupsecagg-identity"
@@ -70,7 +72,11 @@ def _paths(node_config: Mapping[str, object]) -> dict[str, str]:
     return paths
 
 
-def _membership(paths: Mapping[str, str]) -> tuple[Federation, Identity]:
+def _membership(paths: Mapping[str, str]) -> tuple["Federation", "Identity"]:
+    # A SuperNode starts a process for each message, so only a member loads these modules.
+    from .._storage.federation import Federation
+    from .._storage.identity import Identity
+
     require(
         _FEDERATION in paths and _IDENTITY in paths,
         f"--node-config has only one of {_FEDERATION} and {_IDENTITY}; give both",
@@ -84,7 +90,7 @@ def _membership(paths: Mapping[str, str]) -> tuple[Federation, Identity]:
     return federation, identity
 
 
-def _privacy(own: Privacy | None, federation: Federation) -> Privacy | None:
+def _privacy(own: Privacy | None, federation: "Federation") -> Privacy | None:
     agreed = federation.privacy
     if own is None:
         return agreed
