@@ -275,7 +275,6 @@ def of_the_pairwise_design():
     yield vector(
         19, "has no confirmation", invited, pairwise(federated=True, confirm=True), client=MEMBER
     )
-    yield vector(19, "has no confirmation", invited, pairwise(confirm=True))
     yield vector(35, "more than doubled", *announced, at_once() | {"examples": 21})
     yield vector(35, "more than halved", *announced, at_once() | {"examples": 4.5})
     weak = pairwise(replaced={3: peer(3, public_key=bytes(32))})

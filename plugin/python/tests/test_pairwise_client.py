@@ -56,6 +56,13 @@ def test_a_steady_round_saves_neither_the_model_nor_the_update():
     assert not server.nodes[0].context.state.array_records
 
 
+def test_confirmation_is_impossible_even_for_a_client_without_an_identity():
+    server = server_of()
+    server.confirm = True
+    with pytest.raises(Refused, match="impossible-settings"):
+        server.mask(0)
+
+
 def test_a_restored_state_does_not_mask_again():
     server = server_of()
     before = copy.deepcopy(server.nodes[0].context)

@@ -144,7 +144,7 @@ def test_bad_share_is_refused(design, holder, share, message):
         ((COMPACT, 5, 6, 0, 1), "survivors must be 2 to 5"),
         ((CODED, 5, 5, 4, 2), "colluders must be 0 to 3"),
         ((COMPACT, 50, 40, 10, 2), "limit of 128 sets of keys"),
-        ((COMPACT, 5, 4, 1, 3), "protocol version 3 and this side 2"),
+        ((COMPACT, 5, 4, 1, 4), "protocol version 4 and this side 3"),
         ((PAPER, 5, 4, 0, 1), "Java client for the paper design"),
     ],
 )
