@@ -112,10 +112,14 @@ class Link:
             raise LinkError(_explain(error)) from error
 
     def _beat(self) -> None:
-        # Failures are left to the main loop, which meets them too.
-        while not self._stopped.wait(_HEARTBEAT_SECONDS / 2) and self._node is not None:
+        # One heartbeat in each interval is enough, since a node stays online for two. One that
+        # fails is soon sent again; the main loop meets the same failure, and reports it.
+        pause = _HEARTBEAT_SECONDS / 4
+        while not self._stopped.wait(pause) and self._node is not None:
+            pause = _HEARTBEAT_SECONDS / 4
             with suppress(Exception):
                 self.fleet.beat(self._node, _HEARTBEAT_SECONDS)
+                pause = _HEARTBEAT_SECONDS
 
     def _retry(self, call: Callable[[], Any]) -> Any:
         deadline = time.monotonic() + self._patience

@@ -16,7 +16,8 @@ from .link import Link, LinkError, Stopped
 _LOG = logging.getLogger("flwr")
 
 _FASTEST_POLL_SECONDS = 0.1
-_SLOWEST_POLL_SECONDS = 3
+_SLOWEST_IDLE_POLL_SECONDS = 3
+_SLOWEST_LOADED_POLL_SECONDS = 10
 _RUNS_KEPT = 8
 _IDS_KEPT = 1024
 _APP_RAISED = 2
@@ -79,8 +80,9 @@ class _Session:
             # Polling adds a twentieth to the time since the last message. A SuperLink serves one
             # call at a time, so a node also waits longer when two answers running were slow.
             load = min(answer_before, answer_seconds)
-            pause = max((time.monotonic() - last_message) / 20, 10 * load)
-            self._link.pause(min(max(pause, _FASTEST_POLL_SECONDS), _SLOWEST_POLL_SECONDS))
+            idle = min((time.monotonic() - last_message) / 20, _SLOWEST_IDLE_POLL_SECONDS)
+            loaded = min(10 * load, _SLOWEST_LOADED_POLL_SECONDS)
+            self._link.pause(max(idle, loaded, _FASTEST_POLL_SECONDS))
 
     def _answer(self, delivery: Delivery) -> None:
         """Run the app at most once for a message, however often the SuperLink delivers it."""

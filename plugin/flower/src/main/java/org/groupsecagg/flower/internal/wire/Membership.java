@@ -16,6 +16,8 @@ final class Membership {
   /** The shortest interval that Flower allows, so that a dead node is noticed in 20 seconds. */
   private static final double HEARTBEAT_SECONDS = 10;
 
+  private static final long RETRY_MILLIS = 2500;
+
   /** A node that was killed stays online, and blocks its key, for two intervals. */
   private static final Duration KEY_RELEASE = Duration.ofSeconds(25);
 
@@ -94,12 +96,15 @@ final class Membership {
             : "; check the address, and that the SuperLink serves the HTTP Fleet API");
   }
 
-  /** Sends heartbeats until stopped. Failures are left to the main loop, which meets them too. */
+  /**
+   * Sends heartbeats until stopped. One in each interval is enough, since a node stays online for
+   * two, and each costs the SuperLink as much as moving a part of a message. One that fails is soon
+   * sent again; the main loop meets the same failure, and reports it.
+   */
   void beat() {
     try {
-      while (true) {
-        http.pause((long) (HEARTBEAT_SECONDS * 500));
-        beatOnce();
+      for (boolean taken = false; ; taken = beatOnce()) {
+        http.pause(taken ? (long) (HEARTBEAT_SECONDS * 1000) : RETRY_MILLIS);
       }
     } catch (CancellationException stopped) {
       LOG.debug("Heartbeats stopped");
@@ -107,16 +112,15 @@ final class Membership {
   }
 
   /** Never overlaps {@link #leave}: a heartbeat that arrived after it would revive the node. */
-  private synchronized void beatOnce() {
+  private synchronized boolean beatOnce() {
     FlowerProto.Node current = node;
-    if (current != null) {
-      attempt(
-          "send-node-heartbeat",
-          FlowerProto.Poll.newBuilder()
-              .setNode(current)
-              .setHeartbeatSeconds(HEARTBEAT_SECONDS)
-              .build());
-    }
+    return current != null
+        && attempt(
+            "send-node-heartbeat",
+            FlowerProto.Poll.newBuilder()
+                .setNode(current)
+                .setHeartbeatSeconds(HEARTBEAT_SECONDS)
+                .build());
   }
 
   /**
@@ -135,11 +139,13 @@ final class Membership {
     http.releaseConnections();
   }
 
-  private void attempt(String call, MessageLite body) {
+  private boolean attempt(String call, MessageLite body) {
     try {
       http.callOnce(call, body);
+      return true;
     } catch (IOException e) {
       LOG.debug("{} failed", call, e);
+      return false;
     }
   }
 }

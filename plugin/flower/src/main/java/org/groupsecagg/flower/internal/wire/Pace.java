@@ -3,7 +3,8 @@ package org.groupsecagg.flower.internal.wire;
 /** How long a node waits between two polls. */
 final class Pace {
   static final long FASTEST_MILLIS = 100;
-  private static final long SLOWEST_MILLIS = 3000;
+  private static final long SLOWEST_IDLE_MILLIS = 3000;
+  private static final long SLOWEST_LOADED_MILLIS = 10_000;
 
   private long lastAnswerMillis;
 
@@ -15,6 +16,8 @@ final class Pace {
   long pauseMillis(long idleMillis, long answerMillis) {
     long load = Math.min(answerMillis, lastAnswerMillis);
     lastAnswerMillis = answerMillis;
-    return Math.max(FASTEST_MILLIS, Math.min(SLOWEST_MILLIS, Math.max(idleMillis / 20, 10 * load)));
+    long idle = Math.min(idleMillis / 20, SLOWEST_IDLE_MILLIS);
+    long loaded = Math.min(10 * load, SLOWEST_LOADED_MILLIS);
+    return Math.max(FASTEST_MILLIS, Math.max(idle, loaded));
   }
 }
