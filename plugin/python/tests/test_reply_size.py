@@ -11,6 +11,7 @@ from local_grid import FIRST_NODE, LocalGrid
 
 JUNK = {
     "array": lambda: ArrayRecord([np.zeros(20_000_000, "f4")]),
+    "text": lambda: ConfigRecord({"text": "\N{SNOWMAN}" * 8_000_000}),
     "list": lambda: ConfigRecord({"numbers": [0.5] * 2_000_000}),
 }
 
@@ -20,6 +21,7 @@ JUNK = {
     [
         ("train.groupsecagg", "array"),
         ("train.groupsecagg", "list"),
+        ("train.groupsecagg", "text"),
         ("train.groupsecagg_mask", "array"),
         ("evaluate", "array"),
     ],

@@ -9,7 +9,7 @@ _VALUE_BYTES = 16
 
 
 def fault(reply: Message, most_bytes: int | None) -> str | None:
-    """Return why a reply may not cross, if it may not. Carrier.java counts the same way."""
+    """Return why a reply may not cross, if it may not. MessageCodec.java counts the same way."""
     if most_bytes is None or reply.has_error() or (size := _size(reply.content)) <= most_bytes:
         return None
     return (
@@ -21,11 +21,13 @@ def fault(reply: Message, most_bytes: int | None) -> str | None:
 def _size(value: Any) -> int:
     if isinstance(value, Array):
         return _VALUE_BYTES + len(value.data)
-    if isinstance(value, str | bytes):
+    if isinstance(value, str):
+        return _VALUE_BYTES + len(value.encode(errors="replace"))
+    if isinstance(value, bytes):
         return _VALUE_BYTES + len(value)
     if isinstance(value, Mapping):
-        return sum(len(name) + _size(item) for name, item in value.items())
+        return sum(_size(name) + _size(item) for name, item in value.items())
     if isinstance(value, list):
         texts = bool(value) and isinstance(value[0], str | bytes)
-        return _VALUE_BYTES * len(value) + (sum(map(len, value)) if texts else 0)
+        return sum(map(_size, value)) if texts else _VALUE_BYTES * len(value)
     return _VALUE_BYTES

@@ -35,7 +35,8 @@ class RoundReport:
         survivors: The clients in the sum; empty if the round never got that far.
         dropouts: The clients known to be lost.
         clipped: For each tensor that was clipped, how many of the survivors' values were.
-        error_bound: A bound on the rounding error of each averaged float, clipping aside.
+        error_bound: A bound on the rounding error of each averaged float, clipping and the
+            clients' spreading aside.
         warnings: What the operator should know, each with its remedy.
         failure: Why the round was skipped, if it was.
         settled: False if another round on the same updates would be more precise, or unclipped.
