@@ -46,7 +46,15 @@ record Trained(
     CheckedMaskRequest round =
         new MaskChecks(settings.policy(), invitation, announced, update).check(request, in.hash());
     invitation.cost().ifPresent(settings.charge());
-    return request.isPairwise() ? maskPairwise(round) : mask(round);
+    Step step = request.isPairwise() ? maskPairwise(round) : mask(round);
+    try {
+      // Masking takes time, so the deadline is checked again as the reply leaves.
+      MaskChecks.checkDeadline(request);
+    } catch (RuntimeException e) {
+      step.next().erase();
+      throw e;
+    }
+    return step;
   }
 
   /** Sends the update under a fresh mask, and each peer its share of the keys behind that mask. */
@@ -91,7 +99,7 @@ record Trained(
       Engine.mask(round.scheme, round.self, seeds, vector, settings.workers());
       Packet reply =
           new MaskedUpdate(List.of(), vector).encode(round.request.envelope(), settings.workers());
-      MaskChecks.checkDeadline(round.request);
+
       return new Step(new Answered(keyPairAhead(round.request)), reply);
     } finally {
       keyPair.erase();

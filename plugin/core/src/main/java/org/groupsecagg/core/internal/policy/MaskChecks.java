@@ -41,6 +41,11 @@ public record MaskChecks(
   /** Returns the request as one that may be masked for, or refuses it. */
   public CheckedMaskRequest check(MaskRequest request, byte[] transcript) {
     policy.check(request.parameters(), request.confirm(), request.envelope().version());
+    // Check 19: a pairwise round has no list to sign, and its keys come from a key agreement.
+    Checks.require(
+        !request.isPairwise() || (!request.confirm() && request.padSet().isEmpty()),
+        IMPOSSIBLE_SETTINGS,
+        "the peer's settings are impossible: the pairwise design has no confirmation and no pads");
     checkRanges(request.layout());
     // Check 24: a client that cannot sign would only be lost after it had masked.
     Checks.require(
@@ -145,11 +150,7 @@ public record MaskChecks(
 
   /** No later step follows, so the cohort is checked now as the list of survivors. */
   private void checkPairwise(MaskRequest request) {
-    // Check 19: there is no list to sign, and the keys come from a key agreement.
-    Checks.require(
-        !request.confirm() && request.padSet().isEmpty(),
-        IMPOSSIBLE_SETTINGS,
-        "the peer's settings are impossible: the pairwise design has no confirmation and no pads");
+
     policy.checkWeights(
         request.statedExamples(request.members().keySet()), request.parameters().colluders());
     // Check 35: no peer learns the true counts, so the announced ones must be close to them.

@@ -1,0 +1,84 @@
+package org.groupsecagg.core.internal.keys;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.groupsecagg.core.internal.keys.Vectors.bytes;
+import static org.groupsecagg.core.internal.keys.Vectors.ints;
+
+import com.google.gson.JsonElement;
+import com.google.gson.JsonObject;
+import java.io.IOException;
+import java.util.List;
+import java.util.Map;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.pairwise.Ring;
+import org.groupsecagg.core.internal.wire.Invitation;
+import org.groupsecagg.core.internal.wire.KeyAnnouncement;
+import org.groupsecagg.core.internal.wire.Kind;
+import org.groupsecagg.core.internal.wire.MaskRequest;
+import org.groupsecagg.core.internal.wire.Packet;
+import org.groupsecagg.core.internal.wire.PacketReader;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
+import org.junit.jupiter.api.Test;
+
+/** Version 3 and the pairwise design against the vectors that the Python tests read too. */
+class PairwiseVectorsTest {
+  private final JsonObject vector;
+
+  PairwiseVectorsTest() throws IOException {
+    vector = Vectors.section("thirdPackets");
+  }
+
+  private Packet packet(String name) {
+    return new Packet(bytes(vector, name), Symbols.EMPTY);
+  }
+
+  @Test
+  void packetsAreReadAndWrittenAgainByteForByte() {
+    WireVersion third = WireVersions.numbered(3);
+    Map<WireVersion, Packet> invitations =
+        Invitation.decode(Map.of(third, packet("invite"))).encode();
+    assertThat(invitations.get(third).header()).isEqualTo(bytes(vector, "invite"));
+    assertThat(invitations.get(WireVersions.numbered(2)).header())
+        .isEqualTo(bytes(vector, "inviteForOlderClients"));
+
+    MaskRequest request =
+        MaskRequest.decode(
+            new PacketReader(packet("maskRequest"), Kind.MASK_REQUEST),
+            new UpdateSchema(List.of(), List.of()));
+    assertThat(request.isPairwise()).isTrue();
+    assertThat(request.deadline()).isEqualTo(vector.get("deadline").getAsLong());
+    assertThat(request.encode().header()).isEqualTo(bytes(vector, "maskRequest"));
+    KeyAnnouncement.Offer offer = new KeyAnnouncement.Offer(request.layout().schema(), false);
+    assertThat(
+            new KeyAnnouncement(request.member(0), null, offer).encode(request.envelope()).header())
+        .isEqualTo(bytes(vector, "hello"));
+  }
+
+  @Test
+  void bothEndsOfAPairDeriveTheStatedStream() {
+    AgreementKey lower = new AgreementKey(new Secret(bytes(vector, "lowerPrivateKey")));
+    AgreementKey higher = new AgreementKey(new Secret(bytes(vector, "higherPrivateKey")));
+    byte[] transcript = Sha256.of(bytes(vector, "maskRequest"));
+    int[] stream = ints(vector.get("lowerMask"));
+    assertThat(lower.pairSeed(0, 2, higher.publicKey(), transcript).symbols(stream.length))
+        .isEqualTo(stream);
+    assertThat(higher.pairSeed(2, 0, lower.publicKey(), transcript).symbols(stream.length))
+        .isEqualTo(stream);
+  }
+
+  @Test
+  void ringsHaveTheStatedNeighbours() {
+    assertThat(vector.getAsJsonArray("rings")).isNotEmpty();
+    for (JsonElement element : vector.getAsJsonArray("rings")) {
+      JsonObject stated = element.getAsJsonObject();
+      Ring ring =
+          Ring.against(stated.get("clients").getAsInt(), stated.get("colluders").getAsInt());
+      for (int client = 0; client < ring.clients(); client++) {
+        assertThat(ring.neighbours(client))
+            .isEqualTo(ints(stated.getAsJsonArray("neighbours").get(client)));
+      }
+    }
+  }
+}
