@@ -78,7 +78,7 @@ def main() -> None:
         doomed = loopback.java(JAVA_NODES, lasting, lost, ROUNDS)
         survivors.wait_to_print("Joined", lasting)
         doomed.wait_to_print("Joined", lost)
-        rows = {}
+        rows: dict[str, dict[str, Any]] = {}
         for protocol in ("plain", "oneExchange", "threeExchanges"):
             lossy = protocol == "threeExchanges"
             config = setting | {"lost": lost if lossy else 0, "prompt-grid": protocol == "plain"}

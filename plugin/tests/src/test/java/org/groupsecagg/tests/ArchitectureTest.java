@@ -80,7 +80,7 @@ class ArchitectureTest {
   @Test
   void theStrategyReachesCoreThroughItsDoor() {
     String client =
-        "Client ClientSettings Invitation InvitationChecks Noise Contribution Kind Spread Spacing";
+        "Client ClientSettings Invitation InvitationChecks Contribution Kind Spread Spacing";
     String server =
         "Server ServerRound Admitting Summing Unmasking Cohort MaskRequest Findings Model Average";
     String both =
