@@ -219,6 +219,53 @@ class OneExchangeTest {
   }
 
   @Test
+  void restartsAreNoReasonToSetAClientAside() {
+    round();
+    for (int restart = 0; restart < 3; restart++) {
+      grid.clients.set(2, rig.clients().get(2));
+      round();
+      assertThat(rig.report().survivors()).hasSize(5);
+      assertThat(rig.report().setAside()).isEmpty();
+    }
+  }
+
+  @Test
+  void aClientThatRefusesToMaskIsLeftOutOfTheRepeat() {
+    round();
+    script =
+        (request, client) -> {
+          Message reply = client.apply(request);
+          boolean masks = MessageCodec.header(reply.content()).has("symbols");
+          return List.of(isFor(2, request) && masks ? request.replyError(2, "no") : reply);
+        };
+    assertThat(round()).isEqualTo(5 + 2 * 4);
+    assertThat(rig.report().survivors()).containsExactly(0L, 1L, 3L, 4L);
+  }
+
+  /** A repeat without the heavy client would give a second sum, and so that client's update. */
+  @Test
+  void aCompleteSumIsUsedEvenIfATrueCountHasPassedMaxWeight() throws IOException {
+    FederationTest.federate(rig, folder, 2, "{\"minSurvivors\": 5, \"maxWeight\": 0.3}");
+    rig.examples.replaceAll(count -> 100L);
+    round();
+    rig.examples.set(1, 190L);
+    assertThat(round()).isEqualTo(5);
+    assertThat(rig.report().survivors()).hasSize(5);
+    assertThat(rig.report().warnings()).anyMatch(warning -> warning.contains("maxWeight"));
+  }
+
+  @Test
+  void aCompleteSumThatIsTooCoarseIsNotTrainedAgainAtOnce() {
+    rig.builder.tolerance(5e-8);
+    round();
+    sent.clear();
+    List<Message> requests = strategy.configureTrain(2, model, ConfigRecord.empty(), grid);
+    strategy.aggregateTrain(2, grid.sendAndReceive(requests, Duration.ofMillis(1)));
+    assertThat(rig.report().failure().orElseThrow()).contains("raise the tolerance");
+    assertThat(sent).hasSize(5);
+  }
+
+  @Test
   void aClientThatNeverMasksIsSetAside() {
     script =
         (request, client) ->

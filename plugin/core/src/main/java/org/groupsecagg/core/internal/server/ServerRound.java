@@ -3,6 +3,7 @@ package org.groupsecagg.core.internal.server;
 import static org.groupsecagg.core.ErrorCode.CLIPPED;
 import static org.groupsecagg.core.ErrorCode.TOO_FEW_SURVIVORS;
 
+import java.util.Collection;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.HashMap;
@@ -140,14 +141,22 @@ public final class ServerRound {
     try {
       unmasking = summing.close();
     } catch (SecureAggregationException e) {
-      if (summing.request.isPairwise()) {
-        blameAbsences(summing);
+      if (summing.request.isPairwise() && summing.isComplete()) {
+        // The server has this sum, so it counts as one that was decoded and discarded.
+        findings.survivors = summing.cohort.nodes();
+        noteSum(findings.survivors);
+        if (training) {
+          server.discard();
+        }
       } else if (e.code() != TOO_FEW_SURVIVORS && !summing.request.ahead()) {
         blameAbsence(summing);
       }
       throw e;
     }
     findings.survivors = unmasking.survivors();
+    if (summing.request.isPairwise()) {
+      warnOfTrueWeights(summing);
+    }
     long heaviest =
         Collections.max(findings.survivors, Comparator.comparingDouble(summing::examples));
     if (unmasking.weight(heaviest) >= DOMINANT_SHARE) {
@@ -157,6 +166,14 @@ public final class ServerRound {
           Long.toUnsignedString(heaviest), 100 * unmasking.weight(heaviest));
     }
     return unmasking;
+  }
+
+  private void warnOfTrueWeights(Summing summing) {
+    try {
+      summing.checkWeights();
+    } catch (SecureAggregationException e) {
+      findings.warn("the example counts have moved since they were announced: %s", e.getMessage());
+    }
   }
 
   /** A client could end the run by claiming most of the examples and never delivering them. */
@@ -173,17 +190,11 @@ public final class ServerRound {
   }
 
   /** In the pairwise design any client could end the run, by announcing keys and never masking. */
-  private void blameAbsences(Summing summing) {
-    List<Long> absent = summing.cohort.nodes(index -> !summing.shares.containsKey(index));
-    // When most are absent, the cause is not theirs.
-    if (2 * absent.size() < summing.cohort.nodes().size()) {
-      absent.stream()
-          .filter(server.suspensions::noteSuspect)
-          .forEach(
-              node ->
-                  setAside(
-                      node,
-                      "it has again delivered no masked update, which loses a pairwise round"));
+  public void blameAbsences(Collection<Long> absent) {
+    for (long node : absent) {
+      if (server.suspensions.noteSuspect(node)) {
+        setAside(node, "it has again delivered no masked update, which loses a pairwise round");
+      }
     }
   }
 

@@ -131,11 +131,19 @@ public final class Summing {
         shares.size(),
         request.members().size());
     requireEnough(shares.size(), request.parameters().survivors(), "delivered a masked update");
+    // A complete pairwise sum has no mask left, so refusing it would protect nobody.
+    if (!request.isPairwise()) {
+      checkWeights();
+    }
+    checkLostWeight();
+    return new Unmasking(this);
+  }
+
+  /** Checks the survivors' announced and true counts against the federation's limit. */
+  void checkWeights() {
     int colluders = request.parameters().colluders();
     settings.policy().checkWeights(request.statedExamples(shares.keySet()), colluders);
     settings.policy().checkWeights(List.copyOf(examples.values()), colluders);
-    checkLostWeight();
-    return new Unmasking(this);
   }
 
   /** Returns whether every client of the cohort has delivered. */

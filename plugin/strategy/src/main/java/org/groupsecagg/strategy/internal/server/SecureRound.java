@@ -59,8 +59,8 @@ final class SecureRound {
   private Optional<Started> started = Optional.empty();
   private Optional<SecureAggregationException> error = Optional.empty();
 
-  /** Whether this is a pairwise round that lacked a masked update. */
-  private boolean lostPairwise;
+  /** Present if this is a pairwise round that lacked a masked update. */
+  private Optional<PairwiseLoss> loss = Optional.empty();
 
   /** How long a round that is held again waits for its first replies. */
   private Duration patience = Duration.ZERO;
@@ -135,6 +135,7 @@ final class SecureRound {
     Set<Long> again = training ? server.toInviteAgain(global) : Set.of();
     if (!again.isEmpty()
         && !again.equals(requests.nodes())
+        && Collections.disjoint(again, exchanges.dropouts().keySet())
         && Set.copyOf(grid.getNodeIds()).containsAll(again)
         && requests.readdress(again)) {
       Reports.LOG.info("Round {}: the clients of the discarded sum train this model again", number);
@@ -217,12 +218,12 @@ final class SecureRound {
     MaskRequest request = summing.cohort().request();
     if (request.isPairwise() && !summing.isComplete()) {
       pending.awaitLateReplies(Instant.ofEpochMilli(request.deadline()), taker);
-      List<Long> lost =
-          summing.cohort().nodes().stream().filter(exchanges.dropouts()::containsKey).toList();
-      if (!lost.isEmpty() && lost.stream().allMatch(exchanges::wasRejected)) {
+      PairwiseLoss lost = new PairwiseLoss(summing.cohort().nodes(), request.ahead(), exchanges);
+      if (lost.allArrived()) {
         round.noteUnusableSum(summing);
       }
-      lostPairwise = true;
+      round.blameAbsences(lost.culprits());
+      loss = summing.isComplete() ? Optional.empty() : Optional.of(lost);
     }
   }
 
@@ -323,14 +324,11 @@ final class SecureRound {
    */
   Optional<SecureRound> retry() {
     boolean ahead = started.flatMap(Started::formedAhead).isPresent();
-    if (!(ahead || lostPairwise) || !findings().survivors.isEmpty()) {
+    boolean evaluated = !training && loss.filter(PairwiseLoss::allArrived).isPresent();
+    if (!(ahead || loss.isPresent()) || evaluated || !findings().survivors.isEmpty()) {
       return Optional.empty();
     }
-    Map<Long, RoundReport.Dropout> lost =
-        new TreeMap<>(lostPairwise ? exchanges.dropouts() : Map.of());
-    // A client that only lacked a fresh key or count can take part when the round starts from the
-    // beginning.
-    lost.values().removeIf(dropout -> ahead && dropout.code() != NO_REPLY);
+    Map<Long, RoundReport.Dropout> lost = loss.map(PairwiseLoss::leftOut).orElse(Map.of());
     List<Message> rest =
         messages.stream().filter(m -> !lost.containsKey(m.metadata().dstNodeId())).toList();
     if (rest.size() < server.fewestClients()) {
@@ -343,7 +341,7 @@ final class SecureRound {
             again.exchanges.drop(node, dropout.exchange(), dropout.code(), dropout.reason()));
     again.setAside.putAll(findings().setAside);
     again.warnings.add(
-        lostPairwise
+        loss.isPresent()
             ? "the pairwise design needs every client, so all trained again"
                 + Reports.reasons(dropouts())
             : "too few clients could mask in two exchanges, as after restarts or without a writable"
