@@ -39,7 +39,7 @@ def test_the_example_trains_counts_the_killed_node_and_cleans_up(tmp_path):
     finally:
         run.terminate()
     assert run.returncode == 0
-    for name in ("flower-superlink", "flwr-serverapp", "MnistNode", "internal.Bridge"):
+    for name in ("flower-superlink", "flwr-serverapp", "MnistNode", "bridge.Bridge"):
         assert any(name in line for line in seen), name
     assert processes(mark) == []
 
