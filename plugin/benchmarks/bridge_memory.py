@@ -13,7 +13,7 @@ from pathlib import Path
 
 from loopback import Loopback, wait_for
 
-PROCESSES = {"superLink": "flower-superlink", "python": "flwr-serverapp", "java": "internal.Bridge"}
+PROCESSES = {"superLink": "flower-superlink", "python": "flwr-serverapp", "java": "bridge.Bridge"}
 PROJECT = """
 [project]
 name = "memory"
