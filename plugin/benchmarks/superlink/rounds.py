@@ -39,6 +39,8 @@ ROWS = {
     "pythonOneExchange": ("stock", "oneExchange"),
 }
 ROUNDS = {"java": 10, "own": 8, "stock": 4}
+# Long rounds vary less, so these take as few as on stock nodes.
+SLOW_PROTOCOLS = ("threeExchanges", "secAggPlus")
 # The first row's time over the second's. "node" times "protocol" is the whole gain over SecAgg+.
 FACTORS = {
     "node": ("flowerSecAggPlus", "ownNodeSecAggPlus"),
@@ -86,7 +88,7 @@ def measure(loopback: Loopback, rows: list[str], rounds: int | None) -> dict[str
         for name in names:
             protocol = ROWS[name][1]
             prompt = {"prompt-grid": kind != "stock" and protocol in ("plain", "secAggPlus")}
-            count = rounds or ROUNDS[kind]
+            count = rounds or ROUNDS["stock" if protocol in SLOW_PROTOCOLS else kind]
             run = TimedRun(loopback, protocol, count, nodes=NODES, parameters=PARAMETERS, **prompt)
             row = results[name] = run.finish()
             row["median"] = statistics.median(row["seconds"][1:])
@@ -99,7 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="plugin/benchmarks/run --superlink", description=__doc__)
     parser.add_argument("--superlink", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--out", type=Path, metavar="DIR", help="gets results.json and the logs")
-    parser.add_argument("--rounds", type=int, help=f"for each row, at least 2; default: {ROUNDS}")
+    parser.add_argument("--rounds", type=int, help="for each row, at least 2; default: 4 to 10")
     parser.add_argument("--only", metavar="ROW,ROW", help=f"some of: {', '.join(ROWS)}")
     options = parser.parse_args()
     wanted = options.only.split(",") if options.only else list(ROWS)
