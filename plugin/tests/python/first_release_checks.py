@@ -82,5 +82,6 @@ def test_a_mixed_cohort_gets_the_average(old, server, keys, tmp_path, monkeypatc
 
     assert (f"The server is {old}" in run.output()) == (server == "old")
     counts = np.array(SITES) + 1
-    step = np.average(counts / 8, weights=counts)
+    # Sevenths fit no narrower float type, over whose spacing new clients would spread them.
+    step = np.average(counts / 7, weights=counts)
     np.testing.assert_allclose(np.load(tmp_path / "w.npy"), np.arange(9) + 2 * step, atol=3e-6)

@@ -13,7 +13,7 @@ import org.groupsecagg.strategy.Identity;
 import org.groupsecagg.strategy.Pads;
 import org.groupsecagg.strategy.SecureAggregationMod;
 
-/** A program of 0.1.0: URL FOLDER KEYS SITE... Site i has i+1 examples, and adds (i+1)/8. */
+/** A program of 0.1.0: URL FOLDER KEYS SITE... Site i has i+1 examples, and adds (i+1)/7. */
 public final class Nodes {
   private Nodes() {}
 
@@ -39,7 +39,7 @@ public final class Nodes {
         .onTrain(
             (message, context) -> {
               double[] values = message.content().arrays().get("w").toDoubles();
-              Arrays.setAll(values, i -> values[i] + (site + 1) / 8.0);
+              Arrays.setAll(values, i -> values[i] + (site + 1) / 7.0);
               ArrayRecord trained = ArrayRecord.of("w", Array.of(DType.FLOAT32, values));
               return message.reply(RecordDict.trained(trained, site + 1));
             });

@@ -24,7 +24,7 @@ def main(grid, context):
 @client.train()
 def train(message, context):
     count = context.node_config["site"] + 1
-    trained = message.content["arrays"]["w"].numpy() + np.float32(count / 8)
+    trained = message.content["arrays"]["w"].numpy() + np.float32(count / 7)
     metrics = MetricRecord({"num-examples": count})
     content = RecordDict({"arrays": ArrayRecord({"w": Array(trained)}), "metrics": metrics})
     return Message(content, reply_to=message)
