@@ -99,7 +99,6 @@ record Trained(
       Engine.mask(round.scheme, round.self, seeds, vector, settings.workers());
       Packet reply =
           new MaskedUpdate(List.of(), vector).encode(round.request.envelope(), settings.workers());
-
       return new Step(new Answered(keyPairAhead(round.request)), reply);
     } finally {
       keyPair.erase();

@@ -150,7 +150,6 @@ public record MaskChecks(
 
   /** No later step follows, so the cohort is checked now as the list of survivors. */
   private void checkPairwise(MaskRequest request) {
-
     policy.checkWeights(
         request.statedExamples(request.members().keySet()), request.parameters().colluders());
     // Check 35: no peer learns the true counts, so the announced ones must be close to them.
