@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from flwr.app import ArrayRecord, MetricRecord, RecordDict
 
+from .._core import keys
+from .._core.encoding import measurement
 from .._core.encoding.spread import Spread
 from .._core.encoding.update import Blocks
 from .._core.encoding.update_schema import MAIN, MetricSchema, Name, TensorSchema, UpdateSchema
@@ -27,11 +29,16 @@ class Hidden:
     examples: float
     tensors: dict[Name, Change]
     dtypes: list[str]
-    largest_changes: dict[Name, float]
     metrics: dict[Name, Metric]
     is_whole_model: bool
     has_strong_digest: bool
     digest: bytes
+    spreading_seed: bytes = field(default_factory=keys.new_seed)
+
+    @cached_property
+    def _spreading_seeds(self) -> dict[Name, bytes]:
+        seeds = keys.derive(self.spreading_seed, len(self.tensors))
+        return dict(zip(self.tensors, seeds, strict=True))
 
     @cached_property
     def schema(self) -> UpdateSchema:
@@ -53,11 +60,20 @@ class Hidden:
     def changes(self, tensor: Name) -> Blocks:
         return self.tensors[tensor].blocks()
 
+    def values(self, tensor: Name) -> Blocks:
+        return self.tensors[tensor].values()
+
     def spread(self, tensor: Name, integers_too: bool) -> Spread | None:
-        return self.tensors[tensor].spread(integers_too) if self.largest(tensor) else None
+        return self.tensors[tensor].spread(integers_too, self._spreading_seeds[tensor])
 
     def largest(self, tensor: Name) -> float:
-        return self.largest_changes[tensor]
+        return self.tensors[tensor].largest_change
+
+    def largest_value(self, tensor: Name) -> float:
+        return self.tensors[tensor].largest_value
+
+    def replaces_infinity(self, tensor: Name) -> bool:
+        return self.tensors[tensor].replaces_infinity
 
     def metric(self, metric: Name) -> Sequence[float]:
         value = self.metrics[metric]
@@ -99,6 +115,12 @@ class AppReply(NamedTuple):
         floats = {name: base for name, base in start.tensors.items() if base.is_float}
         changes = {name: Change(base, tensors.get(name, base)) for name, base in floats.items()}
         hidden = _measure(start, schemas(floats), changes, 1, {})
+        for name in floats:
+            require(
+                not hidden.replaces_infinity(name),
+                f"tensor '{name}' is not finite in the global model where the reply is, as noise"
+                " needs it to be",
+            )
         record = "arrays" if start.only_record is None else start.only_record
         return AppReply(hidden, _count_alone(start, "metrics", 1), record)
 
@@ -111,13 +133,19 @@ def _measure(
     metrics: dict[Name, Metric],
 ) -> Hidden:
     dtypes = [tensor.dtype for tensor in tensors]
-    hidden = Hidden(examples, changes, dtypes, {}, metrics, False, start.federated, start.digest)
-    for name in (tensor.name for tensor in hidden.schema.tensors):
-        hidden.largest_changes[name] = changes[name].largest()
-        if not math.isfinite(hidden.largest(name)):
+    hidden = Hidden(examples, changes, dtypes, metrics, False, start.federated, start.digest)
+    for name, dtype, _ in hidden.schema.tensors:
+        changes[name] = Change.measured(changes[name].base, changes[name].after)
+        largest, limit = hidden.largest(name), measurement.of(dtype).limit
+        if not largest <= limit:
+            too_large = f"changes by more than {limit:.1e}, which is too large to measure"
+            cause = too_large if math.isfinite(largest) else "holds NaN or infinity"
             # The count lets the server say how much of the data its average lacks.
-            cause = changes[name].why_not_finite(name)
-            raise Refusal("unusable-update", f"{cause} (it has {examples:.15g} examples)", examples)
+            reason = (
+                f"tensor '{name}' {cause}; lower the learning rate or check the data (it has"
+                f" {examples:.15g} examples)"
+            )
+            raise Refusal("unusable-update", reason, examples)
     return hidden
 
 

@@ -1,48 +1,68 @@
 """One tensor of an app's reply, as a change from its base."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.encoding import spacing
 from .._core.encoding.spread import Spread
 from .._core.encoding.update import BLOCK, Values
-from .._core.encoding.update_schema import Name
 from .._flower.deltas import difference, holding_largest
 from .._flower.npy import Tensor
 
 
 class Change(NamedTuple):
-    """No base stands for zeros."""
+    """No base stands for zeros. The largest change is not finite if some value is unusable."""
 
     base: Tensor | None
     after: Tensor
+    largest_change: float = 0.0
+    largest_value: float = 0.0
+    replaces_infinity: bool = False
+
+    @staticmethod
+    def measured(base: Tensor | None, after: Tensor) -> "Change":
+        change, parts = Change(base, after), list(after.parts(BLOCK))
+        largest = _largest(map(change.changes, holding_largest(after, base, parts)))
+        if not math.isfinite(largest):
+            # Unless the base is infinite in all those places, it stays so.
+            change = change._replace(replaces_infinity=True)
+            largest = _largest(change.blocks())
+        value = _largest(map(after.numbers, after.parts(16 * BLOCK)))
+        if math.isinf(value):
+            value = _largest(np.where(np.isinf(block), 0, block) for block in change.values())
+        return change._replace(largest_change=largest, largest_value=value)
+
+    def changes(self, part: slice) -> Values:
+        changes = difference(self.after, self.base, part)
+        if self.replaces_infinity and self.base is not None:
+            replaced = np.isinf(changes) & np.isinf(self.base.numbers(part))
+            changes[replaced] = self.after.numbers(part)[replaced]
+        return changes
 
     def blocks(self) -> Iterator[Values]:
-        return (difference(self.after, self.base, part) for part in self.after.parts(BLOCK))
+        return map(self.changes, self.after.parts(BLOCK))
 
-    def spread(self, integers_too: bool) -> Spread | None:
+    def values(self) -> Iterator[Values]:
+        return (difference(self.after, None, part) for part in self.after.parts(BLOCK))
+
+    def spread(self, integers_too: bool, seed: bytes) -> Spread | None:
         """Returns how the change is spread. Integers are spread only if `integers_too`."""
-        values = self.after.numbers(slice(None))
-        if not self.after.is_float:
-            return Spread(spacing.INTEGER, values) if integers_too else None
-        real = spacing.of_floats(self.after.dtype, values)
-        return None if real is None else Spread(real, values)
+        after = self.after
+        if not self.largest_change:
+            return None
+        if after.is_float:
+            real = spacing.of_floats(after.dtype, after.values.size, after.numbers)
+        else:
+            real = spacing.INTEGER if integers_too else None
+        return Spread(real, self.largest_value, after.numbers, self.changes, seed) if real else None
 
-    def largest(self) -> float:
-        """Returns the size of the largest change, which is not finite if some change is not."""
-        parts = holding_largest(self.after, self.base, list(self.after.parts(BLOCK)))
-        blocks = (difference(self.after, self.base, part) for part in parts)
-        ends = [end for block in blocks for end in (block.min(), block.max())]
-        return float(np.abs(ends).max(initial=0))
 
-    def why_not_finite(self, name: Name) -> str:
-        """Says why some change is not finite."""
-        if math.isfinite(Change(None, self.after).largest()):
-            return (
-                f"tensor '{name}' is not finite in the global model where the reply is, so its"
-                " change cannot be averaged; start from finite values there"
-            )
-        return f"tensor '{name}' holds NaN or infinity; lower the learning rate or check the data"
+def _largest(blocks: Iterable[NDArray[Any]]) -> float:
+    """Returns the largest size in the blocks, or NaN if they hold one."""
+    with np.errstate(all="ignore"):
+        ends = [float(end) for block in blocks for end in (block.min(), block.max())]
+    return float(np.abs(ends).max(initial=0))

@@ -9,7 +9,7 @@ from flwr.app import ArrayRecord, ConfigRecord, RecordDict
 from .._core.client.client import Client
 from .._core.client.keys_ahead import KeysAhead, Task
 from .._core.client.round_key_pair import RoundKeyPair
-from .._core.client.states import Confirmed, Idle, Masked, State, Trained
+from .._core.client.states import Confirmed, HeldUpdate, Idle, Masked, State, Summed, Trained
 from .._core.encoding.update_schema import Name, UpdateSchema
 from .._core.encoding.vector_layout import Noise
 from .._core.policy.mask_checks import CheckedMaskRequest
@@ -21,7 +21,7 @@ from .app_reply import Hidden
 from .change import Change
 
 # A state of another version is dropped, as after a restart.
-_VERSION = 3
+_VERSION = 4
 _PREFIX = "groupsecagg."
 _REPLY = "reply."
 _KEY_AHEAD = "key-ahead."
@@ -85,8 +85,16 @@ def _write_step(state: State) -> dict[str, Any]:
         case Trained(round_id, noise, task, key_pair, Hidden() as own):
             trained = {**round_id._asdict(), "noise": list(noise or ()), "ahead": str(task or "")}
             return {"trained": trained, "key-pair": _write_key_pair(key_pair), **_write_hidden(own)}
-        case Masked((request, own_index)):
-            return {"masked": vars(state) | {"checked": request.header, "own_index": own_index}}
+        case Masked(checked, examples, piece_size, own_share, incoming_keys, held):
+            masked = {
+                "examples": examples,
+                "piece_size": piece_size,
+                "own_share": own_share,
+                "incoming_keys": incoming_keys,
+            }
+            return {"masked": masked} | _write_round(checked, held)
+        case Summed(checked, survivors, held):
+            return {"summed": {"survivors": survivors}} | _write_round(checked, held)
         case Confirmed(masked, signed):
             return _write_step(masked) | {"confirmed": {"signed": signed}}
     return {}
@@ -99,14 +107,34 @@ def _read_step(own: Mapping[str, Any]) -> State:
         noise = Noise(*saved["noise"]) if saved["noise"] else None
         task = Task(saved["ahead"]) if saved["ahead"] else None
         return Trained(round_id, noise, task, key_pair, _read_hidden(own))
-    if "masked" not in own:
+    if "round" not in own:
         return Idle()
-    saved = dict(own["masked"])
-    # These bytes passed the checks before they were saved. No later step reads the schema.
-    reader = PacketReader(Packet(saved.pop("checked")), Kind.MASK_REQUEST, VERSIONS)
-    request = MaskRequest.decode(reader, UpdateSchema([]))
-    masked = Masked(CheckedMaskRequest(request, saved.pop("own_index")), **saved)
+    checked, held = _read_round(own)
+    if "summed" in own and held is not None:
+        return Summed(checked, own["summed"]["survivors"], held)
+    masked = Masked(checked, **own["masked"], held=held)
     return Confirmed(masked, own["confirmed"]["signed"]) if "confirmed" in own else masked
+
+
+def _write_round(checked: CheckedMaskRequest, held: HeldUpdate | None) -> dict[str, Any]:
+    records = {"round": {"request": checked.request.header, "own_index": checked.own_index}}
+    match held:
+        case HeldUpdate(Hidden() as own, secrets):
+            pairs = {"peers": list(secrets), "secrets": list(secrets.values())}
+            return records | {"held": pairs} | _write_hidden(own)
+    return records
+
+
+def _read_round(own: Mapping[str, Any]) -> tuple[CheckedMaskRequest, HeldUpdate | None]:
+    # These bytes passed the checks before they were saved. A request of version 1 names no schema,
+    # and no later step of that version reads one.
+    reader = PacketReader(Packet(own["round"]["request"]), Kind.MASK_REQUEST, VERSIONS)
+    request = MaskRequest.decode(reader, UpdateSchema([]))
+    checked = CheckedMaskRequest(request, own["round"]["own_index"])
+    if "held" not in own:
+        return checked, None
+    secrets = dict(zip(own["held"]["peers"], own["held"]["secrets"], strict=True))
+    return checked, HeldUpdate(_read_hidden(own), secrets)
 
 
 def _write_keys_ahead(keys_ahead: KeysAhead) -> dict[str, Any]:
@@ -140,7 +168,10 @@ def _write_hidden(hidden: Hidden) -> dict[str, Any]:
         "examples": hidden.examples,
         "tensors": [part for name in hidden.tensors for part in name],
         "dtypes": hidden.dtypes,
-        "largest": list(hidden.largest_changes.values()),
+        "largest-changes": [change.largest_change for change in changes],
+        "largest-values": [change.largest_value for change in changes],
+        "replaces-infinity": [change.replaces_infinity for change in changes],
+        "spreading-seed": hidden.spreading_seed,
         "metrics": [part for name in hidden.metrics for part in name],
         "whole": hidden.is_whole_model,
         "strong": hidden.has_strong_digest,
@@ -161,6 +192,9 @@ def _read_hidden(own: Mapping[str, Any]) -> Hidden:
         Change(
             Tensor.read(before[str(i)].data) if str(i) in before else None,
             Tensor.read(own["after"][str(i)].data),
+            saved["largest-changes"][i],
+            saved["largest-values"][i],
+            saved["replaces-infinity"][i],
         )
         for i in range(len(names))
     ]
@@ -168,11 +202,11 @@ def _read_hidden(own: Mapping[str, Any]) -> Hidden:
         saved["examples"],
         dict(zip(names, changes, strict=True)),
         saved["dtypes"],
-        dict(zip(names, saved["largest"], strict=True)),
         {name: saved[str(i)] for i, name in enumerate(_names(saved["metrics"]))},
         saved["whole"],
         saved["strong"],
         saved["digest"],
+        saved["spreading-seed"],
     )
 
 

@@ -65,6 +65,13 @@ def unpack(content: RecordDict) -> Packet:
     return Packet(entry(content, newest, bytes))
 
 
+def older_packets(content: RecordDict) -> list[Packet]:
+    """Returns an invitation in the versions before its newest."""
+    names = [version.invitation_entry for version in reversed(VERSIONS.values())]
+    present = [name for name in names if name in header(content)]
+    return [Packet(entry(content, name, bytes)) for name in present[1:]]
+
+
 def version_of(content: RecordDict) -> WireVersion | None:
     """Returns the version that a request claims to be of, even if the rest of it is damaged."""
     try:

@@ -46,7 +46,7 @@ class AppSettings(NamedTuple):
             if ledger is None and (policy.is_strict_federation or privacy is not None):
                 ledger = identity.ledger
         budget = DisclosureBudget(ledger, policy)
-        return ClientSettings(policy, identity, budget.charge), budget
+        return ClientSettings(policy, identity, budget.charge, budget.begin), budget
 
 
 def describe_membership(node_config: Mapping[str, object]) -> str:

@@ -8,7 +8,7 @@ from flwr.app import Error, Message, RecordDict
 from flwr.common.constant import ErrorCode
 
 from .._core.client.client import Reply
-from .._core.client.states import Answered, ClientSettings, Idle
+from .._core.client.states import Answered, ClientSettings, Idle, Summed
 from .._core.policy import deadline_check
 from .._core.policy.invitation_checks import check_evaluation
 from .._core.refusal import Refusal, as_refusal, demand
@@ -27,6 +27,7 @@ _KINDS = {
     "train.groupsecagg_mask": Kind.MASK_REQUEST,
     "train.groupsecagg_confirm": Kind.CONFIRM_REQUEST,
     "train.groupsecagg_unmask": Kind.UNMASK_REQUEST,
+    "train.groupsecagg_refine": Kind.REFINE_REQUEST,
 }
 _WITHOUT_ARRAYS = ("evaluate", "query", "get_properties")
 
@@ -49,6 +50,7 @@ class Participant:
     def handle(self, message: Message) -> Message:
         if message.metadata.message_type not in _KINDS:
             self._state.forget_reply()
+            self._state.client.release()
             return self._pass_on(message)
         try:
             return Message(self._step_once(message), reply_to=message)
@@ -89,7 +91,7 @@ class Participant:
     def _pack(self, message: Message, reply: Reply) -> RecordDict:
         """Returns a reply's records, and notes the time until which they may leave."""
         self._state.deadline = reply.deadline
-        if isinstance(self._state.client.state, Answered):
+        if isinstance(self._state.client.state, Summed | Answered):
             # In the pairwise design a client cannot know whether the others' replies will arrive.
             summed = _KINDS[message.metadata.message_type] == Kind.UNMASK_REQUEST
             _LOG.info(
@@ -110,7 +112,8 @@ class Participant:
                 " integer tensors open to a lying server; write one of version 2 with:"
                 " groupsecagg federation FILE --member NAME=KEY ..."
             )
-        invited = client.accept(policy, invitation, training, with_mask=mask is not None)
+        packets = [invitation, *message_codec.older_packets(message.content)]
+        invited = client.accept(policy, packets, training, with_mask=mask is not None)
         noise = invited.invitation.noise
         request = _inner_request(message, training)
         if policy.is_federation:

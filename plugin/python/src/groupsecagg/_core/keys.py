@@ -20,6 +20,8 @@ TAG_BYTES = 16
 
 _SHARE_LABEL = b"groupsecagg/1 box"
 _PAIR_LABEL = b"groupsecagg/3 pair"
+_REFINEMENT_LABEL = b"groupsecagg/3 refinement"
+_REFINED_MASK_LABEL = b"groupsecagg/3 refined mask"
 _NONCE = bytes(12)
 
 
@@ -88,27 +90,44 @@ def public_key(secret: bytes) -> bytes:
     return X25519PrivateKey.from_private_bytes(secret).public_key().public_bytes_raw()
 
 
-def channels(
-    secret: bytes, own_index: int, peers: Mapping[int, bytes], transcript: bytes
-) -> dict[int, tuple[bytes, bytes]]:
-    """Agrees with each peer on an outgoing and an incoming key, each good for one share."""
-    return {
-        peer: (
-            _derive_key(shared, transcript, _SHARE_LABEL, own_index, peer),
-            _derive_key(shared, transcript, _SHARE_LABEL, peer, own_index),
-        )
-        for peer, shared in _agree(secret, peers)
-    }
+class Agreements:
+    """The secrets that a client shares with its peers. Each key from them has a label of its own.
+
+    All are bound to the transcript, so a peer that was shown another request gets other keys.
+    """
+
+    def __init__(
+        self, secret: bytes, own_index: int, peers: Mapping[int, bytes], transcript: bytes
+    ) -> None:
+        self._shared = dict(_agree(secret, peers))
+        self._own, self._transcript = own_index, transcript
+
+    def channels(self) -> dict[int, tuple[bytes, bytes]]:
+        """Returns an outgoing and an incoming key for each peer, each good for one share."""
+        return {
+            peer: (
+                _derive_key(shared, self._transcript, _SHARE_LABEL, self._own, peer),
+                _derive_key(shared, self._transcript, _SHARE_LABEL, peer, self._own),
+            )
+            for peer, shared in self._shared.items()
+        }
+
+    def pair_seeds(self) -> dict[int, bytes]:
+        """Returns the seed of the mask with each neighbour, in the pairwise design."""
+        return _of_pairs(self._shared, self._own, self._transcript, _PAIR_LABEL)
+
+    def for_refinement(self) -> dict[int, bytes]:
+        """Returns what to keep for a refinement. It opens nothing that has been sent."""
+        return _of_pairs(self._shared, self._own, self._transcript, _REFINEMENT_LABEL)
 
 
-def pair_seeds(
-    secret: bytes, own_index: int, peers: Mapping[int, bytes], transcript: bytes
-) -> dict[int, bytes]:
-    """Agrees with each peer on a seed. One that was shown another request gets another seed."""
-    return {
-        peer: _derive_key(shared, transcript, _PAIR_LABEL, *sorted((own_index, peer)))
-        for peer, shared in _agree(secret, peers)
-    }
+def refinement_seeds(kept: Mapping[int, bytes], own_index: int, request: bytes) -> dict[int, bytes]:
+    """Returns the seed of the mask with each of these peers, for the request with this hash."""
+    return _of_pairs(kept, own_index, request, _REFINED_MASK_LABEL)
+
+
+def _of_pairs(shared: Mapping[int, bytes], own: int, salt: bytes, label: bytes) -> dict[int, bytes]:
+    return {k: _derive_key(secret, salt, label, *sorted((own, k))) for k, secret in shared.items()}
 
 
 def _agree(secret: bytes, peers: Mapping[int, bytes]) -> Iterator[tuple[int, bytes]]:

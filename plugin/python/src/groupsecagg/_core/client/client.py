@@ -1,6 +1,7 @@
 """A client across rounds. It holds at most one update, and takes each step of a round once."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,15 +10,17 @@ from ..policy import invitation_checks
 from ..policy.policy import Policy
 from ..refusal import Refusal, demand
 from ..wire.confirm_request import ConfirmRequest
+from ..wire.invitation import Invitation
 from ..wire.key_announcement import KeyAnnouncement
 from ..wire.mask_request import MaskRequest
 from ..wire.packet import Kind, Packet, PacketReader, RoundId
+from ..wire.refine_request import RefineRequest
 from ..wire.unmask_request import UnmaskRequest
 from ..wire.versions import VERSIONS
 from . import ticket
 from .keys_ahead import KeysAhead, Task
 from .round_key_pair import RoundKeyPair
-from .states import ClientSettings, Confirmed, Idle, Invited, Masked, State, Trained
+from .states import ClientSettings, Confirmed, Idle, Invited, Masked, State, Summed, Trained
 
 _RUNS_REMEMBERED = 64
 
@@ -45,10 +48,18 @@ class Client:
     # The ticket for the step that is due.
     step_ticket: str = ""
 
-    def accept(self, policy: Policy, packet: Packet, training: bool, with_mask: bool) -> Invited:
-        """Accepts an invitation. `with_mask` says that the mask request came with it."""
-        reader = PacketReader(packet, Kind.INVITE, VERSIONS)
-        invitation = reader.version.read_invitation(reader)
+    def accept(
+        self, policy: Policy, packets: Sequence[Packet], training: bool, with_mask: bool
+    ) -> Invited:
+        """Accepts an invitation, which has a packet for each version, from the newest.
+
+        `with_mask` says that the mask request came with it.
+        """
+        invitation = _read_invitation(packets[0])
+        offered = {version.number for version in invitation.versions} - {packets[0].version}
+        for older in (packet for packet in packets[1:] if packet.version in offered):
+            proposed = {**invitation.proposed, **_read_invitation(older).proposed}
+            invitation = invitation._replace(proposed=proposed)
         self._count(invitation.round_id)
         self._leave_state()
         task = Task.TRAIN if training else Task.EVALUATE
@@ -78,7 +89,7 @@ class Client:
         return self._mask(settings, trained, _open(trained, Kind.MASK_REQUEST, request))
 
     def respond(self, settings: ClientSettings, kind: Kind, request: Packet) -> Reply:
-        """Takes the step that a mask, confirm or unmask request asks for."""
+        """Takes the step that a mask, confirm, unmask or refine request asks for."""
         state = self.state
         # Check 5: after an answer or a refusal, the server gets no second try.
         if isinstance(state, Idle | Invited):
@@ -92,6 +103,11 @@ class Client:
         if isinstance(state, Trained):
             return self._mask(settings, state, reader)
         following: State
+        if isinstance(state, Summed):
+            refine = RefineRequest.decode(reader, state.checked.request.layout.schema)
+            following, reply = state.refine(settings.policy, refine)
+            self._enter(following)
+            return Reply(reply, None, refine.deadline)
         if isinstance(state, Masked) and kind == Kind.CONFIRM_REQUEST:
             following, reply = state.confirm(settings, ConfirmRequest.decode(reader))
         else:
@@ -102,6 +118,11 @@ class Client:
     def abandon(self) -> None:
         """Forgets the round, because its reply is not going to leave."""
         self._leave_state()
+
+    def release(self) -> None:
+        """Lets go of an update that was kept for a refinement, once its round is over."""
+        if isinstance(self.state, Summed):
+            self._leave_state()
 
     def _mask(self, settings: ClientSettings, trained: Trained, reader: PacketReader) -> Reply:
         own, envelope = trained.own, reader.envelope
@@ -156,12 +177,21 @@ class Client:
             )
 
 
-def _open(state: Trained | Masked | Confirmed, kind: Kind, request: Packet) -> PacketReader:
+def _read_invitation(packet: Packet) -> Invitation:
+    reader = PacketReader(packet, Kind.INVITE, VERSIONS)
+    return reader.version.read_invitation(reader)
+
+
+def _open(
+    state: Trained | Masked | Confirmed | Summed, kind: Kind, request: Packet
+) -> PacketReader:
     """Returns a reader for the request, if it is the one that this state waits for."""
     reader = PacketReader(request, kind, VERSIONS)
     if isinstance(state, Trained):
         # It is the mask request that chooses the round's version.
         current, due = reader.envelope.round_id == state.round_id, Kind.MASK_REQUEST
+    elif isinstance(state, Summed):
+        current, due = reader.envelope == state.checked.request.envelope, Kind.REFINE_REQUEST
     else:
         mask = (state if isinstance(state, Masked) else state.masked).checked.request
         must_confirm = isinstance(state, Masked) and mask.needs_confirmation

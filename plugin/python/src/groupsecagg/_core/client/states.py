@@ -9,16 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from .. import keys, pairwise
-from ..encoding import checksum
-from ..encoding.exact_encoder import ExactEncoder
-from ..encoding.noisy_encoder import NoisyEncoder
 from ..encoding.update_encoder import Contribution, UpdateEncoder
 from ..encoding.vector_layout import Noise
 from ..field import Symbols
-from ..policy import mask_checks, survivor_checks, weight_check
+from ..policy import mask_checks, refine_checks, survivor_checks, weight_check
 from ..policy.invitation_checks import CheckedInvitation
 from ..policy.mask_checks import CheckedMaskRequest
 from ..policy.policy import Policy
@@ -32,7 +27,10 @@ from ..wire.mask_request import GROWTH, MaskRequest
 from ..wire.masked_update import MaskedUpdate
 from ..wire.member import SigningKey
 from ..wire.packet import Envelope, Packet, RoundId
+from ..wire.refine_request import RefineRequest
+from ..wire.refined_update import RefinedUpdate
 from ..wire.unmask_request import UnmaskRequest
+from . import vectors
 from .keys_ahead import Task
 from .round_key_pair import RoundKeyPair
 
@@ -44,6 +42,16 @@ class ClientSettings(NamedTuple):
     identity: SigningKey | None
     # Records a round's noise before a masked update leaves, or refuses the round.
     charge: Callable[[Noise], object]
+    # Records that the server is about to learn of a failure that depends on the data.
+    count_failure: Callable[[], object]
+
+
+class HeldUpdate(NamedTuple):
+    """What a client keeps after masking, in a round whose sum may be refined."""
+
+    own: Contribution
+    # What it shares with each peer that could be its neighbour on the survivors' ring.
+    secrets: dict[int, bytes]
 
 
 class Idle:
@@ -100,7 +108,7 @@ class Trained:
 
     def mask(
         self, settings: ClientSettings, request: MaskRequest
-    ) -> tuple["Masked | Answered", Packet]:
+    ) -> tuple["Masked | Summed | Answered", Packet]:
         version = request.envelope.version
         # Check 11: the server must not fall back to a version that this client ruled out.
         demand(
@@ -111,49 +119,74 @@ class Trained:
         )
         announced = self.key_pair.member(request.envelope, settings.identity)
         checked = mask_checks.check(request, settings.policy, announced, self.noise, self.own)
+        self._check_infinities(settings, request)
         # Check 19: the encoder and the scheme refuse ranges, noise and sizes that would overflow.
         with refusing("impossible-settings"):
             if request.parameters.is_pairwise:
                 return self._mask_pairwise(settings, checked)
             return self._mask_with_shares(settings, checked)
 
+    def _check_infinities(self, settings: ClientSettings, request: MaskRequest) -> None:
+        # Check 17: only a refinable sum can replace an infinity, and whether the app did so depends
+        # on the data.
+        for name, _, _ in request.layout.schema.tensors:
+            if not request.layout.refinable and self.own.replaces_infinity(name):
+                settings.count_failure()
+                raise Refusal(
+                    "unusable-update",
+                    "the reply replaces an infinity of the global model, which this round cannot"
+                    " average; start from finite values"
+                    if settings.policy.hide_metrics
+                    else f"tensor '{name}' is not finite in the global model where the reply is,"
+                    " which cannot be averaged with pads, a set range or an older release; start"
+                    " from finite values there",
+                )
+
     def _mask_pairwise(
         self, settings: ClientSettings, checked: CheckedMaskRequest
-    ) -> tuple[Answered, Packet]:
+    ) -> tuple["Summed | Answered", Packet]:
         request, index = checked
         _, clients, _, colluders = request.parameters
-        encoder = self._encoder(request, settings.policy)
-        ring = pairwise.neighbours(index, clients, colluders)
-        peers = {k: request.members[k].public_key for k in ring}
-        # Check 36: with a public key of low order, the server would know that pair's mask.
-        with refusing("weak-key"):
-            seeds = keys.pair_seeds(self.key_pair.agreement_key, index, peers, request.transcript)
+        encoder = vectors.encoder(checked, settings.policy, self.own.examples)
+        agreed, held = self._agree(checked, pairwise.neighbours(index, clients, colluders))
         vector = self._encode(settings, request, encoder, pairwise.vector_size(encoder.symbols))
-        pairwise.mask(index, seeds, vector)
-        return Answered(), MaskedUpdate([], vector).encode(request.envelope)
+        pairwise.mask(index, agreed.pair_seeds(), vector)
+        cohort = survivor_checks.whole_cohort(checked)
+        following = Summed(checked, cohort, held) if held else Answered()
+        return following, MaskedUpdate([], vector).encode(request.envelope)
 
     def _mask_with_shares(
         self, settings: ClientSettings, checked: CheckedMaskRequest
     ) -> tuple["Masked", Packet]:
         request, index = checked
-        encoder, engine = self._encoder(request, settings.policy), request.engine()
-        peers = {k: member.public_key for k, member in request.members.items() if k != index}
-        # Check 36: with a public key of low order, the server would know the agreed keys.
-        with refusing("weak-key"):
-            channels = keys.channels(self.key_pair.agreement_key, index, peers, request.transcript)
+        examples, engine = self.own.examples, request.engine()
+        encoder = vectors.encoder(checked, settings.policy, examples)
+        agreed, held = self._agree(checked, [k for k in request.members if k != index])
+        channels = agreed.channels()
         piece_size = engine.piece_size(encoder.symbols)
         vector = self._encode(settings, request, encoder, engine.pieces * piece_size)
         shares = engine.mask(index, vector)
 
         # Counts that were announced ahead are old, so each peer gets the true one for check 38.
-        count = _COUNT.pack(self.own.examples) if request.ahead else b""
+        count = _COUNT.pack(examples) if request.ahead else b""
         encrypted = [
             b"" if k == index else keys.seal(channels[k][0], shares[k] + count, request.transcript)
             for k in request.members
         ]
         incoming_keys = [b"" if k == index else channels[k][1] for k in request.members]
-        masked = Masked(checked, self.own.examples, piece_size, shares[index], incoming_keys)
+        masked = Masked(checked, examples, piece_size, shares[index], incoming_keys, held)
         return masked, MaskedUpdate(encrypted, vector).encode(request.envelope)
+
+    # Check 36: with a public key of low order, the server would know the agreed keys.
+    @refusing("weak-key")
+    def _agree(
+        self, checked: CheckedMaskRequest, peers: list[int]
+    ) -> tuple[keys.Agreements, HeldUpdate | None]:
+        request, index = checked
+        public = {k: request.members[k].public_key for k in peers}
+        agreed = keys.Agreements(self.key_pair.agreement_key, index, public, request.transcript)
+        refinable = request.layout.refinable
+        return agreed, HeldUpdate(self.own, agreed.for_refinement()) if refinable else None
 
     def _encode(
         self, settings: ClientSettings, request: MaskRequest, encoder: UpdateEncoder, size: int
@@ -161,26 +194,12 @@ class Trained:
         """Returns the vector to mask, once its noise has been charged to the privacy budget."""
         if self.noise is not None:
             settings.charge(self.noise)
-        vector = np.zeros(size, np.uint32)
-        # If the app has told NumPy to raise on underflow, the data could cause a refusal here.
-        with np.errstate(all="ignore"):
-            encoder.encode(self.own, vector)
-        checksum.append(vector, request.transcript)
-        return vector
-
-    def _encoder(self, request: MaskRequest, policy: Policy) -> UpdateEncoder:
-        _, clients, survivors, colluders = request.parameters
-        if self.noise is not None:
-            return NoisyEncoder(request.layout, self.noise, clients, survivors - colluders)
-        weight, strict = request.weight(self.own.examples), policy.is_strict_federation
-        # A federation of version 1 has fixed ranges, and never agreed to reveal measurements.
-        measure = strict or not policy.is_federation
-        return ExactEncoder(request.layout, clients, weight, strict, measure)
+        return vectors.encode(self.own, encoder, size, request.transcript)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Masked:
-    """The update and the key pair are gone. What is left serves to answer for one list."""
+    """The key pair is gone. What is left serves to answer for one list, and to refine its sum."""
 
     checked: CheckedMaskRequest
     examples: float
@@ -188,6 +207,7 @@ class Masked:
     own_share: bytes
     # The key that opens each peer's encrypted share.
     incoming_keys: list[bytes]
+    held: HeldUpdate | None
 
     def confirm(
         self, settings: ClientSettings, confirm: ConfirmRequest
@@ -199,7 +219,7 @@ class Masked:
         signature = settings.identity.sign(request.statement(survivors))
         return Confirmed(self, survivors), Confirmation(signature).encode(request.envelope)
 
-    def answer(self, policy: Policy, unmask: UnmaskRequest) -> tuple[Answered, Packet]:
+    def answer(self, policy: Policy, unmask: UnmaskRequest) -> tuple["Summed | Answered", Packet]:
         """Answers in a round that needs no confirmation."""
         assert not self.checked.request.needs_confirmation
         survivors = survivor_checks.check(unmask.survivors, self.checked, policy)
@@ -213,13 +233,38 @@ class Confirmed:
     masked: Masked
     signed: CheckedSurvivors
 
-    def answer(self, policy: Policy, unmask: UnmaskRequest) -> tuple[Answered, Packet]:
+    def answer(self, policy: Policy, unmask: UnmaskRequest) -> tuple["Summed | Answered", Packet]:
         survivors = survivor_checks.check(unmask.survivors, self.masked.checked, policy)
         survivor_checks.check_confirmations(unmask, self.masked.checked.request, self.signed)
         return _answer(self.masked, policy, survivors, unmask.encrypted_shares)
 
 
-State = Idle | Invited | Trained | Masked | Confirmed
+@dataclass(frozen=True, repr=False, eq=False)
+class Summed:
+    """The update is in the sum of these survivors, which may turn out void or too coarse."""
+
+    checked: CheckedMaskRequest
+    survivors: CheckedSurvivors
+    held: HeldUpdate
+
+    def refine(self, policy: Policy, request: RefineRequest) -> tuple[Answered, Packet]:
+        """Masks the same update once more, under pairwise keys among the same survivors."""
+        refine = refine_checks.check(request, self.survivors, policy)
+        (first, index), own = self.checked, self.held.own
+        # Check 19: the encoder refuses ranges that would overflow.
+        with refusing("impossible-settings"):
+            encoder = vectors.refinement_encoder(self.checked, refine, policy, own.examples)
+        place, colluders = self.survivors.index(index), first.parameters.colluders
+        ring = (
+            self.survivors[k] for k in pairwise.neighbours(place, len(self.survivors), colluders)
+        )
+        seeds = keys.refinement_seeds({k: self.held.secrets[k] for k in ring}, index, refine.digest)
+        vector = vectors.encode(own, encoder, pairwise.vector_size(encoder.symbols), refine.digest)
+        pairwise.mask(index, seeds, vector)
+        return Answered(), RefinedUpdate(vector).encode(first.envelope)
+
+
+State = Idle | Invited | Trained | Masked | Confirmed | Summed
 
 
 # Check 40: a share opens only under the same transcript, so the server cannot forge one, or sum
@@ -227,7 +272,7 @@ State = Idle | Invited | Trained | Masked | Confirmed
 @refusing("bad-share")
 def _answer(
     masked: Masked, policy: Policy, survivors: CheckedSurvivors, encrypted: list[memoryview]
-) -> tuple[Answered, Packet]:
+) -> tuple[Summed | Answered, Packet]:
     request, index = masked.checked
     shares = {
         owner: keys.unseal(masked.incoming_keys[owner], share, request.transcript, owner)
@@ -240,7 +285,8 @@ def _answer(
         shares = {owner: share[: -_COUNT.size] for owner, share in shares.items()}
     shares[index] = masked.own_share
     symbols = request.engine().answer(index, shares, masked.piece_size)
-    return Answered(), Answer(symbols).encode(request.envelope)
+    following = Summed(masked.checked, survivors, masked.held) if masked.held else Answered()
+    return following, Answer(symbols).encode(request.envelope)
 
 
 def _true_count(request: MaskRequest, owner: int, share: bytes) -> float:

@@ -1,5 +1,6 @@
 """Fixed-point coding of weighted updates."""
 
+import math
 import secrets
 from collections.abc import Iterable, Sequence
 
@@ -33,23 +34,33 @@ class Quantiser:
         self.symbols = sum(map(Scale.symbols, scales, sizes))
 
     def encode(
-        self, update: Iterable[tuple[Blocks, Spread | None]], share: float, vector: Symbols
+        self,
+        update: Iterable[tuple[Blocks, Spread | None]],
+        share: float,
+        vector: Symbols,
+        clip: bool = True,
     ) -> list[int]:
-        """Writes an update with no NaN at the vector's start; returns each tensor's clip count."""
+        """Writes an update with no NaN at the vector's start; returns each tensor's clip count.
+
+        Without `clip`, the weighted values must be known to fit.
+        """
         # Each block takes a run of these fractions, at a secret place. That each is uniform, and
         # independent of other clients', is all that the error bound needs.
         dither = fractions(2 * self._longest)
         at, clipped = 0, []
         for scale, (blocks, spread) in zip(self._scales, update, strict=True):
             factor = scale.steps(self._clients) / scale.range * share
+            limit = scale.range if clip else math.inf
             clipped.append(0)
             spread = spread if spread is not None and spread.is_needed(factor) else None
             for i, values in enumerate(blocks):
-                clipped[-1] += _clip(values, scale.range)
+                clipped[-1] += _clip(values, limit) if clip else 0
                 if spread is None:
                     offsets = dither[secrets.randbelow(self._longest) :][: len(values)]
                 else:
-                    offsets = spread.offsets(i * BLOCK, values, factor, scale.range)
+                    offsets = spread.offsets(
+                        slice(i * BLOCK, i * BLOCK + len(values)), factor, limit
+                    )
                 values *= factor
                 values += offsets
                 np.rint(values, out=values)

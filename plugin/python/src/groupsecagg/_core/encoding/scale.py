@@ -11,10 +11,15 @@ LARGEST_RANGE = 1e200
 
 
 class Scale(NamedTuple):
-    """The largest change, past which it is clipped, and whether two values share a symbol."""
+    """The range is the size of the largest weighted sum that the field holds."""
 
     range: float
+    # Whether two values share a symbol.
     packed: bool = False
+    # Whether the values are sent themselves, and not their changes from the global model.
+    from_zero: bool = False
+    # Whether each value has flags, which say if a client kept an infinity of the global model.
+    flagged: bool = False
 
     def steps(self, clients: int) -> int:
         """Returns the steps that stand for the range, leaving each client one for its rounding."""

@@ -1,5 +1,6 @@
 """The sets of numbers that a tensor's values can come from, and the gaps between their members."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _FEWEST_DISTINCT = 8
 _GLANCE = 64
 
 
-def of_floats(declared: str, values: NDArray[Any]) -> str | None:
+def of_floats(declared: str, size: int, values: Callable[[slice], NDArray[Any]]) -> str | None:
     """Returns the narrowest float type that holds all of a tensor's values.
 
     Apps often send a narrow type in a wider one. It is None for whole numbers, which must come
@@ -30,8 +31,8 @@ def of_floats(declared: str, values: NDArray[Any]) -> str | None:
     narrower = list(_FLOATS)[: list(_FLOATS).index(declared)]
     distinct: set[float] = set()
     whole, at = True, 0
-    while at < len(values) and (whole or narrower):
-        block = values[at : at + (BLOCK if at else _GLANCE)]
+    while at < size and (whole or narrower):
+        block = values(slice(at, at + (BLOCK if at else _GLANCE)))
         at += len(block)
         narrower = [name for name in narrower if _holds(name, block)]
         whole = whole and bool((block == np.rint(block)).all())

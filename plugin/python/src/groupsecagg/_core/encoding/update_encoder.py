@@ -24,13 +24,26 @@ class Contribution(Protocol):
         """Returns the digest of the app's request. A strong one uses SHA-256 throughout."""
 
     def changes(self, tensor: Name) -> Blocks:
-        """Returns a tensor's changes, which are finite, and the same at each call."""
+        """Returns a tensor's changes, which are finite, and the same at each call.
+
+        Where the global model is infinite, the change is 0 if the client kept the infinity, and is
+        otherwise taken from zero.
+        """
+
+    def values(self, tensor: Name) -> Blocks:
+        """Returns a tensor's values. They are infinite only where the global model's are."""
 
     def spread(self, tensor: Name, integers_too: bool) -> Spread | None:
-        """Returns how a tensor's changes are spread, if they are."""
+        """Returns how a tensor's changes are spread, if they are. It is the same at each call."""
 
     def largest(self, tensor: Name) -> float:
         """Returns the size of the largest change to a tensor."""
+
+    def largest_value(self, tensor: Name) -> float:
+        """Returns the size of a tensor's largest finite value."""
+
+    def replaces_infinity(self, tensor: Name) -> bool:
+        """Returns whether a tensor is finite somewhere that the global model is not."""
 
     def metric(self, metric: Name) -> Sequence[float]: ...
 

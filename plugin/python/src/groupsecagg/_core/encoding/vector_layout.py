@@ -20,3 +20,6 @@ class VectorLayout(NamedTuple):
     noise: Noise | None
     # Whether it has room for each tensor's largest change, from which later ranges are chosen.
     has_measurements: bool
+    # Whether a client whose update does not fit makes the sum void instead of clipping, and keeps
+    # its update so that the sum can be taken again.
+    refinable: bool = False

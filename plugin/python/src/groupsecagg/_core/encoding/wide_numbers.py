@@ -1,6 +1,7 @@
 """Real numbers from 2^-72 to 2^54 in size, in digits that can be summed under the mask."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,23 +18,26 @@ _BASE = 256
 
 
 def encode(values: Values, clients: int) -> Symbols:
-    """Returns a row for each value. It rounds up, so that a sum of positive numbers is never 0.
+    """Returns a row for each value. It rounds up, so that a sum of positive numbers is never 0."""
+    units = [math.ceil(math.ldexp(value, _FRACTION_BITS)) for value in values.tolist()]
+    return digits(units, SYMBOLS, clients)
+
+
+def digits(numbers: Sequence[int], symbols: int, clients: int) -> Symbols:
+    """Returns a row of so many digits for each whole number.
 
     Each digit lends a secret amount to the next, so that the summed digits show their total and
     not its carries.
     """
-    whole = b"".join(
-        math.ceil(math.ldexp(value, _FRACTION_BITS)).to_bytes(SYMBOLS, "little", signed=True)
-        for value in values.tolist()
-    )
-    unsigned = np.frombuffer(whole, np.uint8).reshape(-1, SYMBOLS)
-    digits = unsigned.astype(np.int64)
-    digits[:, -1] = unsigned[:, -1].view(np.int8)
+    whole = b"".join(number.to_bytes(symbols, "little", signed=True) for number in numbers)
+    unsigned = np.frombuffer(whole, np.uint8).reshape(-1, symbols)
+    rows = unsigned.astype(np.int64)
+    rows[:, -1] = unsigned[:, -1].view(np.int8)
     most = (Q // 2 // clients - (_BASE - 1)) // (_BASE + 1)
-    lent = _uniform(2 * most + 1, len(values) * (SYMBOLS - 1)).reshape(-1, SYMBOLS - 1) - most
-    digits[:, :-1] += _BASE * lent
-    digits[:, 1:] -= lent
-    return (digits % Q).astype(np.uint32)
+    lent = _uniform(2 * most + 1, len(numbers) * (symbols - 1)).reshape(-1, symbols - 1) - most
+    rows[:, :-1] += _BASE * lent
+    rows[:, 1:] -= lent
+    return (rows % Q).astype(np.uint32)
 
 
 def _uniform(bound: int, count: int) -> NDArray[np.int64]:

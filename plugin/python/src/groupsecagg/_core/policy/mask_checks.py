@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..encoding.scale import INTEGER_RANGE
 from ..encoding.update_encoder import Contribution
-from ..encoding.vector_layout import Noise
+from ..encoding.vector_layout import Noise, VectorLayout
 from ..refusal import Refusal, demand
 from ..wire.mask_request import GROWTH, MaskRequest
 from ..wire.member import Member
@@ -29,6 +29,19 @@ def check(
     if request.parameters.is_pairwise:
         _check_pairwise_parameters(request)
     _check_parameters(request, policy)
+    # Check 19: noise and a version 1 federation allow one sum only.
+    demand(
+        "impossible-settings",
+        not request.layout.refinable
+        or (request.layout.noise is None and not request.pad_set and policy.lets_ranges_follow),
+        "the server's settings are impossible: no sum is refined with noise, pads or a version 1"
+        " federation",
+    )
+    demand(
+        "impossible-settings",
+        request.parameters.is_pairwise or request.deadline is None,
+        "the server's settings are impossible: only the pairwise design has a deadline",
+    )
     # Check 24: the client must not mask an update and then be unable to sign.
     demand("no-identity", not request.needs_confirmation or announced.identity, NO_IDENTITY)
     # Check 26: a server that told all clients but one not to learn would read that one's update.
@@ -206,6 +219,10 @@ def _check_layout(
         "the round sums metrics with clients that show theirs, which would expose the rest; check"
         " the server",
     )
+    check_ranges(layout, policy)
+
+
+def check_ranges(layout: VectorLayout, policy: Policy) -> None:
     # Check 25: a range that clips most values reveals their signs. Integers need a wider one.
     for tensor, scale in zip(layout.schema.tensors, layout.scales, strict=False):
         wide = tensor.integral and policy.is_strict_federation

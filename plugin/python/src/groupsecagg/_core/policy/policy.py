@@ -27,3 +27,8 @@ class Policy:
     @property
     def is_federation(self) -> bool:
         return bool(self.members)
+
+    @property
+    def lets_ranges_follow(self) -> bool:
+        """Whether changes are measured. A federation of version 1 never agreed to that."""
+        return self.is_strict_federation or not self.is_federation

@@ -33,6 +33,12 @@ def check(survivors: list[int], checked: CheckedMaskRequest, policy: Policy) -> 
     return CheckedSurvivors(survivors)
 
 
+def whole_cohort(checked: CheckedMaskRequest) -> CheckedSurvivors:
+    """Returns the only list of a pairwise round, which was checked with its mask request."""
+    assert checked.request.parameters.is_pairwise
+    return CheckedSurvivors(list(checked.request.members))
+
+
 def check_confirmations(
     unmask: UnmaskRequest, request: MaskRequest, signed: CheckedSurvivors
 ) -> None:

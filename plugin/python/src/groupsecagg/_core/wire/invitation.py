@@ -15,7 +15,7 @@ class Invitation(NamedTuple):
     round_id: RoundId
     # The versions that the round may use.
     versions: Sequence["WireVersion"]
-    # Narrow ranges that the server would like to use. A client may say whether its update fits.
+    # Narrow ranges, for a round in version 2. A client may say whether its update fits them.
     proposed: Mapping[Name, float]
     # Whether to announce a key for a later round beside the masked update.
     wants_key_ahead: bool = False

@@ -64,9 +64,13 @@ class MaskRequest(NamedTuple):
         return any(member.ahead for member in self.members.values())
 
     def weight(self, examples: float) -> float:
-        """Returns the weight in the sum of a client with this many examples."""
+        """Returns the weight in the sum of a client with this many examples.
+
+        Where values are clipped, it leaves room for counts that have grown since they were
+        announced.
+        """
         stated = math.fsum(member.examples for member in self.members.values())
-        return examples / (stated * (GROWTH if self.ahead else 1))
+        return examples / (stated * (GROWTH if self.ahead and not self.layout.refinable else 1))
 
     def engine(self) -> Engine:
         with refusing("impossible-settings", "the server's settings are impossible: "):

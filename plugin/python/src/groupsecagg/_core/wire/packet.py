@@ -31,6 +31,8 @@ class Kind(IntEnum):
     CONFIRMATION = 5
     UNMASK_REQUEST = 6
     ANSWER = 7
+    REFINE_REQUEST = 8
+    REFINED = 9
 
 
 class RoundId(NamedTuple):

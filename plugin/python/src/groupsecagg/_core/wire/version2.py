@@ -37,14 +37,11 @@ class Version2:
         return True
 
     def read_invitation(self, reader: PacketReader) -> Invitation:
-        return reader.end(self._read_invitation_fields(reader))
-
-    def _read_invitation_fields(self, reader: PacketReader) -> Invitation:
         round_id, only_this_version = reader.envelope.round_id, reader.flag()
-        ahead, noise = reader.flag(), _read_noise(reader)
+        ahead, noise = reader.flag(), read_noise(reader)
         proposed = dict(reader.items(limits.TENSORS, lambda r: (_read_name(r), r.f64())))
         versions = (self,) if only_this_version else (VERSION_1, self)
-        return Invitation(round_id, versions, proposed, ahead, noise)
+        return reader.end(Invitation(round_id, versions, proposed, ahead, noise))
 
     def read_claims(self, reader: PacketReader) -> Member:
         return Member(reader.blob(32), reader.f64(), reader.flag(), reader.flag())
@@ -53,12 +50,7 @@ class Version2:
         return out.blob(member.public_key).f64(member.examples).u32(member.hides).u32(member.ahead)
 
     def finish_announcement(self, out: PacketWriter, announcement: KeyAnnouncement) -> None:
-        out.u32(announcement.fits).u32(len(announcement.schema.tensors))
-        for name, dtype, shape in announcement.schema.tensors:
-            out.text(name.record).text(name.entry).text(dtype).items(shape, PacketWriter.u32)
-        out.u32(len(announcement.schema.metrics))
-        for name, is_list, size in announcement.schema.metrics:
-            out.text(name.record).text(name.entry).u32(is_list).u32(size)
+        write_schema(out.u32(announcement.fits), announcement.schema)
 
     def read_layout(
         self, reader: PacketReader, ranges: list[float], own: UpdateSchema
@@ -69,7 +61,7 @@ class Version2:
             "the request must say of each range whether it is packed; check the server",
         )
         scales = list(map(Scale, ranges, packed))
-        return VectorLayout(schema, scales, _read_noise(reader), has_measurements=True)
+        return VectorLayout(schema, scales, read_noise(reader), has_measurements=True)
 
     def read_deadline(self, reader: PacketReader) -> int | None:
         return None
@@ -81,7 +73,7 @@ class Version2:
 VERSION_2 = Version2()
 
 
-def _read_noise(reader: PacketReader) -> Noise | None:
+def read_noise(reader: PacketReader) -> Noise | None:
     if not reader.flag():
         return None
     noise = Noise(reader.f64(), reader.f64())
@@ -89,6 +81,15 @@ def _read_noise(reader: PacketReader) -> Noise | None:
     with refusing("impossible-settings", "the server's settings are impossible: "):
         Privacy(*noise)
     return noise
+
+
+def write_schema(out: PacketWriter, schema: UpdateSchema) -> None:
+    out.u32(len(schema.tensors))
+    for name, dtype, shape in schema.tensors:
+        out.text(name.record).text(name.entry).text(dtype).items(shape, PacketWriter.u32)
+    out.u32(len(schema.metrics))
+    for name, is_list, size in schema.metrics:
+        out.text(name.record).text(name.entry).u32(is_list).u32(size)
 
 
 def _read_schema(reader: PacketReader) -> UpdateSchema:

@@ -1,16 +1,19 @@
-"""Wire version 3. It adds the pairwise design, capabilities, deadlines, segments and codes."""
+"""Wire version 3. It adds refinement, the pairwise design, deadlines, segments and codes."""
 
 import numpy as np
 
 from .. import limits
+from ..encoding.update_schema import UpdateSchema
+from ..encoding.vector_layout import VectorLayout
 from ..refusal import Refusal
 from ..scheme import PAIRWISE
 from .invitation import Invitation
 from .key_announcement import KeyAnnouncement
 from .packet import PacketReader, PacketWriter
-from .version2 import Version2
+from .version1 import VERSION_1
+from .version2 import VERSION_2, Version2, read_noise, write_schema
 
-_CAPABILITIES = ("pairwise",)
+_CAPABILITIES = ("pairwise", "refinement")
 
 
 class _Version3(Version2):
@@ -21,15 +24,24 @@ class _Version3(Version2):
     segment_symbols = 1 << 22
 
     def read_invitation(self, reader: PacketReader) -> Invitation:
-        invitation = self._read_invitation_fields(reader)
+        versions = (VERSION_1, VERSION_2, self)[max(1, reader.up_to(self.number)) - 1 :]
+        ahead, noise = reader.flag(), read_noise(reader)
         # Nothing that a client does depends on the server's capabilities yet.
         reader.items(limits.CAPABILITIES, PacketReader.view)
-        # A server that offers this version offers no other.
-        return reader.end(invitation._replace(versions=(self,)))
+        return reader.end(Invitation(reader.envelope.round_id, versions, {}, ahead, noise))
 
     def finish_announcement(self, out: PacketWriter, announcement: KeyAnnouncement) -> None:
-        super().finish_announcement(out, announcement)
+        write_schema(out, announcement.schema)
         out.items(_CAPABILITIES, PacketWriter.text)
+
+    def read_layout(
+        self, reader: PacketReader, ranges: list[float], own: UpdateSchema
+    ) -> VectorLayout:
+        layout = super().read_layout(reader, ranges, own)
+        if not reader.flag():
+            return layout
+        scales = [s._replace(from_zero=reader.flag(), flagged=reader.flag()) for s in layout.scales]
+        return layout._replace(scales=scales, refinable=True)
 
     def read_deadline(self, reader: PacketReader) -> int | None:
         return reader.u64() or None

@@ -205,6 +205,8 @@ def _report(answer: Frame) -> RoundReport:
         warnings=report["warnings"],
         failure=report.get("failure"),
         settled=report["settled"],
+        refined=report["refined"],
+        imprecise=report["imprecise"],
         metrics_hidden=report["metricsHidden"],
         epsilon=float(report["epsilon"]) if "epsilon" in report else None,
         set_aside={int(node): reason for node, reason in report["setAside"].items()},

@@ -45,6 +45,8 @@ class RoundReport:
         set_aside: The clients that spoiled this round or an earlier one and now pause, and why.
         exchanges: What each exchange took, in their order.
         failure_code: The stable code of the failure, if the round was skipped.
+        refined: Whether the first sum was void or too coarse, and was taken again.
+        imprecise: The tensors whose error may pass 0.1% of their change, or 2% if packed.
     """
 
     round: int
@@ -61,6 +63,8 @@ class RoundReport:
     set_aside: dict[int, str] = field(default_factory=dict)
     exchanges: list[ExchangeCost] = field(default_factory=list)
     failure_code: str | None = None
+    refined: bool = False
+    imprecise: list[str] = field(default_factory=list)
 
     @property
     def completed(self) -> bool:

@@ -194,6 +194,8 @@ final class Relay implements Strategy, PythonStrategy {
     json.put("errorBound", Double.toString(report.errorBound()));
     json.put("warnings", report.warnings());
     json.put("settled", report.settled());
+ json.put("refined", report.refined());
+ json.put("imprecise", report.imprecise());
     json.put("metricsHidden", report.metricsHidden());
     Map<String, String> setAside = new LinkedHashMap<>();
     report.setAside().forEach((node, reason) -> setAside.put(Long.toUnsignedString(node), reason));

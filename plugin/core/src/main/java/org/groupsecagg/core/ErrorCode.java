@@ -72,6 +72,7 @@ public enum ErrorCode {
   ALREADY_EVALUATED,
   NO_MODEL,
   BAD_SETTING,
+  REFINEMENT_FAILED,
 
   /** The cause has no code, as with an error of a client's own app. */
   UNKNOWN;

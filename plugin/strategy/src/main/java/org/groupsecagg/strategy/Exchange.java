@@ -17,7 +17,10 @@ public enum Exchange {
   CONFIRM("train.groupsecagg_confirm"),
 
   /** Clients send what removes the masks from the sum: the paper's second round. */
-  UNMASK("train.groupsecagg_unmask");
+  UNMASK("train.groupsecagg_unmask"),
+
+  /** The survivors mask their updates again. Only if the sum was void or too coarse. */
+  REFINE("train.groupsecagg_refine");
 
   private final String messageType;
 

@@ -44,7 +44,7 @@ import org.jspecify.annotations.Nullable;
  * So does one that filters or reweighs replies. Both are warned of once.
  *
  * <p>A round that fails is skipped with its reason, and the model stays as it was. A completed
- * round adds the metrics {@code groupsecagg.survivors}, {@code groupsecagg.clipped} and {@code
+ * round adds the metrics {@code groupsecagg.survivors}, {@code groupsecagg.clipped}, {@code groupsecagg.refined} and {@code
  * groupsecagg.error-bound}.
  *
  * <p>The average, who took part, example counts and, unless clients hide them, metrics are

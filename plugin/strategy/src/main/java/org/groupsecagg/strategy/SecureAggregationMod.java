@@ -163,7 +163,7 @@ public final class SecureAggregationMod implements Mod {
               policy,
               identity == null ? null : identity.key(),
               pads == null ? null : pads.store(),
-              budget::charge,
+              budget::charge, budget::begin,
               workers);
       return new SecureAggregationMod(new Participant(settings, budget, weight));
     }

@@ -181,7 +181,7 @@ class PadsTest {
               }
             };
         ClientSettings settings =
-            new ClientSettings(open, null, claim, noise -> {}, Workers.CALLER);
+            new ClientSettings(open, null, claim, noise -> {}, () -> {}, Workers.CALLER);
         Client party = new Client(settings);
         AppReply unchanged = AppReply.of(global, RecordDict.trained(model, 1), settings);
         enrolment.admit(

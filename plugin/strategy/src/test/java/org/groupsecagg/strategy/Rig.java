@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy;
 
+import java.util.Set;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -102,8 +103,17 @@ final class Rig {
     return pads;
   }
 
-  /** Hides version 2 from a client, which then takes part as one of 0.1.0 does. */
+  /** Hides the later versions from a client, which then takes part as one of 0.1.0 does. */
   void firstVersion(int client) {
+    hideVersions(client, Set.of("packet-2", "packet-3"));
+  }
+
+  /** The same for 0.2.0. */
+  void secondVersion(int client) {
+    hideVersions(client, Set.of("packet-3"));
+  }
+
+  private void hideVersions(int client, Set<String> hidden) {
     IntFunction<Mod> before = mods;
     mods =
         k -> {
@@ -116,7 +126,7 @@ final class Rig {
                   return secure.apply(message, context, next);
                 }
                 Map<String, Object> header = new HashMap<>(MessageCodec.header(content).asMap());
-                header.remove("packet-2");
+                header.keySet().removeAll(hidden);
                 return secure.apply(
                     message.with(
                         message.metadata().messageType(),

@@ -37,6 +37,19 @@ public final class Elements {
     }
   }
 
+  /** Writes {@code count} elements, from {@code at} on. */
+  public static void put(DType dtype, ByteBuffer data, int at, double[] block, int count) {
+    if (dtype == DType.FLOAT32) {
+      for (int i = 0; i < count; i++) {
+        data.putFloat(4 * (at + i), (float) block[i]);
+      }
+    } else {
+      for (int i = 0; i < count; i++) {
+        put(dtype, data, at + i, block[i]);
+      }
+    }
+  }
+
   /** Writes the nearest value that the type has. */
   public static void put(DType dtype, ByteBuffer data, int i, double value) {
     switch (dtype) {

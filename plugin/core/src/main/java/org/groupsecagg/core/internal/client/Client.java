@@ -109,7 +109,7 @@ public final class Client {
     return invited.announcedAhead().isPresent() ? Map.of() : trained.keyPair().encode();
   }
 
-  /** Replies to a mask, confirm or unmask request. */
+  /** Replies to a mask, confirm, unmask or refine request. */
   public synchronized Packet respond(Kind kind, Packet request) {
     // Check 5: after an answer or a refusal, the server gets nothing more for that update.
     if (!(state instanceof ClientState.Waiting current)) {
@@ -141,6 +141,13 @@ public final class Client {
     Optional<RoundKeyPair> next = state.nextKeyPair();
     next.ifPresent(pair -> announcedAhead.put(training, pair));
     return next.flatMap(pair -> pair.encode().values().stream().findFirst());
+  }
+
+  /** Lets go of an update that was kept for a refinement, once a message shows that its round is over. */
+  public synchronized void release() {
+    if (state instanceof Summed) {
+      end();
+    }
   }
 
   private void end() {

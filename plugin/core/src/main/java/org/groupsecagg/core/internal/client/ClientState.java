@@ -30,7 +30,7 @@ sealed interface ClientState
   }
 
   /** A state that waits for one kind of request from the server. */
-  sealed interface Waiting extends ClientState permits Trained, Masked, Confirmed {
+  sealed interface Waiting extends ClientState permits Trained, Masked, Confirmed, Summed {
     Kind due();
 
     /** Returns the round and version that a request with this envelope must have. */

@@ -24,11 +24,12 @@ import org.groupsecagg.core.internal.wire.PacketReader;
 import org.groupsecagg.core.internal.wire.UnmaskRequest;
 
 /**
- * The client has sent its masked update, and no longer holds the update. It waits for the
+ * The client has sent its masked update. It waits for the
  * survivors.
  *
  * @param ownTerm what this client's own keys add to its answer
  * @param examples the count that it weighed its update by
+ * @param held the update, if the sum may be refined
  * @param nextKeyPair the key pair to announce for a later round, if the server asked for one
  */
 record Masked(
@@ -36,8 +37,7 @@ record Masked(
     CheckedMaskRequest round,
     PeerChannels peers,
     Symbols ownTerm,
-    double examples,
-    Optional<RoundKeyPair> nextKeyPair)
+    double examples, Optional<HeldUpdate> held, Optional<RoundKeyPair> nextKeyPair)
     implements ClientState.Waiting {
   @Override
   public Kind due() {
@@ -76,38 +76,40 @@ record Masked(
    * @param shares what each survivor encrypted for this client, in the survivors' order
    */
   Step answer(CheckedSurvivors survivors, List<EncryptedShare> shares) {
-    Map<Integer, List<? extends SymbolSource>> held = new TreeMap<>();
+    Map<Integer, List<? extends SymbolSource>> keys = new TreeMap<>();
     List<Double> trueCounts = new ArrayList<>(List.of(examples));
     for (int i = 0; i < shares.size(); i++) {
       int peer = survivors.indices.get(i);
       if (peer != round.self) {
         PeerChannels.Opened share = peers.open(peer, shares.get(i));
-        held.put(peer, share.keys());
+        keys.put(peer, share.keys());
         trueCounts.add(share.examples());
       }
     }
     // The list was checked by the announced counts, which may have changed during training.
     settings.policy().checkWeights(trueCounts, round.request.parameters().colluders());
     Workers workers = settings.workers();
-    int[] others = held.keySet().stream().mapToInt(i -> i).toArray();
+    int[] others = keys.keySet().stream().mapToInt(i -> i).toArray();
     Symbols answer =
         Engine.answer(
             round.scheme,
             round.self,
             others,
-            peer -> requireNonNull(held.get(peer)),
+            peer -> requireNonNull(keys.get(peer)),
             ownTerm.size(),
             workers);
     answer.add(ownTerm, workers);
-    erase();
-    return new Step(
-        new Answered(Optional.empty()),
-        new Answer(answer).encode(round.request.envelope(), workers));
+    ownTerm.erase();
+    peers.erase();
+    ClientState next = held.<ClientState>map(update -> new Summed(settings, round, survivors, update, Optional.empty()))
+        .orElseGet(() -> new Answered(Optional.empty()));
+    return new Step(next, new Answer(answer).encode(round.request.envelope(), workers));
   }
 
   @Override
   public void erase() {
-    ownTerm.erase();
+ held.ifPresent(HeldUpdate::erase);
+ ownTerm.erase();
     peers.erase();
   }
 }

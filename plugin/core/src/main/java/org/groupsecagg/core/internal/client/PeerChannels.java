@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.client;
 
+import java.util.function.IntFunction;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_SHARE;
 
@@ -43,7 +44,7 @@ final class PeerChannels {
    * Encrypts each peer's share, in the cohort's order. Where the counts were announced before
    * training, the true one goes along, so that the peers can check the weights.
    */
-  List<EncryptedShare> seal(AgreementKey ownKey, double examples) {
+  List<EncryptedShare> seal(IntFunction<AgreementKey.Channel> agree, double examples) {
     boolean withCount = round.request.ahead();
     List<EncryptedShare> shares = new ArrayList<>();
     for (int peer : round.request.members().keySet()) {
@@ -51,9 +52,7 @@ final class PeerChannels {
         shares.add(EncryptedShare.NONE);
         continue;
       }
-      byte[] peerKey = round.request.member(peer).publicKey();
-      AgreementKey.Channel channel =
-          ownKey.channel(round.self, peer, peerKey, keys.link(peer), round.transcript);
+      AgreementKey.Channel channel = agree.apply(peer);
       channels.put(peer, channel);
       Secret share = keys.shareFor(peer);
       shares.add(channel.seal(withCount ? share.followedBy(examples) : share));

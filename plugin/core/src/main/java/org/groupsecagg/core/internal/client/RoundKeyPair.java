@@ -37,9 +37,12 @@ record RoundKeyPair(
             .map(UpdateSchema.Tensor::name)
             .noneMatch(
                 name ->
-                    update.largest(name)
+                    update.tensor(name).largestChange()
                         > invitation.proposed().getOrDefault(name, Double.POSITIVE_INFINITY));
     for (WireVersion version : invitation.versions()) {
+      if (settings.pads() != null && version.has(WireVersion.Capability.REFINEMENT) && !pair.announcements.isEmpty()) {
+        break; // A pad serves one sum, so its ranges must be predicted as in the older versions.
+      }
       try {
         pair.announce(settings, version, update, fits, false);
       } catch (SecureAggregationException e) {

@@ -1,5 +1,15 @@
 package org.groupsecagg.core.internal.client;
 
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.keys.AgreementKey;
+import org.groupsecagg.core.internal.scheme.Scheme;
+import org.groupsecagg.core.internal.encoders.UpdateEncoder;
+import java.util.function.Function;
+import org.groupsecagg.core.internal.keys.Secret;
+import java.util.HashMap;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.VectorLayout;
+import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -45,20 +55,35 @@ record Trained(
     MaskRequest request = MaskRequest.decode(in, announced.schema());
     CheckedMaskRequest round =
         new MaskChecks(settings.policy(), invitation, announced, update).check(request, in.hash());
+    checkInfinities(request.layout());
     invitation.cost().ifPresent(settings.charge());
-    Step step = request.isPairwise() ? maskPairwise(round) : mask(round);
+    HeldUpdate held = new HeldUpdate(update, new HashMap<>());
     try {
-      // Masking takes time, so the deadline is checked again as the reply leaves.
-      MaskChecks.checkDeadline(request);
-    } catch (RuntimeException e) {
-      step.next().erase();
+      Step step = request.isPairwise() ? maskPairwise(round, held) : mask(round, held);
+      // Masking takes time, so the deadline is checked again as the reply leaves. Only a pairwise round
+      // needs one, and its next state holds no other secret.
+      MaskChecks.checkDeadline(request.deadline());
+      return step;
+    } catch (RuntimeException | Error e) {
+      held.erase();
       throw e;
     }
-    return step;
+  }
+
+  /** Check 17: only a refinable sum can replace an infinity, and whether the app did so depends on the data. */
+  private void checkInfinities(VectorLayout layout) {
+    for (UpdateSchema.Tensor tensor : layout.schema().tensors()) {
+      if (!layout.refinable() && update.tensor(tensor.name()).replacesInfinity()) {
+        settings.countFailure().run();
+        throw settings.policy().hideMetrics()
+            ? Checks.refusal(UNUSABLE_UPDATE, "the reply replaces an infinity of the global model, which this round cannot average; start from finite values")
+            : Checks.refusal(UNUSABLE_UPDATE, "tensor '%s' is not finite in the global model where the reply is, which cannot be averaged with pads, a set range or an older release; start from finite values there", tensor.name());
+      }
+    }
   }
 
   /** Sends the update under a fresh mask, and each peer its share of the keys behind that mask. */
-  private Step mask(CheckedMaskRequest round) {
+  private Step mask(CheckedMaskRequest round, HeldUpdate held) {
     Workers workers = settings.workers();
     int pieceSize = round.scheme.pieceSize(round.encoder.symbols());
     PadStore pads = settings.pads();
@@ -68,13 +93,13 @@ record Trained(
             : pads.spend(round.request.pad());
     PeerChannels peers = new PeerChannels(round, keys);
     try {
-      List<EncryptedShare> shares = peers.seal(keyPair.key(), update.examples());
+      List<EncryptedShare> shares = peers.seal(peer -> agree(round, peer, keys.link(peer), held, AgreementKey.Agreement::channel), update.examples());
       keyPair.erase();
-      Symbols vector = encode(round);
+ Symbols vector = encode(round);
       Symbols ownTerm = Engine.maskAndKeep(round.scheme, round.self, keys.own(), vector, workers);
       return new Step(
           new Masked(
-              settings, round, peers, ownTerm, update.examples(), keyPairAhead(round.request)),
+              settings, round, peers, ownTerm, update.examples(), Optional.of(held).filter(its -> round.request.layout().refinable()), keyPairAhead(round.request)),
           new MaskedUpdate(shares, vector).encode(round.request.envelope(), workers));
     } catch (RuntimeException | Error e) {
       peers.erase();
@@ -83,37 +108,45 @@ record Trained(
   }
 
   /**
-   * Sends the update under masks that its neighbours' cancel. That ends the round for this client.
-   */
-  private Step maskPairwise(CheckedMaskRequest round) {
+   * Sends the update under masks that its neighbours' cancel. No answer is needed. */ private Step maskPairwise(CheckedMaskRequest round, HeldUpdate held) {
     List<Seed> seeds = new ArrayList<>();
     try {
       for (int peer : ((Ring) round.scheme).neighbours(round.self)) {
-        seeds.add(
-            keyPair
-                .key()
-                .pairSeed(
-                    round.self, peer, round.request.member(peer).publicKey(), round.transcript));
+        seeds.add(agree(round, peer, Secret.none(), held, AgreementKey.Agreement::pairSeed));
       }
       Symbols vector = encode(round);
       Engine.mask(round.scheme, round.self, seeds, vector, settings.workers());
       Packet reply =
           new MaskedUpdate(List.of(), vector).encode(round.request.envelope(), settings.workers());
-      return new Step(new Answered(keyPairAhead(round.request)), reply);
+      Optional<RoundKeyPair> next = keyPairAhead(round.request);
+      return new Step(round.request.layout().refinable() ? new Summed(settings, round, round.wholeCohort(), held, next) : new Answered(next), reply);
     } finally {
       keyPair.erase();
       seeds.forEach(Seed::erase);
     }
   }
 
-  /** Returns the weighted update as symbols, with its checksum and no mask yet. */
+  /** Agrees on a key with a peer, and keeps a second secret with the update if the sum may be refined. */
+  private <K> K agree(CheckedMaskRequest round, int peer, Secret link, HeldUpdate held, Function<AgreementKey.Agreement, K> key) {
+    byte[] peerKey = round.request.member(peer).publicKey();
+    try (AgreementKey.Agreement agreement = keyPair.key().with(round.self, peer, peerKey, link, round.transcript)) {
+      if (round.request.layout().refinable()) {
+        held.secrets().put(peer, agreement.forRefinement());
+      }
+      return key.apply(agreement);
+    }
+  }
+
   private Symbols encode(CheckedMaskRequest round) {
-    Symbols vector =
-        Symbols.zeros(round.scheme.pieces() * round.scheme.pieceSize(round.encoder.symbols()));
-    round.encoder.encode(
-        update, round.request.weight(update.examples()), vector, settings.workers());
+    return encode(update, round, round.encoder, round.scheme, round.transcript, settings.workers());
+  }
+
+  /** Returns the weighted update as symbols, with its checksum and no mask yet. */
+  static Symbols encode(Contribution update, CheckedMaskRequest round, UpdateEncoder encoder, Scheme scheme, byte[] transcript, Workers workers) {
+    Symbols vector = Symbols.zeros(scheme.pieces() * scheme.pieceSize(encoder.symbols()));
+    encoder.encode(update, round.request.weight(round.self, update.examples()), vector, workers);
     update.checkUnchanged();
-    Checksum.append(vector, round.transcript, settings.workers());
+    Checksum.append(vector, transcript, workers);
     return vector;
   }
 

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.encoding;
 
+import java.io.Reader;
 import java.util.List;
 import java.util.Optional;
 
@@ -18,11 +19,27 @@ public interface Contribution {
    */
   byte[] modelDigest(boolean quick);
 
-  /** Returns the changes to these tensors, which are finite. */
-  Update update(List<UpdateSchema.Tensor> tensors);
+  TensorUpdate tensor(UpdateSchema.Name name);
 
-  /** Returns the size of the largest change to a tensor, never rounded down. */
-  double largest(UpdateSchema.Name tensor);
+  /** Returns the changes to these tensors. */
+  default Update changes(List<UpdateSchema.Tensor> tensors) {
+    return new Update() {
+      @Override
+      public Reader open(int index, int from) {
+        return tensor(tensors.get(index).name()).changes(from);
+      }
+
+      @Override
+      public double bound(int index) {
+        return tensor(tensors.get(index).name()).largestChange();
+      }
+
+      @Override
+      public Optional<Spread> spread(int index) {
+        return tensor(tensors.get(index).name()).spread();
+      }
+    };
+  }
 
   double[] metric(UpdateSchema.Name metric);
 

@@ -14,4 +14,9 @@ public interface Model {
 
   /** Returns the largest finite magnitude in a tensor, or 0 for one that the model lacks. */
   double largest(UpdateSchema.Name tensor);
+
+  boolean holdsInfinity(UpdateSchema.Name tensor);
+
+  /** Starts reading what a tensor's change is taken from: its namesake of the same shape, or zeros. */
+  Update.Reader values(UpdateSchema.Tensor tensor, int from);
 }

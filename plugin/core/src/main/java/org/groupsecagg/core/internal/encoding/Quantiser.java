@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.encoding;
 
+import java.util.function.IntToDoubleFunction;
 import static org.groupsecagg.core.ErrorCode.IMPOSSIBLE_SETTINGS;
 
 import java.nio.IntBuffer;
@@ -50,6 +51,11 @@ public final class Quantiser {
     }
   }
 
+  /** Returns the place of a tensor's first symbol. */
+  public int offset(int tensor) {
+    return offsets[tensor];
+  }
+
   /** Returns how many symbols the values take. */
   public int symbols() {
     return offsets[scales.size()];
@@ -60,6 +66,15 @@ public final class Quantiser {
    * values of each tensor were clipped.
    */
   public int[] encode(Update update, double share, Symbols vector, Workers workers) {
+    return encode(update, share, i -> scales.get(i).range(), vector, workers);
+  }
+
+  /** Writes an update whose weighted values are known to fit, and clips nothing. */
+  public void encodeWhole(Update update, double share, Symbols vector, Workers workers) {
+    encode(update, share, i -> Double.POSITIVE_INFINITY, vector, workers);
+  }
+
+  private int[] encode(Update update, double share, IntToDoubleFunction limits, Symbols vector, Workers workers) {
     List<TensorSizes.Chunk> chunks = sizes.chunks();
     AtomicIntegerArray clipped = new AtomicIntegerArray(scales.size());
     double[] dither = dither();
@@ -72,13 +87,13 @@ public final class Quantiser {
         i -> {
           TensorSizes.Chunk chunk = chunks.get(i);
           double factor = stepsPerUnit(chunk.tensor()) * share;
-          double range = scales.get(chunk.tensor()).range();
+          double limit = limits.applyAsDouble(chunk.tensor());
           Spread.Offsets offsets =
               spreads
                   .get(chunk.tensor())
-                  .map(spread -> spread.open(chunk.from(), factor, range))
+                  .map(spread -> spread.open(chunk.from(), factor, limit))
                   .orElseGet(() -> runsOf(dither, chunk));
-          clipped.addAndGet(chunk.tensor(), encode(update, chunk, factor, offsets, vector));
+          clipped.addAndGet(chunk.tensor(), encode(update, chunk, factor, limit, offsets, vector));
         });
     return IntStream.range(0, scales.size()).map(clipped::get).toArray();
   }
@@ -96,28 +111,27 @@ public final class Quantiser {
   private static Spread.Offsets runsOf(double[] dither, TensorSizes.Chunk chunk) {
     int blocks = (chunk.to() - chunk.from()) / Update.BLOCK + 1;
     IntBuffer places = IntBuffer.wrap(Seed.random().symbols(blocks));
-    return (changes, count, offsets) ->
+    return (count, offsets) ->
         System.arraycopy(dither, places.get() % Update.BLOCK, offsets, 0, count);
   }
 
   private int encode(
       Update update,
       TensorSizes.Chunk chunk,
-      double factor,
-      Spread.Offsets rounding,
+      double factor, double limit, Spread.Offsets rounding,
       Symbols vector) {
     Scale scale = scales.get(chunk.tensor());
     Update.Reader reader = update.open(chunk.tensor(), chunk.from());
     double[] values = new double[Update.BLOCK];
     double[] fractions = new double[Update.BLOCK];
     int[] symbols = new int[Update.BLOCK];
-    boolean fits = update.bound(chunk.tensor()) <= scale.range();
+    boolean fits = update.bound(chunk.tensor()) <= limit;
     int clipped = 0;
     for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
       int count = Math.min(Update.BLOCK, chunk.to() - at);
       reader.next(values, count);
-      clipped += fits ? 0 : clip(values, count, scale.range());
-      rounding.next(values, count, fractions);
+      clipped += fits ? 0 : clip(values, count, limit);
+      rounding.next(count, fractions);
       scale(values, count, factor, fractions);
       lowBits(values, count, symbols);
       int filled = scale.packed() ? Lanes.join(symbols, count) : count;
@@ -194,6 +208,6 @@ public final class Quantiser {
 
   /** Returns the steps that a change of 1 takes in the sum of the whole cohort. */
   public double stepsPerUnit(int tensor) {
-    return scales.get(tensor).steps(clients) / scales.get(tensor).range();
+    return Scale.steps(scales.get(tensor).packed(), clients) / scales.get(tensor).range();
   }
 }

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.encoding;
 
+import java.util.Locale;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
@@ -30,8 +31,17 @@ public enum Spacing {
     overflow = Math.scalb(2.0, largestExponent);
   }
 
-  /**
-   * Returns the narrowest float type that holds all of a tensor's values, since apps often send a
+  /** Returns the spacing of a tensor's declared type. */
+  public static Spacing of(UpdateSchema.Tensor tensor) {
+    return tensor.integral() ? INTEGER : valueOf(tensor.dtype().toUpperCase(Locale.ROOT));
+  }
+
+  /** Returns the gap above 1. */
+  public double epsilon() {
+    return epsilon;
+  }
+
+  /** Returns the narrowest float type that holds all of a tensor's values, since apps often send a
    * narrow type in a wider one. It is empty for whole numbers, which must come back exact.
    */
   static Optional<Spacing> ofFloats(Spacing declared, Update.Reader values, int size) {

@@ -1,10 +1,13 @@
 package org.groupsecagg.core.internal.encoding;
 
+import java.util.Collections;
+import java.util.concurrent.atomic.AtomicReferenceArray;
+import java.util.function.Function;
+import java.util.function.BinaryOperator;
 import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
 
 import java.util.ArrayList;
 import java.util.List;
-import java.util.function.ToDoubleFunction;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Workers;
@@ -41,7 +44,7 @@ public final class TensorSizes {
         "parameters must be 0 to %d, got %d",
         Limits.PARAMETERS,
         parameters);
-    return parameters + (1 + WideNumbers.SYMBOLS) * tensors + 1;
+    return parameters + (1 + WideNumbers.USUAL.symbols()) * tensors + 1;
   }
 
   public long parameters() {
@@ -52,26 +55,32 @@ public final class TensorSizes {
     return tensors;
   }
 
-  /** Returns for each tensor the largest measure of its chunks, or NaN if one is. */
-  public double[] largest(Workers workers, ToDoubleFunction<Chunk> measure) {
+  /** Measures the chunks side by side, and returns for each tensor the measures of its chunks joined. */
+  public <T> List<T> measure(Workers workers, Function<Chunk, T> measure, T none, BinaryOperator<T> join) {
     List<Chunk> chunks = chunks();
-    double[] byChunk = new double[chunks.size()];
-    workers.each(chunks.size(), i -> byChunk[i] = measure.applyAsDouble(chunks.get(i)));
-    double[] largest = new double[tensors.size()];
-    for (int i = 0; i < byChunk.length; i++) {
+    AtomicReferenceArray<T> byChunk = new AtomicReferenceArray<>(chunks.size());
+    workers.each(chunks.size(), i -> byChunk.set(i, measure.apply(chunks.get(i))));
+    List<T> joined = new ArrayList<>(Collections.nCopies(tensors.size(), none));
+    for (int i = 0; i < chunks.size(); i++) {
       int tensor = chunks.get(i).tensor();
-      largest[tensor] = Math.max(largest[tensor], byChunk[i]);
+      joined.set(tensor, join.apply(joined.get(tensor), byChunk.get(i)));
     }
-    return largest;
+    return joined;
   }
 
   public List<Chunk> chunks() {
     List<Chunk> chunks = new ArrayList<>();
     for (int tensor = 0; tensor < tensors.size(); tensor++) {
-      int size = tensors.get(tensor).size();
-      for (int from = 0; from < size; from += CHUNK) {
-        chunks.add(new Chunk(tensor, from, Math.min(size, from + CHUNK)));
-      }
+      chunks.addAll(chunks(tensor, tensors.get(tensor).size()));
+    }
+    return chunks;
+  }
+
+  /** Returns the chunks of the tensor at an index. */
+  public static List<Chunk> chunks(int tensor, int size) {
+    List<Chunk> chunks = new ArrayList<>();
+    for (long from = 0; from < size; from += CHUNK) {
+      chunks.add(new Chunk(tensor, (int) from, (int) Math.min(size, from + CHUNK)));
     }
     return chunks;
   }

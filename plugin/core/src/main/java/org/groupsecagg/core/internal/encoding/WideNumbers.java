@@ -1,49 +1,69 @@
 package org.groupsecagg.core.internal.encoding;
 
-import java.math.BigDecimal;
-import java.math.BigInteger;
-import java.security.SecureRandom;
-import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
+import java.math.BigInteger;
+import java.nio.ByteBuffer;
+import org.groupsecagg.core.internal.field.Field;
+import java.math.BigDecimal;
+import java.security.SecureRandom;
 
 /**
- * Real numbers from 2^-72 to 2^54 in size, in digits that can be summed under the mask. Each digit
- * lends a secret amount to the next, so that the summed digits show their total and not its
- * carries.
+ * Fixed-point numbers in digits that can be summed under the mask. Each digit lends a secret amount to the
+ * next, so that the summed digits show their total and not its carries.
+ *
+ * @param symbols the digits of a number, of 8 bits each
+ * @param fractionBits how many of the bits follow the point
  */
-public final class WideNumbers {
-  public static final int SYMBOLS = 16;
+public record WideNumbers(int symbols, int fractionBits) {
+  /** Real numbers from 2^-72 to {@link #LARGEST} in size. */
+  public static final WideNumbers USUAL = new WideNumbers(16, 72);
+
   public static final double LARGEST = 0x1p54;
-  private static final int FRACTION_BITS = 72;
+
   private static final int BASE = 1 << Byte.SIZE;
   private static final SecureRandom RANDOM = new SecureRandom();
 
-  private final int mostLent;
-
-  /** Writes numbers of which this many clients' can be summed. */
-  public WideNumbers(int clients) {
-    mostLent = (Field.Q / 2 / clients - (BASE - 1)) / (BASE + 1);
+  /** Returns a value in units of the last bit. It rounds up, so that a sum of positive numbers is never 0. */
+  public BigInteger toUnits(double value) {
+    return new BigDecimal(Math.ceil(Math.scalb(value, fractionBits))).toBigIntegerExact();
   }
 
-  /** Rounds up, so that a sum of positive numbers is never 0. */
-  public void put(double value, Symbols vector, int at) {
-    BigInteger rest =
-        new BigDecimal(Math.ceil(Math.scalb(value, FRACTION_BITS))).toBigIntegerExact();
+  /** Writes a number of which this many clients' can be summed. */
+  public void put(BigInteger units, int clients, Symbols vector, int at) {
+    int mostLent = (Field.Q / 2 / clients - (BASE - 1)) / (BASE + 1);
+    int[] lent = uniform(2 * mostLent + 1, symbols - 1);
+    BigInteger rest = units;
     int borrowed = 0;
-    for (int digit = 0; digit < SYMBOLS - 1; digit++) {
-      int lent = RANDOM.nextInt(2 * mostLent + 1) - mostLent;
-      vector.put(at + digit, Field.of((rest.intValue() & (BASE - 1)) + BASE * lent - borrowed));
+    for (int digit = 0; digit < symbols - 1; digit++) {
+      int loan = lent[digit] - mostLent;
+      vector.put(at + digit, Field.of((rest.intValue() & (BASE - 1)) + BASE * loan - borrowed));
       rest = rest.shiftRight(Byte.SIZE);
-      borrowed = lent;
+      borrowed = loan;
     }
-    vector.put(at + SYMBOLS - 1, Field.of(rest.intValueExact() - borrowed));
+    vector.put(at + symbols - 1, Field.of(rest.intValueExact() - borrowed));
   }
 
-  public static double get(Symbols sum, int at) {
+  /** Returns secret numbers below the bound. The system's generator is slow to call, so it is called once. */
+  private static int[] uniform(int bound, int count) {
+    ByteBuffer drawn = ByteBuffer.allocate(count * Integer.BYTES);
+    RANDOM.nextBytes(drawn.array());
+    int[] numbers = new int[count];
+    for (int i = 0; i < count; i++) {
+      int bits = drawn.getInt() >>> 1;
+      numbers[i] = bits < Integer.MAX_VALUE / bound * bound ? bits % bound : RANDOM.nextInt(bound);
+    }
+    return numbers;
+  }
+
+  public BigInteger units(Symbols sum, int at) {
     BigInteger total = BigInteger.ZERO;
-    for (int digit = SYMBOLS - 1; digit >= 0; digit--) {
+    for (int digit = symbols - 1; digit >= 0; digit--) {
       total = total.shiftLeft(Byte.SIZE).add(BigInteger.valueOf(Field.signed(sum.get(at + digit))));
     }
-    return Math.scalb(total.doubleValue(), -FRACTION_BITS);
+    return total;
+  }
+
+  public double get(Symbols sum, int at) {
+    return Math.scalb(units(sum, at).doubleValue(), -fractionBits);
   }
 }

@@ -1,8 +1,4 @@
-/**
- * Turns tensors into field symbols that can be summed, and a sum back into an average. An {@link
- * UpdateSchema} says what is sent, a {@link VectorLayout} adds its ranges, and an {@link
- * UpdateEncoder} does the work.
- */
+/** The parts from which tensors become field symbols that can be summed. An {@link UpdateSchema} says what is sent, a {@link VectorLayout} adds its scales, and the {@link Quantiser} rounds the values. The {@code encoders} package puts the parts together. */
 @NullMarked
 package org.groupsecagg.core.internal.encoding;
 

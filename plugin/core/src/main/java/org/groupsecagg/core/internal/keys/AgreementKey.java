@@ -31,6 +31,7 @@ public final class AgreementKey {
 
   private static final byte[] SHARE_LABEL = "groupsecagg/1 box".getBytes(US_ASCII);
   private static final byte[] PAIR_LABEL = "groupsecagg/3 pair".getBytes(US_ASCII);
+  private static final byte[] REFINEMENT_LABEL = "groupsecagg/3 refinement".getBytes(US_ASCII);
 
   /** 0, 1, the two points of order 8, p-1, p and p+1: the points that {@link #isWeak} knows. */
   static final Set<String> LOW_ORDER =
@@ -66,26 +67,47 @@ public final class AgreementKey {
     return LOW_ORDER.contains(HexFormat.of().formatHex(point));
   }
 
-  /** Agrees on a key for each direction, good for one share under this transcript. */
-  public Channel channel(int self, int peer, byte[] peerKey, Secret link, byte[] transcript) {
-    byte[] material = agree(peer, peerKey, link);
-    Channel channel =
-        new Channel(
-            derive(material, transcript, SHARE_LABEL, self, peer),
-            derive(material, transcript, SHARE_LABEL, peer, self),
-            peer,
-            transcript);
-    Arrays.fill(material, (byte) 0);
-    return channel;
+  /** Runs X25519 with a peer. The caller derives what it needs, and closes the agreement. */
+  public Agreement with(int self, int peer, byte[] peerKey, Secret link, byte[] transcript) {
+    return new Agreement(agree(peer, peerKey, link), self, peer, transcript);
   }
 
-  /** Agrees with a neighbour on the seed of their pairwise mask, under this transcript. */
-  public Seed pairSeed(int self, int peer, byte[] peerKey, byte[] transcript) {
-    byte[] material = agree(peer, peerKey, Secret.none());
-    Secret seed =
-        derive(material, transcript, PAIR_LABEL, Math.min(self, peer), Math.max(self, peer));
-    Arrays.fill(material, (byte) 0);
-    return new Seed(seed, 0);
+  /** A shared secret. Each key that comes from it has a label of its own, and is bound to the transcript. */
+  public static final class Agreement implements AutoCloseable {
+    private final byte[] material;
+    private final int self;
+    private final int peer;
+    private final byte[] transcript;
+
+    private Agreement(byte[] material, int self, int peer, byte[] transcript) {
+      this.material = material;
+      this.self = self;
+      this.peer = peer;
+      this.transcript = transcript;
+    }
+
+    /** Returns a key for each direction, good for one share. */
+    public Channel channel() {
+      return new Channel(derive(material, transcript, SHARE_LABEL, self, peer), derive(material, transcript, SHARE_LABEL, peer, self), peer, transcript);
+    }
+
+    /** Returns the seed of the two neighbours' mask in the pairwise design. */
+    public Seed pairSeed() {
+      return new Seed(ofBoth(PAIR_LABEL), 0);
+    }
+
+    public PairSecret forRefinement() {
+      return new PairSecret(ofBoth(REFINEMENT_LABEL));
+    }
+
+    private Secret ofBoth(byte[] label) {
+      return derive(material, transcript, label, Math.min(self, peer), Math.max(self, peer));
+    }
+
+    @Override
+    public void close() {
+      Arrays.fill(material, (byte) 0);
+    }
   }
 
   private byte[] agree(int peer, byte[] peerKey, Secret link) {
@@ -104,7 +126,7 @@ public final class AgreementKey {
     secret.erase();
   }
 
-  private static Secret derive(byte[] material, byte[] transcript, byte[] label, int from, int to) {
+  static Secret derive(byte[] material, byte[] transcript, byte[] label, int from, int to) {
     byte[] info =
         ByteBuffer.allocate(label.length + 2 * Integer.BYTES)
             .order(LITTLE_ENDIAN)

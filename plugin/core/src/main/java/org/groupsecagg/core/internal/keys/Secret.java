@@ -22,7 +22,7 @@ public final class Secret {
     return new Secret(bytes);
   }
 
-  static Secret none() {
+  public static Secret none() {
     return new Secret(new byte[0]);
   }
 

@@ -1,6 +1,7 @@
 package org.groupsecagg.core.internal.policy;
 
-import org.groupsecagg.core.internal.encoding.UpdateEncoder;
+import java.util.List;
+import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.scheme.Scheme;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 
@@ -24,5 +25,13 @@ public final class CheckedMaskRequest {
     this.self = self;
     this.scheme = scheme;
     this.encoder = encoder;
+  }
+
+  /** Returns the only list of survivors that a pairwise round can have. */
+  public CheckedSurvivors wholeCohort() {
+    if (!request.isPairwise()) {
+      throw new IllegalStateException("only the pairwise design checks its cohort as survivors");
+    }
+    return new CheckedSurvivors(List.copyOf(request.members().keySet()));
   }
 }

@@ -1,6 +1,6 @@
 /**
  * What a party demands of a round. The checks have the numbers of docs/checks.md. Only this package
- * can make a {@link CheckedMaskRequest} or {@link CheckedSurvivors}, and a client masks, signs and
+ * can make a {@link CheckedMaskRequest}, {@link CheckedSurvivors} or {@link CheckedRefineRequest}, and a client masks, signs and
  * answers for nothing else.
  */
 @NullMarked

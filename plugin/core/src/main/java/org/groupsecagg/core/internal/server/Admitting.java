@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.server;
 
+import java.util.Optional;
 import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElse;
 import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
@@ -46,8 +47,13 @@ public final class Admitting {
   public interface Basis {
     Model model();
 
-    /** Returns each tensor's scale. {@code narrow} says whether the proposed ranges may be used. */
+    /** Returns the scales to clip to. {@code narrow} says whether the proposed ranges may be used. */
     List<Scale> scales(UpdateSchema schema, boolean narrow);
+
+    /** Returns each tensor's scale in a sum that may be refined; empty if this round's may not. */
+    default Optional<List<Scale>> refinableScales(UpdateSchema schema) {
+      return Optional.empty();
+    }
 
     /** Returns the last pad of a set that this server asked clients to spend. */
     default OptionalInt lastPad(String set) {

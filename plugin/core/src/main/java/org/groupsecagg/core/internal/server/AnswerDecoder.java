@@ -68,7 +68,11 @@ final class AnswerDecoder {
     return state == State.MASKED;
   }
 
-  int answers() {
+  boolean isUnmasked() {
+ return state == State.UNMASKED;
+ }
+
+ int answers() {
     return answers.size();
   }
 

@@ -1,5 +1,8 @@
 package org.groupsecagg.core.internal.server;
 
+import java.util.Optional;
+import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.Design;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.DUPLICATE_KEY;
 import static org.groupsecagg.core.ErrorCode.KEYS_MISMATCH;
@@ -233,8 +236,6 @@ final class Candidate {
     SortedMap<Integer, Member> members = new TreeMap<>();
     indices()
         .forEach((node, index) -> members.put(index, requireNonNull(group.get(node)).member()));
-    Noise noise = invitation.noise();
-    boolean narrow = group.values().stream().allMatch(its -> its.offer().fits());
     KeyAnnouncement.PadState pads = usual.pads();
     return new MaskRequest(
         new Envelope(invitation.round(), version),
@@ -245,9 +246,21 @@ final class Candidate {
             ? 0
             : group.values().stream().mapToInt(its -> pads(its).next()).max().orElseThrow(),
         model.digest(version.has(WireVersion.Capability.QUICK_DIGEST)),
-        new VectorLayout(schema, noise == null ? basis.scales(schema, narrow) : List.of(), noise),
+        layout(schema),
         members,
-        version.has(WireVersion.Capability.DEADLINE) ? deadline : 0);
+        parameters.design() == Design.PAIRWISE ? deadline : 0);
+  }
+
+  private VectorLayout layout(UpdateSchema schema) {
+    Noise noise = invitation.noise();
+    if (noise != null) {
+      return new VectorLayout(schema, List.of(), noise);
+    }
+    boolean narrow = group.values().stream().allMatch(its -> its.offer().fits());
+    boolean canRefine = version.has(WireVersion.Capability.REFINEMENT) && usual.pads() == null;
+    return (canRefine ? basis.refinableScales(schema) : Optional.<List<Scale>>empty())
+        .map(scales -> new VectorLayout(schema, scales, null, true))
+        .orElseGet(() -> new VectorLayout(schema, basis.scales(schema, narrow), null));
   }
 
   private double examples(long node) {

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.server;
 
+import java.util.LinkedHashSet;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
@@ -18,6 +19,12 @@ public final class Findings {
   public final Map<String, Integer> clipped = new LinkedHashMap<>();
 
   public double errorBound;
+
+  /** Whether the survivors masked their updates a second time. */
+  public boolean refined;
+
+  /** The tensors whose error may pass the promised share of their change. */
+  public final Set<String> imprecise = new LinkedHashSet<>();
   public final List<String> warnings = new ArrayList<>();
 
   /** What is worth a line in the log, and needs no action. */

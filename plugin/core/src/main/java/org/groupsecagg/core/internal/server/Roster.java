@@ -21,7 +21,8 @@ final class Roster {
   private final Map<Long, Double> examples = new HashMap<>();
   private final Map<String, Integer> lastPads = new HashMap<>();
   private final Set<UpdateSchema.Name> rounded = new HashSet<>();
-  private double hidingShare;
+  private final Set<UpdateSchema.Name> blank = new HashSet<>();
+ private double hidingShare;
 
   /** The announcement of a key for a later round, and the round in which it came. */
   record Waiting(Packet announcement, Envelope sent) {}
@@ -73,6 +74,11 @@ final class Roster {
   /** Returns true once for each tensor whose average is rounded, so that it is warned of once. */
   boolean isFirstRounding(UpdateSchema.Name tensor) {
     return rounded.add(tensor);
+  }
+
+  /** The same for each tensor whose sum shows no change, in a round that measures none. */
+  boolean isFirstBlank(UpdateSchema.Name tensor) {
+    return blank.add(tensor);
   }
 
   OptionalInt lastPad(String set) {

@@ -1,5 +1,8 @@
 package org.groupsecagg.core.internal.server;
 
+import org.groupsecagg.core.internal.precision.Forecast;
+import org.groupsecagg.core.internal.precision.ClippingRanges;
+import org.groupsecagg.core.internal.precision.Goals;
 import static org.groupsecagg.core.ErrorCode.ALREADY_EVALUATED;
 import static org.groupsecagg.core.ErrorCode.BUDGET_SPENT;
 
@@ -31,7 +34,8 @@ public final class Server {
 
   final ServerSettings settings;
   final Options options;
-  final Ranges ranges;
+  final ClippingRanges ranges;
+ final Forecast forecast;
   final Roster roster = new Roster();
   final Suspensions suspensions = new Suspensions();
   final SumHistory history = new SumHistory();
@@ -65,10 +69,10 @@ public final class Server {
 
     // Under a strict federation integers are spread, so their fractions would be noise.
     this.ranges =
-        new Ranges(
+        new ClippingRanges(
             range, policy, options.packed(), options.fractions() && !policy.isStrictFederation());
-    Checks.argument(
-        range == null || range >= policy.minRange(),
+    this.forecast = new Forecast(new Goals(policy, options.packed(), ranges.keepFractions()));
+ Checks.argument( range == null || range >= policy.minRange(),
         "range must be at least the federation's minRange of %s",
         policy.minRange());
     Checks.argument(
@@ -176,10 +180,8 @@ public final class Server {
         && suitsDesign(version);
   }
 
-  /** The version that brought the pairwise design may still change, so no other design uses it. */
   private boolean suitsDesign(WireVersion version) {
-    return (options.design() == null || version.designs().contains(options.design()))
-        && version.designs().contains(Design.PAIRWISE) == (options.design() == Design.PAIRWISE);
+    return options.design() == null || version.designs().contains(options.design());
   }
 
   /** Starts a round of evaluation under the mask, unless the model has had one. */
@@ -232,7 +234,8 @@ public final class Server {
   /** Returns what a checkpoint must hold. */
   public Map<String, Double> state() {
     Map<String, Double> state = ranges.state();
-    state.putAll(history.state());
+    state.putAll(forecast.state());
+ state.putAll(history.state());
     if (spent > 0) {
       state.put(SPENT, spent);
     }
@@ -241,7 +244,8 @@ public final class Server {
 
   public void restore(Map<String, Double> state) {
     ranges.restore(state);
-    history.restore(state);
+    forecast.restore(state);
+ history.restore(state);
     spent = state.getOrDefault(SPENT, 0.0);
   }
 }

@@ -1,6 +1,7 @@
 package org.groupsecagg.core.internal.server;
 
-import static org.groupsecagg.core.ErrorCode.CLIPPED;
+import java.util.OptionalInt;
+import org.groupsecagg.core.internal.encoding.Scale;
 import static org.groupsecagg.core.ErrorCode.TOO_FEW_SURVIVORS;
 
 import java.util.Collection;
@@ -14,7 +15,6 @@ import java.util.Set;
 import java.util.function.BiConsumer;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.Model;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.wire.Invitation;
@@ -25,7 +25,7 @@ import org.groupsecagg.core.internal.wire.WireVersions;
 
 /**
  * Takes one round through the server's states, and records what later rounds need from it: the
- * measurements for their ranges, the sum that was seen, and the clients to set aside.
+ * sum that was seen, and the clients to set aside.
  */
 public final class ServerRound {
   private static final double DOMINANT_SHARE = 0.9;
@@ -53,10 +53,39 @@ public final class ServerRound {
   }
 
   public Admitting startAdmitting() {
-    return new Admitting(
-        server.settings,
-        invitation,
-        server.ranges.over(model, invitation.proposed(), server.roster));
+    return new Admitting(server.settings, invitation, new Admitting.Basis() {
+      @Override
+      public Model model() {
+        return model;
+      }
+
+      @Override
+      public List<Scale> scales(UpdateSchema schema, boolean narrow) {
+        return server.ranges.choose(schema, model, narrow ? proposed() : Map.of());
+      }
+
+      @Override
+      public Optional<List<Scale>> refinableScales(UpdateSchema schema) {
+        return training && server.ranges.follow() ? Optional.of(server.forecast.scales(schema, model)) : Optional.empty();
+      }
+
+      @Override
+      public OptionalInt lastPad(String set) {
+        return server.roster.lastPad(set);
+      }
+    });
+  }
+
+  Model model() {
+    return model;
+  }
+
+  boolean isTraining() {
+    return training;
+  }
+
+  Map<UpdateSchema.Name, Double> proposed() {
+    return invitation.proposed();
   }
 
   /**
@@ -144,11 +173,8 @@ public final class ServerRound {
       if (summing.request.isPairwise() && summing.isComplete()) {
         // The server has this sum, so it counts as one that was decoded and discarded.
         findings.survivors = summing.cohort.nodes();
-        noteSum(findings.survivors);
-        if (training) {
-          server.discard();
-        }
-      } else if (e.code() != TOO_FEW_SURVIVORS && !summing.request.ahead()) {
+        noteDiscardedSum(findings.survivors);
+ } else if (e.code() != TOO_FEW_SURVIVORS && !summing.request.ahead()) {
         blameAbsence(summing);
       }
       throw e;
@@ -191,9 +217,13 @@ public final class ServerRound {
 
   /** In the pairwise design any client could end the run, by announcing keys and never masking. */
   public void blameAbsences(Collection<Long> absent) {
+    blameAbsences(absent, "it has again delivered no masked update, which loses a pairwise round");
+  }
+
+  void blameAbsences(Collection<Long> absent, String reason) {
     for (long node : absent) {
       if (server.suspensions.noteSuspect(node)) {
-        setAside(node, "it has again delivered no masked update, which loses a pairwise round");
+        setAside(node, reason);
       }
     }
   }
@@ -209,30 +239,19 @@ public final class ServerRound {
     findings.setAside.computeIfAbsent(node, key -> server.suspensions.add(node, reason));
   }
 
-  /** Returns whether an integer tensor's average keeps its fraction in a round. */
-  public boolean keepsFractions(Cohort cohort) {
-    // A node of 0.1.0 needs its integers back.
-    return server.ranges.keepFractions() && cohort.request().has(WireVersion.Capability.OWN_SCHEMA);
+  public Judging startJudging(Unmasking unmasking) {
+    return new Judging(server, this, unmasking);
   }
 
-  /** Unmasks the sum, and has the ranges follow it. Call it once. */
-  public Average decode(Cohort cohort, Unmasking unmasking) {
-    if (unmasking.hasSeenSum()) {
-      noteSum(findings.survivors);
-    }
-    try {
-      return judged(cohort, unmasking.decode());
-    } catch (SecureAggregationException e) {
-      if (training && unmasking.hasSeenSum()) {
-        server.discard();
-      }
-      throw e;
-    } finally {
-      blameAnswers(unmasking);
+  /** Notes a sum that the server has seen, and that will not become the next model. */
+  void noteDiscardedSum(List<Long> survivors) {
+    noteSum(survivors);
+    if (training) {
+      server.discard();
     }
   }
 
-  private void noteSum(List<Long> survivors) {
+  void noteSum(List<Long> survivors) {
     if (!training) {
       server.history.noteEvaluated(model);
     } else if (server.history.noteTrained(model, Set.copyOf(survivors)) && !server.addsNoise()) {
@@ -242,7 +261,7 @@ public final class ServerRound {
     }
   }
 
-  private void blameAnswers(Unmasking unmasking) {
+  void blameAnswers(Unmasking unmasking) {
     for (long node : unmasking.wrongAnswerers()) {
       setAside(node, "its answer contradicts the others'; check its version and memory");
     }
@@ -257,46 +276,5 @@ public final class ServerRound {
                       "its encrypted shares do not open for %d of the others; check its version",
                       accusers.size()));
             });
-  }
-
-  private Average judged(Cohort cohort, Average average) {
-    int survivors = findings.survivors.size();
-    if (training && invitation.noise() == null) {
-      server.ranges.learn(cohort.request().layout(), average, survivors, invitation.proposed());
-    }
-    new Precision(server.ranges, server.options.tolerance(), findings)
-        .judge(cohort.request(), average, survivors, keepsFractions(cohort));
-    warnOfLostNumbers(average, server.options.fractions() && !keepsFractions(cohort));
-    Checks.require(
-        findings.clipped.isEmpty() || !server.options.strict(),
-        CLIPPED,
-        "strict mode discards a round in which updates were clipped; set a wider {range} for %s",
-        findings.clipped.keySet());
-    return average;
-  }
-
-  private void warnOfLostNumbers(Average average, boolean roundsIntegers) {
-    average
-        .metrics()
-        .forEach(
-            (name, value) -> {
-              if ((value instanceof List<?> list ? list : List.of(value)).contains(Double.NaN)) {
-                findings.warn(
-                    "the hidden metric '%s' is NaN, since some client's value is not finite or"
-                        + " passes 2^54; report it in larger units, or as a logarithm",
-                    name);
-              }
-            });
-    for (UpdateSchema.Tensor tensor : average.schema().tensors()) {
-      if (roundsIntegers
-          && tensor.integral()
-          && tensor.size() > 1
-          && server.roster.isFirstRounding(tensor.name())) {
-        findings.warn(
-            "the average of the integer tensor '%s' is rounded to whole numbers, under a"
-                + " version 2 federation or with a client of 0.1.0; send it as floats",
-            tensor.name());
-      }
-    }
   }
 }

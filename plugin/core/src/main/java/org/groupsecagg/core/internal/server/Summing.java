@@ -16,7 +16,7 @@ import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.encoding.Scale;
-import org.groupsecagg.core.internal.encoding.UpdateEncoder;
+import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.keys.AgreementKey;
@@ -33,7 +33,7 @@ import org.groupsecagg.core.internal.wire.Packet;
  * encrypted shares. A bad update is refused without harming the round.
  */
 public final class Summing {
-  /** A packed average is 1% off at best, so it cannot lose much more. */
+  /** A packed average is 1% off at best, so one that cannot be refined cannot lose much more. */
   private static final double LEAST_PACKED_WEIGHT = 0.125;
 
   final ServerSettings settings;
@@ -168,7 +168,7 @@ public final class Summing {
             * Scale.DEFAULT_RANGE
             / ((Field.Q / 2 - scheme.clients()) * request.weight(survivorExamples()));
     boolean precise = bound <= settings.tolerance() * Math.max(1, scheme.clients() / 100.0);
-    boolean packed = scales.stream().anyMatch(Scale::packed);
+    boolean packed = !request.layout().refinable() && scales.stream().anyMatch(Scale::packed);
     Checks.require(
         scales.isEmpty() || (precise && (!packed || kept >= LEAST_PACKED_WEIGHT)),
         LOST_WEIGHT,

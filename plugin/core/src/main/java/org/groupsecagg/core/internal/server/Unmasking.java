@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.server;
 
+import org.groupsecagg.core.internal.precision.Verdict;
 import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
 import static org.groupsecagg.core.ErrorCode.BAD_SIGNATURE;
 import static org.groupsecagg.core.ErrorCode.CHECKSUM_FAILED;
@@ -138,7 +139,20 @@ public final class Unmasking {
     return accusations.proven(request.parameters().colluders(), suspectAgain);
   }
 
-  /** Returns the survivors' average, once no more answers will come. Call it once. */
+  /** Returns whether the answers so far have removed the masks. */
+  boolean isUnmasked() {
+    return decoder.isUnmasked();
+  }
+
+  Summing summed() {
+    return summed;
+  }
+
+  Verdict.Sum size() {
+    return new Verdict.Sum(request.parameters().clients(), survivors.size(), request.weight(summed.survivorExamples()));
+  }
+
+  /** Returns the survivors' average, once it is unmasked or no more answers will come. */
   public Average decode() {
     Summing.requireEnough(
         decoder.answers(), summed.scheme.answers(), "answered the unmask request");
@@ -148,6 +162,6 @@ public final class Unmasking {
         "the decoded sum fails its checksum, so a client computed a wrong message, and the spare"
             + " answers do not show whose; check the clients' versions and memory");
     return summed.encoder.decode(
-        summed.sum, survivors.size(), request.weight(summed.survivorExamples()));
+        summed.sum, survivors.size(), size().share());
   }
 }

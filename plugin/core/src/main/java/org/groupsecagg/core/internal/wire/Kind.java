@@ -9,7 +9,9 @@ public enum Kind {
   CONFIRM_REQUEST,
   CONFIRMATION,
   UNMASK_REQUEST,
-  ANSWER;
+  ANSWER,
+  REFINE_REQUEST,
+  REFINED;
 
   @SuppressWarnings("EnumOrdinal") // The test vectors pin the codes.
   int code() {

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.wire;
 
+import org.groupsecagg.core.internal.encoders.MeasuringEncoder;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_COHORT;
 
@@ -12,9 +13,9 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.designs.RoundParameters;
-import org.groupsecagg.core.internal.encoding.ExactEncoder;
-import org.groupsecagg.core.internal.encoding.NoisyEncoder;
-import org.groupsecagg.core.internal.encoding.UpdateEncoder;
+import org.groupsecagg.core.internal.encoders.ClippingEncoder;
+import org.groupsecagg.core.internal.encoders.NoisyEncoder;
+import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.keys.Sha256;
@@ -57,9 +58,12 @@ public record MaskRequest(
 
   /** Returns the encoder, which measures the changes if the version can and {@code measure}. */
   public UpdateEncoder encoder(boolean measure) {
+    if (layout.refinable()) {
+      return MeasuringEncoder.ofFirstSum(layout, parameters.clients());
+    }
     Noise noise = layout.noise();
     return noise == null
-        ? new ExactEncoder(
+        ? new ClippingEncoder(
             layout, parameters.clients(), has(WireVersion.Capability.MEASUREMENTS), measure)
         : new NoisyEncoder(layout, noise, parameters);
   }
@@ -86,9 +90,17 @@ public record MaskRequest(
     return members.values().stream().mapToDouble(Member::examples).sum();
   }
 
-  /** Returns the fraction of the field that so many examples take. It leaves room for growth. */
+  /**
+   * Returns the fraction of the field that so many examples take. Where values are clipped, it leaves room for
+   * counts that have grown since they were announced.
+   */
   public double weight(double examples) {
-    return examples / (examples() * (ahead() ? GROWTH : 1));
+    return examples / (examples() * (ahead() && !layout.refinable() ? GROWTH : 1));
+  }
+
+  /** Returns the weight of the member at an index, given its true count. */
+  public UpdateEncoder.Weight weight(int index, double examples) {
+    return new UpdateEncoder.Weight(weight(examples), member(index).examples() / examples());
   }
 
   public Packet encode() {

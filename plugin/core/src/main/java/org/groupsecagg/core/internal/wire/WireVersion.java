@@ -39,7 +39,10 @@ public interface WireVersion {
     /** Cuts a large payload into segments. */
     SEGMENTS,
     /** Starts a refusal with its code. */
-    CODED_REFUSALS
+    CODED_REFUSALS,
+
+    /** Can take a sum again, more precisely. So it proposes no ranges, and nobody says whether they fit. */
+    REFINEMENT
   }
 
   /**

@@ -99,7 +99,7 @@ final class ScriptedServer {
             policy.tightened(hide, privacy),
             policy.isFederation() ? key : null,
             null,
-            charged::add,
+            charged::add, () -> {},
             Workers.CALLER));
   }
 

@@ -1,10 +1,11 @@
 package org.groupsecagg.core.internal.client;
 
-import java.util.Arrays;
+import org.groupsecagg.core.internal.encoding.TensorUpdate;
+import java.util.stream.IntStream;
+import org.groupsecagg.core.internal.encoding.KnownTensor;
 import java.util.List;
 import java.util.Optional;
 import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.encoding.Update;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 
 /** A client's update that a test can compute again, with one metric. */
@@ -32,15 +33,7 @@ record Sines(int client, double examples, byte[] model, boolean hides) implement
   }
 
   @Override
-  public Update update(List<UpdateSchema.Tensor> tensors) {
-    return (tensor, from) ->
-        (block, count) -> Arrays.setAll(block, i -> ScriptedServer.update(client, from + i));
-  }
-
-  @Override
-  public double largest(UpdateSchema.Name tensor) {
-    return 1;
-  }
+  public TensorUpdate tensor(UpdateSchema.Name name) { return new KnownTensor(IntStream.range(0, ScriptedServer.LENGTH).mapToDouble(i -> ScriptedServer.update(client, i)).toArray()); }
 
   @Override
   public double[] metric(UpdateSchema.Name metric) {

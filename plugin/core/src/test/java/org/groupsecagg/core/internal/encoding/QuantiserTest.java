@@ -87,15 +87,15 @@ class QuantiserTest {
   @ParameterizedTest
   @CsvSource({"3, 1e-6", "3, -1e12", "4096, 1.8e16", "4096, -1.8e16", "100, 0"})
   void wideNumbersSumExactlyAndTheirDigitsDoNotRepeat(int clients, double value) {
-    Symbols sum = Symbols.zeros(WideNumbers.SYMBOLS);
+    Symbols sum = Symbols.zeros(WideNumbers.USUAL.symbols());
     Set<Integer> lowest = new HashSet<>();
     for (int k = 0; k < clients; k++) {
       Symbols vector = Symbols.zeros(sum.size());
-      new WideNumbers(clients).put(value, vector, 0);
+      WideNumbers.USUAL.put(WideNumbers.USUAL.toUnits(value), clients, vector, 0);
       sum.add(vector, Workers.CALLER);
       lowest.add(vector.get(0));
     }
-    assertThat(WideNumbers.get(sum, 0) / clients).isCloseTo(value, within(1e-14 * Math.abs(value)));
+    assertThat(WideNumbers.USUAL.get(sum, 0) / clients).isCloseTo(value, within(1e-14 * Math.abs(value)));
     assertThat(lowest).hasSizeGreaterThan(clients / 4 + 1);
   }
 

@@ -39,12 +39,12 @@ class KeysTest {
     AgreementKey holder = new AgreementKey(new Secret(bytes(vector, "holderPrivateKey")));
     Secret link = new Secret(bytes(vector, "link"));
     AgreementKey.Channel out =
-        owner.channel(1, 2, holder.publicKey(), link, bytes(vector, "transcript"));
+        owner.with(1, 2, holder.publicKey(), link, bytes(vector, "transcript")).channel();
     assertThat(out.seal(new Secret(bytes(vector, "share"))).bytes())
         .isEqualTo(bytes(vector, "box"));
     assertThat(
             holder
-                .channel(2, 1, owner.publicKey(), link, bytes(vector, "transcript"))
+                .with(2, 1, owner.publicKey(), link, bytes(vector, "transcript")).channel()
                 .open(new EncryptedShare(bytes(vector, "box")))
                 .bytes)
         .isEqualTo(bytes(vector, "share"));
@@ -103,7 +103,7 @@ class KeysTest {
       byte[] point = HexFormat.of().parseHex(hex);
       point[31] |= (byte) 0x80; // X25519 ignores this bit.
       assertThat(AgreementKey.isWeak(point)).isTrue();
-      assertThatThrownBy(() -> new AgreementKey().channel(0, 1, point, Secret.none(), point))
+      assertThatThrownBy(() -> new AgreementKey().with(0, 1, point, Secret.none(), point).channel())
           .hasMessageContaining("low-order");
     }
     assertThat(AgreementKey.isWeak(new AgreementKey().publicKey())).isFalse();

@@ -62,9 +62,9 @@ class PairwiseVectorsTest {
     AgreementKey higher = new AgreementKey(new Secret(bytes(vector, "higherPrivateKey")));
     byte[] transcript = Sha256.of(bytes(vector, "maskRequest"));
     int[] stream = ints(vector.get("lowerMask"));
-    assertThat(lower.pairSeed(0, 2, higher.publicKey(), transcript).symbols(stream.length))
+    assertThat(lower.with(0, 2, higher.publicKey(), Secret.none(), transcript).pairSeed().symbols(stream.length))
         .isEqualTo(stream);
-    assertThat(higher.pairSeed(2, 0, lower.publicKey(), transcript).symbols(stream.length))
+    assertThat(higher.with(2, 0, lower.publicKey(), Secret.none(), transcript).pairSeed().symbols(stream.length))
         .isEqualTo(stream);
   }
 

@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.wire;
 
+import org.groupsecagg.core.internal.encoding.TensorUpdate;
+import org.groupsecagg.core.internal.encoding.KnownTensor;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 import static org.groupsecagg.core.internal.keys.Vectors.bytes;
@@ -20,10 +22,9 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.encoding.NoisyEncoder;
+import org.groupsecagg.core.internal.encoders.NoisyEncoder;
 import org.groupsecagg.core.internal.encoding.Scale;
-import org.groupsecagg.core.internal.encoding.Update;
-import org.groupsecagg.core.internal.encoding.UpdateEncoder;
+import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.encoding.WideNumbers;
@@ -92,7 +93,7 @@ class SecondWireTest {
     assertThat(coding.symbols()).isEqualTo(vector.get("symbols").getAsInt());
     Symbols symbols = Symbols.zeros(coding.symbols());
     double[] metrics = new Gson().fromJson(vector.get("metrics"), double[].class);
-    coding.encode(new Known(metrics), request().weight(6.5), symbols, Workers.CALLER);
+    coding.encode(new Known(metrics), request().weight(0, 6.5), symbols, Workers.CALLER);
     assertThat(IntStream.range(0, 6).map(symbols::get).toArray())
         .isEqualTo(ints(vector.get("valuesAndClipCounts")));
     double[] exact = new Gson().fromJson(vector.get("wideTotals"), double[].class);
@@ -138,7 +139,7 @@ class SecondWireTest {
   }
 
   private static double total(Symbols symbols, int at) {
-    return IntStream.range(0, WideNumbers.SYMBOLS)
+    return IntStream.range(0, WideNumbers.USUAL.symbols())
         .mapToObj(j -> BigInteger.valueOf(Field.signed(symbols.get(at + j))).shiftLeft(8 * j))
         .reduce(BigInteger.ZERO, BigInteger::add)
         .doubleValue();
@@ -170,15 +171,7 @@ class SecondWireTest {
     }
 
     @Override
-    public Update update(List<UpdateSchema.Tensor> tensors) {
-      return (tensor, from) ->
-          (block, count) -> System.arraycopy(CHANGES[tensor], from, block, 0, count);
-    }
-
-    @Override
-    public double largest(UpdateSchema.Name tensor) {
-      return tensor.equals(W) ? 1e6 : 10;
-    }
+    public TensorUpdate tensor(UpdateSchema.Name name) { return new KnownTensor(CHANGES[name.equals(W) ? 0 : 1]); }
 
     @Override
     public double[] metric(UpdateSchema.Name metric) {

@@ -1,12 +1,14 @@
 package org.groupsecagg.strategy.internal.client;
 
+import org.groupsecagg.core.internal.encoding.Measurement;
+import org.groupsecagg.core.internal.encoding.TensorUpdate;
+import org.groupsecagg.flower.internal.Text;
+import java.util.function.IntFunction;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 
-import java.io.Reader;
 import java.math.BigDecimal;
 import java.nio.ByteBuffer;
-import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -16,9 +18,6 @@ import java.util.Set;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.client.ClientSettings;
 import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.encoding.Spread;
-import org.groupsecagg.core.internal.encoding.TensorSizes;
-import org.groupsecagg.core.internal.encoding.Update;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.flower.Array;
@@ -36,7 +35,7 @@ public final class AppReply implements Contribution {
   private final RecordDict clear;
   private final String arraysName;
   private final Map<UpdateSchema.Name, Change> changes = new HashMap<>();
-  private final Map<UpdateSchema.Name, Double> largest = new HashMap<>();
+  
   private final Map<UpdateSchema.Name, Object> metrics;
   private final boolean spreadsIntegers;
 
@@ -105,9 +104,10 @@ public final class AppReply implements Contribution {
                 "tensor '%s' is not in the global model with this shape, as noise needs it to be",
                 name));
     RecordDict clear = RecordDict.of("metrics", MetricRecord.of(global.weight().name(), 1));
-    return new AppReply(
-            global, schema, 1, clear, global.onlyRecord().orElse("arrays"), Map.of(), false)
-        .measure(arrays, workers);
+    AppReply measured = new AppReply(global, schema, 1, clear, global.onlyRecord().orElse("arrays"), Map.of(), false).measure(arrays, workers);
+    measured.changes.forEach((name, change) -> Checks.argument(!change.replacesInfinity(),
+        "tensor '%s' is not finite in the global model where the reply is, as noise needs it to be", name));
+    return measured;
   }
 
   static RecordDict withoutArrays(RecordDict reply) {
@@ -167,28 +167,30 @@ public final class AppReply implements Contribution {
   }
 
   private AppReply measure(Map<UpdateSchema.Name, Array> arrays, Workers workers) {
-    TensorSizes tensorSizes = schema.sizes();
-    List<Change> all = new ArrayList<>();
-    for (UpdateSchema.Tensor tensor : schema.tensors()) {
-      Array base = global.base(tensor);
-      Array after = arrays.getOrDefault(tensor.name(), base);
-      all.add(new Change(base, after));
-    }
-    double[] sizes = tensorSizes.largest(workers, chunk -> all.get(chunk.tensor()).largest(chunk));
-    for (int i = 0; i < sizes.length; i++) {
-      UpdateSchema.Name name = schema.tensors().get(i).name();
-      if (!Double.isFinite(sizes[i])) {
-        // The count lets the server say how much of the data its average lacks.
-        throw new IllegalArgumentException(
-            Checks.text(
-                "%s (it has %s examples)",
-                all.get(i).whyNotFinite(name),
-                BigDecimal.valueOf(examples).stripTrailingZeros().toPlainString()));
-      }
-      changes.put(name, all.get(i));
-      largest.put(name, sizes[i]);
+    List<UpdateSchema.Tensor> tensors = schema.tensors();
+    List<Array> bases = tensors.stream().map(global::base).toList();
+    IntFunction<Array> after = i -> arrays.getOrDefault(tensors.get(i).name(), bases.get(i));
+    List<Change.Sizes> sizes = schema.sizes().measure(workers,
+        chunk -> Change.measure(bases.get(chunk.tensor()), after.apply(chunk.tensor()), chunk), Change.Sizes.NONE, Change.Sizes::and);
+    for (int i = 0; i < tensors.size(); i++) {
+      checkMeasurable(tensors.get(i), sizes.get(i).change());
+      changes.put(tensors.get(i).name(), new Change(bases.get(i), after.apply(i), sizes.get(i), spreadsIntegers));
     }
     return this;
+  }
+
+  private void checkMeasurable(UpdateSchema.Tensor tensor, double largestChange) {
+    double limit = Measurement.of(tensor).limit();
+    if (!(largestChange <= limit)) {
+      String cause = Double.isFinite(largestChange)
+          ? Checks.text("changes by more than %.1e, which is too large to measure", limit)
+          : "holds NaN or infinity";
+      // The count lets the server say how much of the data its average lacks.
+      throw new IllegalArgumentException(
+          Checks.text("%s; lower the learning rate or check the data (it has %s examples)",
+              Text.printable("tensor '" + tensor.name() + "' " + cause),
+              BigDecimal.valueOf(examples).stripTrailingZeros().toPlainString()));
+    }
   }
 
   /** Returns the records that are sent in the clear. */
@@ -221,30 +223,8 @@ public final class AppReply implements Contribution {
   }
 
   @Override
-  public Update update(List<UpdateSchema.Tensor> tensors) {
-    return new Update() {
-      @Override
-      public Reader open(int tensor, int from) {
-        return requireNonNull(changes.get(tensors.get(tensor).name())).open(from);
-      }
-
-      @Override
-      public double bound(int tensor) {
-        return largest(tensors.get(tensor).name());
-      }
-
-      @Override
-      public Optional<Spread> spread(int tensor) {
-        return bound(tensor) == 0
-            ? Optional.empty()
-            : requireNonNull(changes.get(tensors.get(tensor).name())).spread(spreadsIntegers);
-      }
-    };
-  }
-
-  @Override
-  public double largest(UpdateSchema.Name tensor) {
-    return requireNonNull(largest.get(tensor));
+  public TensorUpdate tensor(UpdateSchema.Name name) {
+    return requireNonNull(changes.get(name));
   }
 
   @Override

@@ -1,33 +1,90 @@
 package org.groupsecagg.strategy.internal.client;
 
+import org.groupsecagg.flower.internal.Elements;
+import org.groupsecagg.flower.internal.Deltas;
 import java.nio.ByteBuffer;
-import java.util.Arrays;
-import java.util.Optional;
-import org.groupsecagg.core.internal.encoding.Spacing;
+import org.groupsecagg.core.internal.encoding.TensorUpdate;
 import org.groupsecagg.core.internal.encoding.Spread;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.core.internal.encoding.Spacing;
+import org.groupsecagg.flower.internal.Models;
+import org.groupsecagg.strategy.internal.model.ModelDigest;
 import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.encoding.Update;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.flower.Array;
-import org.groupsecagg.flower.internal.Deltas;
-import org.groupsecagg.flower.internal.Elements;
-import org.groupsecagg.flower.internal.Models;
-import org.groupsecagg.flower.internal.Text;
-import org.groupsecagg.strategy.internal.model.ModelDigest;
+import java.util.Optional;
+import org.groupsecagg.strategy.internal.model.GlobalModel;
 
 /** One tensor of an app's reply, as a change from its base. It views the app's memory. */
-final class Change {
+final class Change implements TensorUpdate {
   private final Array base;
   private final Array after;
   private final int crc;
+  private final double largestChange;
+  private final double largestValue;
+  private final boolean replacesInfinity;
+  private final Optional<Spread> spread;
 
-  Change(Array base, Array after) {
+  /** The largest sizes in a part of the tensor. The change is not finite if some value is unusable. */
+  record Sizes(double change, double value, boolean replacesInfinity) {
+    static final Sizes NONE = new Sizes(0, 0, false);
+
+    Sizes and(Sizes other) {
+      return new Sizes(Math.max(change, other.change), Math.max(value, other.value), replacesInfinity || other.replacesInfinity);
+    }
+  }
+
+  /** Takes a tensor that has these sizes. Integers are spread only if {@code spreadsIntegers}. */
+  Change(Array base, Array after, Sizes sizes, boolean spreadsIntegers) {
     this.base = base;
     this.after = after;
     this.crc = ModelDigest.crc(after.data());
+    this.largestChange = sizes.change();
+    this.largestValue = sizes.value();
+    this.replacesInfinity = sizes.replacesInfinity();
+    boolean isFloat = after.dtype().isFloat();
+    this.spread = largestChange > 0 && (isFloat || spreadsIntegers)
+        ? Spread.of(isFloat ? Spacing.valueOf(after.dtype().name()) : Spacing.INTEGER, this, after.size())
+        : Optional.empty();
   }
 
-  Update.Reader open(int from) {
+  /** Measures a chunk. Its largest change may be rounded up to a float. */
+  static Sizes measure(Array base, Array after, TensorSizes.Chunk chunk) {
+    double largestValue = Models.largestFinite(after, chunk.from(), chunk.to());
+    float quick = new Deltas(base).largestFloat(after, chunk.from(), chunk.to());
+    if (Float.isFinite(quick)) {
+      return new Sizes(quick, largestValue, false);
+    }
+    Deltas deltas = new Deltas(base);
+    double[] block = new double[Update.BLOCK];
+    double largest = 0;
+    boolean replaces = false;
+    for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
+      int count = Math.min(Update.BLOCK, chunk.to() - at);
+      deltas.to(after, at, block, count);
+      replaces |= takeInfinitiesAsZero(base, after, at, block, count);
+      for (int i = 0; i < count; i++) {
+        largest = Math.max(largest, Math.abs(block[i]));
+      }
+    }
+    return new Sizes(largest, largestValue, replaces);
+  }
+
+  /** Mends the differences from an infinite base, and returns whether there were any. */
+  private static boolean takeInfinitiesAsZero(Array base, Array after, int at, double[] block, int count) {
+    ByteBuffer before = base.data();
+    ByteBuffer data = after.data();
+    boolean any = false;
+    for (int i = 0; i < count; i++) {
+      if (Double.isInfinite(block[i]) && Double.isInfinite(Elements.get(base.dtype(), before, at + i))) {
+        block[i] = Elements.get(after.dtype(), data, at + i);
+        any = true;
+      }
+    }
+    return any;
+  }
+
+  @Override
+  public Update.Reader changes(int from) {
     return new Update.Reader() {
       private final Deltas deltas = new Deltas(base);
       private int at = from;
@@ -35,65 +92,37 @@ final class Change {
       @Override
       public void next(double[] block, int count) {
         deltas.to(after, at, block, count);
+        if (replacesInfinity) {
+          takeInfinitiesAsZero(base, after, at, block, count);
+        }
         at += count;
       }
     };
   }
 
-  /** Returns how the change is spread. Integers are spread only if {@code integersToo}. */
-  Optional<Spread> spread(boolean integersToo) {
-    if (!after.dtype().isFloat()) {
-      return Optional.of(new Spread(Spacing.INTEGER, 0, this::values)).filter(s -> integersToo);
-    }
-    return Spread.ofFloats(
-        Spacing.valueOf(after.dtype().name()),
-        after.size(),
-        Models.largestFinite(after, 0, after.size()),
-        this::values);
+  @Override
+  public Update.Reader values(int from) {
+    return GlobalModel.reader(after, from);
   }
 
-  private Update.Reader values(int from) {
-    return new Update.Reader() {
-      private final ByteBuffer data = after.data();
-      private int at = from;
-
-      @Override
-      public void next(double[] block, int count) {
-        Elements.get(after.dtype(), data, at, block, count);
-        at += count;
-      }
-    };
+  @Override
+  public double largestChange() {
+    return largestChange;
   }
 
-  /**
-   * Returns the size of the largest change in a chunk, perhaps rounded up to a float. It is not
-   * finite if some change is not.
-   */
-  double largest(TensorSizes.Chunk chunk) {
-    float quick = new Deltas(base).largestFloat(after, chunk.from(), chunk.to());
-    if (Float.isFinite(quick)) {
-      return quick;
-    }
-    double[] largest = new double[Update.BLOCK];
-    Update update = (tensor, from) -> open(from);
-    update.read(
-        chunk,
-        (block, count, at) -> {
-          for (int i = 0; i < count; i++) {
-            largest[i] = Math.max(largest[i], Math.abs(block[i]));
-          }
-        });
-    return Arrays.stream(largest).max().orElseThrow();
+  @Override
+  public double largestValue() {
+    return largestValue;
   }
 
-  /** Says why some change is not finite. */
-  String whyNotFinite(UpdateSchema.Name name) {
-    String cause =
-        Double.isFinite(Models.largest(after, 0, after.size()))
-            ? "is not finite in the global model where the reply is, so its change cannot be"
-                + " averaged; start from finite values there"
-            : "holds NaN or infinity; lower the learning rate or check the data";
-    return Text.printable("tensor '" + name + "' " + cause);
+  @Override
+  public boolean replacesInfinity() {
+    return replacesInfinity;
+  }
+
+  @Override
+  public Optional<Spread> spread() {
+    return spread;
   }
 
   boolean isIntact() {

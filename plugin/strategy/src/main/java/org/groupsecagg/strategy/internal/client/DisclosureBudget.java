@@ -31,7 +31,7 @@ public final class DisclosureBudget {
   }
 
   /** Counts a failure before the app runs, so that a crash counts too. */
-  void begin() {
+  public void begin() {
     if (ledger != null && policy.isStrictFederation()) {
       ledger.begin(policy.maxFailures());
     }

@@ -1,10 +1,11 @@
 package org.groupsecagg.strategy.internal.model;
 
+import java.util.HashSet;
+import java.util.Arrays;
+import org.groupsecagg.core.internal.encoding.Update;
 import static org.groupsecagg.core.ErrorCode.BAD_MODEL;
 
 import java.nio.ByteBuffer;
-import java.nio.DoubleBuffer;
-import java.util.BitSet;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -14,11 +15,8 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
-import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.Model;
-import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.policy.Policy;
@@ -26,7 +24,6 @@ import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.Message;
-import org.groupsecagg.flower.internal.Deltas;
 import org.groupsecagg.flower.internal.Elements;
 import org.groupsecagg.flower.internal.Models;
 import org.groupsecagg.flower.internal.Text;
@@ -40,7 +37,8 @@ public final class GlobalModel implements Model {
   private final Workers workers;
   private final Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>();
   private final Map<UpdateSchema.Name, Double> largest = new HashMap<>();
-  private final UpdateSchema schema;
+  private final Set<UpdateSchema.Name> infinite = new HashSet<>();
+ private final UpdateSchema schema;
   private byte @Nullable [] checksum;
 
   public GlobalModel(Message request, WeightKey weight, Policy policy, Workers workers) {
@@ -102,33 +100,53 @@ public final class GlobalModel implements Model {
 
   /** Returns what a tensor's change is taken from: its namesake of the same shape, or zeros. */
   public Array base(UpdateSchema.Tensor tensor) {
-    Array known = arrays.get(tensor.name());
-    return known != null && known.shape().equals(tensor.shape())
-        ? known
-        : Array.wrap(
-            dtype(tensor), tensor.shape(), Elements.allocate(dtype(tensor), tensor.size()));
+    return namesake(tensor).orElseGet(() -> Array.wrap(dtype(tensor), tensor.shape(), Elements.allocate(dtype(tensor), tensor.size())));
+  }
+
+  private Optional<Array> namesake(UpdateSchema.Tensor tensor) {
+    return Optional.ofNullable(arrays.get(tensor.name())).filter(known -> known.shape().equals(tensor.shape()));
   }
 
   /** Measures the tensors, and refuses a model that holds NaN. */
   public GlobalModel measure() {
     List<Array> tensors = List.copyOf(arrays.values());
-    double[] sizes =
-        schema
-            .sizes()
-            .largest(
-                workers,
-                chunk ->
-                    Models.largestFinite(tensors.get(chunk.tensor()), chunk.from(), chunk.to()));
-    for (UpdateSchema.Tensor tensor : schema.tensors()) {
-      double size = sizes[largest.size()];
-      Checks.require(
-          !Double.isNaN(size),
-          BAD_MODEL,
-          "in the global model, tensor '%s' holds NaN; lower the learning rate or check the data",
-          Text.printable(tensor.name().toString()));
-      largest.put(tensor.name(), size);
+    List<Double> sizes = schema.sizes().measure(workers, chunk -> Models.largest(tensors.get(chunk.tensor()), chunk.from(), chunk.to()), 0.0, Math::max);
+    for (int i = 0; i < tensors.size(); i++) {
+      UpdateSchema.Name name = schema.tensors().get(i).name();
+      double size = sizes.get(i);
+      Checks.require(!Double.isNaN(size), BAD_MODEL,
+          "in the global model, tensor '%s' holds NaN; lower the learning rate or check the data", Text.printable(name.toString()));
+      if (Double.isInfinite(size)) {
+        infinite.add(name);
+        size = Models.largestFinite(tensors.get(i), 0, tensors.get(i).size());
+      }
+      largest.put(name, size);
     }
     return this;
+  }
+
+  @Override
+  public boolean holdsInfinity(UpdateSchema.Name tensor) {
+    return infinite.contains(tensor);
+  }
+
+  @Override
+  public Update.Reader values(UpdateSchema.Tensor tensor, int from) {
+    return namesake(tensor).map(array -> reader(array, from)).orElse((block, count) -> Arrays.fill(block, 0, count, 0));
+  }
+
+  /** Starts reading an array's values. */
+  public static Update.Reader reader(Array array, int from) {
+    return new Update.Reader() {
+      private final ByteBuffer data = array.data();
+      private int at = from;
+
+      @Override
+      public void next(double[] block, int count) {
+        Elements.get(array.dtype(), data, at, block, count);
+        at += count;
+      }
+    };
   }
 
   /** Returns the largest finite magnitude that {@link #measure} found in a tensor, or 0. */
@@ -158,79 +176,5 @@ public final class GlobalModel implements Model {
       checksum = ModelDigest.of(arrays, schema.sizes(), List.of(), false, workers);
     }
     return checksum;
-  }
-
-  /**
-   * Returns {@code global + mean} for the tensors of a round, in their types.
-   *
-   * @param fractions whether the average of integers comes back as float64, not rounded
-   */
-  public Map<UpdateSchema.Name, Array> plus(Average average, boolean fractions) {
-    UpdateSchema of = average.schema();
-    List<UpdateSchema.Tensor> tensors = of.tensors();
-    List<Array> bases = tensors.stream().map(this::base).toList();
-    List<DType> types =
-        tensors.stream().map(t -> fractions && t.integral() ? DType.FLOAT64 : dtype(t)).toList();
-    List<ByteBuffer> data =
-        IntStream.range(0, tensors.size())
-            .mapToObj(i -> Elements.allocate(types.get(i), tensors.get(i).size()))
-            .toList();
-    List<TensorSizes.Chunk> chunks = of.sizes().chunks();
-    workers.each(
-        chunks.size(),
-        i -> {
-          TensorSizes.Chunk chunk = chunks.get(i);
-          DType dtype = types.get(chunk.tensor());
-          Deltas deltas = new Deltas(bases.get(chunk.tensor()));
-          average
-              .mean()
-              .read(
-                  chunk,
-                  (block, count, at) ->
-                      deltas.apply(block, count, dtype, data.get(chunk.tensor()), at));
-        });
-    Map<UpdateSchema.Name, Array> result = new LinkedHashMap<>();
-    for (int i = 0; i < tensors.size(); i++) {
-      UpdateSchema.Tensor tensor = tensors.get(i);
-      if (!tensor.integral()) {
-        clearFalseNegatives(
-            dtype(tensor), data.get(i), bases.get(i), average.tensors().get(i).errorBound());
-      } else if (fractions) {
-        restoreWholeNumbers(data.get(i).asDoubleBuffer(), average.tensors().get(i).errorBound());
-      }
-      result.put(tensor.name(), Array.wrap(types.get(i), tensor.shape(), data.get(i)));
-    }
-    return result;
-  }
-
-  /** A counter of 99.9999 would be cut to 99 when a client loads it. */
-  private static void restoreWholeNumbers(DoubleBuffer values, double bound) {
-    for (int i = 0; i < values.limit(); i++) {
-      double whole = Math.rint(values.get(i));
-      if (Math.abs(values.get(i) - whole) <= bound) {
-        values.put(i, whole + 0.0);
-      }
-    }
-  }
-
-  /**
-   * If rounding can explain every value that turned negative, they become 0. A variance of -1e-9
-   * would make the model give NaN.
-   */
-  private static void clearFalseNegatives(DType dtype, ByteBuffer data, Array base, double bound) {
-    double lowest = -1.01 * bound - (dtype == DType.FLOAT16 ? 0x1p-23 : 0);
-    ByteBuffer before = base.data();
-    BitSet negatives = new BitSet();
-    for (int i = 0; i < base.size(); i++) {
-      if (data.get((i + 1) * dtype.bytes() - 1) < 0) {
-        double value = Elements.get(dtype, data, i);
-        boolean kept = value == Elements.get(base.dtype(), before, i);
-        if (value < lowest && Double.isFinite(value)) {
-          return;
-        }
-        negatives.set(i, !kept);
-      }
-    }
-    negatives.stream().forEach(i -> Elements.put(dtype, data, i, 0));
   }
 }

@@ -27,6 +27,9 @@ final class Reports {
                     Long.toUnsignedString(node),
                     lost.exchange(),
                     lost.reason()));
+    if (report.refined()) {
+      LOG.info("{} {}: the sum was taken a second time, since its ranges did not suit the updates", what, report.round());
+    }
     notes.forEach(note -> LOG.info("{} {}: {}", what, report.round(), Text.printable(note)));
     report
         .setAside()
@@ -46,7 +49,8 @@ final class Reports {
         metrics
             .with("groupsecagg.survivors", report.survivors().size())
             .with("groupsecagg.clipped", report.clipped().values().stream().mapToLong(i -> i).sum())
-            .with("groupsecagg.error-bound", report.errorBound());
+            .with("groupsecagg.refined", report.refined() ? 1 : 0)
+.with("groupsecagg.error-bound", report.errorBound());
     return report.epsilon().isEmpty()
         ? more
         : more.with("groupsecagg.epsilon", report.epsilon().getAsDouble());

@@ -1,7 +1,5 @@
 package org.groupsecagg.strategy.internal.server;
 
-import static java.util.Objects.requireNonNull;
-import static org.groupsecagg.core.ErrorCode.BAD_SHARE;
 import static org.groupsecagg.core.ErrorCode.MIXED_METRICS;
 import static org.groupsecagg.core.ErrorCode.NO_MODEL;
 import static org.groupsecagg.core.ErrorCode.NO_REPLY;
@@ -26,7 +24,6 @@ import org.groupsecagg.core.internal.server.Findings;
 import org.groupsecagg.core.internal.server.Server;
 import org.groupsecagg.core.internal.server.ServerRound;
 import org.groupsecagg.core.internal.server.Summing;
-import org.groupsecagg.core.internal.server.Unmasking;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.flower.Array;
@@ -41,7 +38,7 @@ import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
 
 /**
- * One round, of training or of evaluation: invite, mask, confirm, unmask. If every client has
+ * One round, of training or of evaluation: invite, mask, and then {@link SumRecovery}. If every client has
  * announced a key ahead, the first two are one exchange.
  */
 final class SecureRound {
@@ -259,56 +256,12 @@ final class SecureRound {
   }
 
   private List<Message> unmask(ServerRound round, Summing summing, GlobalModel global) {
-    Unmasking unmasking = round.fixSurvivors(summing);
-    unmasking
-        .confirmRequest()
-        .map(MessageCodec::pack)
-        .ifPresent(
-            confirm ->
-                exchanges.exchange(
-                    Exchange.CONFIRM,
-                    unmasking.survivors(),
-                    requests.first(),
-                    node -> confirm,
-                    0,
-                    (node, content) ->
-                        unmasking.addConfirmation(node, MessageCodec.unpack(content)),
-                    () -> true));
-    if (unmasking.needsAnswers()) {
-      exchanges.exchange(
-          Exchange.UNMASK,
-          unmasking.answerers(),
-          requests.first(),
-          node -> MessageCodec.pack(unmasking.unmaskRequest(node)),
-          summing.maskedBytes(),
-          (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)),
-          unmasking::needsAnswers);
-    }
-    exchanges
-        .numbers(BAD_SHARE)
-        .forEach((node, index) -> accuse(unmasking, node, index.intValue()));
-    Average average = round.decode(summing.cohort(), unmasking);
+    SumRecovery recovery = new SumRecovery(round, summing, exchanges, requests.first(), settings.timeout);
+    Average average = recovery.run();
     // A sum with noise has only the floats, and the rest stays as it was.
-    Map<UpdateSchema.Name, Array> arrays =
-        new LinkedHashMap<>(server.addsNoise() ? global.arrays() : Map.of());
-    arrays.putAll(global.plus(average, round.keepsFractions(summing.cohort())));
-    return requests.answer(unmasking.survivors(), arrays, average.metrics(), exchanges.dropouts());
-  }
-
-  /** A client knows its peers by their index in the cohort, and the operator by their node ids. */
-  private void accuse(Unmasking unmasking, long accuser, int index) {
-    if (requireNonNull(exchanges.dropouts().get(accuser)).exchange() == Exchange.UNMASK) {
-      unmasking
-          .addAccusation(accuser, index)
-          .map(
-              sender ->
-                  "it could not use the encrypted share from client "
-                      + Long.toUnsignedString(sender))
-          .ifPresent(
-              text ->
-                  exchanges.drop(
-                      accuser, Exchange.UNMASK, BAD_SHARE, text + "; check the versions of both"));
-    }
+    Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>(server.addsNoise() ? global.arrays() : Map.of());
+    arrays.putAll(new AveragedModel(global, average, recovery.keepsFractions(), server.workers()).arrays());
+    return requests.answer(recovery.survivors(), arrays, average.metrics(), exchanges.dropouts());
   }
 
   private List<Long> present() {
@@ -405,8 +358,7 @@ final class SecureRound {
             server.hiding(),
             server.epsilon(),
             Collections.unmodifiableMap(setAside),
-            exchanges.costs(),
-            error);
+            exchanges.costs(), error, found.refined, List.copyOf(found.imprecise));
     Reports.log(report, found.notes, title);
     return report;
   }

@@ -11,14 +11,14 @@ import org.groupsecagg.core.internal.wire.PacketReader;
 import org.groupsecagg.core.internal.wire.PacketWriter;
 
 /** Writes and reads an update's schema. */
-final class SchemaBytes {
+public final class SchemaBytes {
   private static final Pattern TYPES =
       Pattern.compile("bfloat16|float(16|32|64)|bool|u?int(8|16|32|64)");
   private static final int MOST_DIMENSIONS = 64;
 
   private SchemaBytes() {}
 
-  static void write(UpdateSchema schema, PacketWriter out) {
+  public static void write(UpdateSchema schema, PacketWriter out) {
     out.list(
         schema.tensors(),
         (to, tensor) ->
@@ -32,7 +32,7 @@ final class SchemaBytes {
     return out.text(name.record()).text(name.entry());
   }
 
-  static UpdateSchema read(PacketReader in) {
+  public static UpdateSchema read(PacketReader in) {
     List<UpdateSchema.Tensor> tensors = in.list(Limits.TENSORS, SchemaBytes::readTensor);
     List<UpdateSchema.Metric> metrics =
         in.list(

@@ -16,7 +16,7 @@ import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.designs.Choice;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.encoding.ExactEncoder;
+import org.groupsecagg.core.internal.encoders.ClippingEncoder;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
@@ -82,21 +82,18 @@ public class Version2 implements WireVersion {
 
   @Override
   public int mostSymbols(UpdateSchema schema) {
-    return ExactEncoder.mostSymbols(schema);
+    return ClippingEncoder.mostSymbols(schema);
   }
 
   @Override
   public Packet writeInvitation(Invitation invitation) {
-    return invitationFields(invitation).finish();
-  }
-
-  protected PacketWriter invitationFields(Invitation invitation) {
+    
     PacketWriter out = new PacketWriter(Kind.INVITE, new Envelope(invitation.round(), this));
     boolean noOlderVersion = invitation.versions().get(0).number() >= number();
     writeNoise(invitation.noise(), out.flag(noOlderVersion).flag(invitation.wantsKeyAhead()));
     return out.list(
         List.copyOf(invitation.proposed().entrySet()),
-        (to, range) -> SchemaBytes.write(range.getKey(), to).f64(range.getValue()));
+        (to, range) -> SchemaBytes.write(range.getKey(), to).f64(range.getValue())).finish();
   }
 
   @Override
@@ -153,14 +150,14 @@ public class Version2 implements WireVersion {
     return new VectorLayout(schema, scales, readNoise(in));
   }
 
-  private static void writeNoise(@Nullable Noise noise, PacketWriter out) {
+  protected static void writeNoise(@Nullable Noise noise, PacketWriter out) {
     out.flag(noise != null);
     if (noise != null) {
       out.f64(noise.clipNorm()).f64(noise.multiplier());
     }
   }
 
-  private static @Nullable Noise readNoise(PacketReader in) {
+  protected static @Nullable Noise readNoise(PacketReader in) {
     return in.flag() ? Checks.possible(() -> Noise.of(Privacy.of(in.f64(), in.f64()))) : null;
   }
 }

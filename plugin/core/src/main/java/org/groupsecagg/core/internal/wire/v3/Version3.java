@@ -1,5 +1,15 @@
 package org.groupsecagg.core.internal.wire.v3;
 
+import org.groupsecagg.core.internal.wire.Packet;
+import org.groupsecagg.core.internal.wire.Envelope;
+import org.groupsecagg.core.internal.wire.Kind;
+import java.util.ArrayList;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.wire.WireVersions;
+import java.util.Map;
+import org.groupsecagg.core.internal.wire.v2.SchemaBytes;
+import org.groupsecagg.core.internal.encoding.VectorLayout;
 import static org.groupsecagg.core.ErrorCode.UNKNOWN;
 import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 import static org.groupsecagg.core.ErrorCode.VERSION_TOO_OLD;
@@ -23,15 +33,13 @@ import org.groupsecagg.core.internal.wire.PacketWriter;
 import org.groupsecagg.core.internal.wire.v2.RefusalTexts;
 import org.groupsecagg.core.internal.wire.v2.Version2;
 
-/**
- * Version 3 adds the pairwise design, deadlines, segments, coded refusals and lists of features.
- */
+/** Version 3 adds refinement, the pairwise design, deadlines, segments, coded refusals and lists of features. */
 public final class Version3 extends Version2 {
   /**
    * What this release can do. A feature that a party lists and this release does not know is
    * ignored.
    */
-  private static final List<String> FEATURES = List.of("pairwise");
+  private static final List<String> FEATURES = List.of("pairwise", "refinement");
 
   private static final int MOST_FEATURES = 256;
   private static final Pattern REFUSAL =
@@ -53,32 +61,58 @@ public final class Version3 extends Version2 {
   }
 
   @Override
-  protected PacketWriter invitationFields(Invitation invitation) {
-    return super.invitationFields(invitation).list(FEATURES, PacketWriter::text);
+  public Packet writeInvitation(Invitation invitation) {
+    PacketWriter out = new PacketWriter(Kind.INVITE, new Envelope(invitation.round(), this));
+    out.u32(invitation.versions().get(0).number()).flag(invitation.wantsKeyAhead());
+    writeNoise(invitation.noise(), out);
+    return out.list(FEATURES, PacketWriter::text).finish();
   }
 
   @Override
   public Invitation readInvitation(PacketReader in) {
-    Invitation invitation = super.readInvitation(in);
+    int oldest = Math.max(1, in.upTo(number()));
+    List<WireVersion> versions = WireVersions.ALL.subList(oldest - 1, number());
+    Invitation invitation = new Invitation(in.envelope().round(), versions, in.flag(), readNoise(in), Map.of());
     in.list(MOST_FEATURES, PacketReader::text); // No feature so far needs the server to have it.
     return invitation;
   }
 
   @Override
   public void writeOffer(KeyAnnouncement.Offer offer, PacketWriter out) {
-    super.writeOffer(offer, out);
+    SchemaBytes.write(offer.schema(), out);
     out.list(FEATURES, PacketWriter::text);
   }
 
-  /** The pairwise design is all that this version is used for, so a client must list it. */
   @Override
   public KeyAnnouncement.Offer readOffer(PacketReader in, UpdateSchema wholeModel) {
-    KeyAnnouncement.Offer offer = super.readOffer(in, wholeModel);
+    UpdateSchema schema = SchemaBytes.read(in);
     Checks.require(
-        in.list(MOST_FEATURES, PacketReader::text).contains("pairwise"),
+        in.list(MOST_FEATURES, PacketReader::text).containsAll(FEATURES),
         VERSION_TOO_OLD,
-        "it cannot run the pairwise design; upgrade it to GroupSecAgg 0.3.0 or later");
-    return offer;
+        "it cannot run the pairwise design or refine; upgrade it to GroupSecAgg 0.3.0 or later");
+    return new KeyAnnouncement.Offer(schema, false);
+  }
+
+  @Override
+  public void writeLayout(VectorLayout layout, PacketWriter out) {
+    super.writeLayout(layout, out);
+    out.flag(layout.refinable());
+    if (layout.refinable()) {
+      layout.scales().forEach(scale -> out.flag(scale.fromZero()).flag(scale.flagged()));
+    }
+  }
+
+  @Override
+  public VectorLayout readLayout(PacketReader in, List<Double> ranges, UpdateSchema wholeModel) {
+    VectorLayout layout = super.readLayout(in, ranges, wholeModel);
+    if (!in.flag()) {
+      return layout;
+    }
+    List<Scale> scales = new ArrayList<>();
+    for (Scale scale : layout.scales()) {
+      scales.add(new Scale(scale.range(), scale.packed(), in.flag(), in.flag()));
+    }
+    return new VectorLayout(layout.schema(), scales, layout.noise(), true);
   }
 
   public static String writeRefusal(SecureAggregationException refusal) {

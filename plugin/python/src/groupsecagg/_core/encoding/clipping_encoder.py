@@ -1,21 +1,16 @@
-"""A vector with no noise: values, clip counts, largest changes and hidden metrics."""
+"""A vector that clips to its ranges: values, clip counts, largest changes and hidden metrics."""
 
 import numpy as np
 
 from .. import keys
 from ..field import Q, Symbols
-from . import wide_numbers
+from . import hidden_metrics, wide_numbers
 from .quantiser import Quantiser
 from .update_encoder import Contribution
 from .vector_layout import VectorLayout
 
-# A metric's value is followed by a symbol that is 0 unless some client's was not a number.
-_METRIC_SYMBOLS = wide_numbers.SYMBOLS + 1
-# Each metric is blurred by up to this part of itself, or its rounding would mark it in a sum.
-_BLUR = 2.0**-21
 
-
-class ExactEncoder:
+class ClippingEncoder:
     """`share` is the client's weight in the sum. Without `measure`, largest changes stay zero."""
 
     def __init__(
@@ -28,7 +23,7 @@ class ExactEncoder:
         self._largest_at = self._quantiser.symbols + len(self._schema.tensors)
         measurements = len(self._schema.tensors) if layout.has_measurements else 0
         self._metrics_at = self._largest_at + wide_numbers.SYMBOLS * measurements
-        self.symbols = self._metrics_at + _METRIC_SYMBOLS * self._schema.metric_values + 1
+        self.symbols = self._metrics_at + hidden_metrics.SYMBOLS * self._schema.metric_values + 1
 
     def encode(self, own: Contribution, vector: Symbols) -> None:
         names = [tensor.name for tensor in self._schema.tensors]
@@ -45,18 +40,5 @@ class ExactEncoder:
                 largest /= [scale.range for scale in self._scales]
             wide = wide_numbers.encode(np.minimum(wide_numbers.LARGEST, largest), self._clients)
             vector[self._largest_at : self._metrics_at] = wide.ravel()
-        if self._schema.metric_values:
-            self._encode_metrics(own, vector[self._metrics_at : self.symbols - 1])
-
-    def _encode_metrics(self, own: Contribution, out: Symbols) -> None:
-        values = np.array([v for m in self._schema.metrics for v in own.metric(m.name)], np.float64)
-        numbers = np.abs(values) <= wide_numbers.LARGEST
-        # A value that is too large or NaN is sent as random symbols, which spoil its sum. Left at
-        # zero, it would let the server read the sum of the remaining clients, who may be too few.
-        out[:] = keys.symbols(keys.new_seed(), len(out))
-        rows = out.reshape(-1, _METRIC_SYMBOLS)
-        blur = 1 + _BLUR * (keys.symbols(keys.new_seed(), len(values)) * (2 / Q) - 1)
-        rows[numbers, :-1] = wide_numbers.encode(
-            values[numbers] * self._share * blur[numbers], self._clients
-        )
-        rows[numbers, -1] = 0
+        metrics = vector[self._metrics_at : self.symbols - 1]
+        hidden_metrics.encode(own, self._schema, self._share, self._clients, metrics)

@@ -1,11 +1,10 @@
-package org.groupsecagg.core.internal.server;
+package org.groupsecagg.core.internal.precision;
 
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import java.util.OptionalInt;
 import java.util.Set;
 import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.Model;
@@ -15,11 +14,10 @@ import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.policy.Policy;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The scale of each tensor. Its <em>wide</em> range comes from the model and grows after clipping.
+/** The scale of each tensor in a round that cannot be refined: one with a set range, with pads, or in wire version 1 or 2. Its <em>wide</em> range comes from the model and grows after clipping.
  * Its <em>narrow</em> range follows the clients' mean largest change in the last round.
  */
-final class Ranges {
+public final class ClippingRanges {
   private static final String WIDE = "range/";
   private static final String LARGEST = "largest/";
   private static final String CAUTION = "caution";
@@ -30,7 +28,7 @@ final class Ranges {
   private static final double MULTIPLE_OF_LARGEST = 2;
 
   /** Narrow ranges, in mean largest changes. Among half as many clients, no change passes it. */
-  static final double ROOM = 256;
+  private static final double ROOM = 256;
 
   /** Integers jump by whole steps, so their range stays wide enough for many. */
   private static final double NARROWEST_FOR_INTEGERS = 1024;
@@ -50,7 +48,7 @@ final class Ranges {
   /** Widens all narrow ranges while they keep failing, as with one client far from the rest. */
   private double caution = 1;
 
-  Ranges(@Nullable Double configured, Policy policy, boolean packed, boolean fractions) {
+  public ClippingRanges(@Nullable Double configured, Policy policy, boolean packed, boolean fractions) {
     this.fractions = fractions;
     this.configured = configured;
     this.policy = policy;
@@ -60,69 +58,53 @@ final class Ranges {
   /**
    * Returns whether ranges follow the updates. A set one does not, nor any of an old federation.
    */
-  boolean follow() {
+  public boolean follow() {
     return configured == null && policy.letsRangesFollow();
   }
 
-  boolean isSet() {
+  public boolean isSet() {
     return configured != null;
   }
 
   /** Returns whether the average of integers keeps its fraction, and so needs a narrow range. */
-  boolean keepFractions() {
+  public boolean keepFractions() {
     return fractions;
   }
 
-  boolean packs() {
+  public boolean packs() {
     return packed;
   }
 
-  double floor() {
+  public double floor() {
     return policy.narrowest(false);
   }
 
   /** Returns the narrow range of each tensor that has one, and is likely to be in the round. */
-  Map<UpdateSchema.Name, Double> propose(Model model) {
+  public Map<UpdateSchema.Name, Double> propose(Model model) {
     Map<UpdateSchema.Name, Double> proposed = new LinkedHashMap<>();
     for (UpdateSchema.Tensor tensor :
         lastTensors.isEmpty() ? model.schema().tensors() : lastTensors) {
       Double change = largest.get(tensor.name().toString());
       if (follow() && change != null) {
-        double room = !tensor.integral() && canPack(change) ? PACKED_ROOM : ROOM;
-        double least = tensor.integral() ? Math.max(floor(), NARROWEST_FOR_INTEGERS) : floor();
-        proposed.put(tensor.name(), legal(Math.max(least, caution * room * change)));
+        proposed.put(tensor.name(), narrow(tensor, change));
       }
     }
     return proposed;
   }
 
+  private double narrow(UpdateSchema.Tensor tensor, double change) {
+    double room = !tensor.integral() && canPack(change) ? PACKED_ROOM : ROOM;
+    double least = tensor.integral() ? Math.max(floor(), NARROWEST_FOR_INTEGERS) : floor();
+    return Scale.nearestRange(Math.max(least, caution * room * change));
+  }
+
   /** Returns whether a tensor with this mean largest change is packed. */
-  boolean canPack(double change) {
+  public boolean canPack(double change) {
     return packed && floor() <= PACKED_ROOM * change;
   }
 
-  /** Returns the model with these ranges, as the protocol sees it. */
-  Admitting.Basis over(Model model, Map<UpdateSchema.Name, Double> proposed, Roster roster) {
-    return new Admitting.Basis() {
-      @Override
-      public Model model() {
-        return model;
-      }
-
-      @Override
-      public List<Scale> scales(UpdateSchema schema, boolean narrow) {
-        return choose(schema, model, narrow ? proposed : Map.of());
-      }
-
-      @Override
-      public OptionalInt lastPad(String set) {
-        return roster.lastPad(set);
-      }
-    };
-  }
-
   /** Returns each tensor's scale: the proposed one where that is narrower than the wide one. */
-  private List<Scale> choose(
+ public List<Scale> choose(
       UpdateSchema schema, Model model, Map<UpdateSchema.Name, Double> proposed) {
     List<Scale> scales = new ArrayList<>();
     for (UpdateSchema.Tensor tensor : schema.tensors()) {
@@ -134,7 +116,7 @@ final class Ranges {
               ? integerRange(tensor, natural)
               : Objects.requireNonNullElse(configured, natural);
       double least = Math.max(policy.narrowest(tensor.integral()), widened.getOrDefault(name, 0.0));
-      double wide = legal(Math.max(start, least));
+      double wide = Scale.nearestRange(Math.max(start, least));
       Double narrow = follows(tensor) ? proposed.get(tensor.name()) : null;
       boolean pack = !tensor.integral() && canPack(largest.getOrDefault(name, 0.0));
       scales.add(narrow == null ? new Scale(wide, false) : new Scale(Math.min(wide, narrow), pack));
@@ -154,7 +136,7 @@ final class Ranges {
   }
 
   /** Takes in what a round found, which used the proposed ranges or did not. */
-  void learn(
+  public void learn(
       VectorLayout round, Average average, int survivors, Map<UpdateSchema.Name, Double> proposed) {
     lastTensors = round.schema().tensors();
     boolean failed = false;
@@ -163,13 +145,13 @@ final class Ranges {
       String name = tensor.name().toString();
       double range = round.scales().get(i).range();
       double narrow = proposed.getOrDefault(tensor.name(), Double.POSITIVE_INFINITY);
-      double change = follow() ? average.tensors().get(i).largest().orElse(0) : 0;
+      double change = follow() ? average.tensors().get(i).largestChange().orElse(0) : 0;
       boolean clipped = average.tensors().get(i).clipped() > 0;
       if (clipped) {
         // Each client counts at least half of its largest change.
         double enough = 2.0 * survivors * change;
         widened.merge(
-            name, legal(Math.max(enough, range == narrow ? 0 : WIDENING * range)), Math::max);
+            name, Scale.nearestRange(Math.max(enough, range == narrow ? 0 : WIDENING * range)), Math::max);
       }
       // Where the mean has itself outgrown the range, the next range follows it anyway.
       failed |= change > 0 && change < narrow && (range > narrow || (clipped && range == narrow));
@@ -180,16 +162,30 @@ final class Ranges {
     caution = failed ? Math.min(MOST_CAUTION, 2 * caution) : Math.max(1, CALMING * caution);
   }
 
+  /** Returns whether a tensor of this round will have a clearly narrower range in the next. */
+  public boolean narrows(Average average, int index) {
+    double change = average.tensors().get(index).largestChange().orElse(0);
+    UpdateSchema.Tensor tensor = average.schema().tensors().get(index);
+    return follow() && follows(tensor) && change > 0 && 2 * narrow(tensor, change) < average.layout().scales().get(index).range();
+  }
+
   /** Returns a clipped tensor's wide range for the next round. */
-  double widened(UpdateSchema.Name tensor) {
+  public double widened(UpdateSchema.Name tensor) {
     return widened.getOrDefault(tensor.toString(), 0.0);
   }
 
-  private static double legal(double range) {
-    return Math.max(Scale.SMALLEST_RANGE, Math.min(Scale.LARGEST_RANGE, range));
+  /** Follows a refinable round, so that a later one with an older client has narrow ranges too. */
+  public void noteChanges(Average average) {
+    lastTensors = average.schema().tensors();
+    for (int i = 0; i < lastTensors.size(); i++) {
+      double change = average.tensors().get(i).largestChange().orElse(0);
+      if (change > 0 && follows(lastTensors.get(i))) {
+        largest.put(lastTensors.get(i).name().toString(), change);
+      }
+    }
   }
 
-  Map<String, Double> state() {
+  public Map<String, Double> state() {
     Map<String, Double> state = new LinkedHashMap<>();
     widened.forEach((name, range) -> state.put(WIDE + name, range));
     largest.forEach((name, size) -> state.put(LARGEST + name, size));
@@ -199,7 +195,7 @@ final class Ranges {
     return state;
   }
 
-  void restore(Map<String, Double> state) {
+  public void restore(Map<String, Double> state) {
     widened.clear();
     largest.clear();
     state.forEach(

@@ -1,5 +1,13 @@
-package org.groupsecagg.core.internal.encoding;
+package org.groupsecagg.core.internal.encoders;
 
+import org.groupsecagg.core.internal.encoding.Quantiser;
+import org.groupsecagg.core.internal.encoding.Contribution;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
+import org.groupsecagg.core.internal.encoding.Update;
+import org.groupsecagg.core.internal.encoding.VectorLayout;
+import org.groupsecagg.core.internal.encoding.Scale;
 import static org.groupsecagg.core.ErrorCode.IMPOSSIBLE_SETTINGS;
 
 import java.util.ArrayList;
@@ -7,7 +15,6 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
-import java.util.OptionalDouble;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.field.Field;
@@ -27,7 +34,8 @@ public final class NoisyEncoder implements UpdateEncoder {
   /** Covers the floating-point error in the norm of the largest model. */
   private static final double MARGIN = 1 - 1e-7;
 
-  private final UpdateSchema schema;
+  private final VectorLayout layout;
+private final UpdateSchema schema;
   private final TensorSizes sizes;
   private final double clipNorm;
   private final Quantiser quantiser;
@@ -37,7 +45,8 @@ public final class NoisyEncoder implements UpdateEncoder {
   private final double oneShare;
 
   public NoisyEncoder(VectorLayout layout, Noise noise, RoundParameters parameters) {
-    schema = layout.schema();
+    this.layout = layout;
+schema = layout.schema();
     sizes = schema.sizes();
     clipNorm = noise.clipNorm();
     Checks.require(
@@ -73,8 +82,8 @@ public final class NoisyEncoder implements UpdateEncoder {
   }
 
   @Override
-  public void encode(Contribution contribution, double share, Symbols vector, Workers workers) {
-    Update update = contribution.update(schema.tensors());
+  public void encode(Contribution contribution, Weight weight, Symbols vector, Workers workers) {
+    Update update = contribution.changes(schema.tensors());
     double shrink = Math.min(1, MARGIN * clipNorm / norm(update, workers));
     quantiser.encode(
         (tensor, from) -> {
@@ -138,11 +147,8 @@ public final class NoisyEncoder implements UpdateEncoder {
     double theirs = survivors * oneShare;
     List<Average.Tensor> tensors = new ArrayList<>();
     for (int i = 0; i < schema.tensors().size(); i++) {
-      double step = quantiser.step(i, theirs);
-      tensors.add(
-          new Average.Tensor(
-              step, step * Quantiser.errorBound(survivors), 0, OptionalDouble.empty()));
+      tensors.add(Average.Tensor.of(quantiser.step(i, theirs), survivors));
     }
-    return new Average(schema, quantiser.mean(sum, theirs), tensors, Map.of());
+    return new Average(layout, quantiser.mean(sum, theirs), tensors, Map.of(), false);
   }
 }

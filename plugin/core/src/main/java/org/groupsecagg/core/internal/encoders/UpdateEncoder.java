@@ -1,0 +1,26 @@
+package org.groupsecagg.core.internal.encoders;
+
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.encoding.Contribution;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+
+/** Turns a contribution into symbols that can be summed, and their sum into an average. */
+public interface UpdateEncoder {
+  /** Returns the length of the vector before padding, with its checksum. */
+  int symbols();
+
+  /**
+   * A client's weight in the sum, as a fraction of the cohort's examples.
+   *
+   * @param share that of its true count
+   * @param announced that of the count which the cohort was formed with
+   */
+  record Weight(double share, double announced) {}
+
+  /** Fills a vector of zeros. */
+  void encode(Contribution contribution, Weight weight, Symbols vector, Workers workers);
+
+  /** Reads the sum of so many survivors, who have this share of the examples together. */
+  Average decode(Symbols sum, int survivors, double share);
+}

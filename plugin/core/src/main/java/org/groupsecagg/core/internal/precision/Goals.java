@@ -1,0 +1,27 @@
+package org.groupsecagg.core.internal.precision;
+
+import org.groupsecagg.core.internal.policy.Policy;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.Scale;
+
+/**
+ * What the server demands of each tensor's average.
+ *
+ * @param packed whether two values should share a symbol wherever that is precise enough
+ * @param fractions whether the average of integers keeps its fraction
+ */
+public record Goals(Policy policy, boolean packed, boolean fractions) {
+  /** The largest error, as a share of the L2 norm of a tensor's change. */
+  static final double AIM = 1e-3;
+
+  static final double PACKED_AIM = 2e-2;
+
+  public static double aim(Scale scale) {
+    return scale.packed() ? PACKED_AIM : AIM;
+  }
+
+  /** Returns the range that the federation allows, and is nearest to the wanted one. */
+  double allowed(UpdateSchema.Tensor tensor, double range) {
+    return Scale.nearestRange(Math.max(range, policy.narrowest(tensor.integral())));
+  }
+}

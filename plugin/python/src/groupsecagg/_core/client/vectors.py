@@ -1,0 +1,42 @@
+"""Turns a client's update into the vector that a request asks for, before it is masked."""
+
+import numpy as np
+
+from ..encoding import checksum
+from ..encoding.clipping_encoder import ClippingEncoder
+from ..encoding.measuring_encoder import MeasuringEncoder
+from ..encoding.noisy_encoder import NoisyEncoder
+from ..encoding.update_encoder import Contribution, UpdateEncoder
+from ..field import Symbols
+from ..policy.mask_checks import CheckedMaskRequest
+from ..policy.policy import Policy
+from ..policy.refine_checks import CheckedRefineRequest
+
+
+def encoder(checked: CheckedMaskRequest, policy: Policy, examples: float) -> UpdateEncoder:
+    request, index = checked
+    layout, (_, clients, survivors, colluders) = request.layout, request.parameters
+    if layout.noise is not None:
+        return NoisyEncoder(layout, layout.noise, clients, survivors - colluders)
+    share, strict = request.weight(examples), policy.is_strict_federation
+    if layout.refinable:
+        announced = request.weight(request.members[index].examples)
+        return MeasuringEncoder(layout, clients, share, announced, strict)
+    return ClippingEncoder(layout, clients, share, strict, policy.lets_ranges_follow)
+
+
+def refinement_encoder(
+    first: CheckedMaskRequest, refine: CheckedRefineRequest, policy: Policy, examples: float
+) -> UpdateEncoder:
+    clients, share = first.request.parameters.clients, first.request.weight(examples)
+    return MeasuringEncoder(refine.layout, clients, share, None, policy.is_strict_federation)
+
+
+def encode(own: Contribution, by: UpdateEncoder, size: int, transcript: bytes) -> Symbols:
+    """Returns the weighted update as so many symbols, with its checksum."""
+    vector = np.zeros(size, np.uint32)
+    # If the app has told NumPy to raise on underflow, the data could cause a refusal here.
+    with np.errstate(all="ignore"):
+        by.encode(own, vector)
+    checksum.append(vector, transcript)
+    return vector

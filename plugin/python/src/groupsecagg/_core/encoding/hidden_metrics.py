@@ -1,0 +1,31 @@
+"""The part of a vector that holds the hidden metrics."""
+
+import numpy as np
+
+from .. import keys
+from ..field import Q, Symbols
+from . import wide_numbers
+from .update_encoder import Contribution
+from .update_schema import UpdateSchema
+
+# A metric's value is followed by a symbol that is 0 unless some client's was not a number.
+SYMBOLS = wide_numbers.SYMBOLS + 1
+
+# Each metric is blurred by up to this part of itself, or its rounding would mark it in a sum.
+_BLUR = 2.0**-21
+
+
+def encode(
+    own: Contribution, schema: UpdateSchema, share: float, clients: int, out: Symbols
+) -> None:
+    if not schema.metric_values:
+        return
+    values = np.array([v for m in schema.metrics for v in own.metric(m.name)], np.float64)
+    numbers = np.abs(values) <= wide_numbers.LARGEST
+    # A value that is too large or NaN is sent as random symbols, which spoil its sum. Left at
+    # zero, it would let the server read the sum of the remaining clients, who may be too few.
+    out[:] = keys.symbols(keys.new_seed(), len(out))
+    rows = out.reshape(-1, SYMBOLS)
+    blur = 1 + _BLUR * (keys.symbols(keys.new_seed(), len(values)) * (2 / Q) - 1)
+    rows[numbers, :-1] = wide_numbers.encode(values[numbers] * share * blur[numbers], clients)
+    rows[numbers, -1] = 0

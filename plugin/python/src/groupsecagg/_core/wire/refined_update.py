@@ -1,0 +1,13 @@
+"""A client's reply to a refine request: its update under pairwise masks."""
+
+from typing import NamedTuple
+
+from ..field import Symbols
+from .packet import Envelope, Kind, Packet, PacketWriter
+
+
+class RefinedUpdate(NamedTuple):
+    vector: Symbols
+
+    def encode(self, envelope: Envelope) -> Packet:
+        return PacketWriter(Kind.REFINED, envelope).finish(self.vector)
