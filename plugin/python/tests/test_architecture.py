@@ -18,7 +18,7 @@ PACKAGES = {".".join(file.parent.parts) for file in SOURCES} - {""}
 
 # Each package may import those before it in its row.
 CORE = ["_core", "_core.encoding", "_core.wire", "_core.policy", "_core.client"]
-CLIENT = [*CORE, "_flower", "_storage", "_client", "_node"]
+CLIENT = [*CORE, "_flower", "_storage", "_audit", "_client", "_node"]
 SERVER = ["_core", "_flower", "_server.bridge", "_server", "_server.legacy"]
 OTHER_CODES = {"unusable-update", "app-failed", "no-examples", "unusable-storage", "bad-setting"}
 
@@ -50,6 +50,11 @@ def test_each_package_uses_only_those_before_it():
 
 def test_the_core_knows_nothing_of_flower():
     assert not [n for file in in_package(*CORE) for n in imports(file) if n.startswith("flwr")]
+
+
+def test_the_audit_log_cannot_see_a_clients_state_or_keys():
+    used = [name for file in in_package("_audit") for name in imports(file)]
+    assert not [n for n in used if re.match(r"groupsecagg\._core\.(client|keys)\b", n)]
 
 
 def test_a_client_and_its_node_load_nothing_of_the_server():

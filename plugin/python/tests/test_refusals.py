@@ -2,6 +2,7 @@
 
 import json
 
+import audit_logs
 import numpy as np
 import pytest
 import refusal_vectors
@@ -86,6 +87,7 @@ def node_config(client, folder):
 @pytest.mark.parametrize("vector", FILE["vectors"], ids=lambda v: f"Check {v['check']}")
 def test_the_last_message_is_refused(vector, tmp_path, caplog):
     reader = Reader(vector["client"], tmp_path)
+    reader.node.settings["audit_log"] = tmp_path / "audit.jsonl"
     *accepted, last = vector["messages"]
     for sent in accepted:
         reply = reader.send(sent)
@@ -95,6 +97,8 @@ def test_the_last_message_is_refused(vector, tmp_path, caplog):
     is_version_3 = last.get("header", {}).get("packet", "")[8:10] == "03"
     assert reason.startswith(f"[groupsecagg/3 {vector['code']}] ") == is_version_3
     assert caplog.records[-1].refusal_code == vector["code"]
+    codes = [line.get("code") for line in audit_logs.lines(tmp_path / "audit.jsonl")]
+    assert codes == [None] * len(accepted) + [vector["code"]]
 
 
 def test_the_file_is_current_and_covers_every_check():

@@ -7,16 +7,21 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from ._audit import command as audit_command
 from ._core import accountant
 from ._server.bridge.java import JavaError, java_command, java_environment
 from ._storage.federation import Federation
 from ._storage.identity import Identity
 from ._storage.ledger import Ledger
 
+_SITES_DIFFER = 3
+
 
 def main() -> None:
     """Run the groupsecagg command."""
     arguments = sys.argv[1:]
+    if arguments[:1] == ["audit-log"]:
+        return _run_without_java(arguments)
     try:
         command = java_command("org.groupsecagg.cli.Main") + arguments
         sys.exit(subprocess.call(command, env=java_environment()))
@@ -56,11 +61,25 @@ def _run_without_java(arguments: Sequence[str]) -> None:
     ledger.add_argument("--delta", type=float, default=1e-5, help="for epsilon; default: 1e-5")
     ledger.set_defaults(run=_ledger)
 
+    audit_log = commands.add_parser(
+        "audit-log",
+        description="Summarises what left each site, and reports any round in which the sites were"
+        " told different things. The exit code is 3 if there is such a round.",
+    )
+    audit_log.add_argument("files", type=Path, nargs="+", metavar="FILE", help="a site's audit log")
+    audit_log.add_argument("--delta", type=float, default=1e-5, help="for epsilon; default: 1e-5")
+    audit_log.set_defaults(run=_audit_log)
+
     options = parser.parse_args(arguments)
     try:
         options.run(options)
     except (ValueError, OSError) as error:
         sys.exit(f"error: {error}")
+
+
+def _audit_log(options: argparse.Namespace) -> None:
+    if not audit_command.run(options.files, options.delta):
+        sys.exit(_SITES_DIFFER)
 
 
 def _identity(options: argparse.Namespace) -> None:

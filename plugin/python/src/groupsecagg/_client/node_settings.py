@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 _FEDERATION = "groupsecagg-federation"
 _IDENTITY = "groupsecagg-identity"
 _LEDGER = "groupsecagg-ledger"
-_KEYS = (_FEDERATION, _IDENTITY, _LEDGER)
+_AUDIT_LOG = "groupsecagg-audit-log"
+_KEYS = (_FEDERATION, _IDENTITY, _LEDGER, _AUDIT_LOG)
 
 
 class AppSettings(NamedTuple):
@@ -28,6 +29,12 @@ class AppSettings(NamedTuple):
     privacy: Privacy | None
     ledger: str | os.PathLike[str] | None
     allow_two_clients: bool
+    audit_log: str | None
+
+    def audit_log_on(self, node_config: Mapping[str, object]) -> str | None:
+        """Never raises, so that the refusal of other, unusable settings gets its line too."""
+        file = node_config.get(_AUDIT_LOG)
+        return os.path.expanduser(file) if isinstance(file, str) and file else self.audit_log
 
     @refusing("bad-setting")
     def on_node(self, node_config: Mapping[str, object]) -> tuple[ClientSettings, DisclosureBudget]:
@@ -47,6 +54,23 @@ class AppSettings(NamedTuple):
                 ledger = identity.ledger
         budget = DisclosureBudget(ledger, policy)
         return ClientSettings(policy, identity, budget.charge, budget.begin), budget
+
+
+class Membership(NamedTuple):
+    """The names in a node's federation file: each member's by its public key, and its own."""
+
+    names: Mapping[bytes, str]
+    own_name: str | None
+
+    @staticmethod
+    def on_node(node_config: Mapping[str, object]) -> "Membership":
+        """Has no names without a federation, or if its files are unusable."""
+        try:
+            federation, identity = _membership(_paths(node_config))
+        except ValueError:
+            return Membership({}, None)
+        names = {key: name for name, key in federation.members.items()}
+        return Membership(names, names[identity.public_key])
 
 
 def describe_membership(node_config: Mapping[str, object]) -> str:

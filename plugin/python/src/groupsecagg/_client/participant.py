@@ -210,4 +210,12 @@ def refuse(message: Message, error: ValueError) -> Message:
     _LOG.warning("Refused '%s': %s", kind, reason, extra={"refusal_code": refusal.code})
     if message.has_content() and (version := message_codec.version_of(message.content)):
         reason = version.refusal_prefix(refusal) + reason
-    return Message(Error(ErrorCode.MOD_FAILED_PRECONDITION, reason), reply_to=message)
+    return Message(Refused(reason, refusal.code), reply_to=message)
+
+
+class Refused(Error):
+    """An error reply that keeps its code for the audit log, since older versions send none."""
+
+    def __init__(self, reason: str, refusal_code: str) -> None:
+        super().__init__(ErrorCode.MOD_FAILED_PRECONDITION, reason)
+        self.refusal_code = refusal_code

@@ -11,7 +11,7 @@ from flwr.clientapp import ClientApp
 from .._core.privacy import Privacy
 from .._core.refusal import Refusal
 from .client_state import ClientState
-from .node_settings import AppSettings
+from .node_settings import AppSettings, Membership
 from .participant import Participant, refuse
 
 
@@ -39,6 +39,9 @@ class SecureClientApp(ClientApp):
         weighted_by_key: The only metric by which the server may weigh this client's replies. Its
             value leaves in the clear. By default the server may name any, but a client that hides
             its metrics shows only a count of examples, samples or tokens.
+        audit_log: The file that gets a line for each message, before its reply leaves. If the line
+            cannot be written, the client refuses. `groupsecagg-audit-log` in `--node-config`
+            overrides it. `groupsecagg audit-log FILE` summarises it.
     """
 
     def __init__(
@@ -50,6 +53,7 @@ class SecureClientApp(ClientApp):
         ledger: str | os.PathLike[str] | None = None,
         allow_two_clients: bool = False,
         weighted_by_key: str | None = None,
+        audit_log: str | os.PathLike[str] | None = None,
     ) -> None:
         _check(app)
         for name, flag in ("hide_metrics", hide_metrics), ("allow_two_clients", allow_two_clients):
@@ -62,11 +66,21 @@ class SecureClientApp(ClientApp):
         super().__init__()
         self._weighted_by_key = weighted_by_key
         self._app = app
-        file = None if ledger is None else os.path.abspath(os.path.expanduser(ledger))
-        self._settings = AppSettings(hide_metrics, privacy, file, allow_two_clients)
+        self._settings = AppSettings(
+            hide_metrics, privacy, _absolute(ledger), allow_two_clients, _absolute(audit_log)
+        )
 
     def __call__(self, message: Message, context: Context) -> Message:
         """Take a step of a secure round, or pass a message that is not for training to the app."""
+        if (audit_log := self._settings.audit_log_on(context.node_config)) is None:
+            return self._handle(message, context)
+        # A SuperNode starts a process for each message, so this is loaded only when needed.
+        from .audit_trail import AuditTrail
+
+        trail = AuditTrail(audit_log, Membership.on_node(context.node_config))
+        return trail.handle(message, context, self._handle)
+
+    def _handle(self, message: Message, context: Context) -> Message:
         try:
             settings, budget = self._settings.on_node(context.node_config)
         except ValueError as error:
@@ -103,6 +117,14 @@ class SecureClientApp(ClientApp):
 def check_node(app: SecureClientApp, node_config: Mapping[str, object]) -> None:
     """Raise the ValueError for which a node with this config would refuse every round."""
     app._settings.on_node(node_config)[1].verify()
+    if (audit_log := app._settings.audit_log_on(node_config)) is not None:
+        from .._audit import log_file
+
+        log_file.verify(audit_log)
+
+
+def _absolute(path: str | os.PathLike[str] | None) -> str | None:
+    return None if path is None else os.path.abspath(os.path.expanduser(path))
 
 
 def _check(app: object) -> None:

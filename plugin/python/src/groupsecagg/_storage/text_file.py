@@ -28,12 +28,15 @@ def read_text(file: Path) -> str:
         data = file.read_bytes()
     except OSError as e:
         raise ValueError(f"{file} cannot be read ({e.strerror}); check its owner") from e
-    encoding = next(name for start, name in _ENCODINGS.items() if re.match(start, data[:4].hex()))
     try:
-        return data.decode(encoding).lstrip("\ufeff")
+        return data.decode(encoding_of(data)).lstrip("\ufeff")
     except UnicodeDecodeError:
         # The cause holds the file's bytes, which may be a private key.
         raise ValueError(f"{file} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
+
+
+def encoding_of(data: bytes) -> str:
+    return next(name for start, name in _ENCODINGS.items() if re.match(start, data[:4].hex()))
 
 
 def printable(text: str) -> str:

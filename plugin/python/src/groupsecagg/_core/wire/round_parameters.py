@@ -7,7 +7,7 @@ from ..refusal import refusing, require
 from ..scheme import PAIRWISE
 from .packet import PacketReader
 
-_DESIGNS = ("compact", "paper", "coded", "pairwise")
+DESIGNS = ("compact", "paper", "coded", "pairwise")
 
 
 class RoundParameters(NamedTuple):
@@ -45,5 +45,5 @@ class RoundParameters(NamedTuple):
     def __str__(self) -> str:
         return (
             f"{self.clients} clients, {self.survivors} survivors, {self.colluders} colluders,"
-            f" {_DESIGNS[self.design]} design"
+            f" {DESIGNS[self.design]} design"
         )

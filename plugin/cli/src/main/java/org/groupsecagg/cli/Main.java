@@ -22,7 +22,8 @@ import picocli.CommandLine.Command;
       PadsCommand.class,
       IdentityCommand.class,
       FederationCommand.class,
-      LedgerCommand.class
+      LedgerCommand.class,
+      AuditLogCommand.class
     },
     exitCodeListHeading = "%nExit codes:%n",
     exitCodeList = {

@@ -18,6 +18,12 @@ class KeyCommandsTest {
   @TempDir Path root;
 
   @Test
+  void theAuditLogCommandPointsToThePythonPackage() {
+    Run.of("audit-log north.jsonl --delta 1e-6")
+        .fails(1, "pip install ./plugin/python && groupsecagg audit-log north.jsonl --delta 1e-6");
+  }
+
+  @Test
   void padsAreMadeExchangedAndCounted() throws IOException {
     for (int k = 0; k < 3; k++) {
       assertThat(

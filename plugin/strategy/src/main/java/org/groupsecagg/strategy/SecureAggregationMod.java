@@ -1,6 +1,8 @@
 package org.groupsecagg.strategy;
 
 import java.nio.file.Path;
+import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.Executor;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.Checks;
@@ -11,6 +13,7 @@ import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Handler;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.Mod;
+import org.groupsecagg.strategy.internal.audit.AuditTrail;
 import org.groupsecagg.strategy.internal.client.DisclosureBudget;
 import org.groupsecagg.strategy.internal.client.Participant;
 import org.groupsecagg.strategy.internal.model.WeightKey;
@@ -33,10 +36,10 @@ import org.jspecify.annotations.Nullable;
  */
 public final class SecureAggregationMod implements Mod {
 
-  private final Participant participant;
+  private final Mod client;
 
-  private SecureAggregationMod(Participant participant) {
-    this.participant = participant;
+  private SecureAggregationMod(Mod client) {
+    this.client = client;
   }
 
   /** Returns a mod that uses seeds, and trusts the server to follow the protocol. */
@@ -51,7 +54,7 @@ public final class SecureAggregationMod implements Mod {
 
   @Override
   public Message apply(Message message, Context context, Handler next) throws Exception {
-    return participant.handle(message, context, next);
+    return client.apply(message, context, next);
   }
 
   /** Settings of {@link SecureAggregationMod}. */
@@ -61,6 +64,7 @@ public final class SecureAggregationMod implements Mod {
     private @Nullable Pads pads;
     private @Nullable Privacy privacy;
     private @Nullable Path ledger;
+    private @Nullable Path auditLog;
     private @Nullable WeightKey weight;
     private boolean hideMetrics;
     private boolean allowTwoClients;
@@ -115,6 +119,16 @@ public final class SecureAggregationMod implements Mod {
     }
 
     /**
+     * Appends a line to this file for each message, before its reply leaves, and refuses if it
+     * cannot. A line says what the server asked and what left, and holds no value. Add this mod
+     * first, since the log cannot see what an earlier mod does to a reply.
+     */
+    public Builder auditLog(Path file) {
+      auditLog = file;
+      return this;
+    }
+
+    /**
      * Names the only metric by which the server may weigh this client's replies. Its value leaves
      * in the clear. By default the server may name any, but a client that hides its metrics shows
      * only a count of examples, samples or tokens.
@@ -142,7 +156,8 @@ public final class SecureAggregationMod implements Mod {
     /**
      * Returns the mod.
      *
-     * @throws IllegalArgumentException if the settings contradict each other or the federation
+     * @throws IllegalArgumentException if the settings contradict each other or the federation, or
+     *     the ledger or audit log cannot be used
      */
     public SecureAggregationMod build() {
       Policy policy = federation == null ? Policy.open(allowTwoClients) : federation.policy();
@@ -165,7 +180,20 @@ public final class SecureAggregationMod implements Mod {
               pads == null ? null : pads.store(),
               budget::charge, budget::begin,
               workers);
-      return new SecureAggregationMod(new Participant(settings, budget, weight));
+      if (auditLog == null) {
+        return new SecureAggregationMod(
+            new Participant(settings, budget, weight, (request, code) -> {})::handle);
+      }
+      AuditTrail trail =
+          new AuditTrail(
+              auditLog,
+              federation == null ? Map.of() : federation.members(),
+              Optional.ofNullable(identity).map(Identity::publicKey));
+      Participant participant = new Participant(settings, budget, weight, trail::noteRefusal);
+      return new SecureAggregationMod(
+          (message, context, app) ->
+              trail.handle(
+                  message, context, (request, its) -> participant.handle(request, its, app)));
     }
   }
 }

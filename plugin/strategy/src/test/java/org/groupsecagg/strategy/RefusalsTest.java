@@ -99,6 +99,9 @@ class RefusalsTest {
     assertThat(WireVersions.readRefusal(last.error().reason()).code())
         .as("the code that a server reads")
         .hasToString(code);
+    List<String> lines = Files.readAllLines(folder.resolve("audit.jsonl"));
+    assertThat(lines).hasSize(replies.size() + 1);
+    assertThat(lines.get(replies.size())).endsWith("\"code\":\"" + code + "\"}");
   }
 
   @Test
@@ -179,7 +182,7 @@ class RefusalsTest {
       }
       builder.ledger(folder.resolve("ledger"));
     }
-    return builder.build();
+    return builder.auditLog(folder.resolve("audit.jsonl")).build();
   }
 
   private Message send(ClientApp client, JsonObject sent) {

@@ -89,7 +89,7 @@ class ArchitectureTest {
     assertThat(
             CLASSES.stream()
                 .filter(resideInAPackage("org.groupsecagg.strategy.internal.(*)"))
-                .filter(type -> !type.getPackageName().endsWith(".storage"))
+                .filter(type -> !type.getPackageName().matches(".*\\.(storage|audit)"))
                 .flatMap(type -> type.getDirectDependenciesFromSelf().stream())
                 .map(dependency -> dependency.getTargetClass().getBaseComponentType())
                 .filter(resideInAPackage("org.groupsecagg.core.internal.."))
@@ -128,6 +128,18 @@ class ArchitectureTest {
     server.forEach(each -> forbid(each, client));
     forbid("strategy.internal.model", server);
     forbid("strategy.internal.storage", server);
+  }
+
+  /** The audit log decodes messages itself, and must have no way to a client's update or keys. */
+  @Test
+  void theAuditLogSeesOnlyMessages() {
+    forbid(
+        "strategy.internal.audit",
+        List.of(
+            "core.internal.client",
+            "core.internal.server",
+            "strategy.internal.client",
+            "strategy.internal.server"));
   }
 
   private static void forbid(String user, List<String> used) {

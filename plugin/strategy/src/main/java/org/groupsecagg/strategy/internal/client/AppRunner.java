@@ -119,7 +119,7 @@ final class AppRunner {
     }
     // The app chose to send this text, so it is passed on, unless metrics are hidden.
     if (reply.hasError()) {
-      throw new SecureAggregationException(reply.error().reason());
+      throw Checks.refusal(APP_FAILED, "%s", reply.error().reason());
     }
     return reply.content();
   }

@@ -11,6 +11,8 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Optional;
 import java.util.WeakHashMap;
+import java.util.function.BiConsumer;
+import org.groupsecagg.core.ErrorCode;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.client.Client;
@@ -47,16 +49,21 @@ public final class Participant {
   private final DisclosureBudget budget;
   private final @Nullable WeightKey agreedWeight;
   private final AppRunner runner;
+  private final BiConsumer<Message, ErrorCode> onRefusal;
 
   /** One mod may serve many nodes and runs, each of which has a context. */
   private final Map<Context, Client> clients = Collections.synchronizedMap(new WeakHashMap<>());
 
   public Participant(
-      ClientSettings settings, DisclosureBudget budget, @Nullable WeightKey agreedWeight) {
+      ClientSettings settings,
+      DisclosureBudget budget,
+      @Nullable WeightKey agreedWeight,
+      BiConsumer<Message, ErrorCode> onRefusal) {
     this.settings = settings;
     this.budget = budget;
     this.agreedWeight = agreedWeight;
     this.runner = new AppRunner(settings, budget);
+    this.onRefusal = onRefusal;
   }
 
   public Message handle(Message message, Context context, Handler app) throws Exception {
@@ -197,7 +204,8 @@ public final class Participant {
                     + " outside training"));
   }
 
-  private static Message refuse(Message message, SecureAggregationException refusal) {
+  private Message refuse(Message message, SecureAggregationException refusal) {
+    onRefusal.accept(message, refusal.code());
     LOG.warn(
         "Refused '{}' ({}): {}",
         Text.printable(message.metadata().messageType()),
