@@ -1,7 +1,5 @@
 package org.groupsecagg.cli;
 
-import static org.groupsecagg.core.ErrorCode.CLIPPED;
-
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -20,7 +18,6 @@ import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.privacy.Accountant;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.DType;
@@ -43,8 +40,8 @@ import picocli.CommandLine.Parameters;
         "Averages saved models with the real strategy and mod, and shows the error and the"
             + " traffic.")
 final class SimulateCommand extends Subcommand {
-  /** A range widens eightfold a round, so this many reach its limit. */
-  private static final int MOST_ROUNDS = 225;
+  /** Ranges settle within three or four rounds, unless a dropout prevents every refinement. */
+  private static final int MOST_ROUNDS = 8;
 
   @Parameters(
       arity = "1..*",
@@ -81,9 +78,7 @@ final class SimulateCommand extends Subcommand {
   @Option(
       names = "--range",
       paramLabel = "C",
-      description =
-          "Clips each change of a float to this size. Default: the round is repeated until the"
-              + " ranges fit the changes.")
+      description = "Clips each change of a float to this size. Default: nothing is clipped.")
   @Nullable Double range;
 
   @Option(names = "--strict", description = "Refuses if anything is clipped.")
@@ -117,7 +112,8 @@ final class SimulateCommand extends Subcommand {
   @Override
   void run() throws IOException {
     List<RoundReport> reports = new ArrayList<>();
-    SecureAggregation strategy = strategy(reports::add);
+    SecureAggregation.Builder server = strategy(reports::add);
+    SecureAggregation strategy = server.build();
     strategy.plan(files.size());
     Simulation simulation = simulation();
     ArrayRecord start = global == null ? simulation.zeros() : ArrayRecord.load(global);
@@ -125,21 +121,16 @@ final class SimulateCommand extends Subcommand {
     if (allowTwoClients) {
       mod.allowTwoClients();
     }
-    ArrayRecord mean;
-    RoundReport report;
-    do {
+    ArrayRecord mean = simulation.round(strategy, mod.build(), start).arrays();
+    while (needsAnother(reports, mean)) {
+      // A new server keeps the ranges, and does not set aside a client that drops out every time.
+      SecureAggregation next = server.build();
+      next.restore(strategy.state());
+      strategy = next;
       mean = simulation.round(strategy, mod.build(), start).arrays();
-      report = reports.get(reports.size() - 1);
-    } while (report.completed() && needsAnother(reports, mean) && reports.size() < MOST_ROUNDS);
-    List<String> tooWide = report.completed() ? tooWide(report, mean) : List.of();
-    Checks.require(
-        tooWide.isEmpty(),
-        CLIPPED,
-        "the changes in %s pass the widest range, %s; scale them down",
-        Text.printable(tooWide.toString()),
-        Scale.LARGEST_RANGE);
-
-    warnOf(reports);
+    }
+    RoundReport report = reports.get(reports.size() - 1);
+    warnOf(report);
     if (!report.completed()) {
       throw new SecureAggregationException(Flags.failure(report));
     }
@@ -147,21 +138,21 @@ final class SimulateCommand extends Subcommand {
     describe(simulation, mean, reports);
   }
 
-  /** The inputs are at hand, so the ranges may settle as they would over rounds of training. */
+  /**
+   * The inputs are at hand, so the ranges may settle as they would over rounds of training. That
+   * takes more than one round to start packing, or if a dropout prevents a refinement.
+   */
   private boolean needsAnother(List<RoundReport> reports, ArrayRecord mean) {
     RoundReport last = reports.get(reports.size() - 1);
-    return !tooWide(last, mean).isEmpty() || (range == null && !last.settled());
+    if (range == null) {
+      return !last.settled() && reports.size() < MOST_ROUNDS;
+    }
+    // A set range is for floats. That of integers widens until they fit.
+    return last.completed()
+        && last.clipped().keySet().stream().anyMatch(name -> !mean.get(name).dtype().isFloat());
   }
 
-  /** Returns the tensors that were clipped to a range that the user did not ask for. */
-  private List<String> tooWide(RoundReport report, ArrayRecord mean) {
-    return report.clipped().keySet().stream()
-        .filter(name -> range == null || !mean.get(name).dtype().isFloat())
-        .toList();
-  }
-
-  private void warnOf(List<RoundReport> reports) {
-    RoundReport report = reports.get(reports.size() - 1);
+  private void warnOf(RoundReport report) {
     report
         .dropouts()
         .forEach(
@@ -172,16 +163,11 @@ final class SimulateCommand extends Subcommand {
                     Text.printable(files.get(client.intValue()).toString()),
                     lost.exchange(),
                     lost.reason()));
-    if (reports.size() > 1 && !reports.get(0).clipped().isEmpty()) {
-      warn(
-          "%s passed the default range and would be clipped in a first round; the range widened,"
-              + " and this is round %d",
-          Text.printable(reports.get(0).clipped().keySet().toString()), reports.size());
-    }
+
     report.warnings().forEach(warning -> warn("%s", warning));
   }
 
-  private SecureAggregation strategy(Consumer<RoundReport> listener) {
+  private SecureAggregation.Builder strategy(Consumer<RoundReport> listener) {
     Checks.argument(files.size() >= 2, "a sum of one client hides nothing; give 3 or more models");
 
     SecureAggregation.Builder builder =
@@ -195,7 +181,7 @@ final class SimulateCommand extends Subcommand {
     if (strict) {
       builder.strict();
     }
-    return (allowTwoClients ? builder.allowTwoClients() : builder).build();
+    return allowTwoClients ? builder.allowTwoClients() : builder;
   }
 
   private Simulation simulation() throws IOException {
@@ -247,8 +233,13 @@ final class SimulateCommand extends Subcommand {
         report.survivors().size(),
         files.size(),
         mean.parameters());
-    if (reports.size() > 1 && report.settled()) {
-      row("rounds", "%d, until the ranges settled; the figures are of the last", reports.size());
+    if (reports.size() > 1) {
+      row("rounds", "%d, for the ranges to settle; the figures are of the last", reports.size());
+    }
+    if (report.refined()) {
+      row(
+          "refined",
+          "the sum was taken twice, and the traffic counts both; steady training takes it once");
     }
     Privacy privacy = noise.privacy(1);
     if (privacy == null) {
