@@ -104,7 +104,7 @@ class BadClientChaosTest {
           .isTrue();
     } else if (!changed.matches(".*num-examples.*masked")) {
       // A false count beside a masked update scales that update, which is poisoning.
-      assertThat(rig.error(done.arrays(), "w")).as(what).isLessThan(1e-6);
+      rig.assertWithinBound(done.arrays(), what);
     }
   }
 

@@ -48,7 +48,7 @@ class BadClientTest {
 
   private void assertRight(Result result) {
     assertThat(rig.report().failure()).isEmpty();
-    assertThat(rig.error(result.arrays(), "w")).isLessThan(1e-6);
+    rig.assertWithinBound(result.arrays(), "the last round");
   }
 
   @ParameterizedTest
@@ -74,6 +74,7 @@ class BadClientTest {
 
   @Test
   void aPauseDoublesEachTimeAndIsLogged() {
+    rig.keepLearning();
     rig.tamper(3, Exchange.UNMASK, WRONG_SYMBOL);
     List<String> log =
         Logs.warningsOf(
@@ -107,9 +108,10 @@ class BadClientTest {
   }
 
   @ParameterizedTest
-  @ValueSource(booleans = {false, true})
-  void sharesThatDoNotOpenCostOneRoundAndNameTheirSender(boolean old) {
-    IntStream.range(0, old ? 10 : 0).forEach(rig::firstVersion);
+  @ValueSource(ints = {1, 2, 3})
+  void sharesThatDoNotOpenCostOneRoundAndNameTheirSender(int version) {
+    IntStream.range(0, version < 3 ? 10 : 0)
+        .forEach(version == 1 ? rig::firstVersion : rig::secondVersion);
     rig.tamper(0, Exchange.MASK, spoilShares(9));
     Result result = rig.runInOrder(rig.builder, 3);
     assertRight(result);

@@ -142,10 +142,13 @@ class ChaosTest {
             .as("round %d", round)
             .isSubsetOf(delivered)
             .hasSizeGreaterThan(2);
-        assertThat(rig.error(model, "w"))
-            .as("round %d", round)
-            .isLessThanOrEqualTo(
-                noise ? 1e-3 : settings.contains("packed") ? report.errorBound() : 1e-6);
+        if (noise || settings.contains("packed")) {
+          assertThat(rig.error(model, "w"))
+              .as("round %d", round)
+              .isLessThanOrEqualTo(noise ? 1e-3 : report.errorBound());
+        } else {
+          rig.assertWithinBound(model, "round " + round);
+        }
         if (!noise) {
           double weights =
               report.survivors().stream().mapToDouble(k -> rig.examples.get(k.intValue())).sum();

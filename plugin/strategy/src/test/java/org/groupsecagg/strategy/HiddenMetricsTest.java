@@ -93,7 +93,8 @@ class HiddenMetricsTest {
     assertThat(List.of(result.trainMetrics().get(2), result.evaluateMetrics().get(2)))
         .as("the mean of the other four")
         .allSatisfy(found -> assertThat(found.getDouble("loss")).isEqualTo(0.25));
-    assertThat(rig.report().warnings()).singleElement().asString().contains("left out");
+    assertThat(rig.reports.get(0).warnings()).singleElement().asString().contains("left out");
+    assertThat(rig.report().warnings()).contains(rig.reports.get(0).warnings().get(0));
   }
 
   @Test
@@ -190,7 +191,8 @@ class HiddenMetricsTest {
         .hasSize(6)
         .containsOnly(
             new MessageError(
-                MessageError.MOD_FAILED_PRECONDITION, "the app failed; see the client's log"));
+                MessageError.MOD_FAILED_PRECONDITION,
+                "[groupsecagg/3 app-failed] the app failed; see the client's log"));
   }
 
   @Test

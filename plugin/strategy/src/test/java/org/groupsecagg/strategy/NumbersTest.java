@@ -80,6 +80,7 @@ class NumbersTest {
 
   @Test
   void clippingIsReportedAndTheRangeWidensEvenAcrossARestart(@TempDir Path checkpoints) {
+    rig.secondVersion(0);
     rig.global = rig.global.with("bias", Array.of(0, 0));
     rig.models.replaceAll(model -> model.with("bias", Array.of(1, 50)));
     Result first = rig.run(RunOptions.builder(1).checkpoints(checkpoints).build());
@@ -96,9 +97,12 @@ class NumbersTest {
   }
 
   @Test
-  void aHugeValueThatSwampsItsTensorIsWarnedOf() {
+  void aHugeValueThatSwampsItsTensorIsRefinedOrWarnedOf() {
     rig.global = rig.global.with("mask", Array.of(-1e9f, 0));
     rig.models.replaceAll(model -> model.with("mask", Array.of(-1e9f, 0.5f)));
+    assertThat(rig.error(rig.run(1).arrays(), "mask")).isLessThan(1e-6);
+    assertThat(rig.report().warnings()).isEmpty();
+    rig.secondVersion(0);
     rig.run(1);
     assertThat(rig.report().warnings())
         .singleElement()
@@ -121,6 +125,8 @@ class NumbersTest {
     rig.assertAverageWithout(1);
     assertThat(rig.reason(1)).contains("'w'", "NaN or infinity");
     rig.global = Rig.model(values);
+    // Only a sum that can be refined can replace an infinity.
+    rig.builder.range(8);
     rig.assertSkipped("global model", Double.isNaN(bad) ? "NaN" : "not finite");
   }
 

@@ -254,10 +254,19 @@ class OneExchangeTest {
     assertThat(rig.report().warnings()).anyMatch(warning -> warning.contains("maxWeight"));
   }
 
-  @Test
-  void aCompleteSumThatIsTooCoarseIsNotTrainedAgainAtOnce() {
+  /**
+   * Half of the field is unused: with a set range it is kept for growing counts, and else the
+   * counts halve.
+   */
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void aCompleteSumThatIsTooCoarseIsNotTrainedAgainAtOnce(boolean setRange) {
     rig.builder.tolerance(5e-8);
+    if (setRange) {
+      rig.builder.range(8);
+    }
     round();
+    rig.examples.replaceAll(count -> setRange ? count : count / 2);
     sent.clear();
     List<Message> requests = strategy.configureTrain(2, model, ConfigRecord.empty(), grid);
     strategy.aggregateTrain(2, grid.sendAndReceive(requests, Duration.ofMillis(1)));

@@ -104,6 +104,7 @@ class OwnStrategyTest {
 
   @Test
   void filteringOrReweighingIsWarnedOfOnce() {
+    rig.keepLearning();
     UnaryOperator<Message> uniform =
         m -> Message.of(m.metadata(), RecordDict.trained(m.content().arrays(), 1));
     for (Strategy strategy :
@@ -119,6 +120,7 @@ class OwnStrategyTest {
 
   @Test
   void aMeanOfItsOwnIsWarnedOfOnce() {
+    rig.keepLearning();
     Strategy first =
         new Delegate() {
           @Override
@@ -134,19 +136,21 @@ class OwnStrategyTest {
 
   @Test
   void aHealthyRunIsQuietAndSaysWhatItDid() {
-    // The first round's range is too wide for this tensor, which is a trifle beside the other.
+    // The first round's range is too wide for this tensor.
     rig.global = rig.global.with("bias", Array.of(DType.FLOAT64, 0, 0));
     rig.models.replaceAll(model -> model.with("bias", Array.of(DType.FLOAT64, 1e-8, 2e-8)));
     List<String> log =
         Logs.of(() -> run(treating(all -> all.stream().filter(m -> !m.hasError()).toList()), 1));
     assertThat(log).noneMatch(line -> line.contains("WARN"));
     assertThat(String.join("\n", log))
-        .contains("1 of 1 rounds completed", "at least 3; colluders: 1; design:", "tensor 'bias'");
+        .contains(
+            "1 of 1 rounds completed", "at least 3; colluders: 1; design:", "taken a second time");
     assertThat(rig.report().exchanges())
         .allMatch(cost -> cost.time().toNanos() > 0 && cost.bytesSent() > 0)
         .extracting(RoundReport.ExchangeCost::exchange)
-        .containsExactly(Exchange.TRAIN, Exchange.MASK, Exchange.UNMASK);
-    assertThat(rig.report().exchanges().get(1).bytesReceived()).isBetween(5 * 4 * 22L, 5000L);
+        .containsExactly(Exchange.TRAIN, Exchange.MASK, Exchange.UNMASK, Exchange.REFINE);
+    assertThat(rig.report().exchanges().get(1).bytesReceived())
+        .isBetween(5 * 4 * (22L + 2 * 256), 15_000L);
   }
 
   @Test

@@ -28,14 +28,19 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
-/** Ranges follow the updates, and say so where they cannot. */
+/**
+ * With a client of 0.2.0 no sum can be refined. Ranges then follow the updates, and say so where
+ * they cannot.
+ */
 class RangesTest {
   private final Random random = new Random(1);
   private final Rig rig = new Rig(5, 0);
 
   /** Runs a round for each size, from zeros, and returns each round's relative L2 error. */
   private List<Double> errors(Rig rig, double... sizes) {
+    rig.secondVersion(0);
     SecureAggregation strategy = rig.builder.build();
     ArrayRecord zeros = Rig.model(new double[501]);
     List<Double> errors = new ArrayList<>();
@@ -125,9 +130,13 @@ class RangesTest {
   }
 
   /** With two honest clients, the exact mean size and the sum would give both values. */
-  @Test
-  void theServerLearnsOnlyARoughSizeOfTheChanges() {
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void theServerLearnsOnlyARoughSizeOfTheChanges(boolean older) {
     Rig three = new Rig(3, 1);
+    if (older) {
+      three.secondVersion(0);
+    }
     three.models.replaceAll(old -> Rig.model(1));
     DoubleSummaryStatistics sizes = new DoubleSummaryStatistics();
     for (int run = 0; run < 40; run++) {
@@ -144,6 +153,7 @@ class RangesTest {
   @Test
   void aNarrowRangeOutlivesARestart(@TempDir Path folder) {
     Rig small = new Rig(5, 3);
+    small.secondVersion(0);
     small.models.replaceAll(old -> Rig.model(1e-12, 2e-12, 3e-12));
     small.run(RunOptions.builder(1).checkpoints(folder).build());
     small.run(RunOptions.builder(2).checkpoints(folder).build());
@@ -165,8 +175,12 @@ class RangesTest {
     assertThat(errors(rig, 0.01, 0.1).get(1)).isLessThan(1e-4);
   }
 
-  @Test
-  void variancesThatFallToZeroAreNotNegative() {
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void variancesThatFallToZeroAreNotNegative(boolean older) {
+    if (older) {
+      rig.secondVersion(0);
+    }
     double[] dead = new double[512];
     dead[0] = 5739;
     rig.global = Rig.model(Arrays.stream(dead).map(v -> Math.max(v, 1)).toArray());

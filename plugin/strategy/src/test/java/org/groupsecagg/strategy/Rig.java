@@ -1,6 +1,5 @@
 package org.groupsecagg.strategy;
 
-import java.util.Set;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -16,6 +15,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Random;
+import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.BiConsumer;
 import java.util.function.Function;
@@ -81,6 +81,20 @@ final class Rig {
   void everyClient(UnaryOperator<SecureAggregationMod.Builder> change) {
     IntFunction<SecureAggregationMod.Builder> before = clientSettings;
     clientSettings = k -> change.apply(before.apply(k));
+  }
+
+  /**
+   * Makes the clients' models grow each round. Fixed ones cancel to nothing, which is warned of.
+   */
+  void keepLearning() {
+    replies =
+        k ->
+            RecordDict.trained(
+                model(
+                    Arrays.stream(models.get(k).get("w").toDoubles())
+                        .map(value -> value * (1 + reports.size()))
+                        .toArray()),
+                examples.get(k));
   }
 
   /** Makes and exchanges pads, gives each client its own, and returns them. */
@@ -247,6 +261,16 @@ final class Rig {
       Arrays.setAll(difference, i -> difference[i] - values[i] * examples.get((int) k) / total);
     }
     return Arrays.stream(difference).map(Math::abs).max().orElse(0);
+  }
+
+  /**
+   * Checks that the last round gave its survivors' average, within a bound that it states and that
+   * is small. A later round's range has room for updates to grow, so the bound may pass that of a
+   * first round.
+   */
+  void assertWithinBound(ArrayRecord average, String what) {
+    assertThat(error(average, "w")).as(what).isLessThanOrEqualTo(report().errorBound());
+    assertThat(report().errorBound()).as(what).isLessThan(1e-4);
   }
 
   String reason(long client) {

@@ -77,10 +77,18 @@ class SettingsTest {
   })
   void payloadsHaveThePapersRates(Design design, int clients, int survivors, int colluders) {
     int pieces = survivors - colluders;
-    Rig rig =
-        new Rig(
-            clients,
-            1200 * pieces - 18); // The clip count, largest change and checksum are the rest.
+    // Beside the values are two measurements, the void mark and the checksum.
+    assertRates(new Rig(clients, 1200 * pieces - 2 * 128 - 3), design, survivors, colluders);
+    // In version 2 they are the clip count, the largest change and the checksum.
+    Rig old = new Rig(clients, 1200 * pieces - 18);
+    old.secondVersion(0);
+    assertRates(old, design, survivors, colluders);
+    assertThat(old.builder.build().plan(clients).uploadBytes(1200 * pieces - 18))
+        .isEqualTo(4L * 1200 * (pieces + 1));
+  }
+
+  private static void assertRates(Rig rig, Design design, int survivors, int colluders) {
+    int pieces = survivors - colluders;
     rig.builder.design(design).survivors(survivors).colluders(colluders);
     rig.drops.put(1L, Exchange.MASK);
     rig.assertAverageWithout(1);
@@ -88,8 +96,6 @@ class SettingsTest {
         .containsOnly(1200 * pieces);
     assertThat(rig.sent(Exchange.UNMASK).stream().map(reply -> Rig.symbols(reply).length))
         .containsOnly(1200);
-    assertThat(rig.builder.build().plan(clients).uploadBytes(1200 * pieces - 18))
-        .isEqualTo(4L * 1200 * (pieces + 1));
   }
 
   @Test

@@ -9,7 +9,7 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
+import org.junit.jupiter.params.provider.CsvSource;
 
 /** Rounds in which some client speaks only version 1. */
 class VersionsTest {
@@ -29,9 +29,12 @@ class VersionsTest {
   }
 
   @ParameterizedTest
-  @ValueSource(strings = {"packed", "coded", "hidden"})
-  void aSettingThatNeedsVersionTwoDropsItAndNamesTheRelease(String setting) {
+  @CsvSource({"packed, 2", "coded, 2", "hidden, 2", "packed, 3", "coded, 3", "hidden, 3"})
+  void aSettingThatNeedsVersionTwoDropsItAndNamesTheRelease(String setting, int ofTheRest) {
     rig.firstVersion(4);
+    if (ofTheRest == 2) {
+      rig.secondVersion(0);
+    }
     switch (setting) {
       case "packed" -> rig.builder.packed();
       case "coded" -> rig.builder.design(Design.CODED);
@@ -44,7 +47,7 @@ class VersionsTest {
     }
     rig.assertAverageWithout(4);
     assertThat(rig.reason(4)).contains("0.2.0");
-    assertThat(rig.sent(Exchange.MASK)).hasSize(5).allMatch(masked -> version(masked) == 2);
+    assertThat(rig.sent(Exchange.MASK)).hasSize(5).allMatch(masked -> version(masked) == ofTheRest);
   }
 
   @Test

@@ -67,6 +67,11 @@ public record Average(
     }
   }
 
+  /** Returns a bound on the error of a tensor's averaged values. One that becomes 0 moves as far again. */
+  public double valueErrorBound(int tensor) {
+    return (layout.refinable() ? 2 : 1) * tensors.get(tensor).errorBound();
+  }
+
   /** Returns this average with the tensors at these indices taken from a second sum. */
   public Average refinedBy(Average second, List<Integer> indices) {
     int[] places = new int[tensors.size()];

@@ -106,6 +106,10 @@ final class Candidate {
   }
 
   private SecureAggregationException misfit(Map<WireVersion, KeyAnnouncement> offered) {
+    // This comes first, since a client's pads also decide which versions it offers.
+    if (offered.values().stream().noneMatch(its -> its.keySource().equals(usual.keySource()))) {
+      return Checks.refusal(KEYS_MISMATCH, "its keys do not fit the others'; all clients must use seeds, or all the same set of pads");
+    }
     KeyAnnouncement its = offered.get(version);
     if (its == null) {
       return WireVersions.BY_AGE.compare(offered.keySet().iterator().next(), version) < 0
@@ -115,15 +119,7 @@ final class Candidate {
               "its reply or its settings need version 2 of the protocol, and most clients speak"
                   + " only version 1; upgrade them to GroupSecAgg 0.2.0 or later");
     }
-    return its.keySource().equals(usual.keySource())
-        ? Checks.refusal(
-            SCHEMA_MISMATCH,
-            "%s; use the same architecture everywhere",
-            its.schema().difference(usual.schema()))
-        : Checks.refusal(
-            KEYS_MISMATCH,
-            "its keys do not fit the others'; all clients must use seeds, or all the same set of"
-                + " pads");
+    return Checks.refusal(SCHEMA_MISMATCH, "%s; use the same architecture everywhere", its.schema().difference(usual.schema()));
   }
 
   /** Leaves out each client that would cost the others the round, and starts it with the rest. */

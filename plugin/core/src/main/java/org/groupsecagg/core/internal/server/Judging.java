@@ -99,7 +99,7 @@ public final class Judging {
     }
     for (int i = 0; i < average.tensors().size(); i++) {
       if (!average.schema().tensors().get(i).integral()) {
-        findings.errorBound = Math.max(findings.errorBound, average.tensors().get(i).errorBound());
+        findings.errorBound = Math.max(findings.errorBound, average.valueErrorBound(i));
       }
     }
     warnings().ofLostNumbers(average, server.options.fractions() && !keepsFractions());

@@ -138,9 +138,9 @@ public final class Version3 extends Version2 {
             .filter(known -> known.toString().equals(found.group(1)))
             .findFirst()
             .orElse(UNKNOWN);
-    OptionalDouble number =
-        found.group(2) == null
-            ? OptionalDouble.empty()
+    // The index of a bad share's sender, and an unknown version, are only in the text.
+    Refusal worded = RefusalTexts.read(found.group(3));
+    OptionalDouble number = found.group(2) == null ? (worded.code() == code ? worded.number() : OptionalDouble.empty())
             : OptionalDouble.of(Double.parseDouble(found.group(2)));
     return Optional.of(new Refusal(code, number, found.group(3)));
   }
