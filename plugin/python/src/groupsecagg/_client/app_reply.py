@@ -96,6 +96,10 @@ class AppReply(NamedTuple):
         metrics = _metrics(reply, counted, start.weighted_by) if hide else {}
         clear = _count_alone(start, counted, examples) if hide else without_arrays(reply)
         hidden = _measure(start, schemas(tensors), changes, examples, metrics)
+        for name, dtype, _ in hidden.schema.tensors:
+            if hidden.largest(name) > (limit := measurement.of(dtype).limit):
+                cause = f"changes by more than {limit:.1e}, which is too large to measure"
+                raise _unusable(name, cause, examples)
         hidden.is_whole_model = start.only_record is not None and hidden.schema.fills(start.schema)
         return AppReply(hidden, clear, _main_record(start, reply))
 
@@ -134,19 +138,20 @@ def _measure(
 ) -> Hidden:
     dtypes = [tensor.dtype for tensor in tensors]
     hidden = Hidden(examples, changes, dtypes, metrics, False, start.federated, start.digest)
-    for name, dtype, _ in hidden.schema.tensors:
+    for name, _, _ in hidden.schema.tensors:
         changes[name] = Change.measured(changes[name].base, changes[name].after)
-        largest, limit = hidden.largest(name), measurement.of(dtype).limit
-        if not largest <= limit:
-            too_large = f"changes by more than {limit:.1e}, which is too large to measure"
-            cause = too_large if math.isfinite(largest) else "holds NaN or infinity"
-            # The count lets the server say how much of the data its average lacks.
-            reason = (
-                f"tensor '{name}' {cause}; lower the learning rate or check the data (it has"
-                f" {examples:.15g} examples)"
-            )
-            raise Refusal("unusable-update", reason, examples)
+        if not math.isfinite(hidden.largest(name)):
+            raise _unusable(name, "holds NaN or infinity", examples)
     return hidden
+
+
+def _unusable(tensor: Name, cause: str, examples: float) -> Refusal:
+    """The count lets the server say how much of the data its average lacks."""
+    reason = (
+        f"tensor '{tensor}' {cause}; lower the learning rate or check the data (it has"
+        f" {examples:.15g} examples)"
+    )
+    return Refusal("unusable-update", reason, examples)
 
 
 def without_arrays(reply: RecordDict) -> RecordDict:

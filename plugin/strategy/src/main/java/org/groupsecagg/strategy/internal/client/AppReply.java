@@ -74,9 +74,12 @@ public final class AppReply implements Contribution {
                             : new UpdateSchema.Metric(e.getKey(), false, 1))
                 .toList());
     boolean integersToo = settings.policy().isStrictFederation();
-    return new AppReply(
-            global, schema, examples, clear, mainRecord(global, reply), metrics, integersToo)
-        .measure(arrays, settings.workers());
+    AppReply measured =
+        new AppReply(
+                global, schema, examples, clear, mainRecord(global, reply), metrics, integersToo)
+            .measure(arrays, settings.workers());
+    schema.tensors().forEach(measured::checkMeasurable);
+    return measured;
   }
 
   /**
@@ -173,24 +176,30 @@ public final class AppReply implements Contribution {
     List<Change.Sizes> sizes = schema.sizes().measure(workers,
         chunk -> Change.measure(bases.get(chunk.tensor()), after.apply(chunk.tensor()), chunk), Change.Sizes.NONE, Change.Sizes::and);
     for (int i = 0; i < tensors.size(); i++) {
-      checkMeasurable(tensors.get(i), sizes.get(i).change());
+      if (!Double.isFinite(sizes.get(i).change())) {
+        throw unusable(tensors.get(i), "holds NaN or infinity");
+      }
       changes.put(tensors.get(i).name(), new Change(bases.get(i), after.apply(i), sizes.get(i), spreadsIntegers));
     }
     return this;
   }
 
-  private void checkMeasurable(UpdateSchema.Tensor tensor, double largestChange) {
+  /** A round with noise measures nothing and clips any finite change, so it does not ask this. */
+  private void checkMeasurable(UpdateSchema.Tensor tensor) {
     double limit = Measurement.of(tensor).limit();
-    if (!(largestChange <= limit)) {
-      String cause = Double.isFinite(largestChange)
-          ? Checks.text("changes by more than %.1e, which is too large to measure", limit)
-          : "holds NaN or infinity";
-      // The count lets the server say how much of the data its average lacks.
-      throw new IllegalArgumentException(
-          Checks.text("%s; lower the learning rate or check the data (it has %s examples)",
-              Text.printable("tensor '" + tensor.name() + "' " + cause),
-              BigDecimal.valueOf(examples).stripTrailingZeros().toPlainString()));
+    if (tensor(tensor.name()).largestChange() > limit) {
+      throw unusable(
+          tensor, Checks.text("changes by more than %.1e, which is too large to measure", limit));
     }
+  }
+
+  /** The count lets the server say how much of the data its average lacks. */
+  private IllegalArgumentException unusable(UpdateSchema.Tensor tensor, String cause) {
+    return new IllegalArgumentException(
+        Checks.text(
+            "%s; lower the learning rate or check the data (it has %s examples)",
+            Text.printable("tensor '" + tensor.name() + "' " + cause),
+            BigDecimal.valueOf(examples).stripTrailingZeros().toPlainString()));
   }
 
   /** Returns the records that are sent in the clear. */
