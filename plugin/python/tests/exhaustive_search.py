@@ -29,8 +29,10 @@ from groupsecagg._client.global_model import GlobalModel
 from groupsecagg._core import keys
 from groupsecagg._core.client import ticket
 from groupsecagg._core.client.client import Client
+from groupsecagg._core.client.client_settings import ClientSettings
+from groupsecagg._core.client.idle import Idle
 from groupsecagg._core.client.keys_ahead import KeysAhead
-from groupsecagg._core.client.states import ClientSettings, Idle, Trained
+from groupsecagg._core.client.trained import Trained
 from groupsecagg._core.field import Q
 from groupsecagg._core.policy.policy import Policy
 from groupsecagg._core.refusal import Refusal
@@ -152,7 +154,7 @@ class Search:
                 policy, members=members, min_colluders=colluders, confirm_survivors=True
             )
         self.settings = [
-            ClientSettings(policy, i if federation else None, print) for i in identities
+            ClientSettings(policy, i if federation else None, print, print) for i in identities
         ]
         request = message("train", {"arrays": record({"w": np.zeros(VALUES, "f4")})})
         model, self.updates = GlobalModel(request, True, "num-examples"), []
@@ -215,7 +217,7 @@ class Search:
         settings, packet = self.settings[k], Packet(request.header)
         if request.kind != Kind.INVITE:
             return client.respond(settings, request.kind, packet)[0]
-        invited = client.accept(settings.policy, packet, training=True, with_mask=False)
+        invited = client.accept(settings.policy, [packet], training=True, with_mask=False)
         return client.announce(settings, invited, self.updates[k])[-1]
 
     def _step(self, name, unspent, request):

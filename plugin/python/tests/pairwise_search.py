@@ -38,7 +38,7 @@ class PairwiseSearch(Search):
 
     def _watch(self, patch):
         super()._watch(patch)
-        agree, mask = keys.pair_seeds, pairwise.mask
+        agree, mask = keys.Agreements, pairwise.mask
 
         def watched_agree(secret, *arguments):
             self.used.append(secret)
@@ -48,7 +48,7 @@ class PairwiseSearch(Search):
             self.masking = vector.copy(), seeds
             mask(owner, seeds, vector)
 
-        patch.setattr(keys, "pair_seeds", watched_agree)
+        patch.setattr(keys, "Agreements", watched_agree)
         patch.setattr(pairwise, "mask", watched_mask)
 
     def _train(self):
@@ -114,7 +114,7 @@ class PairwiseSearch(Search):
         if not request.invitation:
             return super()._send(k, client, request)
         settings, mask = self.settings[k], Packet(request.header)
-        invited = client.accept(settings.policy, Packet(request.invitation), True, with_mask=True)
+        invited = client.accept(settings.policy, [Packet(request.invitation)], True, with_mask=True)
         return client.mask_at_once(settings, invited, self.updates[k], mask).packet
 
     def _remember(self, reply, request, packet):

@@ -12,7 +12,7 @@ from pathlib import Path
 import google_crc32c
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
-from scripted_server import CAPABILITIES, TYPES, Member, blob, items, tensor, u32
+from scripted_server import CAPABILITIES, TYPES, Member, blob, items, refinement, tensor, u32
 
 FILE = Path(__file__).parents[3] / "docs/refusals.json"
 OWN = "{member}"
@@ -21,13 +21,15 @@ ABOUT = [
     "Messages that a client must refuse, for each check of checks.md. Written by"
     " plugin/python/tests/refusal_vectors.py.",
     "For each vector, start a new client and send it the messages in order. It must accept all but"
-    " the last, and refuse the last with the code, and with a reason that contains the text.",
+    " the last, and refuse the last with the code, and with a reason that contains the text. A"
+    " message with 'refused' must be refused too, with that code.",
     "client.federation: the version and policy of its federation file. The members are the"
     " identities, of which the client has the first.",
     "client.hideMetrics, and client.privacy with the keys of a federation file: its own settings."
     " client.ledger: what its ledger holds at the start.",
     "A message has a type, an empty group id, and the ArrayRecord 'arrays' with the float32 tensor"
-    " w = [0, 0]. header is its ConfigRecord 'groupsecagg', and config its ConfigRecord 'config'.",
+    " w = [0, 0], or [Infinity, 0] if the message is 'infinite'. header is its ConfigRecord"
+    " 'groupsecagg', and config its ConfigRecord 'config'.",
     "The header's packet, packet-2, packet-3 and mask are hex, without the CRC. Append it, and if"
     " the message is 'damaged', append its complement. All other entries are text.",
     "If the last message is of version 3, the reason starts with '[groupsecagg/3 CODE] '.",
@@ -61,7 +63,7 @@ def invitation(number=1, *, newest=2, later=False, noise=None, task="train", **e
         fields = u32(noise is not None, later) + noise_field(noise) + items([])
         header["packet-2"] = (start(0, 2, number) + fields).hex()
     if newest == 3:
-        fields = u32(1, later) + noise_field(noise) + items([]) + items(map(blob, CAPABILITIES))
+        fields = u32(3, later) + noise_field(noise) + items(map(blob, CAPABILITIES))
         header["packet"] = header["packet-2"] = start(0, 3, number).hex()
         header["packet-3"] = (start(0, 3, number) + fields).hex()
     if noise is not None:
@@ -83,8 +85,7 @@ def peer(k, *, signed=False, identity=None, version=2, **changes):
     )
 
 
-def digest(version, federated):
-    values = bytes(8)
+def digest(version, federated, values=bytes(8)):
     quick = version >= 2 and not federated
     fields = [b"1", b"w", b"float32 2"]
     fields.append(u32(google_crc32c.value(values)) if quick else sha256(values).digest())
@@ -110,6 +111,9 @@ def mask(
     metrics=(),
     noise=None,
     deadline=0,
+    packed=False,
+    refinable=False,
+    flagged=False,
 ):
     """Return a mask request that is honest but for the arguments. `sizes` are K, U and T."""
     cohort = {k: peer(k, signed=federated, version=version, ahead=ahead) for k in range(sizes[0])}
@@ -125,8 +129,9 @@ def mask(
     if version >= 2:
         after += items([tensor(name, "float32", 2)])
         after += items(blob(b"") + blob(metric.encode()) + u32(0, 1) for metric in metrics)
-        after += items(u32(0) for _ in ranges) + noise_field(noise)
+        after += items(u32(packed) for _ in ranges) + noise_field(noise)
     if version == 3:
+        after += u32(1) + u32(False, flagged) * len(ranges) if refinable else u32(0)
         after += struct.pack("<Q", deadline)
     return step(2, before.hex() + "".join(members) + after.hex())
 
@@ -147,6 +152,11 @@ def unmask(survivors, share=bytes(48), version=2):
     shares = items(blob(share if k else b"") for k in survivors)
     signatures = items(blob(b"") for _ in survivors)
     return step(6, (start(6, version) + items(map(u32, survivors)) + shares + signatures).hex())
+
+
+def refine(survivors=(0, 1, 2, 3), *, number=1, tensors=(0,), limit=1.0, deadline=0):
+    scales = [(index, limit, False, False) for index in tensors]
+    return step(8, (start(8, 3, number) + refinement(survivors, scales, False, deadline)).hex())
 
 
 def packet(message):
@@ -285,6 +295,47 @@ def of_the_pairwise_design():
     yield vector(41, "deadline has passed", *announced, at_once(deadline=1))
 
 
+def of_a_refinement():
+    invited = invitation(newest=3)
+    summed = invited, pairwise(refinable=True)
+    member = invited, pairwise(refinable=True, federated=True)
+
+    yield vector(1, "where the limit is", *summed, refine(tensors=[1]))
+    yield vector(1, "where the limit is", *summed, refine(tensors=[0, 0]))
+    yield vector(1, "cut off or damaged", *summed, step(8, packet(refine())[:-16]))
+    yield vector(3, "belongs to another round", *summed, refine(number=2))
+    yield vector(5, "holds no update", *summed, refine(), refine())
+    yield vector(5, "holds no update", invited, pairwise(), refine())
+    short = refine([0, 1, 2]) | {"refused": "bad-survivors"}
+    yield vector(5, "holds no update", *summed, short, refine())
+    yield vector(6, "a second or early", invited, refine())
+    yield vector(6, "a second or early", invited, mask(version=3, refinable=True), refine())
+    yield vector(6, "a second or early", *summed, pairwise(refinable=True))
+
+    infinite = digest(3, True, struct.pack("<2f", float("inf"), 0))
+    replacing = pairwise(federated=True, model=infinite) | {"refused": "unusable-update"}
+    rounds = invited | {"infinite": True}, replacing, invitation(2, newest=3)
+    failed = MEMBER | {"ledger": {"failures": 2, "rho": 0}}
+    yield vector(17, "has stopped after 3", *rounds, client=failed)
+
+    noisy = invitation(newest=3, noise=(1, 2)), pairwise(refinable=True, ranges=[], noise=(1, 2))
+    yield vector(19, "no sum is refined", *noisy)
+    on_pads = mask(version=3, refinable=True, pad_set=bytes(32))
+    yield vector(19, "no sum is refined", invited, on_pads)
+    lax = {"federation": {"version": 1, "policy": POLICY}}
+    yield vector(19, "no sum is refined", *member, client=lax)
+    yield vector(19, "has a deadline", invited, mask(version=3, deadline=2**62))
+    both = pairwise(refinable=True, flagged=True, packed=True)
+    yield vector(19, "with flags cannot be packed", invited, both)
+    for limit in 0.0, float("inf"), float("nan"):
+        yield vector(19, "needs a range", *summed, refine(limit=limit))
+    yield vector(25, "a range of at least", *member, refine(limit=1e-9), client=MEMBER)
+    yield vector(41, "deadline has passed", *summed, refine(deadline=1))
+    for survivors in [0, 1, 2], [1, 0, 2, 3], [0, 1, 2, 3, 4], []:
+        yield vector(42, "was summed with", *summed, refine(survivors))
+    yield vector(42, "was summed with", *member, refine([0, 1, 2]), client=MEMBER)
+
+
 # The code of each check, from the first.
 CODES = """
     malformed-message unknown-version stale-message repeated-round no-update repeated-step
@@ -295,7 +346,7 @@ CODES = """
     no-identity range-too-narrow different-request bad-cohort not-a-member bad-signature
     not-in-cohort keys-mismatch noise-changed schema-mismatch mixed-metrics count-grew weak-key
     bad-survivors overweight not-confirmed bad-share
-    deadline-passed
+    deadline-passed bad-survivors
 """.split()  # noqa: SIM905
 
 
@@ -315,9 +366,10 @@ def text():
         *of_a_mask_request(),
         *of_a_list_of_survivors(),
         *of_the_pairwise_design(),
+        *of_a_refinement(),
     ]
     vectors = [{"check": v["check"], "code": CODES[v["check"] - 1]} | v for v in found]
-    content = {"version": 1, "about": ABOUT, "identities": identities, "vectors": vectors}
+    content = {"version": 2, "about": ABOUT, "identities": identities, "vectors": vectors}
     return json.dumps(content, indent=1) + "\n"
 
 

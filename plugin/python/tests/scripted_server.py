@@ -12,9 +12,14 @@ from flwr.app import ConfigRecord
 from groupsecagg._core.wire.packet import Packet
 
 MODEL = {"w": np.linspace(-1, 1, 40, dtype="f4")}
-TYPES = {2: "train.groupsecagg_mask", 4: "train.groupsecagg_confirm", 6: "train.groupsecagg_unmask"}
+TYPES = {
+    2: "train.groupsecagg_mask",
+    4: "train.groupsecagg_confirm",
+    6: "train.groupsecagg_unmask",
+    8: "train.groupsecagg_refine",
+}
 ENTRIES = {1: "packet", 2: "packet-2", 3: "packet-3"}
-CAPABILITIES = [b"pairwise", b"of a later release"]
+CAPABILITIES = [b"pairwise", b"refinement", b"of a later release"]
 
 
 class Refused(Exception):
@@ -78,6 +83,12 @@ def tensor(name, dtype, *shape):
     return blob(b"") + blob(name.encode()) + blob(dtype.encode()) + items(map(u32, shape))
 
 
+def refinement(survivors, scales, with_metrics=False, deadline=0):
+    """Return the fields of a refine request. A scale is an index, a range and two flags."""
+    fields = items(map(u32, survivors)) + items(struct.pack("<IdII", *scale) for scale in scales)
+    return fields + struct.pack("<IQ", with_metrics, deadline)
+
+
 def moved(model):
     return {"w": model["w"] + np.float32(0.25)}
 
@@ -96,6 +107,7 @@ class ScriptedServer:
         self.tensors, self.metrics = [tensor("w", "float32", 40)], []
         self.pad_set = b""
         self.later, self.deadline = False, 0
+        self.refinable, self.from_zero, self.flagged = False, False, False
         self.noise, self.proposed = None, {}
         self.model = MODEL
         self.run, self.round = os.urandom(16), 0
@@ -127,8 +139,8 @@ class ScriptedServer:
 
     def invitation(self, model=None, category="train", **entries):
         header = {"packet": self.packet(0, version=1), "message-type": category}
-        if self.version >= 2:
-            fields = u32(self.version == 3, self.later) + self._noise()
+        if self.version == 2:
+            fields = u32(False, self.later) + self._noise()
             fields += items(
                 blob(b"") + blob(name.encode()) + struct.pack("<d", limit)
                 for name, limit in self.proposed.items()
@@ -136,7 +148,8 @@ class ScriptedServer:
             header["packet-2"] = self.packet(0, fields)
         if self.version == 3:
             header["packet"] = header["packet-2"] = self.packet(0)
-            header["packet-3"] = self.packet(0, fields + items(map(blob, CAPABILITIES)))
+            fields = u32(3, self.later) + self._noise() + items(map(blob, CAPABILITIES))
+            header["packet-3"] = self.packet(0, fields)
         content = {
             "arrays": record(model or self.model),
             "groupsecagg": ConfigRecord(header | entries),
@@ -163,6 +176,8 @@ class ScriptedServer:
             fields += items(self.tensors) + items(self.metrics) + items(map(u32, self.packed))
             fields += self._noise()
         if self.version == 3:
+            flags = u32(self.from_zero, self.flagged) * len(self.ranges)
+            fields += u32(1) + flags if self.refinable else u32(0)
             fields += struct.pack("<Q", self.deadline)
         return self.packet(2, fields)
 
@@ -198,6 +213,13 @@ class ScriptedServer:
 
     def unmask(self, k, survivors, box=None):
         return self.send(k, 6, self.unmask_request(k, survivors, box))["groupsecagg"]["symbols"]
+
+    def refine_request(self, survivors, limit=1.0, with_metrics=False, deadline=0):
+        scales = [(0, limit, self.from_zero, self.flagged)]
+        return self.packet(8, refinement(survivors, scales, with_metrics, deadline))
+
+    def refine(self, k, survivors, **terms):
+        return self.send(k, 8, self.refine_request(survivors, **terms))["groupsecagg"]["symbols"]
 
     def _noise(self):
         return u32(0) if self.noise is None else u32(1) + struct.pack("<dd", *self.noise)

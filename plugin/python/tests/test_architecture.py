@@ -17,7 +17,8 @@ SOURCES = {file.relative_to(ROOT): file.read_text() for file in sorted(ROOT.rglo
 PACKAGES = {".".join(file.parent.parts) for file in SOURCES} - {""}
 
 # Each package may import those before it in its row.
-CORE = ["_core", "_core.encoding", "_core.wire", "_core.policy", "_core.client"]
+WIRE = ["_core.wire", "_core.wire.versions"]
+CORE = ["_core", "_core.encoding", "_core.encoders", *WIRE, "_core.policy", "_core.client"]
 CLIENT = [*CORE, "_flower", "_storage", "_audit", "_client", "_node"]
 SERVER = ["_core", "_flower", "_server.bridge", "_server", "_server.legacy"]
 OTHER_CODES = {"unusable-update", "app-failed", "no-examples", "unusable-storage", "bad-setting"}
@@ -81,7 +82,7 @@ def test_packages_are_small_and_begin_with_an_overview():
         assert ast.get_docstring(ast.parse(SOURCES[folder / "__init__.py"]))
 
 
-@pytest.mark.parametrize("package", ["_core", "_core.encoding", "_core.policy", "_core.client"])
+@pytest.mark.parametrize("package", [package for package in CORE if package not in WIRE])
 def test_only_the_adapters_know_one_wire_version_from_another(package):
     for file, text in in_package(package).items():
         assert not re.search(r"version\d|VERSION_\d|VERSIONS\[", text), file

@@ -298,7 +298,8 @@ def test_packing_halves_the_upload():
     first, second = (len(masked[i].content["groupsecagg"]["symbols"]) for i in (0, -1))
     assert second < 0.51 * first
     wanted = mean(models, "w", COUNTS)
-    assert np.linalg.norm(result["w"] - wanted) < 2e-3 * np.linalg.norm(wanted)
+    # The range is up to 8 times the measured size, and the blur can raise that by half.
+    assert np.linalg.norm(result["w"] - wanted) < 4e-3 * np.linalg.norm(wanted)
     assert result["n"] == [7]
 
 

@@ -92,8 +92,8 @@ def test_without_tickets_a_restored_state_masks_twice_with_one_key(ahead, monkey
 
 
 def test_without_the_transcript_in_a_seed_different_requests_cancel(monkeypatch):
-    agree = keys.pair_seeds
-    monkeypatch.setattr(keys, "pair_seeds", lambda *arguments: agree(*arguments[:-1], b""))
+    agree = keys.Agreements
+    monkeypatch.setattr(keys, "Agreements", lambda *arguments: agree(*arguments[:-1], b""))
     assert PairwiseSearch(ring(3, 3, 0), monkeypatch).run(1) == {MIXED_REQUESTS}
 
 

@@ -26,8 +26,10 @@ def test_word_equal_to_q_is_drawn_again(before):
 def test_box_matches_the_vectors():
     box = {name: bytes.fromhex(text) for name, text in VECTORS["box"].items() if name != "about"}
     owner, holder, transcript = box["ownerPrivateKey"], box["holderPrivateKey"], box["transcript"]
-    outgoing, back = keys.channels(owner, 1, {2: keys.public_key(holder)}, transcript)[2]
-    assert keys.channels(holder, 2, {1: keys.public_key(owner)}, transcript) == {
+    outgoing, back = keys.Agreements(owner, 1, {2: keys.public_key(holder)}, transcript).channels()[
+        2
+    ]
+    assert keys.Agreements(holder, 2, {1: keys.public_key(owner)}, transcript).channels() == {
         1: (back, outgoing)
     }
     assert keys.seal(outgoing, box["share"], transcript) == box["boxWithoutLink"]
@@ -43,4 +45,4 @@ def test_box_matches_the_vectors():
 @pytest.mark.parametrize("point", ["00" * 32, "01" + "00" * 31, "ec" + "ff" * 30 + "7f"])
 def test_low_order_key_is_refused(point):
     with pytest.raises(ValueError, match="client 4 has a low-order public key"):
-        keys.channels(keys.new_agreement_key(), 0, {4: bytes.fromhex(point)}, bytes(32))
+        keys.Agreements(keys.new_agreement_key(), 0, {4: bytes.fromhex(point)}, bytes(32))

@@ -154,7 +154,9 @@ def test_packing_halves_the_upload():
     run.train()
     assert run.train() == [TRAIN] * NODES
     run.assert_average_of(ALL, tolerance=2e-3)
-    assert len(run.grid.received[-1].content["groupsecagg"]["symbols"]) < 2.2 * 2003
+    # Two of 40 symbols for the float32 tensor, and two of 128 for the float64 one.
+    measurements = 4 * 2 * (40 + 128)
+    assert len(run.grid.received[-1].content["groupsecagg"]["symbols"]) < 2.2 * 2003 + measurements
 
 
 def test_the_sum_carries_its_noise():

@@ -1,5 +1,6 @@
 """The user's own aggregation gives plain Flower's result in silence, or is warned of once."""
 
+import itertools
 import math
 
 import numpy as np
@@ -248,10 +249,16 @@ def replying(arrays, metrics):
 
 @pytest.mark.parametrize("hide", [False, True])
 def test_another_weight_key_weighs_updates_and_metrics(hide, caplog):
-    app = replying(lambda n: step(model(), n), lambda n: {"tokens": 900 - n**4, "loss": n / 3})
+    def app():
+        # A model that came back the same in every round would have no change to be precise about.
+        steps = {n: itertools.count(n, 10) for n in range(5)}
+        return replying(
+            lambda n: step(model(), next(steps[n])), lambda n: {"tokens": 900 - n**4, "loss": n / 3}
+        )
+
     secure = SecureAggregation(FedAvg(weighted_by_key="tokens"))
-    got = secure.start(secure_grid(app, hide_metrics=hide), ArrayRecord(model()), 2)
-    plain = FedAvg(weighted_by_key="tokens").start(plain_grid(app), ArrayRecord(model()), 2)
+    got = secure.start(secure_grid(app(), hide_metrics=hide), ArrayRecord(model()), 2)
+    plain = FedAvg(weighted_by_key="tokens").start(plain_grid(app()), ArrayRecord(model()), 2)
     assert_same(got.arrays.to_numpy_ndarrays(), plain.arrays.to_numpy_ndarrays())
     expected = dict(plain.evaluate_metrics_clientapp[2])
     assert dict(got.evaluate_metrics_clientapp[2]) == pytest.approx(expected)

@@ -14,7 +14,7 @@ from groupsecagg._core.field import Q
 from groupsecagg._core.scheme import PAIRWISE
 from groupsecagg._core.wire.packet import Envelope, Kind, PacketWriter, RoundId
 from groupsecagg._core.wire.versions import VERSIONS
-from scripted_server import MODEL, Fields, Refused, ScriptedServer, moved
+from scripted_server import MODEL, Fields, Refused, ScriptedServer, blob, items, moved
 
 
 def server_of(clients=4, colluders=1):
@@ -137,7 +137,7 @@ def test_an_announcement_is_of_version_3_alone_and_lists_its_capabilities():
     server.round += 1
     header = server.train(0)["groupsecagg"]
     assert [name for name in header if name.startswith("packet")] == ["packet-3"]
-    assert Fields(header["packet-3"]).rest.endswith(b"\1\0\0\0\x08\0\0\0pairwise")
+    assert Fields(header["packet-3"]).rest.endswith(items([blob(b"pairwise"), blob(b"refinement")]))
 
 
 @pytest.mark.parametrize(("examples", "text"), [(600, "600"), (1e-5, "0.00001")])

@@ -37,7 +37,9 @@ class Reader:
 
     def send(self, sent):
         self.examples = sent.get("examples", 10)
-        content = {"arrays": record({"w": np.zeros(2, "f4")})}
+        content = {
+            "arrays": record({"w": np.array([np.inf if "infinite" in sent else 0, 0], "f4")})
+        }
         if "config" in sent:
             content["config"] = ConfigRecord(sent["config"])
         if "header" in sent:
@@ -91,7 +93,10 @@ def test_the_last_message_is_refused(vector, tmp_path, caplog):
     *accepted, last = vector["messages"]
     for sent in accepted:
         reply = reader.send(sent)
-        assert not reply.has_error(), reply.error.reason
+        if "refused" in sent:
+            assert reply.error.reason.startswith(f"[groupsecagg/3 {sent['refused']}] ")
+        else:
+            assert not reply.has_error(), reply.error.reason
     reason = reader.send(last).error.reason
     assert vector["text"] in reason
     is_version_3 = last.get("header", {}).get("packet", "")[8:10] == "03"
@@ -103,4 +108,4 @@ def test_the_last_message_is_refused(vector, tmp_path, caplog):
 
 def test_the_file_is_current_and_covers_every_check():
     assert refusal_vectors.FILE.read_text() == refusal_vectors.text(), "run refusal_vectors.py"
-    assert {vector["check"] for vector in FILE["vectors"]} == set(range(1, 42))
+    assert {vector["check"] for vector in FILE["vectors"]} == set(range(1, 43))

@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 from client_rig import own_tickets  # noqa: F401
-from groupsecagg._core.client.states import Trained
+from groupsecagg._core.client.trained import Trained
 from scripted_server import Refused, ScriptedServer
 
 

@@ -228,4 +228,15 @@ def test_the_runs_config_cannot_name_a_federation(server, tmp_path):
 
 def test_an_infinity_that_only_the_global_model_has_is_blamed_on_it(server):
     server.model = {"w": np.full(40, -np.inf, "f4")}
-    assert "not finite in the global model" in refusal(server, training(lambda model: MODEL))
+    server.nodes[0] = Node(training(lambda model: MODEL))
+    for k in server.all:
+        server.train(k, server.model)
+    with pytest.raises(Refused, match="'w' is not finite in the global model"):
+        server.mask(0)
+    assert len(server.nodes[0].held()) < 250, "nothing of the round is left"
+
+
+def test_a_change_that_is_too_large_to_measure_is_refused(server):
+    reason = refusal(server, training(lambda model: {"w": np.full(40, 1e191)}, examples=7))
+    assert "changes by more than 1.0e+190" in reason
+    assert "it has 7 examples" in reason

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from client_rig import record
 from groupsecagg._client.change import Change
+from groupsecagg._core import keys
 from groupsecagg._core.encoding.quantiser import Quantiser
 from groupsecagg._core.encoding.scale import Scale
 from groupsecagg._core.field import Q
@@ -14,14 +15,14 @@ COUNTS = np.array([1013, 1747, 2903])
 
 
 def change(before, after):
-    return Change(*(Tensor.read(record({"w": a})["w"].data) for a in (before, after)))
+    return Change.measured(*(Tensor.read(record({"w": a})["w"].data) for a in (before, after)))
 
 
 def sent(own, limit, share=1.0, spread=True):
     """Return a client's term of the weighted sum, as the server would decode it."""
     size, scale = own.after.values.size, Scale(limit)
     vector = np.zeros(size, np.uint32)
-    update = [(own.blocks(), own.spread(integers_too=True) if spread else None)]
+    update = [(own.blocks(), own.spread(True, keys.new_seed()) if spread else None)]
     assert Quantiser([size], [scale], 3).encode(update, share, vector) == [0]
     return ((vector.astype("i8") + Q // 2) % Q - Q // 2) * limit / scale.steps(3)
 
@@ -64,7 +65,7 @@ def test_changed_values_are_spread_evenly_over_their_spacing(dtype, value, spaci
 
 def test_whole_numbers_and_zeros_are_not_spread():
     wholes = np.arange(-100, 100, dtype="f4")
-    assert change(wholes + 0.5, wholes).spread(integers_too=True) is None
+    assert change(wholes + 0.5, wholes).spread(True, keys.new_seed()) is None
     pruned = (np.arange(200) % 2 * (1 + np.arange(200) % 64 / 128)).astype("f4")
     terms = sent(change(pruned + 0.5, pruned), 1) + 0.5
     assert abs(terms[::2]).max() < 1e-8 < 1e-3 < abs(terms[1::2]).max()

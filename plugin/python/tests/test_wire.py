@@ -13,9 +13,11 @@ from groupsecagg._client import model_digest
 from groupsecagg._client.global_model import GlobalModel
 from groupsecagg._core import keys, pairwise
 from groupsecagg._core.client.round_key_pair import RoundKeyPair
+from groupsecagg._core.encoders.clipping_encoder import ClippingEncoder
+from groupsecagg._core.encoders.measuring_encoder import MeasuringEncoder
+from groupsecagg._core.encoders.noisy_encoder import NoisyEncoder
 from groupsecagg._core.encoding import checksum
-from groupsecagg._core.encoding.exact_encoder import ExactEncoder
-from groupsecagg._core.encoding.noisy_encoder import NoisyEncoder
+from groupsecagg._core.encoding.scale import Scale
 from groupsecagg._core.encoding.update_schema import UpdateSchema
 from groupsecagg._core.encoding.vector_layout import Noise
 from groupsecagg._core.field import Q
@@ -31,6 +33,8 @@ from groupsecagg._core.wire.packet import (
     PacketReader,
     RoundId,
 )
+from groupsecagg._core.wire.refine_request import RefineRequest
+from groupsecagg._core.wire.refined_update import RefinedUpdate
 from groupsecagg._core.wire.unmask_request import UnmaskRequest
 from groupsecagg._core.wire.versions import VERSIONS
 from groupsecagg._storage.identity import Identity
@@ -68,7 +72,7 @@ def test_requests_are_read():
         True,
         (ROUND, V1),
     )
-    assert request.layout.scales == [(8, False), (0.5, False)]
+    assert request.layout.scales == [Scale(8), Scale(0.5)]
     signed = Member(vector("boxKey"), 600).signed(Envelope(ROUND, V1), IDENTITY)
     assert request.members == {0: signed, 2: Member(bytes(32), 7)}
     signature = IDENTITY.sign(request.statement([0, 2]))
@@ -134,7 +138,7 @@ def test_the_vector_holds_lanes_clip_counts_and_wide_numbers(mask_request):
             SECOND["metrics"][:1] if name.entry == "loss" else SECOND["metrics"][1:]
         ),
     )
-    coding = ExactEncoder(
+    coding = ClippingEncoder(
         mask_request.layout, mask_request.parameters.clients, mask_request.weight(6.5), False, True
     )
     assert coding.symbols == SECOND["symbols"]
@@ -164,20 +168,55 @@ def third(name):
     return bytes.fromhex(THIRD[name])
 
 
+def third_reader(name, kind):
+    return PacketReader(Packet(third(name)), kind, VERSIONS)
+
+
+def third_request():
+    return MaskRequest.decode(third_reader("maskRequest", Kind.MASK_REQUEST), UpdateSchema([]))
+
+
+def agreements(side, own, peer, request):
+    peers = {peer: request.members[peer].public_key}
+    return keys.Agreements(third(f"{side}PrivateKey"), own, peers, request.transcript)
+
+
 def test_packets_and_pairwise_masks_of_version_3():
-    invite = PacketReader(Packet(third("invite")), Kind.INVITE, VERSIONS)
-    assert V3.read_invitation(invite) == Invitation(ROUND, (V3,), {("", "w"): 0.25}, True)
-    source = PacketReader(Packet(third("maskRequest")), Kind.MASK_REQUEST, VERSIONS)
-    request = MaskRequest.decode(source, UpdateSchema([]))
+    invite = third_reader("invite", Kind.INVITE)
+    assert V3.read_invitation(invite) == Invitation(ROUND, (V3,), {}, True)
+    invite = third_reader("inviteInAnyVersion", Kind.INVITE)
+    assert V3.read_invitation(invite) == Invitation(ROUND, (V1, V2, V3), {})
+    request = third_request()
+    assert (request.layout.refinable, request.layout.scales) == (True, [Scale(8, flagged=True)])
+    assert MeasuringEncoder(request.layout, 3, 1 / 3, 1 / 3, False).symbols == THIRD["symbols"]
     assert (request.parameters, request.deadline) == ((3, 3, 3, 1), THIRD["deadline"])
     for name, ahead in ("hello", False), ("helloAhead", True):
         assert announcement(V3, 6.5, True, ahead, request.layout.schema, ahead) == third(name)
     for side, own, peer in ("lower", 0, 2), ("higher", 2, 0):
-        peers = {peer: request.members[peer].public_key}
-        seeds = keys.pair_seeds(third(f"{side}PrivateKey"), own, peers, request.transcript)
+        seeds = agreements(side, own, peer, request).pair_seeds()
         assert seeds == {peer: third("pairSeed")}
         pairwise.mask(own, seeds, symbols := np.zeros(4, np.uint32))
         assert symbols.tolist() == THIRD[f"{side}Mask"]
+
+
+def test_the_packets_and_keys_of_a_refinement():
+    first = third_request()
+    source = third_reader("refineRequest", Kind.REFINE_REQUEST)
+    request = RefineRequest.decode(source, first.layout.schema)
+    assert (request.survivors, request.deadline) == ([0, 1, 2], THIRD["deadline"] + 1)
+    assert request.layout.schema.tensors == first.layout.schema.tensors
+    assert request.layout.schema.metrics == first.layout.schema.metrics
+    assert request.layout.scales == [Scale(0.25, from_zero=True, flagged=True)]
+    assert MeasuringEncoder(request.layout, 3, 1, None, False).symbols == THIRD["refinedSymbols"]
+    for side, own, peer, sign in ("lower", 0, 2, 1), ("higher", 2, 0, -1):
+        kept = agreements(side, own, peer, first).for_refinement()
+        assert kept == {peer: third("refinementSecret")}
+        seeds = keys.refinement_seeds(kept, own, request.digest)
+        assert seeds == {peer: third("refinedSeed")}
+        pairwise.mask(own, seeds, symbols := np.zeros(4, np.uint32))
+        assert symbols.tolist() == [sign * symbol % Q for symbol in THIRD["lowerRefinedMask"]]
+    reply = RefinedUpdate(np.arange(4, dtype="<u4")).encode(first.envelope)
+    assert reply.header == third("refinedHeader")
 
 
 @pytest.mark.parametrize("ring", THIRD["rings"])

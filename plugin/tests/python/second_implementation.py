@@ -249,21 +249,28 @@ def third_packets():
 
     form = items([texts("", "w", "float32") + u32(2, 1, 3)])
     form += items([texts("", "loss") + u32(0, 1)])
-    capabilities, deadline = items([texts("pairwise")]), 1_800_000_000_000
+    capabilities, deadline = items([texts("pairwise"), texts("refinement")]), 1_800_000_000_000
     others = [blob(key) + f64(6.5) + u32(1, 0) + blob(b"") * 2 for key in (bytes(32), public[1])]
     cohort = items([u32(k) + entry for k, entry in enumerate([member(0), *others])])
     request = u32(3, 3, 3, 1, 0) + blob(b"") + u32(0) + blob(bytes(32)) + items([f64(8)]) + cohort
-    request += form + items([u32(0)]) + u32(0) + struct.pack("<Q", deadline)
+    request += form + items([u32(0)]) + u32(0) + u32(1, 0, 1) + struct.pack("<Q", deadline)
     request = packet(2, request, version=3)
     shared = private[0].exchange(private[1].public_key())
     seed = HKDF(SHA256(), 32, sha256(request), b"groupsecagg/3 pair" + u32(0, 2)).derive(shared)
-    invite = u32(1, 1, 0) + items([texts("", "w") + f64(0.25)]) + capabilities
+    kept = HKDF(SHA256(), 32, sha256(request), b"groupsecagg/3 refinement" + u32(0, 2))
+    kept = kept.derive(shared)
+    scale = u32(0) + f64(0.25) + u32(1, 1)
+    refine = items([u32(0), u32(1), u32(2)]) + items([scale]) + u32(1)
+    refine = packet(8, refine + struct.pack("<Q", deadline + 1), version=3)
+    refined = HKDF(SHA256(), 32, sha256(refine), b"groupsecagg/3 refined mask" + u32(0, 2))
+    refined = refined.derive(kept)
     return {
         "about": "version 3 of the same round, pairwise at K = 3, T = 1; the pair is 0 and 2",
-        "invite": packet(0, invite, version=3),
+        "invite": packet(0, u32(3, 1, 0) + capabilities, version=3),
+        "inviteInAnyVersion": packet(0, u32(1, 0, 0) + capabilities, version=3),
         "inviteForOlderClients": packet(0, version=3),
-        "hello": packet(1, member(0) + u32(0, 0) + form + capabilities, version=3),
-        "helloAhead": packet(1, member(1) + u32(0, 1) + form + capabilities, version=3),
+        "hello": packet(1, member(0) + u32(0) + form + capabilities, version=3),
+        "helloAhead": packet(1, member(1) + u32(0) + form + capabilities, version=3),
         "maskRequest": request,
         "deadline": deadline,
         "lowerPrivateKey": SEED,
@@ -271,6 +278,14 @@ def third_packets():
         "pairSeed": seed,
         "lowerMask": [symbol(seed, i) for i in range(4)],
         "higherMask": [-symbol(seed, i) % Q for i in range(4)],
+        "refineRequest": refine,
+        "refinementSecret": kept,
+        "refinedSeed": refined,
+        "lowerRefinedMask": [symbol(refined, i) for i in range(4)],
+        "refinedHeader": packet(9, payload=u32(*range(4)), version=3),
+        # Values, their flags, a metric, the void mark, two measurements and the checksum.
+        "symbols": 3 + 2 * 3 + 17 + 2 + 2 * 40 + 1,
+        "refinedSymbols": 3 + 2 * 3 + 17 + 2 + 1,
         "rings": [
             {"clients": k, "colluders": t, "neighbours": [neighbours(j, k, t) for j in range(k)]}
             for k, t in ((2, 0), (4, 1), (4, 2), (6, 3), (7, 4))

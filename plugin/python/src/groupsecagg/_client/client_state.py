@@ -6,10 +6,13 @@ from typing import Any
 
 from flwr.app import ArrayRecord, ConfigRecord, RecordDict
 
-from .._core.client.client import Client
+from .._core.client.client import Client, State
+from .._core.client.idle import Idle
 from .._core.client.keys_ahead import KeysAhead, Task
+from .._core.client.masked import Confirmed, Masked
 from .._core.client.round_key_pair import RoundKeyPair
-from .._core.client.states import Confirmed, HeldUpdate, Idle, Masked, State, Summed, Trained
+from .._core.client.summed import HeldUpdate, Summed
+from .._core.client.trained import Trained
 from .._core.encoding.update_schema import Name, UpdateSchema
 from .._core.encoding.vector_layout import Noise
 from .._core.policy.mask_checks import CheckedMaskRequest

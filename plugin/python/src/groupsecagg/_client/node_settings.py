@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._core.client.states import ClientSettings
+from .._core.client.client_settings import ClientSettings
 from .._core.policy.policy import Policy
 from .._core.privacy import Privacy
 from .._core.refusal import refusing, require

@@ -8,7 +8,9 @@ from flwr.app import Error, Message, RecordDict
 from flwr.common.constant import ErrorCode
 
 from .._core.client.client import Reply
-from .._core.client.states import Answered, ClientSettings, Idle, Summed
+from .._core.client.client_settings import ClientSettings
+from .._core.client.idle import Answered, Idle
+from .._core.client.summed import Summed
 from .._core.policy import deadline_check
 from .._core.policy.invitation_checks import check_evaluation
 from .._core.refusal import Refusal, as_refusal, demand

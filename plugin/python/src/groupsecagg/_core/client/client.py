@@ -18,9 +18,16 @@ from ..wire.refine_request import RefineRequest
 from ..wire.unmask_request import UnmaskRequest
 from ..wire.versions import VERSIONS
 from . import ticket
+from .client_settings import ClientSettings
+from .idle import Idle
+from .invited import Invited
 from .keys_ahead import KeysAhead, Task
+from .masked import Confirmed, Masked
 from .round_key_pair import RoundKeyPair
-from .states import ClientSettings, Confirmed, Idle, Invited, Masked, State, Summed, Trained
+from .summed import Summed
+from .trained import Trained
+
+State = Idle | Invited | Trained | Masked | Confirmed | Summed
 
 _RUNS_REMEMBERED = 64
 

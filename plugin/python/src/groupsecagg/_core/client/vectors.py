@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..encoders.clipping_encoder import ClippingEncoder
+from ..encoders.measuring_encoder import MeasuringEncoder
+from ..encoders.noisy_encoder import NoisyEncoder
 from ..encoding import checksum
-from ..encoding.clipping_encoder import ClippingEncoder
-from ..encoding.measuring_encoder import MeasuringEncoder
-from ..encoding.noisy_encoder import NoisyEncoder
 from ..encoding.update_encoder import Contribution, UpdateEncoder
 from ..field import Symbols
 from ..policy.mask_checks import CheckedMaskRequest

@@ -93,7 +93,15 @@ class RefusalsTest {
                     .forEach(sent -> replies.add(send(client, sent.getAsJsonObject()))));
     Message last = replies.remove(replies.size() - 1);
     String code = vector.get("code").getAsString();
-    assertThat(replies).noneMatch(Message::hasError);
+    for (int i = 0; i < replies.size(); i++) {
+      JsonElement refused = vector.getAsJsonArray("messages").get(i).getAsJsonObject().get("refused");
+      if (refused == null) {
+        assertThat(replies.get(i).hasError()).isFalse();
+      } else {
+        assertThat(WireVersions.readRefusal(replies.get(i).error().reason()).code())
+            .hasToString(refused.getAsString());
+      }
+    }
     assertThat(last.error().reason()).contains(vector.get("text").getAsString());
     assertThat(log.get(log.size() - 1)).as("the client's own code").contains("(" + code + ")");
     assertThat(WireVersions.readRefusal(last.error().reason()).code())
@@ -187,7 +195,8 @@ class RefusalsTest {
 
   private Message send(ClientApp client, JsonObject sent) {
     examples = sent.has("examples") ? sent.get("examples").getAsDouble() : 10;
-    RecordDict content = RecordDict.of("arrays", ArrayRecord.of("w", Array.of(0, 0)));
+    float first = sent.has("infinite") ? Float.POSITIVE_INFINITY : 0;
+    RecordDict content = RecordDict.of("arrays", ArrayRecord.of("w", Array.of(first, 0)));
     for (String record : List.of("config", "header")) {
       if (sent.has(record)) {
         Map<String, Object> entries = new LinkedHashMap<>();

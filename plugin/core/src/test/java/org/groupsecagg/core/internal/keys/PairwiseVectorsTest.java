@@ -9,6 +9,7 @@ import com.google.gson.JsonObject;
 import java.io.IOException;
 import java.util.List;
 import java.util.Map;
+import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.pairwise.Ring;
@@ -18,6 +19,7 @@ import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.PacketReader;
+import org.groupsecagg.core.internal.wire.RefineRequest;
 import org.groupsecagg.core.internal.wire.WireVersion;
 import org.groupsecagg.core.internal.wire.WireVersions;
 import org.junit.jupiter.api.Test;
@@ -66,6 +68,30 @@ class PairwiseVectorsTest {
         .isEqualTo(stream);
     assertThat(higher.with(2, 0, lower.publicKey(), Secret.none(), transcript).pairSeed().symbols(stream.length))
         .isEqualTo(stream);
+  }
+
+  @Test
+  void aRefinementHasTheStatedPacketsAndKeys() {
+    MaskRequest first =
+        MaskRequest.decode(
+            new PacketReader(packet("maskRequest"), Kind.MASK_REQUEST),
+            new UpdateSchema(List.of(), List.of()));
+    PacketReader in = new PacketReader(packet("refineRequest"), Kind.REFINE_REQUEST);
+    RefineRequest request = RefineRequest.decode(in, 1);
+    assertThat(request.survivors()).containsExactly(0, 1, 2);
+    assertThat(request.tensors()).isEqualTo(Map.of(0, new Scale(0.25, false, true, true)));
+    assertThat(request.encode(first.envelope()).header()).isEqualTo(bytes(vector, "refineRequest"));
+    assertThat(first.encoder(true).symbols()).isEqualTo(vector.get("symbols").getAsInt());
+    assertThat(request.encoder(first).symbols()).isEqualTo(vector.get("refinedSymbols").getAsInt());
+
+    AgreementKey lower = new AgreementKey(new Secret(bytes(vector, "lowerPrivateKey")));
+    AgreementKey higher = new AgreementKey(new Secret(bytes(vector, "higherPrivateKey")));
+    byte[] transcript = Sha256.of(bytes(vector, "maskRequest"));
+    PairSecret ofLower = lower.with(0, 2, higher.publicKey(), Secret.none(), transcript).forRefinement();
+    PairSecret ofHigher = higher.with(2, 0, lower.publicKey(), Secret.none(), transcript).forRefinement();
+    int[] stream = ints(vector.get("lowerRefinedMask"));
+    assertThat(ofLower.seed(0, 2, in.hash()).symbols(stream.length)).isEqualTo(stream);
+    assertThat(ofHigher.seed(2, 0, in.hash()).symbols(stream.length)).isEqualTo(stream);
   }
 
   @Test

@@ -2,18 +2,18 @@
 
 import re
 
-from .. import limits
-from ..encoding.scale import Scale
-from ..encoding.update_encoder import Contribution
-from ..encoding.update_schema import MetricSchema, Name, TensorSchema, UpdateSchema
-from ..encoding.vector_layout import Noise, VectorLayout
-from ..privacy import Privacy
-from ..refusal import Refusal, refusing, require
-from ..scheme import CODED
-from .invitation import Invitation
-from .key_announcement import KeyAnnouncement
-from .member import Member
-from .packet import PacketReader, PacketWriter
+from ... import limits
+from ...encoding.scale import Scale
+from ...encoding.update_encoder import Contribution
+from ...encoding.update_schema import MetricSchema, Name, TensorSchema, UpdateSchema
+from ...encoding.vector_layout import Noise, VectorLayout
+from ...privacy import Privacy
+from ...refusal import Refusal, refusing, require
+from ...scheme import CODED
+from ..invitation import Invitation
+from ..key_announcement import KeyAnnouncement
+from ..member import Member
+from ..packet import PacketReader, PacketWriter
 from .version1 import VERSION_1
 
 _TYPES = re.compile("bfloat16|float(16|32|64)|bool|u?int(8|16|32|64)")

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..discrete_gaussian import LEAST_SIGMA, MOST_SIGMA, DiscreteGaussian
+from ..encoding.quantiser import Quantiser
+from ..encoding.scale import Scale
+from ..encoding.update import Blocks
+from ..encoding.update_encoder import Contribution
+from ..encoding.vector_layout import Noise, VectorLayout
 from ..field import Q, Symbols, add, wrap_negatives
 from ..refusal import require
-from .quantiser import Quantiser
-from .scale import Scale
-from .update import Blocks
-from .update_encoder import Contribution
-from .vector_layout import Noise, VectorLayout
 
 # The sum has room for this many standard deviations, which noise passes with probability < 1e-31.
 _ROOM = 12

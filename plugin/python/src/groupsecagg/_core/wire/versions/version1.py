@@ -1,15 +1,15 @@
 """Wire version 1, of release 0.1.0. It sums the whole global model and nothing else."""
 
-from ..encoding.scale import Scale
-from ..encoding.update_encoder import Contribution
-from ..encoding.update_schema import UpdateSchema
-from ..encoding.vector_layout import VectorLayout
-from ..refusal import Refusal
-from ..scheme import PAPER
-from .invitation import Invitation
-from .key_announcement import KeyAnnouncement
-from .member import Member
-from .packet import PacketReader, PacketWriter
+from ...encoding.scale import Scale
+from ...encoding.update_encoder import Contribution
+from ...encoding.update_schema import UpdateSchema
+from ...encoding.vector_layout import VectorLayout
+from ...refusal import Refusal
+from ...scheme import PAPER
+from ..invitation import Invitation
+from ..key_announcement import KeyAnnouncement
+from ..member import Member
+from ..packet import PacketReader, PacketWriter
 
 
 class _Version1:

@@ -10,15 +10,16 @@ from itertools import accumulate
 import numpy as np
 
 from .. import keys
+from ..encoding import measurement
+from ..encoding.quantiser import Quantiser
+from ..encoding.spread import Spread
+from ..encoding.update import Blocks
+from ..encoding.update_encoder import Contribution
+from ..encoding.update_schema import Name
+from ..encoding.vector_layout import VectorLayout
 from ..field import Symbols
 from ..refusal import require
-from . import hidden_metrics, measurement
-from .quantiser import Quantiser
-from .spread import Spread
-from .update import Blocks
-from .update_encoder import Contribution
-from .update_schema import Name
-from .vector_layout import VectorLayout
+from . import hidden_metrics
 
 # The void mark, and each value's flags, are zero or random. Two random symbols add up to zero with
 # probability 2^-62, and their sum does not tell how many clients sent some.

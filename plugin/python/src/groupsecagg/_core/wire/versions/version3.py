@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .. import limits
-from ..encoding.update_schema import UpdateSchema
-from ..encoding.vector_layout import VectorLayout
-from ..refusal import Refusal
-from ..scheme import PAIRWISE
-from .invitation import Invitation
-from .key_announcement import KeyAnnouncement
-from .packet import PacketReader, PacketWriter
+from ... import limits
+from ...encoding.update_schema import UpdateSchema
+from ...encoding.vector_layout import VectorLayout
+from ...refusal import Refusal
+from ...scheme import PAIRWISE
+from ..invitation import Invitation
+from ..key_announcement import KeyAnnouncement
+from ..packet import PacketReader, PacketWriter
 from .version1 import VERSION_1
 from .version2 import VERSION_2, Version2, read_noise, write_schema
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .. import keys
+from ..encoding import wide_numbers
+from ..encoding.update_encoder import Contribution
+from ..encoding.update_schema import UpdateSchema
 from ..field import Q, Symbols
-from . import wide_numbers
-from .update_encoder import Contribution
-from .update_schema import UpdateSchema
 
 # A metric's value is followed by a symbol that is 0 unless some client's was not a number.
 SYMBOLS = wide_numbers.SYMBOLS + 1

@@ -3,11 +3,12 @@
 import numpy as np
 
 from .. import keys
+from ..encoding import wide_numbers
+from ..encoding.quantiser import Quantiser
+from ..encoding.update_encoder import Contribution
+from ..encoding.vector_layout import VectorLayout
 from ..field import Q, Symbols
-from . import hidden_metrics, wide_numbers
-from .quantiser import Quantiser
-from .update_encoder import Contribution
-from .vector_layout import VectorLayout
+from . import hidden_metrics
 
 
 class ClippingEncoder:
