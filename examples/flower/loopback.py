@@ -83,7 +83,7 @@ class Loopback:
         self.url = f"{'https' if root_certificate else 'http'}://127.0.0.1:{self.port}"
         self._root = root_certificate
         self._processes: list[Process] = []
-        self._env = os.environ | {
+        self.env = os.environ | {
             "FLWR_HOME": str(folder),
             "FLWR_TELEMETRY_ENABLED": "0",
             "FLWR_DISABLE_UPDATE_CHECK": "1",
@@ -109,7 +109,7 @@ class Loopback:
 
     def start(self, name: str, *command: object) -> Process:
         """Start a command."""
-        process = Process(command, self.folder / f"{len(self._processes)}-{name}.log", self._env)
+        process = Process(command, self.folder / f"{len(self._processes)}-{name}.log", self.env)
         self._processes.append(process)
         return process
 

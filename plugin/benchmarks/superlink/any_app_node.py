@@ -8,10 +8,11 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from groupsecagg._node.endpoint import Endpoint
 from groupsecagg._node.link import Link
 from groupsecagg._node.node import Site, serve
 
 port, module, index = sys.argv[1:]
 sys.path.insert(0, str(Path(__file__).with_name("app")))
 signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-serve(Site(import_module(module).app, {"index": int(index)}), Link(f"127.0.0.1:{port}"))
+serve(Site(import_module(module).app, {"index": int(index)}), Link(Endpoint(f"127.0.0.1:{port}")))

@@ -10,7 +10,8 @@ def one_java():
     child = Child()
 
     class Borrowed:
-        call, expect_replies = child.call, child.expect_replies
+        def __getattr__(self, name):
+            return getattr(child, name)
 
         def close(self):
             pass

@@ -1,5 +1,7 @@
 """Messages across the bridge to Java, and the waits on Flower's Grid."""
 
+import socket
+import threading
 import time
 from contextlib import closing
 
@@ -8,9 +10,10 @@ import ml_dtypes
 import numpy as np
 import pytest
 from flwr.app import Array, ArrayRecord, ConfigRecord, Error, Message, Metadata, RecordDict
+from flwr.serverapp import Grid
 from groupsecagg import JavaError
 from groupsecagg._server.bridge import grid as bridge_grid
-from groupsecagg._server.bridge.child import Child
+from groupsecagg._server.bridge.child import Child, _receive
 from groupsecagg._server.bridge.frame import Frame
 from groupsecagg._server.bridge.relay import Relay
 
@@ -88,6 +91,38 @@ def test_java_is_told_which_replies_may_still_come_and_their_size_is_limited(mon
         relay._call("aggregate", 1, replies)
         assert calls[0].header["unanswered"] == {"3": "to-3", "4": "to-4", "5": "to-5", "7": ""}
         assert relay._child._poller.limits["to-4"] > 0
+
+
+def test_the_death_of_java_ends_the_wait_for_training():
+    class StockGrid(SilentGrid):
+        send_and_receive = Grid.send_and_receive
+
+        def pull_messages(self, ids):
+            relay._child._process.kill()
+            return []
+
+    with closing(Relay({}, None)) as relay, pytest.raises(JavaError, match="code -9"):
+        relay.prompt(StockGrid()).send_and_receive([request(RecordDict(), 3)], timeout=60)
+
+
+def test_the_death_of_an_idle_child_is_logged_and_its_closing_is_not(caplog):
+    Child().close()
+    assert not caplog.records
+    with closing(Child()) as child:
+        child._process.kill()
+        child._log.join()
+    assert "The Java process has ended" in caplog.text
+
+
+def test_the_token_may_arrive_in_pieces():
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        ours.settimeout(30)
+        theirs.sendall(b"to")
+        threading.Timer(0.05, theirs.sendall, [b"ken and more"]).start()
+        assert _receive(ours, 5) == b"token"
+        theirs.shutdown(socket.SHUT_WR)
+        assert _receive(ours, 64) == b" and more"
 
 
 def test_large_replies_are_pulled_a_few_at_a_time():

@@ -8,7 +8,8 @@ from types import SimpleNamespace
 import pytest
 from flwr.app import ConfigRecord, Message, Metadata, RecordDict
 from groupsecagg._flower.private import Delivery
-from groupsecagg._node import command, link
+from groupsecagg._node import command, heartbeat, link
+from groupsecagg._node.endpoint import Endpoint
 from groupsecagg._node.node import Site, serve
 from loopback import Loopback, free_port
 
@@ -162,7 +163,7 @@ class ScriptedFleet(SimpleNamespace):
             self.run_config = context.run_config
             return Message(RecordDict({"r": ConfigRecord({"call": len(calls)})}), reply_to=message)
 
-        connection = link.Link("127.0.0.1:1")
+        connection = link.Link(Endpoint("127.0.0.1:1"))
         connection.fleet.close()
         connection.fleet, connection.pause = self, lambda _: None
         serve(Site(app, **site), connection)
@@ -192,13 +193,15 @@ def test_a_member_of_a_federation_is_not_steered_by_the_run_config(config, rate)
 
 
 def test_heartbeats_go_on_while_the_app_works(monkeypatch):
-    monkeypatch.setattr(link, "_HEARTBEAT_SECONDS", 0.02)
+    monkeypatch.setattr(heartbeat, "_RETRY_SECONDS", 0.02)
+    monkeypatch.setattr(heartbeat, "_PAUSE_SECONDS", 0.02)
     fleet = ScriptedFleet("a")
     assert fleet.serve(lambda: (fleet.beaten.clear(), fleet.beaten.wait(30))) == [(None, True)]
 
 
 def test_a_node_says_goodbye_only_after_its_last_heartbeat(monkeypatch):
-    monkeypatch.setattr(link, "_HEARTBEAT_SECONDS", 0.02)
+    monkeypatch.setattr(heartbeat, "_RETRY_SECONDS", 0.02)
+    monkeypatch.setattr(heartbeat, "_PAUSE_SECONDS", 0.02)
     fleet, taken = ScriptedFleet("a"), []
     fleet.beat = lambda *_: (fleet.beaten.set(), time.sleep(0.3), taken.append("beat"))
     fleet.leave = lambda *_, **__: taken.append("leave")

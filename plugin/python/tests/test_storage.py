@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -39,6 +40,22 @@ def test_identities_and_a_federation_of_version_1_open_whole(tmp_path):
     federation = Federation.load(tmp_path / "federation.json")
     assert list(federation.members.values()) == [Identity.load(key).public_key for key in keys]
     assert astuple(federation)[2:] == (3, 0, True, 1, False, 2**31 - 1, 1, None)
+
+
+def test_an_identity_mounted_as_a_kubernetes_secret_is_accepted_with_one_warning(tmp_path, caplog):
+    file, link = tmp_path / "..2026_01_01/me.key", tmp_path / "me.key"
+    public_key = Identity.create(file).public_key
+    (tmp_path / "..data").symlink_to("..2026_01_01")
+    link.symlink_to("..data/me.key")
+    assert Identity.load(link).public_key == public_key and not caplog.records
+    file.chmod(0o440)
+    if os.geteuid() == 0:
+        os.chown(file, 4321, os.getegid())
+    assert [Identity.load(link).public_key for _ in range(2)] == [public_key] * 2
+    assert caplog.text.count("is open to its group") == 1
+    file.chmod(0o444)
+    with pytest.raises(ValueError, match="mode 0440"):
+        Identity.load(link)
 
 
 def test_federations_of_version_2_open_whole():

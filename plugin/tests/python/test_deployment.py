@@ -5,6 +5,7 @@ import shutil
 import socket
 import ssl
 import subprocess
+from contextlib import contextmanager
 
 import httpx
 import pytest
@@ -100,6 +101,8 @@ class Deployment:
         self.run("--ssl-certfile").wait_until("it listened", lambda: listens(loopback.port))
         if self.port != loopback.port:
             self.start_proxy()
+        self.site_proxy_port = free_port()
+        self.site_proxy = self.start_site_proxy() if shutil.which("tinyproxy") else None
         for site in (1, 2, 3):
             (self.folder / f"site{site}").mkdir()
             shutil.copy(self.folder / "ca.crt", self.folder / f"site{site}")
@@ -129,6 +132,25 @@ class Deployment:
         )
         proxy = self.loopback.start("nginx", "nginx", "-e", "stderr", "-p", self.folder, "-c", file)
         proxy.wait_until("it listened", lambda: listens(self.port))
+
+    def start_site_proxy(self):
+        """Start a forward proxy such as a hospital has. It wants a password."""
+        file = self.folder / "tinyproxy.conf"
+        file.write_text(
+            f"Listen 127.0.0.1\nPort {self.site_proxy_port}\nConnectPort {self.port}\n"
+            "BasicAuth site p4ss\nLogLevel Connect\nTimeout 600\n"
+        )
+        proxy = self.loopback.start("tinyproxy", "tinyproxy", "-d", "-c", file)
+        proxy.wait_until("it listened", lambda: listens(self.site_proxy_port))
+        return proxy
+
+    @contextmanager
+    def using_the_site_proxy(self):
+        """Check that the block opens a tunnel through that proxy."""
+        before = self.site_proxy and self.site_proxy.output().count("Established connection")
+        yield
+        if self.site_proxy:
+            assert self.site_proxy.output().count("Established connection") > before
 
 
 @pytest.fixture(scope="module")
@@ -162,9 +184,43 @@ def test_nodes_that_may_not_join_say_why(deployment, tmp_path):
             assert message in node.output().split("error: ")[-1]
 
 
+@contextmanager
+def behind_a_proxy(deployment, password="p4ss", no_proxy=""):
+    """Give the processes that start inside the block an HTTPS_PROXY, where one is installed."""
+    loopback, before = deployment.loopback, deployment.loopback.env
+    if deployment.site_proxy:
+        proxy = f"http://site:{password}@127.0.0.1:{deployment.site_proxy_port}"
+        loopback.env = {k: v for k, v in before.items() if not k.lower().endswith("_proxy")}
+        loopback.env |= {"HTTPS_PROXY": proxy, "NO_PROXY": no_proxy}
+    try:
+        yield
+    finally:
+        loopback.env = before
+
+
+@pytest.mark.skipif(not shutil.which("tinyproxy"), reason="needs tinyproxy on the PATH")
+@pytest.mark.parametrize(
+    ("no_proxy", "message"),
+    [("", "uses the proxy in HTTPS_PROXY"), ("a.test,127.0.0.1", "admits only registered nodes")],
+)
+def test_a_proxy_that_refuses_is_named_and_no_proxy_avoids_it(deployment, no_proxy, message):
+    root, loopback = deployment.folder / "ca.crt", deployment.loopback
+    flags = [f"--superlink=127.0.0.1:{deployment.port}", f"--root-certificates={root}"]
+    with behind_a_proxy(deployment, "mistyped", no_proxy):
+        python = loopback.start(
+            "node", "groupsecagg-node", deployment.app, *flags, "--max-wait-time=1"
+        )
+        java = loopback.java(NODES, 0, 1, root)
+    for node in (python, java):
+        node.popen.wait(60)
+        assert message in node.output().split("error: ")[-1]
+        assert "mistyped" not in node.output()
+
+
 def test_a_java_node_trains_over_tls(deployment):
     folder = deployment.folder
-    node = join(deployment.loopback, 0, 1, folder / "ca.crt", folder / "site1/node")
+    with behind_a_proxy(deployment), deployment.using_the_site_proxy():
+        node = join(deployment.loopback, 0, 1, folder / "ca.crt", folder / "site1/node")
     result = run(deployment.loopback, "java", "FedAvg", nodes=1)
     node.popen.terminate()
     node.popen.wait(30)
@@ -172,12 +228,18 @@ def test_a_java_node_trains_over_tls(deployment):
 
 
 def test_the_tutorial_across_machines(deployment):
-    nodes = []
-    for site in (1, 2, 3):
-        script = deployment.local("groupsecagg-node /srv/app").replace("site=1", f"site={site}")
-        nodes.append(shell(deployment.loopback, deployment.folder / f"site{site}", script))
-    for node in nodes:
-        node.wait_to_print("Joined the SuperLink")
+    script = deployment.local("groupsecagg-node /srv/app")
+    with behind_a_proxy(deployment), deployment.using_the_site_proxy():
+        nodes = [
+            shell(
+                deployment.loopback,
+                deployment.folder / f"site{site}",
+                script.replace("site=1", f"site={site}"),
+            )
+            for site in (1, 2, 3)
+        ]
+        for node in nodes:
+            node.wait_to_print("Joined the SuperLink")
     start = block(TUTORIAL, "flwr run . production")
     assert_prints_what_the_tutorial_says(shell(deployment.loopback, deployment.app, start))
 

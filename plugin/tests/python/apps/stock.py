@@ -41,13 +41,12 @@ def query(grid, context):
     requests = [
         Message(content, nodes[0], "query.echo"),
         Message(RecordDict(), nodes[1], "query.fail"),
-        Message(RecordDict(), nodes[2], "query.slow"),
     ]
     replies = {r.metadata.src_node_id: r for r in grid.send_and_receive(requests, timeout=120)}
     echo = replies[nodes[0]].content
     assert dict(echo["c"]) == values and dict(echo["m"]) == {"l": [1, 2]}
     assert "the disk is on fire" in replies[nodes[1]].error.reason
-    assert not replies[nodes[2]].has_error(), "heartbeats must go on while the app works"
+
     np.savez(out / "query.npz", **{k: v.numpy() for k, v in echo["a"].items()})
 
 

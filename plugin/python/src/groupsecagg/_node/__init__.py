@@ -1,4 +1,5 @@
 """The groupsecagg-node command, which runs a site's own app and never the server's code.
 
-`command` reads the flags, `link` keeps the connection, and `node` passes messages to the app.
+`command` reads the flags, `link` keeps the connection, `heartbeat` keeps the node online, and
+`node` passes messages to the app.
 """

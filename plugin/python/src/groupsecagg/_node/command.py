@@ -4,7 +4,6 @@ import argparse
 import logging
 import re
 import signal
-import ssl
 import sys
 import tomllib
 from importlib.metadata import version
@@ -19,6 +18,7 @@ from .._client.secure_client_app import SecureClientApp, check_node
 
 try:
     from .._flower import private
+    from .endpoint import Endpoint
     from .link import Link, LinkError, Stopped
     from .node import Site, serve
 except ImportError as error:
@@ -115,18 +115,6 @@ def _site(where: str, node_config: private.Config) -> Site:
     return Site(app, node_config, defaults)
 
 
-def _tls(roots: str | None) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(
-            cafile=None if roots is None else Path(roots).expanduser()
-        )
-    except OSError as error:
-        raise ValueError(
-            f"cannot read certificates from {roots} ({error.strerror}); name the PEM file of the "
-            "root that signed the SuperLink's certificate"
-        ) from error
-
-
 def _key(file: str) -> EllipticCurvePrivateKey:
     try:
         key = load_ssh_private_key(Path(file).expanduser().read_bytes(), None)
@@ -156,9 +144,10 @@ def _link(options: argparse.Namespace) -> Link:
             "a node key needs TLS, or anyone on the network could replay its signature; "
             "pass --root-certificates instead of --insecure"
         )
+    roots = options.root_certificates
+    roots = None if roots is None else str(Path(roots).expanduser().absolute())
     return Link(
-        options.superlink,
-        None if options.insecure else _tls(options.root_certificates),
+        Endpoint(options.superlink, not options.insecure, roots),
         None if key_file is None else _key(key_file),
         options.max_wait_time,
     )

@@ -3,7 +3,6 @@
 import itertools
 import logging
 import random
-import ssl
 import threading
 import time
 from collections.abc import Callable
@@ -14,14 +13,13 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from .._flower import private
 from .._flower.private import FleetRefusal, Unreachable, Untrusted
+from .endpoint import Endpoint
+from .heartbeat import INTERVAL_SECONDS, Heartbeat
 
 _LOG = logging.getLogger("flwr")
 
-# The shortest interval that Flower allows, so that a dead node is noticed in 20 seconds.
-_HEARTBEAT_SECONDS = 10
 # A node that was killed stays online, and blocks its key, for two intervals.
-_KEY_RELEASE_SECONDS = 25
-_LAST_BEAT_SECONDS = 5
+_KEY_RELEASE_SECONDS = 2 * INTERVAL_SECONDS + 5
 _FIRST_BACKOFF_SECONDS = 0.2
 _LONGEST_BACKOFF_SECONDS = 5
 
@@ -39,8 +37,7 @@ class Link:
 
     def __init__(
         self,
-        address: str,
-        tls: ssl.SSLContext | None = None,
+        endpoint: Endpoint,
         key: ec.EllipticCurvePrivateKey | None = None,
         patience: float = 3600,
     ) -> None:
@@ -48,9 +45,10 @@ class Link:
         self._patience = patience
         self._stopped = threading.Event()
         self._node: int | None = None
-        self._heart = threading.Thread(target=self._beat, name="heartbeat", daemon=True)
+        self._endpoint = endpoint
         key = key or ec.generate_private_key(ec.SECP384R1())
-        self.fleet = private.Fleet(address, tls, key, self._retry)
+        self.fleet = endpoint.connect(key, self._retry)
+        self._heartbeat = Heartbeat(self._beat, endpoint, key)
 
     def join(self) -> int:
         """Go online and stay so, and return the node's id."""
@@ -71,8 +69,7 @@ class Link:
             self.pause(1)
         assert node is not None
         self._node = node
-        if first:
-            self._heart.start()
+        self._heartbeat.start(node)
         _LOG.info("Joined the SuperLink as node %d", node)
         return node
 
@@ -88,9 +85,7 @@ class Link:
     def leave(self) -> None:
         """Go offline. The site's own key stays registered, because Flower never reuses one."""
         self.stop()
-        if self._heart.is_alive():
-            # A heartbeat that arrived after the goodbye would revive the node.
-            self._heart.join(_LAST_BEAT_SECONDS)
+        self._heartbeat.stop()
         if self._node is not None:
             with suppress(FleetRefusal, Unreachable, Untrusted, ValueError):
                 self.fleet.leave(self._node, unregister=not self._own_key)
@@ -105,21 +100,14 @@ class Link:
                 closed = refusal.code == private.REGISTRATION_DISABLED
                 if refusal.code != private.KEY_IN_USE and not (closed and self._own_key):
                     raise
-            return self.fleet.activate(_HEARTBEAT_SECONDS)
+            return self.fleet.activate(INTERVAL_SECONDS)
         except (FleetRefusal, ValueError) as error:
             if isinstance(error, FleetRefusal) and error.code == private.ACTIVATION_FAILED:
                 return None
             raise LinkError(_explain(error)) from error
 
-    def _beat(self) -> None:
-        # One heartbeat in each interval is enough, since a node stays online for two. One that
-        # fails is soon sent again; the main loop meets the same failure, and reports it.
-        pause = _HEARTBEAT_SECONDS / 4
-        while not self._stopped.wait(pause) and self._node is not None:
-            pause = _HEARTBEAT_SECONDS / 4
-            with suppress(Exception):
-                self.fleet.beat(self._node, _HEARTBEAT_SECONDS)
-                pause = _HEARTBEAT_SECONDS
+    def _beat(self, node: int) -> None:
+        self.fleet.beat(node, INTERVAL_SECONDS)
 
     def _retry(self, call: Callable[[], Any]) -> Any:
         deadline = time.monotonic() + self._patience
@@ -138,6 +126,7 @@ class Link:
                 problem = (
                     f"cannot reach the SuperLink at {self.fleet.url} ({error}); check that it "
                     "runs, and pass --insecure only if it has --insecure"
+                    + self._endpoint.proxy_advice()
                 )
                 if time.monotonic() > deadline:
                     raise LinkError(problem) from error

@@ -8,7 +8,6 @@ from flwr.serverapp import Grid
 from flwr.serverapp.strategy import Strategy
 
 from . import stock_strategies
-from .bridge.relay import prompt
 from .handover import Handover, Trained
 from .overrides import override
 from .secure_grid import SecureGrid, no_reply
@@ -28,7 +27,7 @@ class OwnStart:
     def __init__(self, strategy: Strategy, rounds: ServerRounds, grid: Grid) -> None:
         self._strategy = strategy
         self._rounds = rounds
-        self._grid = grid
+        self._grid = rounds.relay.prompt(grid)
         self._skipped = False
         # The rounds whose replies the strategy has received, but not yet aggregated.
         self._pending: dict[str, Handover] = {}
@@ -57,8 +56,7 @@ class OwnStart:
         self._finish(category, next(iter(requests[0].content.array_records.values()), None))
 
         def send(messages: list[Message]) -> list[Message]:
-            grid = prompt(self._grid)
-            return list(grid.send_and_receive(messages, timeout=timeout)) if messages else []
+            return list(self._grid.send_and_receive(messages, timeout=timeout)) if messages else []
 
         rounds.follow_weight_key(self._strategy)
         if training:

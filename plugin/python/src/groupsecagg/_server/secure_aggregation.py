@@ -11,7 +11,6 @@ from flwr.serverapp.strategy import Result, Strategy
 
 from .._core.privacy import Privacy
 from . import stock_strategies
-from .bridge.relay import prompt
 from .bridge.round_report import RoundReport
 from .handover import Handover
 from .own_start import OwnStart
@@ -157,7 +156,7 @@ class SecureAggregation(Strategy):
         self._rounds.tally.reset()
         try:
             if not stock_strategies.is_own(self.strategy.start):
-                return super().start(prompt(grid), *args, **kwargs)
+                return super().start(self._rounds.relay.prompt(grid), *args, **kwargs)
             self._log_settings()
             result: Result = OwnStart(self.strategy, self._rounds, grid).run(*args, **kwargs)
             return result

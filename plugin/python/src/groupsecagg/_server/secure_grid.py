@@ -9,7 +9,6 @@ from flwr.app import Error, Message
 from flwr.serverapp import Grid
 
 from .bridge.grid import PromptGrid
-from .bridge.relay import prompt
 
 _LOG = logging.getLogger("flwr")
 _SECURE = ("train", "evaluate")
@@ -25,7 +24,7 @@ class SecureGrid(PromptGrid):
     Messages that are pushed wait until one of their replies is pulled. They then form one round.
 
     Args:
-        grid: Flower's grid.
+        grid: The grid on which other messages go.
         run_round: Runs a round.
         timeout: Seconds to wait for the training of messages that were pushed.
     """
@@ -45,7 +44,7 @@ class SecureGrid(PromptGrid):
         requests = list(messages)
         replies: list[Message] = []
         if others := [m for m in requests if _category(m) not in _SECURE]:
-            replies += prompt(self._grid).send_and_receive(others, timeout=timeout)
+            replies += self._grid.send_and_receive(others, timeout=timeout)
         for category in _SECURE:
             if alike := [m for m in requests if _category(m) == category]:
                 number = _stated_round(alike[0]) or self._rounds[category] + 1

@@ -34,7 +34,7 @@ class Identity:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Identity":
-        """Read an identity. Raise ValueError for a damaged file, or one that others can read."""
+        """Read an identity. Raise ValueError for a damaged file, or one that is open to all."""
         file = Path(path)
         check_private(file, "make it with: groupsecagg identity FILE")
 

@@ -1,15 +1,32 @@
 """Files that only their owner can read."""
 
+import logging
 import os
+from functools import cache
 from pathlib import Path
+
+_LOG = logging.getLogger("flwr")
 
 
 def check_private(file: Path, if_missing: str) -> None:
-    """Refuse a file that is missing or, on POSIX systems, open to others."""
+    """Refuse a file that is missing or, on POSIX systems, open beyond its owner and its group.
+
+    Kubernetes mounts a secret for a group, under another owner, so that only earns a warning.
+    """
     if not os.path.isfile(file):
         raise ValueError(f"{file.absolute()} is missing; {if_missing}")
-    if os.name == "posix" and file.stat().st_mode & 0o077:
-        raise ValueError(f"{file} is open to other users; run: chmod 600 {file}")
+    mode = file.stat().st_mode if os.name == "posix" else 0
+    if mode & 0o007:
+        raise ValueError(
+            f"{file} is open to other users; run: chmod 600 {file}, or mount it with mode 0440"
+        )
+    if mode & 0o070:
+        _warn_of_group(file)
+
+
+@cache  # A client reads its identity for each message.
+def _warn_of_group(file: Path) -> None:
+    _LOG.warning("%s is open to its group; make sure that only this node belongs to it", file)
 
 
 def create_private(file: Path, content: bytes) -> None:

@@ -1,6 +1,7 @@
 """The Java child process, and the calls that it makes on Flower's Grid."""
 
 import hmac
+import logging
 import os
 import secrets
 import socket
@@ -9,6 +10,7 @@ import time
 import weakref
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 
 from flwr.serverapp import Grid
 
@@ -17,6 +19,8 @@ from .frame import Frame
 from .grid import Poller, serve
 from .java import JavaError, java_command, java_environment
 from .java_log import JavaLog
+
+_LOG = logging.getLogger("flwr")
 
 # The child says that it is alive every second, however long its work takes.
 SILENCE_SECONDS = 120.0
@@ -37,8 +41,8 @@ class Child:
             errors="replace",
         )
         assert self._process.stdout is not None
-        self._log = JavaLog(self._process.stdout)
         self._stop = weakref.finalize(self, _stop, self._process)
+        self._log = JavaLog(self._process.stdout, partial(_report_end, self._stop))
         try:
             self._socket = self._connect()
         except OSError as error:
@@ -48,8 +52,7 @@ class Child:
 
     def call(self, request: Frame, grid: Grid | None = None) -> Frame:
         """Send a request, and serve the child's calls on the grid until it has the answer."""
-        if not self._stop.alive:
-            raise JavaError("the Java process was closed or has failed; make a new strategy")
+        self.check()
         answer = self._exchange(request)
         try:
             while answer.header["op"] not in ("done", "invalid", "failed"):
@@ -64,6 +67,15 @@ class Child:
         if answer.header["op"] == "failed":
             raise JavaError(f"the Java side failed: {answer.header['reason']}; see its log")
         return answer
+
+    def check(self) -> None:
+        """Raise JavaError if the process has ended."""
+        if not self._stop.alive:
+            raise JavaError("the Java process was closed or has failed; make a new strategy")
+        if self._process.poll() is not None:
+            failure = self._died(EOFError())
+            self.close()
+            raise failure
 
     def expect_replies(self, message_ids: Iterable[str], most_bytes: int) -> None:
         """Limit the size of the replies to messages that the child may pull but did not push."""
@@ -89,7 +101,7 @@ class Child:
                 except TimeoutError:
                     continue
                 peer.settimeout(SILENCE_SECONDS)
-                if hmac.compare_digest(peer.recv(len(token), socket.MSG_WAITALL), token.encode()):
+                if hmac.compare_digest(_receive(peer, len(token)), token.encode()):
                     peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     return peer
                 peer.close()
@@ -124,6 +136,20 @@ class Child:
             f"the Java process {fate}; if it ran out of memory, raise its heap, as in "
             f"JAVA_OPTS=-Xmx8g. Its last output: {' | '.join(self._log.last_lines) or 'none'}"
         )
+
+
+def _receive(peer: socket.socket, size: int) -> bytes:
+    """Return so many bytes, or fewer if the peer closes the connection first."""
+    data = b""
+    while len(data) < size and (part := peer.recv(size - len(data))):
+        data += part
+    return data
+
+
+def _report_end(stop: "weakref.finalize[..., Child]") -> None:
+    """Tell of an end that was not asked for. A wait in a grid of the user's own cannot be cut."""
+    if stop.alive:
+        _LOG.error("The Java process has ended, so no secure round can complete")
 
 
 def _stop(process: "subprocess.Popen[str]") -> None:

@@ -1,7 +1,7 @@
 """Flower's public Grid, without its long waits, for the Java side and for stock strategies."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from flwr.app import Error, Message
@@ -93,10 +93,15 @@ class PromptGrid(Grid):
     """A Grid whose send_and_receive returns as soon as every reply has come or is known lost.
 
     Flower's own polls every 3 s, and from 1.43 on waits out the timeout for a node that has gone.
+
+    Args:
+        grid: Flower's grid.
+        check: Is called before each poll, and may end the wait by raising.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, check: Callable[[], None] = lambda: None) -> None:
         self._grid = grid
+        self._check = check
 
     def send_and_receive(
         self, messages: Iterable[Message], *, timeout: float | None = None
@@ -111,6 +116,7 @@ class PromptGrid(Grid):
         absent: set[int] = set()
         start = last_look = time.monotonic()
         while waiting and (timeout is None or time.monotonic() - start < timeout):
+            self._check()
             pulled = poller.pull(self._grid, list(waiting))
             replies += [r for r in pulled if waiting.pop(r.metadata.reply_to_message_id, None)]
             if not pulled and time.monotonic() - last_look >= _WATCH_SECONDS:

@@ -5,6 +5,7 @@ import re
 import sys
 import threading
 from collections import deque
+from collections.abc import Callable
 from typing import IO
 
 _LOG = logging.getLogger("flwr")
@@ -28,11 +29,16 @@ _WAIT_SECONDS = 2.0
 class JavaLog:
     """Reads the child's output in the background, until it ends.
 
+    Args:
+        output: The child's output.
+        on_end: Is called, in the background, as soon as the output ends.
+
     Attributes:
         last_lines: The end of the output, which may say why the child died.
     """
 
-    def __init__(self, output: IO[str]) -> None:
+    def __init__(self, output: IO[str], on_end: Callable[[], None] = lambda: None) -> None:
+        self._on_end = on_end
         self.last_lines: deque[str] = deque(maxlen=5)
         self._level: int | None = None
         self._answers = threading.Semaphore(0)
@@ -56,6 +62,7 @@ class JavaLog:
                 if mark:
                     self._level = None
                     self._answers.release()
+        self._on_end()
 
     def _pass_on(self, line: str) -> None:
         self.last_lines.append(line.strip())

@@ -116,6 +116,14 @@ class Relay:
         answer = self._call("aggregate evaluation", server_round, plain if masked else _bare(plain))
         return self._replies(answer) if "messages" in answer.header else plain
 
+    def prompt(self, grid: Grid) -> Grid:
+        """Return a grid that notices replies sooner than Flower's, and Java's death at once.
+
+        A grid with its own way of sending stays as it is.
+        """
+        stock = getattr(grid.send_and_receive, "__module__", "").startswith("flwr.")
+        return PromptGrid(grid, self._child.check) if stock else grid
+
     def close(self) -> None:
         """End the Java process."""
         self._child.close()
@@ -168,12 +176,6 @@ def _bare(replies: list[Message]) -> list[Message]:
         r if r.has_error() else Message(content=RecordDict(), metadata=r.metadata)  # type: ignore[call-overload]
         for r in replies
     ]
-
-
-def prompt(grid: Grid) -> Grid:
-    """Return a grid that notices replies sooner than Flower's. One's own way of sending stays."""
-    stock = getattr(grid.send_and_receive, "__module__", "").startswith("flwr.")
-    return PromptGrid(grid) if stock else grid
 
 
 def _settings(op: str, settings: Mapping[str, Any]) -> Frame:

@@ -10,7 +10,6 @@ from flwr.server.workflow import DefaultWorkflow
 from flwr.serverapp import Grid
 
 from .. import stock_strategies
-from ..bridge.relay import prompt
 from ..secure_aggregation import SecureAggregation
 from ..server_rounds import Outcome, ServerRounds
 from .legacy_round import LegacyRound
@@ -137,7 +136,8 @@ class SecureAggregationWorkflow:
 
     def _send(self, messages: list[Message], grid: Grid, context: LegacyContext) -> list[Message]:
         timeout = self._rounds.settings["timeout"] or context.config.round_timeout
-        return list(prompt(grid).send_and_receive(messages, timeout=timeout)) if messages else []
+        grid = self._rounds.relay.prompt(grid)
+        return list(grid.send_and_receive(messages, timeout=timeout)) if messages else []
 
     def _follow(self, shares: Shares, clients: int) -> None:
         """Set the survivors for this round's sample, whose size a proportion depends on."""

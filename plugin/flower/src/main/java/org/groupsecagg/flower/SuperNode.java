@@ -25,8 +25,7 @@ import org.jspecify.annotations.Nullable;
  * }</pre>
  *
  * <p>The node runs only the app that it is given, never code from the server. It keeps up its
- * heartbeat while the app works, retries while the SuperLink is away, and joins again if it
- * restarts.
+ * heartbeat while the app works, retries while the SuperLink is away, and joins again if it restarts. It honours {@code HTTPS_PROXY}, {@code HTTP_PROXY} and {@code NO_PROXY}.
  */
 public final class SuperNode implements AutoCloseable {
   private final NodeLoop loop;
@@ -117,7 +116,11 @@ public final class SuperNode implements AutoCloseable {
       return this;
     }
 
-    /** Returns the node, not yet connected. */
+    /**
+     * Returns the node, not yet connected.
+     *
+     * @throws IllegalArgumentException if the environment names a proxy that cannot be used
+     */
     public SuperNode build() {
       return new SuperNode(this);
     }

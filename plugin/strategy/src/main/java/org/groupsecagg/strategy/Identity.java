@@ -22,7 +22,7 @@ public final class Identity {
     return new Identity(IdentityFile.create(file), file);
   }
 
-  /** Reads an identity, and refuses a file that other users can read. */
+  /** Reads an identity. It warns of a file that is open to its group, and refuses one open to all. */
   public static Identity load(Path file) throws IOException {
     return new Identity(IdentityFile.read(file), file);
   }

@@ -2,6 +2,7 @@ package org.groupsecagg.strategy;
 
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.junit.jupiter.api.Assertions.assertDoesNotThrow;
 
 import java.io.IOException;
 import java.nio.charset.Charset;
@@ -168,5 +169,20 @@ class FederationTest {
         .isEqualTo("rw-------");
     Files.setPosixFilePermissions(file, PosixFilePermissions.fromString("rw-r--r--"));
     assertThatThrownBy(() -> Identity.load(file)).hasMessageContaining("chmod 600");
+  }
+
+  @Test
+  void anIdentityMountedAsAKubernetesSecretIsAcceptedWithAWarning() throws IOException {
+    Path file = folder.resolve("..2026_01_01/me.key");
+    String publicKey = Identity.create(file).publicKey();
+    Files.createSymbolicLink(folder.resolve("..data"), Path.of("..2026_01_01"));
+    Path link = Files.createSymbolicLink(folder.resolve("me.key"), Path.of("..data/me.key"));
+    Runnable load =
+        () -> assertThat(assertDoesNotThrow(() -> Identity.load(link)).publicKey()).isEqualTo(publicKey);
+    assertThat(Logs.warningsOf(load)).isEmpty();
+    Files.setPosixFilePermissions(file, PosixFilePermissions.fromString("r--r-----"));
+    assertThat(Logs.warningsOf(load)).singleElement().asString().contains("open to its group");
+    Files.setPosixFilePermissions(file, PosixFilePermissions.fromString("r--r--r--"));
+    assertThatThrownBy(() -> Identity.load(link)).hasMessageContaining("mode 0440");
   }
 }

@@ -72,7 +72,7 @@ public final class TestNodes {
         .on(
             "query.slow",
             (message, context) -> {
-              Thread.sleep(25_000);
+              Thread.sleep(1000 * message.content().config().getLong("seconds"));
               return message.reply(RecordDict.empty());
             })
         .on(

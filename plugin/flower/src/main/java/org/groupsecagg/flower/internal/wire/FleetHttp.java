@@ -52,6 +52,7 @@ public final class FleetHttp {
           .withZone(ZoneOffset.UTC);
 
   private final HttpUrl url;
+  private final ProxySettings proxy;
   private final NodeKey key;
   private final OkHttpClient http;
   private final OkHttpClient brief;
@@ -95,6 +96,8 @@ public final class FleetHttp {
             .readTimeout(Duration.ofSeconds(60))
             .writeTimeout(Duration.ofSeconds(60))
             .callTimeout(Duration.ofMinutes(10));
+    proxy = new ProxySettings(url, System.getenv());
+    proxy.applyTo(builder);
     try {
       this.key = key == null ? NodeKey.generate() : key;
       if (roots != null) {
@@ -136,7 +139,7 @@ public final class FleetHttp {
                 + " ("
                 + Text.printable(e.toString())
                 + "); check that it runs, and use http:// only if it has --insecure and https://"
-                + " otherwise";
+                + " otherwise" + proxy.advice();
         if (Duration.ofNanos(System.nanoTime() - start).compareTo(patience) > 0) {
           throw new Fatal(problem, e);
         }

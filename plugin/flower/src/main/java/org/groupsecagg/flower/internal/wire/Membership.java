@@ -1,5 +1,6 @@
 package org.groupsecagg.flower.internal.wire;
 
+
 import com.google.protobuf.MessageLite;
 import java.io.IOException;
 import java.time.Duration;
@@ -13,13 +14,16 @@ import org.slf4j.LoggerFactory;
 
 /** A node's standing with the SuperLink: joining, heartbeats and leaving. */
 final class Membership {
-  /** The shortest interval that Flower allows, so that a dead node is noticed in 20 seconds. */
-  private static final double HEARTBEAT_SECONDS = 10;
+  /** What the node promises, as Flower's own does. It stays online for two such intervals. */
+  private static final int HEARTBEAT_SECONDS = 30;
+
+  /** Flower's own node waits 17.5 to 22.5 s, so ours has more time left when an outage starts. */
+  private static final long PAUSE_MILLIS = 15_000;
 
   private static final long RETRY_MILLIS = 2500;
 
   /** A node that was killed stays online, and blocks its key, for two intervals. */
-  private static final Duration KEY_RELEASE = Duration.ofSeconds(25);
+  private static final Duration KEY_RELEASE = Duration.ofSeconds(2 * HEARTBEAT_SECONDS + 5);
 
   private static final Logger LOG = LoggerFactory.getLogger(FleetHttp.LOG_NAME);
   private static final int KEY_IN_USE = 23;
@@ -97,14 +101,12 @@ final class Membership {
   }
 
   /**
-   * Sends heartbeats until stopped. One in each interval is enough, since a node stays online for
-   * two, and each costs the SuperLink as much as moving a part of a message. One that fails is soon
-   * sent again; the main loop meets the same failure, and reports it.
+   * Sends heartbeats until stopped. Each costs the SuperLink as much as moving a part of a message, so they are few. One that fails is soon sent again; the main loop meets the same failure, and reports it.
    */
   void beat() {
     try {
       for (boolean taken = false; ; taken = beatOnce()) {
-        http.pause(taken ? (long) (HEARTBEAT_SECONDS * 1000) : RETRY_MILLIS);
+        http.pause(taken ? PAUSE_MILLIS : RETRY_MILLIS);
       }
     } catch (CancellationException stopped) {
       LOG.debug("Heartbeats stopped");

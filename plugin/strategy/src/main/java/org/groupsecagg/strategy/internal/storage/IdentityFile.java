@@ -34,7 +34,7 @@ public final class IdentityFile {
   }
 
   public static SigningKey read(Path file) throws IOException {
-    PrivateFiles.check(file, "make it with: groupsecagg identity FILE");
+    PrivateFiles.checkAllowingGroup(file, "make it with: groupsecagg identity FILE");
     return JsonFile.read(
         file,
         VERSION,

@@ -1,5 +1,7 @@
 package org.groupsecagg.strategy.internal.storage;
 
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
@@ -18,6 +20,8 @@ import java.util.List;
 
 /** Files that only their owner can read. */
 public final class PrivateFiles {
+  private static final Logger LOG = LoggerFactory.getLogger(PrivateFiles.class);
+
   private PrivateFiles() {}
 
   /** Creates a new file, private before it holds a byte. An existing one is never replaced. */
@@ -46,13 +50,36 @@ public final class PrivateFiles {
 
   /** Refuses a file that is missing or, on POSIX systems, open to others. */
   static void check(Path file, String ifMissing) throws IOException {
+    if (!mode(file, ifMissing).endsWith("------")) {
+      throw new IOException(openToOthers(file));
+    }
+  }
+
+  /**
+   * Does the same, but only warns of a file that is open to its group. Kubernetes mounts a secret
+   * that way, under another owner.
+   */
+  static void checkAllowingGroup(Path file, String ifMissing) throws IOException {
+    String mode = mode(file, ifMissing);
+    if (!mode.endsWith("---")) {
+      throw new IOException(openToOthers(file) + ", or mount it with mode 0440");
+    }
+    if (!mode.endsWith("------")) {
+      LOG.warn("{} is open to its group; make sure that only this node belongs to it", file);
+    }
+  }
+
+  private static String mode(Path file, String ifMissing) throws IOException {
     if (!Files.isRegularFile(file)) {
       throw new IOException(file.toAbsolutePath() + " is missing; " + ifMissing);
     }
-    if (isPosix(file)
-        && !PosixFilePermissions.toString(Files.getPosixFilePermissions(file)).endsWith("------")) {
-      throw new IOException(file + " is open to other users; run: chmod 600 " + file);
-    }
+    return isPosix(file)
+        ? PosixFilePermissions.toString(Files.getPosixFilePermissions(file))
+        : "rw-------";
+  }
+
+  private static String openToOthers(Path file) {
+    return file + " is open to other users; run: chmod 600 " + file;
   }
 
   private static FileAttribute<?>[] permissions(Path file, String permissions) {
