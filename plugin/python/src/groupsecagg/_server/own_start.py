@@ -10,6 +10,7 @@ from flwr.serverapp.strategy import Strategy
 from . import stock_strategies
 from .handover import Handover, Trained
 from .overrides import override
+from .resumption import Resumption
 from .secure_grid import SecureGrid, no_reply
 from .server_rounds import ServerRounds
 
@@ -24,7 +25,10 @@ class OwnStart:
     wrapped, so that they add the round's metrics, and are not called for a skipped round.
     """
 
-    def __init__(self, strategy: Strategy, rounds: ServerRounds, grid: Grid) -> None:
+    def __init__(
+        self, strategy: Strategy, rounds: ServerRounds, resumption: Resumption, grid: Grid
+    ) -> None:
+        self._resumption = resumption
         self._strategy = strategy
         self._rounds = rounds
         self._grid = rounds.relay.prompt(grid)
@@ -41,7 +45,9 @@ class OwnStart:
                 override(self._strategy, "aggregate_train", self._aggregate_train),
                 override(self._strategy, "aggregate_evaluate", self._aggregate_evaluate),
             ):
-                result = self._strategy.start(grid, *args, **kwargs)
+                result = self._resumption.run(
+                    self._rounds.relay, self._strategy, self._strategy.start, grid, *args, **kwargs
+                )
             return result
         finally:
             model = getattr(result, "arrays", result)

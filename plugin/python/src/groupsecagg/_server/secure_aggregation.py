@@ -14,6 +14,7 @@ from . import stock_strategies
 from .bridge.round_report import RoundReport
 from .handover import Handover
 from .own_start import OwnStart
+from .resumption import Resumption
 from .server_rounds import ServerRounds
 
 _LOG = logging.getLogger("flwr")
@@ -49,6 +50,10 @@ class SecureAggregation(Strategy):
             message and one reply. It tolerates no dropout, so leave `survivors` unset.
         privacy: Have each client clip its update and add its share of noise.
         listener: Gets each round's `RoundReport`.
+        checkpoints: A folder in which `start` saves each round, and from whose newest it resumes.
+            It holds the model, the ranges, the privacy spent and the moments of Flower's server
+            optimisers. A strategy of your own adds its state with `state()` and `restore(state)`.
+        keep_checkpoints: How many of the newest checkpoints to keep. Default: all.
 
     Raises:
         ValueError: The strategy needs single updates, or the settings are impossible.
@@ -73,6 +78,8 @@ class SecureAggregation(Strategy):
         one_exchange: bool = False,
         privacy: Privacy | None = None,
         listener: Callable[[RoundReport], object] | None = None,
+        checkpoints: str | os.PathLike[str] | None = None,
+        keep_checkpoints: int | None = None,
     ) -> None:
         if not isinstance(strategy, Strategy):
             raise TypeError(
@@ -101,6 +108,7 @@ class SecureAggregation(Strategy):
         }
         self.strategy = strategy
         self._last_round: int | None = None
+        self._resumption = Resumption(strategy, checkpoints, keep_checkpoints)
         self._rounds = ServerRounds(settings, listener, "min_train_nodes")
 
     @property
@@ -112,6 +120,7 @@ class SecureAggregation(Strategy):
         self, server_round: int, arrays: ArrayRecord, config: ConfigRecord, grid: Grid
     ) -> Iterable[Message]:
         """Return the inner strategy's messages, as invitations to a secure round."""
+        self._resumption.require_own_loop()
         wrappers = stock_strategies.wrappers_of(self)
         # A wrapper outside runs its own start, so the run's end is known only from its rounds.
         self._last_round = stock_strategies.rounds_of_caller() if wrappers else None
@@ -153,12 +162,16 @@ class SecureAggregation(Strategy):
 
     def start(self, grid: Grid, *args: Any, **kwargs: Any) -> Result:
         """Run the inner strategy's `start`, with its arguments, and log the count of rounds."""
+        relay = self._rounds.relay
         self._rounds.tally.reset()
         try:
-            if not stock_strategies.is_own(self.strategy.start):
-                return super().start(self._rounds.relay.prompt(grid), *args, **kwargs)
-            self._log_settings()
-            result: Result = OwnStart(self.strategy, self._rounds, grid).run(*args, **kwargs)
+            if stock_strategies.is_own(self.strategy.start):
+                self._log_settings()
+                own = OwnStart(self.strategy, self._rounds, self._resumption, grid)
+                result: Result = own.run(*args, **kwargs)
+            else:
+                grid = relay.prompt(grid)
+                result = self._resumption.run(relay, self, super().start, grid, *args, **kwargs)
             return result
         finally:
             self._rounds.tally.log()

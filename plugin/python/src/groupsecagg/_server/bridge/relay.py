@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from flwr.app import Error, Message, RecordDict
+from flwr.app import Array, ArrayRecord, Error, Message, RecordDict
 from flwr.serverapp import Grid
 
 from ..._core.privacy import Privacy
@@ -17,6 +17,7 @@ from .round_report import Dropout, ExchangeCost, RoundReport
 
 _LOG = logging.getLogger("flwr")
 _DESIGNS = ("compact", "coded", "paper", "pairwise")
+_ALL = 2**31 - 1
 _FLAGS = ("strict", "allow_two_clients", "packed", "two_exchanges", "one_exchange")
 
 
@@ -33,6 +34,21 @@ class Average:
     replies: list[Message]
     metrics: dict[str, Any]
     report: RoundReport
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A run after one round. Java adds the ranges and the privacy account, and keeps the file.
+
+    Attributes:
+        round: The round.
+        model: The global model after it.
+        state: What the strategy keeps between rounds.
+    """
+
+    round: int
+    model: ArrayRecord
+    state: dict[str, Array]
 
 
 class Relay:
@@ -78,6 +94,21 @@ class Relay:
     def discard(self) -> None:
         """Say that the last average was not used, so that the same clients train again."""
         self._child.call(Frame(op="discard", round=0).with_messages([]))
+
+    def resume(self, folder: str, keep: int | None, initial: ArrayRecord) -> Checkpoint:
+        """Keep checkpoints in this folder, and return the newest, or round 0 of this model."""
+        call = Frame(op="resume", round=0, folder=folder, keep=min(keep or _ALL, _ALL))
+        answer = self._child.call(call.with_messages([]).with_values("model", initial))
+        if not (header := answer.header)["round"]:
+            return Checkpoint(0, initial, {})
+        model, state = answer.values(header["model"]), answer.values(header["state"])
+        return Checkpoint(header["round"], ArrayRecord(model), state)
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Return once the checkpoint is on disk."""
+        call = Frame(op="checkpoint", round=checkpoint.round).with_messages([])
+        call.with_values("model", checkpoint.model).with_values("state", checkpoint.state)
+        self._child.call(call)
 
     def invite(self, server_round: int, requests: list[Message], grid: Grid) -> list[Message]:
         """Return the messages to send in place of these train messages."""

@@ -16,7 +16,8 @@ from .legacy_round import LegacyRound
 from .secagg_plus import Shares
 
 _LOG = logging.getLogger("flwr")
-_SETTINGS = inspect.signature(SecureAggregation).parameters.keys() - {"strategy"}
+_RESUMING = {"checkpoints", "keep_checkpoints"}
+_SETTINGS = inspect.signature(SecureAggregation).parameters.keys() - {"strategy", *_RESUMING}
 
 
 class SecureAggregationWorkflow:
@@ -42,7 +43,7 @@ class SecureAggregationWorkflow:
         timeout: Seconds to wait in each exchange. Default: the `round_timeout` of the server's
             config for training, and 300 after it.
         **settings: Those of `SecureAggregation`, such as `survivors`, `colluders`, `design` and
-            `one_exchange`.
+            `one_exchange`, but not `checkpoints`.
 
     Raises:
         ValueError: The settings are impossible, or, when a round starts, the strategy needs single
@@ -62,6 +63,11 @@ class SecureAggregationWorkflow:
         timeout: float | None = None,
         **settings: Any,
     ) -> None:
+        if _RESUMING & settings.keys():
+            raise ValueError(
+                "checkpoints needs Flower's Message API; wrap a strategy from "
+                "flwr.serverapp.strategy in SecureAggregation"
+            )
         if unknown := sorted(settings.keys() - _SETTINGS):
             raise TypeError(f"unknown setting {unknown[0]!r}; use {', '.join(sorted(_SETTINGS))}")
         self._shares = None

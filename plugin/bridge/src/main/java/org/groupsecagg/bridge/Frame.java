@@ -101,7 +101,7 @@ public final class Frame {
     return with("messages", messages.stream().map(this::encode).toList());
   }
 
-  Frame withValues(String key, Map<String, Object> values) {
+  Frame withValues(String key, Map<String, ?> values) {
     return with(key, encodeValues(values));
   }
 
@@ -113,6 +113,16 @@ public final class Frame {
 
   ConfigRecord config(String key) {
     return ConfigRecord.of(decodeValues(header.getAsJsonObject(key)));
+  }
+
+  ArrayRecord arrays(String key) {
+    return arrays(decodeValues(header.getAsJsonObject(key)));
+  }
+
+  private static ArrayRecord arrays(Map<String, Object> values) {
+    Map<String, Array> arrays = new LinkedHashMap<>();
+    values.forEach((name, array) -> arrays.put(name, (Array) array));
+    return ArrayRecord.of(arrays);
   }
 
   private JsonObject encode(Message message) {
@@ -209,11 +219,7 @@ public final class Frame {
     return switch (tagged.get("kind").getAsString()) {
       case "MetricRecord" -> MetricRecord.of(values);
       case "ConfigRecord" -> ConfigRecord.of(values);
-      default -> {
-        Map<String, Array> arrays = new LinkedHashMap<>();
-        values.forEach((name, array) -> arrays.put(name, (Array) array));
-        yield ArrayRecord.of(arrays);
-      }
+      default -> arrays(values);
     };
   }
 

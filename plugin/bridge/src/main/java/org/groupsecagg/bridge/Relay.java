@@ -1,5 +1,9 @@
 package org.groupsecagg.bridge;
 
+import java.io.UncheckedIOException;
+import org.groupsecagg.flower.internal.checkpoint.Checkpoint;
+import org.groupsecagg.flower.internal.checkpoint.CheckpointFolder;
+import org.groupsecagg.flower.internal.checkpoint.Journal;
 import static java.util.Objects.requireNonNull;
 
 import com.google.gson.JsonElement;
@@ -44,6 +48,10 @@ final class Relay implements Strategy, PythonStrategy {
   private final String weightedByKey;
   private @Nullable Server server;
   private @Nullable RoundReport report;
+  private Optional<CheckpointFolder> checkpoints = Optional.empty();
+
+  /** The Python strategy's own state, while it passes into or out of a checkpoint. */
+  private ArrayRecord state = ArrayRecord.empty();
 
   /** Takes over what the earlier relay of the same run measured, if there is one. */
   Relay(ConfigRecord settings, @Nullable Relay earlier) throws IOException {
@@ -74,6 +82,7 @@ final class Relay implements Strategy, PythonStrategy {
     secure = builder.build();
     if (earlier != null) {
       secure.restore(earlier.secure.state());
+ checkpoints = earlier.checkpoints;
     }
   }
 
@@ -87,6 +96,15 @@ final class Relay implements Strategy, PythonStrategy {
 
   /** Serves one of Python's calls on the strategy. */
   Frame serve(Frame request, PythonGrid grid) {
+    try {
+      return Journal.during(checkpoints.map(CheckpointFolder::journal), () -> answer(request, grid));
+    } catch (UncheckedIOException e) {
+      // Python reports a bad argument with its remedy, and without Java's stack trace.
+ throw new IllegalArgumentException(e.getMessage(), e);
+    }
+  }
+
+  private Frame answer(Frame request, PythonGrid grid) {
     String operation = request.text("op");
     int round = request.header.get("round").getAsInt();
     List<Message> messages = request.messages();
@@ -100,13 +118,37 @@ final class Relay implements Strategy, PythonStrategy {
         requireNonNull(server).discard();
         yield new Frame("done");
       }
-      case "invite" -> invite(round, messages, grid).with("limits", grid.limits());
+      case "resume" -> resume(request);
+ case "checkpoint" -> save(round, request);
+ case "invite" -> invite(round, messages, grid).with("limits", grid.limits());
       case "aggregate" -> aggregate(round, messages);
       case "invite evaluation" ->
           inviteEvaluation(round, messages, grid).with("limits", grid.limits());
       case "aggregate evaluation" -> aggregateEvaluation(round, messages);
       default -> throw new IllegalArgumentException("unknown operation " + operation);
     };
+  }
+
+  private Frame resume(Frame request) {
+    ArrayRecord initial = request.arrays("model");
+    CheckpointFolder folder =
+        new CheckpointFolder(Path.of(request.text("folder")), request.header.get("keep").getAsInt(), initial);
+    Checkpoint newest = folder.resume(initial);
+    checkpoints = Optional.of(folder);
+    Frame done = new Frame("done").with("round", newest.round());
+    if (newest.round() > 0) {
+      secure.restore(newest.state());
+      done.withValues("model", newest.model().asMap()).withValues("state", state.asMap());
+      state = ArrayRecord.empty();
+    }
+    return done;
+  }
+
+  private Frame save(int round, Frame request) {
+    state = request.arrays("state");
+    checkpoints.orElseThrow().save(new Checkpoint(round, request.arrays("model"), secure.state()));
+    state = ArrayRecord.empty();
+    return new Frame("done");
   }
 
   /** Python sent the invitations, so it says which of them may still get a reply, by node. */
@@ -224,6 +266,16 @@ final class Relay implements Strategy, PythonStrategy {
   @Override
   public void attach(Server server) {
     this.server = server;
+  }
+
+  @Override
+  public ArrayRecord state() {
+    return state;
+  }
+
+  @Override
+  public void restore(ArrayRecord saved) {
+    state = saved;
   }
 
   @Override

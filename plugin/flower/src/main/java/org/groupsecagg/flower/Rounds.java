@@ -1,5 +1,8 @@
 package org.groupsecagg.flower;
 
+import org.groupsecagg.flower.internal.checkpoint.Checkpoint;
+import org.groupsecagg.flower.internal.checkpoint.CheckpointFolder;
+import org.groupsecagg.flower.internal.checkpoint.Journal;
 import java.util.Collection;
 import java.util.Collections;
 import java.util.Comparator;
@@ -27,8 +30,12 @@ final class Rounds {
       RunInterceptor<Strategy, Grid> interceptor = (RunInterceptor<Strategy, Grid>) grid;
       return run(interceptor.wrap(strategy), interceptor.unwrapped(), initial, options);
     }
+    Optional<CheckpointFolder> folder =
+        Optional.ofNullable(options.checkpoints)
+            .map(path -> new CheckpointFolder(path, options.keepCheckpoints, initial));
     try {
-      return loop(strategy, grid, initial, options);
+      return Journal.during(
+          folder.map(CheckpointFolder::journal), () -> loop(strategy, grid, initial, options, folder));
     } catch (OutOfMemoryError e) {
       int clients = grid instanceof InProcessGrid ? grid.getNodeIds().size() : 0;
       throw Heap.explained(e, Heap.needed(Models.bytes(initial), clients));
@@ -36,14 +43,10 @@ final class Rounds {
   }
 
   private static Result loop(
-      Strategy strategy, Grid grid, ArrayRecord initial, RunOptions options) {
-    Checkpoint start =
-        options.checkpoints == null
-            ? Checkpoint.initial(initial)
-            : Checkpoint.newest(options.checkpoints, initial);
+      Strategy strategy, Grid grid, ArrayRecord initial, RunOptions options, Optional<CheckpointFolder> folder) {
+    Checkpoint start = folder.map(saved -> saved.resume(initial)).orElse(Checkpoint.initial(initial));
     if (start.round() > 0) {
       strategy.restore(start.state());
-      LOG.info("Resuming after round {}", start.round());
     }
     LOG.info("Starting {} for {} rounds", strategy.summary(), options.rounds);
     SortedMap<Integer, MetricRecord> trained = new TreeMap<>();
@@ -66,9 +69,8 @@ final class Rounds {
         skipped.put(round, skip.reason());
         LOG.warn("Round {} skipped: {}", round, skip.reason());
       }
-      if (options.checkpoints != null) {
-        new Checkpoint(round, arrays, strategy.state()).save(options.checkpoints, initial);
-        Checkpoint.prune(options.checkpoints, options.keepCheckpoints);
+      if (folder.isPresent()) {
+ folder.get().save(new Checkpoint(round, arrays, strategy.state()));
       }
       List<Message> evaluate =
           strategy.configureEvaluate(round, arrays, options.evaluateConfig, grid);

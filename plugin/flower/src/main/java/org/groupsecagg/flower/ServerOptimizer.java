@@ -1,5 +1,7 @@
 package org.groupsecagg.flower;
 
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.LinkedHashMap;
@@ -21,6 +23,8 @@ import org.groupsecagg.flower.internal.Models;
  * average, and loses its moments. So does an infinity.
  */
 abstract class ServerOptimizer implements Strategy {
+  private static final Logger LOG = LoggerFactory.getLogger(Strategy.class);
+
   private final FedAvg base;
   private final int moments;
   private Map<String, Array> state = new LinkedHashMap<>();
@@ -149,6 +153,10 @@ abstract class ServerOptimizer implements Strategy {
   @Override
   public void restore(ArrayRecord saved) {
     state = saved.asMap();
+    if (state.keySet().stream().noneMatch(name -> name.startsWith(summary() + "/"))) {
+      LOG.warn(
+          "The checkpoint holds no moments of {}, so they start from zero, and the model will differ from an unbroken run's", summary());
+    }
   }
 
   static double positive(String name, double value) {

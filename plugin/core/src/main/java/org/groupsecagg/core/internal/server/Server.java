@@ -233,9 +233,18 @@ public final class Server {
 
   /** Returns what a checkpoint must hold. */
   public Map<String, Double> state() {
+    return state(history.state());
+  }
+
+  /** Returns what to resume from if a sum over these clients is seen, and then lost in a crash. */
+  public Map<String, Double> stateAfterLosing(Set<Long> survivors) {
+    return state(history.stateAfterDiscarding(survivors));
+  }
+
+  private Map<String, Double> state(Map<String, Double> sums) {
     Map<String, Double> state = ranges.state();
     state.putAll(forecast.state());
- state.putAll(history.state());
+    state.putAll(sums);
     if (spent > 0) {
       state.put(SPENT, spent);
     }

@@ -85,10 +85,17 @@ final class SumHistory {
   }
 
   Map<String, Double> state() {
+    return discarded ? state(lastSurvivors, discards) : Map.of();
+  }
+
+  /** Returns the state as it would be once a sum over these clients was discarded. */
+  Map<String, Double> stateAfterDiscarding(Set<Long> survivors) {
+    return state(survivors, discarded && survivors.equals(lastSurvivors) ? discards + 1 : 1);
+  }
+
+  private static Map<String, Double> state(Set<Long> survivors, int discards) {
     Map<String, Double> state = new TreeMap<>();
-    if (discarded) {
-      lastSurvivors.forEach(node -> state.put(DISCARDED + node, (double) discards));
-    }
+    survivors.forEach(node -> state.put(DISCARDED + node, (double) discards));
     return state;
   }
 

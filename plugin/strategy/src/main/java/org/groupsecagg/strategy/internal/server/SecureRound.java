@@ -50,6 +50,7 @@ final class SecureRound {
   private final boolean training;
   private final Requests requests;
   private final ExchangeRunner exchanges;
+ private final WriteAhead writeAhead;
   private final List<String> warnings = new ArrayList<>();
   private final Map<Long, String> setAside = new TreeMap<>();
   private final long began = System.nanoTime();
@@ -82,6 +83,7 @@ final class SecureRound {
     this.number = number;
     this.training = training;
     this.requests = new Requests(messages, settings);
+ this.writeAhead = new WriteAhead(server, training);
     this.exchanges = new ExchangeRunner(grid, settings.timeout, number);
   }
 
@@ -111,6 +113,7 @@ final class SecureRound {
     }
     Optional<Summing> ahead =
         round.formAhead(requests.nodes(), settings.deadlineWithWork(training).toEpochMilli());
+    ahead.ifPresent(writeAhead::beforeMasking);
     ConfigRecord header = MessageCodec.header(round.invitation());
     List<Message> invitations =
         requests.invite(
@@ -181,6 +184,7 @@ final class SecureRound {
             admitting,
             Instant.now().plus(settings.timeout).toEpochMilli(),
             (node, reason) -> exchanges.reject(node, Exchange.TRAIN, reason));
+    writeAhead.beforeMasking(summing);
     RecordDict mask = MessageCodec.pack(summing.maskRequest());
     ExchangeRunner.Taker taker = (node, content) -> addMasked(round, summing, node, content);
     ExchangeRunner.Pending masking =
@@ -257,6 +261,7 @@ final class SecureRound {
 
   private List<Message> unmask(ServerRound round, Summing summing, GlobalModel global) {
     SumRecovery recovery = new SumRecovery(round, summing, exchanges, requests.first(), settings.timeout);
+    writeAhead.beforeUnmasking(recovery.survivors());
     Average average = recovery.run();
     // A sum with noise has only the floats, and the rest stays as it was.
     Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>(server.addsNoise() ? global.arrays() : Map.of());

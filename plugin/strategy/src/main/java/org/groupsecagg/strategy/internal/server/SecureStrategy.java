@@ -57,6 +57,7 @@ public final class SecureStrategy implements Strategy {
   @Override
   public List<Message> configureTrain(
       int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
+    WriteAhead.recover(settings.server);
     return training.invite(round, inner.configureTrain(round, arrays, config, grid), grid);
   }
 

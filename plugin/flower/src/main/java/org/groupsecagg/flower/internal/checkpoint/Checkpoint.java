@@ -1,56 +1,43 @@
-package org.groupsecagg.flower;
+package org.groupsecagg.flower.internal.checkpoint;
 
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.ArrayRecord;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
-import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.Comparator;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
-import java.util.Optional;
 import java.util.TreeMap;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
-import java.util.stream.Stream;
 import org.groupsecagg.flower.internal.Models;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /**
  * A run after one round, stored as an npz file with "version", "round", "model/…" and "state/…".
  * Once the model has other tensors, shapes or types than it began with, "origin" describes those.
  */
-record Checkpoint(int round, ArrayRecord model, ArrayRecord state) {
-  private static final Logger LOG = LoggerFactory.getLogger(Strategy.class);
+public record Checkpoint(int round, ArrayRecord model, ArrayRecord state) {
+  
   private static final int VERSION = 1;
   private static final String ORIGIN = "origin";
   private static final Pattern NAME = Pattern.compile("round-(\\d{1,9})\\.npz");
 
-  static Checkpoint initial(ArrayRecord model) {
+  public static Checkpoint initial(ArrayRecord model) {
     return new Checkpoint(0, model, ArrayRecord.empty());
   }
 
-  /** Returns the newest checkpoint in the folder, or round 0 of the initial model. */
-  static Checkpoint newest(Path folder, ArrayRecord initial) {
-    try (Stream<Path> files = Files.list(Files.createDirectories(folder))) {
-      Optional<Path> newest =
-          files.filter(file -> round(file) > 0).max(Comparator.comparingInt(Checkpoint::round));
-      return newest.isEmpty() ? initial(initial) : load(newest.get(), initial);
-    } catch (IOException e) {
-      throw new UncheckedIOException("cannot resume from " + folder + ": " + e.getMessage(), e);
-    }
-  }
-
-  private static int round(Path file) {
+  /** Returns the round in a checkpoint's name, or 0 for any other file. */
+  static int round(Path file) {
     Matcher name = NAME.matcher(String.valueOf(file.getFileName()));
     return name.matches() ? Integer.parseInt(name.group(1)) : 0;
   }
 
-  private static Checkpoint load(Path file, ArrayRecord initial) throws IOException {
+  static Checkpoint load(Path file, ArrayRecord initial) throws IOException {
     try {
       ArrayRecord all = ArrayRecord.load(file);
       if (!all.get("version").equals(scalar(VERSION))) {
@@ -77,13 +64,13 @@ record Checkpoint(int round, ArrayRecord model, ArrayRecord state) {
     }
   }
 
-  void save(Path folder, ArrayRecord initial) {
+  /** Writes the file. {@code origin} is the {@link #layout} of the run's initial model. */
+  void save(Path folder, Array origin) {
     ArrayRecord all =
         Models.sections(Map.of("model/", model, "state/", state))
             .with("version", scalar(VERSION))
             .with("round", scalar(round));
-    if (!layout(model).equals(layout(initial))) {
-      all = all.with(ORIGIN, layout(initial));
+    if (!layout(model).equals(origin)) { all = all.with(ORIGIN, origin);
     }
     Path file = folder.resolve(String.format(Locale.ROOT, "round-%06d.npz", round));
     try {
@@ -94,24 +81,8 @@ record Checkpoint(int round, ArrayRecord model, ArrayRecord state) {
     }
   }
 
-  /** Deletes all but the newest checkpoints. One that cannot be deleted does not end the run. */
-  static void prune(Path folder, int keep) {
-    try (Stream<Path> files = Files.list(folder)) {
-      for (Path old :
-          files
-              .filter(file -> round(file) > 0)
-              .sorted(Comparator.<Path>comparingInt(Checkpoint::round).reversed())
-              .skip(keep)
-              .toList()) {
-        Files.deleteIfExists(old);
-      }
-    } catch (IOException e) {
-      LOG.warn("Cannot delete old checkpoints in {}: {}", folder, e.toString());
-    }
-  }
-
   /** Returns each tensor's name, type and shape, sorted by name, as UTF-8 text. */
-  private static Array layout(ArrayRecord model) {
+  static Array layout(ArrayRecord model) {
     StringBuilder text = new StringBuilder();
     new TreeMap<>(model.asMap())
         .forEach((name, array) -> text.append(name + " " + array.dtype() + array.shape() + "\n"));
