@@ -41,7 +41,10 @@ class SecureAggregation(Strategy):
         range: The largest change to a float in a round. Default: it follows the updates.
         strict: Discard a round in which a value was clipped, instead of warning.
         tolerance: The rounding error past which a round is abandoned. Default: 1e-6.
-        timeout: Seconds to wait in each exchange after training. Default: 300.
+        timeout: Seconds to wait in each exchange after training. Default: 300, plus twice the
+            longest training so far.
+        grace: Seconds that the other clients get in such an exchange, once enough have replied for
+            the round to complete. It leaves out slow sites. Default: they get the whole timeout.
         federation: The federation file that the clients use.
         allow_two_clients: Allow a sum of two, in which each can compute the other's update.
         packed: Put two values in a symbol, for half the upload and about 1% of the precision.
@@ -71,6 +74,7 @@ class SecureAggregation(Strategy):
         strict: bool = False,
         tolerance: float | None = None,
         timeout: float | None = None,
+        grace: float | None = None,
         federation: str | os.PathLike[str] | None = None,
         allow_two_clients: bool = False,
         packed: bool = False,
@@ -98,6 +102,7 @@ class SecureAggregation(Strategy):
             "strict": strict,
             "tolerance": tolerance,
             "timeout": timeout,
+            "grace": grace,
             "federation": federation,
             "allow_two_clients": allow_two_clients,
             "packed": packed,
@@ -174,6 +179,7 @@ class SecureAggregation(Strategy):
                 result = self._resumption.run(relay, self, super().start, grid, *args, **kwargs)
             return result
         finally:
+            relay.end_run()
             self._rounds.tally.log()
 
     def summary(self) -> None:

@@ -19,6 +19,7 @@ from .frame import Frame
 from .grid import Poller, serve
 from .java import JavaError, java_command, java_environment
 from .java_log import JavaLog
+from .sweeper import Sweeper
 
 _LOG = logging.getLogger("flwr")
 
@@ -41,7 +42,8 @@ class Child:
             errors="replace",
         )
         assert self._process.stdout is not None
-        self._stop = weakref.finalize(self, _stop, self._process)
+        self.sweeper = Sweeper()
+        self._stop = weakref.finalize(self, _stop, self._process, self.sweeper)
         self._log = JavaLog(self._process.stdout, partial(_report_end, self._stop))
         try:
             self._socket = self._connect()
@@ -57,7 +59,7 @@ class Child:
         try:
             while answer.header["op"] not in ("done", "invalid", "failed"):
                 assert grid is not None
-                answer = self._exchange(serve(answer, grid, self._poller))
+                answer = self._exchange(serve(answer, grid, self._poller, self.sweeper))
         except BaseException:
             self.close()
             raise
@@ -83,6 +85,7 @@ class Child:
 
     def close(self) -> None:
         """End the process."""
+        self.sweeper.finish()
         self._stop()
         self._log.join()
         self._stream.close()
@@ -152,7 +155,8 @@ def _report_end(stop: "weakref.finalize[..., Child]") -> None:
         _LOG.error("The Java process has ended, so no secure round can complete")
 
 
-def _stop(process: "subprocess.Popen[str]") -> None:
+def _stop(process: "subprocess.Popen[str]", sweeper: Sweeper) -> None:
+    sweeper.stop()
     with suppress(OSError):
         assert process.stdin is not None
         process.stdin.close()

@@ -8,6 +8,7 @@ from flwr.app import Error, Message
 from flwr.serverapp import Grid
 
 from .frame import Frame
+from .sweeper import Sweeper
 
 # A poll costs a SuperLink about as much as moving one object, and it serves one call at a time.
 _FASTEST_POLL_SECONDS = 0.08
@@ -69,7 +70,7 @@ class Poller:
         return []
 
 
-def serve(call: Frame, grid: Grid, poller: Poller) -> Frame:
+def serve(call: Frame, grid: Grid, poller: Poller, sweeper: Sweeper) -> Frame:
     """Return the answer to one of the Java side's calls."""
     match call.header["op"]:
         case "nodes":
@@ -82,6 +83,11 @@ def serve(call: Frame, grid: Grid, poller: Poller) -> Frame:
                 if most := call.header["limits"].get(message.metadata.message_type):
                     poller.limits[message_id] = most
             return Frame(ids=ids)
+        case "sweep":
+            sweeper.add(grid, call.header["ids"])
+            for message_id in call.header["ids"]:
+                poller.limits.pop(message_id, None)
+            return Frame()
     # A message without an id can be waited for, but the grid cannot be asked about it.
     replies = poller.pull(grid, [message_id for message_id in call.header["ids"] if message_id])
     return Frame().with_replies(
@@ -115,10 +121,16 @@ class PromptGrid(Grid):
         replies: list[Message] = []
         absent: set[int] = set()
         start = last_look = time.monotonic()
-        while waiting and (timeout is None or time.monotonic() - start < timeout):
+        while waiting:
             self._check()
+            # A pull may block past the deadline while one reply uploads, and others come in
+            # meanwhile. So the last pull is one that begins after the deadline, and finds nothing.
+            last = timeout is not None and time.monotonic() - start >= timeout
+            unanswered = len(waiting)
             pulled = poller.pull(self._grid, list(waiting))
             replies += [r for r in pulled if waiting.pop(r.metadata.reply_to_message_id, None)]
+            if last and len(waiting) == unanswered:
+                break
             if not pulled and time.monotonic() - last_look >= _WATCH_SECONDS:
                 last_look, before = time.monotonic(), absent
                 absent = {m.metadata.dst_node_id for m in waiting.values()}

@@ -155,6 +155,10 @@ class Relay:
         stock = getattr(grid.send_and_receive, "__module__", "").startswith("flwr.")
         return PromptGrid(grid, self._child.check) if stock else grid
 
+    def end_run(self) -> None:
+        """Stop using the run's grid in the background."""
+        self._child.sweeper.finish()
+
     def close(self) -> None:
         """End the Java process."""
         self._child.close()

@@ -41,7 +41,7 @@ class SecureAggregationWorkflow:
         quantization_range: Has no effect: values get all the precision that the field has.
         modulus_range: Has no effect: the field is fixed, and a sum cannot overflow it.
         timeout: Seconds to wait in each exchange. Default: the `round_timeout` of the server's
-            config for training, and 300 after it.
+            config for training, and after it that of `SecureAggregation`.
         **settings: Those of `SecureAggregation`, such as `survivors`, `colluders`, `design` and
             `one_exchange`, but not `checkpoints`.
 

@@ -13,10 +13,10 @@ import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
-import org.groupsecagg.strategy.internal.server.BoundedGrid;
+import org.groupsecagg.strategy.internal.remote.RemoteGrid;
 
 /** The connection to the Python parent, and through it Flower's own Grid. */
-final class PythonGrid implements Grid, BoundedGrid {
+final class PythonGrid implements Grid, RemoteGrid {
   private static final int BUFFER_BYTES = 1 << 16;
 
   private final DataInputStream in;
@@ -52,6 +52,11 @@ final class PythonGrid implements Grid, BoundedGrid {
   @Override
   public void limitReplies(String messageType, long bytes) {
     limits.put(messageType, bytes);
+  }
+
+  @Override
+  public void discardReplies(Collection<String> messageIds) {
+    call(new Frame("sweep").with("ids", List.copyOf(messageIds)));
   }
 
   /** Returns the most bytes that Python may pass on in a reply to each type of message. */

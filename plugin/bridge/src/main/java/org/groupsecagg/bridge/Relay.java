@@ -1,14 +1,11 @@
 package org.groupsecagg.bridge;
 
-import java.io.UncheckedIOException;
-import org.groupsecagg.flower.internal.checkpoint.Checkpoint;
-import org.groupsecagg.flower.internal.checkpoint.CheckpointFolder;
-import org.groupsecagg.flower.internal.checkpoint.Journal;
 import static java.util.Objects.requireNonNull;
 
 import com.google.gson.JsonElement;
 import com.google.gson.JsonObject;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.LinkedHashMap;
@@ -19,6 +16,7 @@ import java.util.Optional;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.server.Server;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;
@@ -27,11 +25,14 @@ import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Strategy;
+import org.groupsecagg.flower.internal.checkpoint.Checkpoint;
+import org.groupsecagg.flower.internal.checkpoint.CheckpointFolder;
+import org.groupsecagg.flower.internal.checkpoint.Journal;
 import org.groupsecagg.flower.internal.wire.Unanswered;
 import org.groupsecagg.strategy.Federation;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.SecureAggregation;
-import org.groupsecagg.strategy.internal.server.PythonStrategy;
+import org.groupsecagg.strategy.internal.remote.PythonStrategy;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -66,8 +67,8 @@ final class Relay implements Strategy, PythonStrategy {
             builder.design(Design.valueOf(settings.getString(name).toUpperCase(Locale.ROOT)));
         case "range" -> builder.range(settings.getDouble(name));
         case "tolerance" -> builder.tolerance(settings.getDouble(name));
-        case "timeout" ->
-            builder.timeout(Duration.ofMillis((long) (1000 * settings.getDouble(name))));
+        case "timeout" -> builder.timeout(seconds(settings, name));
+        case "grace" -> builder.grace(seconds(settings, name));
         case "federation" -> builder.federation(Federation.load(Path.of(settings.getString(name))));
         case "privacy" -> builder.privacy(privacy((List<?>) settings.get(name)));
         case "packed" -> builder.packed();
@@ -82,8 +83,15 @@ final class Relay implements Strategy, PythonStrategy {
     secure = builder.build();
     if (earlier != null) {
       secure.restore(earlier.secure.state());
- checkpoints = earlier.checkpoints;
+      checkpoints = earlier.checkpoints;
     }
+  }
+
+  private static Duration seconds(ConfigRecord settings, String name) {
+    double seconds = settings.getDouble(name);
+    Checks.argument(
+        seconds >= 0, "%s must be a number of seconds, and not negative, got %s", name, seconds);
+    return Duration.ofMillis((long) (1000 * seconds));
   }
 
   /** Reads a clipping norm and a noise multiplier, or a norm, epsilon, delta and rounds. */
@@ -97,10 +105,11 @@ final class Relay implements Strategy, PythonStrategy {
   /** Serves one of Python's calls on the strategy. */
   Frame serve(Frame request, PythonGrid grid) {
     try {
-      return Journal.during(checkpoints.map(CheckpointFolder::journal), () -> answer(request, grid));
+      return Journal.during(
+          checkpoints.map(CheckpointFolder::journal), () -> answer(request, grid));
     } catch (UncheckedIOException e) {
       // Python reports a bad argument with its remedy, and without Java's stack trace.
- throw new IllegalArgumentException(e.getMessage(), e);
+      throw new IllegalArgumentException(e.getMessage(), e);
     }
   }
 
@@ -119,8 +128,8 @@ final class Relay implements Strategy, PythonStrategy {
         yield new Frame("done");
       }
       case "resume" -> resume(request);
- case "checkpoint" -> save(round, request);
- case "invite" -> invite(round, messages, grid).with("limits", grid.limits());
+      case "checkpoint" -> save(round, request);
+      case "invite" -> invite(round, messages, grid).with("limits", grid.limits());
       case "aggregate" -> aggregate(round, messages);
       case "invite evaluation" ->
           inviteEvaluation(round, messages, grid).with("limits", grid.limits());
@@ -132,7 +141,8 @@ final class Relay implements Strategy, PythonStrategy {
   private Frame resume(Frame request) {
     ArrayRecord initial = request.arrays("model");
     CheckpointFolder folder =
-        new CheckpointFolder(Path.of(request.text("folder")), request.header.get("keep").getAsInt(), initial);
+        new CheckpointFolder(
+            Path.of(request.text("folder")), request.header.get("keep").getAsInt(), initial);
     Checkpoint newest = folder.resume(initial);
     checkpoints = Optional.of(folder);
     Frame done = new Frame("done").with("round", newest.round());

@@ -5,6 +5,7 @@ import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
 import java.util.concurrent.CancellationException;
+import java.util.function.BooleanSupplier;
 import java.util.function.Predicate;
 
 /** The server's way to its nodes. */
@@ -38,6 +39,20 @@ public interface Grid {
    */
   default void sendAndReceive(
       List<Message> messages, Duration timeout, Predicate<Message> onReply) {
-    Replies.collect(this, messages, timeout, onReply);
+    sendAndReceive(messages, timeout, () -> false, onReply);
+  }
+
+  /**
+   * Does the same, with a deadline that can come before the timeout.
+   *
+   * @param overdue is asked before each pull whether the time is up. As after the timeout, the
+   *     replies that have come by then are still handed over
+   */
+  default void sendAndReceive(
+      List<Message> messages,
+      Duration timeout,
+      BooleanSupplier overdue,
+      Predicate<Message> onReply) {
+    Replies.collect(this, messages, timeout, overdue, onReply);
   }
 }

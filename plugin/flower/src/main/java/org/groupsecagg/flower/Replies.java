@@ -6,6 +6,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CancellationException;
+import java.util.function.BooleanSupplier;
 import java.util.function.Predicate;
 import org.groupsecagg.flower.internal.wire.Unanswered;
 
@@ -16,7 +17,11 @@ final class Replies {
   private Replies() {}
 
   static void collect(
-      Grid grid, List<Message> messages, Duration timeout, Predicate<Message> onReply) {
+      Grid grid,
+      List<Message> messages,
+      Duration timeout,
+      BooleanSupplier overdue,
+      Predicate<Message> onReply) {
     if (messages.isEmpty()) {
       return;
     }
@@ -40,6 +45,12 @@ final class Replies {
     }
     try {
       while (wanted && !waiting.isEmpty()) {
+        // A pull may block past the deadline while one reply uploads, and others come in meanwhile.
+        // So the last pull is one that begins after the deadline, and finds nothing.
+        boolean last =
+            Duration.ofNanos(System.nanoTime() - start).compareTo(timeout) >= 0
+                || overdue.getAsBoolean();
+        int unanswered = waiting.size();
         List<Message> replies = grid.pullMessages(List.copyOf(waiting.keySet()));
         if (replies.isEmpty()) {
           replies = watch.lost(waiting, Duration.ofNanos(System.nanoTime() - start));
@@ -55,7 +66,7 @@ final class Replies {
             wanted = onReply.test(from(request.pushed(reply.metadata().runId(), id), reply));
           }
         }
-        if (Duration.ofNanos(System.nanoTime() - start).compareTo(timeout) >= 0) {
+        if (last && waiting.size() == unanswered) {
           return;
         }
         if (replies.isEmpty()) {

@@ -1,8 +1,5 @@
 package org.groupsecagg.flower;
 
-import org.groupsecagg.flower.internal.checkpoint.Checkpoint;
-import org.groupsecagg.flower.internal.checkpoint.CheckpointFolder;
-import org.groupsecagg.flower.internal.checkpoint.Journal;
 import java.util.Collection;
 import java.util.Collections;
 import java.util.Comparator;
@@ -15,6 +12,9 @@ import java.util.stream.Collectors;
 import org.groupsecagg.flower.internal.Heap;
 import org.groupsecagg.flower.internal.Models;
 import org.groupsecagg.flower.internal.RunInterceptor;
+import org.groupsecagg.flower.internal.checkpoint.Checkpoint;
+import org.groupsecagg.flower.internal.checkpoint.CheckpointFolder;
+import org.groupsecagg.flower.internal.checkpoint.Journal;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -35,7 +35,8 @@ final class Rounds {
             .map(path -> new CheckpointFolder(path, options.keepCheckpoints, initial));
     try {
       return Journal.during(
-          folder.map(CheckpointFolder::journal), () -> loop(strategy, grid, initial, options, folder));
+          folder.map(CheckpointFolder::journal),
+          () -> loop(strategy, grid, initial, options, folder));
     } catch (OutOfMemoryError e) {
       int clients = grid instanceof InProcessGrid ? grid.getNodeIds().size() : 0;
       throw Heap.explained(e, Heap.needed(Models.bytes(initial), clients));
@@ -43,8 +44,13 @@ final class Rounds {
   }
 
   private static Result loop(
-      Strategy strategy, Grid grid, ArrayRecord initial, RunOptions options, Optional<CheckpointFolder> folder) {
-    Checkpoint start = folder.map(saved -> saved.resume(initial)).orElse(Checkpoint.initial(initial));
+      Strategy strategy,
+      Grid grid,
+      ArrayRecord initial,
+      RunOptions options,
+      Optional<CheckpointFolder> folder) {
+    Checkpoint start =
+        folder.map(saved -> saved.resume(initial)).orElse(Checkpoint.initial(initial));
     if (start.round() > 0) {
       strategy.restore(start.state());
     }
@@ -70,7 +76,7 @@ final class Rounds {
         LOG.warn("Round {} skipped: {}", round, skip.reason());
       }
       if (folder.isPresent()) {
- folder.get().save(new Checkpoint(round, arrays, strategy.state()));
+        folder.get().save(new Checkpoint(round, arrays, strategy.state()));
       }
       List<Message> evaluate =
           strategy.configureEvaluate(round, arrays, options.evaluateConfig, grid);

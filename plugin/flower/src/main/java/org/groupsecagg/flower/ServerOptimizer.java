@@ -1,7 +1,5 @@
 package org.groupsecagg.flower;
 
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.LinkedHashMap;
@@ -12,6 +10,8 @@ import java.util.stream.IntStream;
 import org.groupsecagg.flower.internal.Deltas;
 import org.groupsecagg.flower.internal.Elements;
 import org.groupsecagg.flower.internal.Models;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * A strategy that treats FedAvg's result as a step for an optimiser on the server. Integer arrays
@@ -155,7 +155,9 @@ abstract class ServerOptimizer implements Strategy {
     state = saved.asMap();
     if (state.keySet().stream().noneMatch(name -> name.startsWith(summary() + "/"))) {
       LOG.warn(
-          "The checkpoint holds no moments of {}, so they start from zero, and the model will differ from an unbroken run's", summary());
+          "The checkpoint holds no moments of {}, so they start from zero, and the model will"
+              + " differ from an unbroken run's",
+          summary());
     }
   }
 

@@ -25,7 +25,8 @@ import org.jspecify.annotations.Nullable;
  * }</pre>
  *
  * <p>The node runs only the app that it is given, never code from the server. It keeps up its
- * heartbeat while the app works, retries while the SuperLink is away, and joins again if it restarts. It honours {@code HTTPS_PROXY}, {@code HTTP_PROXY} and {@code NO_PROXY}.
+ * heartbeat while the app works, retries while the SuperLink is away, and joins again if it
+ * restarts. It honours {@code HTTPS_PROXY}, {@code HTTP_PROXY} and {@code NO_PROXY}.
  */
 public final class SuperNode implements AutoCloseable {
   private final NodeLoop loop;

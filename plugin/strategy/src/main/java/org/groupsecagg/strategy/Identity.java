@@ -22,7 +22,9 @@ public final class Identity {
     return new Identity(IdentityFile.create(file), file);
   }
 
-  /** Reads an identity. It warns of a file that is open to its group, and refuses one open to all. */
+  /**
+   * Reads an identity. It warns of a file that is open to its group, and refuses one open to all.
+   */
   public static Identity load(Path file) throws IOException {
     return new Identity(IdentityFile.read(file), file);
   }

@@ -24,7 +24,7 @@ import org.groupsecagg.flower.RunOptions;
 import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.flower.internal.Durations;
 import org.groupsecagg.strategy.internal.model.WeightKey;
-import org.groupsecagg.strategy.internal.server.PythonStrategy;
+import org.groupsecagg.strategy.internal.remote.PythonStrategy;
 import org.groupsecagg.strategy.internal.server.RoundSettings;
 import org.groupsecagg.strategy.internal.server.SecureStrategy;
 import org.jspecify.annotations.Nullable;
@@ -152,7 +152,8 @@ public final class SecureAggregation implements Strategy {
     private boolean strict;
     private boolean allowTwoClients;
     private double tolerance = 1e-6;
-    private Duration timeout = Duration.ofMinutes(5);
+    private @Nullable Duration timeout;
+    private @Nullable Duration grace;
     private Workers workers = Workers.CALLER;
     private Consumer<RoundReport> listener = report -> {};
 
@@ -264,9 +265,23 @@ public final class SecureAggregation implements Strategy {
       return this;
     }
 
-    /** Sets how long to wait in each exchange after training. The default is five minutes. */
+    /**
+     * Sets how long to wait in each exchange after training. The default is five minutes, plus
+     * twice the longest training so far.
+     */
     public Builder timeout(Duration timeout) {
       this.timeout = Durations.positive("timeout", timeout);
+      return this;
+    }
+
+    /**
+     * Sets how long the other clients get in an exchange after training, once enough have replied
+     * for the round to complete. By default they get the whole timeout, since <b>this leaves out
+     * slow sites</b>. The pairwise design needs every client, and refuses it.
+     */
+    public Builder grace(Duration grace) {
+      Checks.argument(!grace.isNegative(), "grace must not be negative, got %s", grace);
+      this.grace = grace;
       return this;
     }
 
@@ -310,6 +325,10 @@ public final class SecureAggregation implements Strategy {
           !oneExchange || design == null || design == Design.PAIRWISE,
           "{oneExchange} needs the pairwise design, got %s; leave {design} unset",
           String.valueOf(design));
+      Checks.argument(
+          grace == null || !(oneExchange || design == Design.PAIRWISE),
+          "{grace} leaves out slow clients, and the pairwise design needs them all; set {timeout}"
+              + " instead");
       Server.Options options =
           new Server.Options(
               oneExchange ? Design.PAIRWISE : design,
@@ -327,7 +346,7 @@ public final class SecureAggregation implements Strategy {
         python.attach(server);
       }
       RoundSettings settings =
-          new RoundSettings(server, timeout, new WeightKey(inner.weightedByKey()));
+          new RoundSettings(server, timeout, grace, new WeightKey(inner.weightedByKey()));
       return new SecureAggregation(server, new SecureStrategy(inner, settings, listener));
     }
   }

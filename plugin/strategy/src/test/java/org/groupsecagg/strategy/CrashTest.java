@@ -1,25 +1,26 @@
 package org.groupsecagg.strategy;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.Optional;
+import java.util.function.Function;
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.Privacy;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.Fault;
+import org.groupsecagg.flower.FedAdam;
+import org.groupsecagg.flower.FedAvg;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.Result;
+import org.groupsecagg.flower.RunOptions;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
-import java.nio.file.Files;
-import java.util.function.Function;
-import org.groupsecagg.flower.ArrayRecord;
-import org.groupsecagg.core.Privacy;
-import org.junit.jupiter.api.Test;
-import org.groupsecagg.core.Design;
-import java.io.IOException;
-import org.groupsecagg.flower.RunOptions;
-import org.groupsecagg.flower.Result;
-import org.groupsecagg.flower.Fault;
-import java.nio.file.Path;
-import org.groupsecagg.flower.FedAdam;
-import org.groupsecagg.flower.Message;
-import org.groupsecagg.flower.FedAvg;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** A server that dies between two checkpoints, and resumes. */
@@ -57,7 +58,8 @@ class CrashTest {
 
   @ParameterizedTest
   @CsvSource({"TRAIN, false, 2", "MASK, false, 3", "UNMASK, false, 3", "TRAIN, true, 3"})
-  void aRoundIsSpentOnceItsClientsAreAskedToMask(Exchange exchange, boolean oneExchange, int spent) {
+  void aRoundIsSpentOnceItsClientsAreAskedToMask(
+      Exchange exchange, boolean oneExchange, int spent) {
     rig.builder.privacy(Privacy.of(0.5, 2));
     if (oneExchange) {
       rig.builder.oneExchange();

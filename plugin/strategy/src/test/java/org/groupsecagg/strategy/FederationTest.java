@@ -178,7 +178,9 @@ class FederationTest {
     Files.createSymbolicLink(folder.resolve("..data"), Path.of("..2026_01_01"));
     Path link = Files.createSymbolicLink(folder.resolve("me.key"), Path.of("..data/me.key"));
     Runnable load =
-        () -> assertThat(assertDoesNotThrow(() -> Identity.load(link)).publicKey()).isEqualTo(publicKey);
+        () ->
+            assertThat(assertDoesNotThrow(() -> Identity.load(link)).publicKey())
+                .isEqualTo(publicKey);
     assertThat(Logs.warningsOf(load)).isEmpty();
     Files.setPosixFilePermissions(file, PosixFilePermissions.fromString("r--r-----"));
     assertThat(Logs.warningsOf(load)).singleElement().asString().contains("open to its group");

@@ -9,6 +9,7 @@ import java.util.Map;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
+import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.SuperNode;
@@ -50,6 +51,8 @@ public final class TestNodes {
     return ClientApp.create()
         .onTrain(
             (message, context) -> {
+              ConfigRecord config = message.content().config();
+              Thread.sleep(config.has("seconds") ? 1000 * config.getLong("seconds") : 0);
               Map<String, Array> trained = new LinkedHashMap<>();
               message
                   .content()
@@ -69,12 +72,6 @@ public final class TestNodes {
               return message.reply(RecordDict.trained(ArrayRecord.of(trained), 10L * (index + 1)));
             })
         .on("query.echo", (message, context) -> message.reply(message.content()))
-        .on(
-            "query.slow",
-            (message, context) -> {
-              Thread.sleep(1000 * message.content().config().getLong("seconds"));
-              return message.reply(RecordDict.empty());
-            })
         .on(
             "query.fail",
             (message, context) -> {

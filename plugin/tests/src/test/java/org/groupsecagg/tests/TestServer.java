@@ -36,6 +36,7 @@ public final class TestServer implements ServerApp {
                 SecureAggregation.builder(base)
                     .timeout(Duration.ofSeconds(config.getLong("timeout")))
                     .build();
+            case "SecureAdam" -> SecureAggregation.wrap(FedAdam.of(base, 0.01, 0.9, 0.99, 0.1));
             default -> base;
           };
       RunOptions options =

@@ -40,6 +40,13 @@ public final class Judging {
     return unmasking.needsAnswers() || needsRefinement();
   }
 
+  /** Returns whether the round has an average without further replies. A void sum needs them all. */
+  public boolean canFinish() {
+    return unmasking.isUnmasked()
+        ? !(needsRefinement() && verdict().average().isVoid())
+        : unmasking.hasSpareAnswer();
+  }
+
   public boolean needsRefinement() {
     return unmasking.isUnmasked() && request.layout().refinable() && !verdict().refinement().isEmpty();
   }

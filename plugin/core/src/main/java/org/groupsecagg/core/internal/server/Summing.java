@@ -13,6 +13,7 @@ import java.util.NavigableMap;
 import java.util.Optional;
 import java.util.TreeMap;
 import java.util.stream.IntStream;
+import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.encoding.Scale;
@@ -123,6 +124,21 @@ public final class Summing {
 
   /** Fixes the list of survivors, unless they are too few, too uneven or too light. */
   public Unmasking close() {
+    checkSurvivors();
+    return new Unmasking(this);
+  }
+
+  /** Returns whether the round could go on with the clients that have delivered so far. */
+  public boolean canClose() {
+    try {
+      checkSurvivors();
+      return true;
+    } catch (SecureAggregationException e) {
+      return false;
+    }
+  }
+
+  private void checkSurvivors() {
     Checks.require(
         !request.isPairwise() || isComplete(),
         TOO_FEW_SURVIVORS,
@@ -136,7 +152,6 @@ public final class Summing {
       checkWeights();
     }
     checkLostWeight();
-    return new Unmasking(this);
   }
 
   /** Checks the survivors' announced and true counts against the federation's limit. */

@@ -77,6 +77,11 @@ public final class Unmasking {
     signatures.put(index, signature);
   }
 
+  /** Returns whether enough survivors have signed their list. */
+  public boolean isConfirmed() {
+    return signatures.size() >= request.parameters().survivors();
+  }
+
   /** Returns the clients to ask for an answer. */
   public List<Long> answerers() {
     if (!request.confirm()) {
@@ -122,6 +127,11 @@ public final class Unmasking {
   /** Returns whether another answer could still help. */
   public boolean needsAnswers() {
     return decoder.needsAnswers();
+  }
+
+  /** Returns whether one wrong answer could be left out. */
+  boolean hasSpareAnswer() {
+    return decoder.answers() > summed.scheme.answers();
   }
 
   /** Returns whether the server has had enough answers to see the sum, right or wrong. */

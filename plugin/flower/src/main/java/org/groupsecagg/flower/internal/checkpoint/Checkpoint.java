@@ -1,8 +1,5 @@
 package org.groupsecagg.flower.internal.checkpoint;
 
-import org.groupsecagg.flower.Array;
-import org.groupsecagg.flower.DType;
-import org.groupsecagg.flower.ArrayRecord;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.io.IOException;
@@ -15,6 +12,9 @@ import java.util.Map;
 import java.util.TreeMap;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.internal.Models;
 
 /**
@@ -22,7 +22,7 @@ import org.groupsecagg.flower.internal.Models;
  * Once the model has other tensors, shapes or types than it began with, "origin" describes those.
  */
 public record Checkpoint(int round, ArrayRecord model, ArrayRecord state) {
-  
+
   private static final int VERSION = 1;
   private static final String ORIGIN = "origin";
   private static final Pattern NAME = Pattern.compile("round-(\\d{1,9})\\.npz");
@@ -70,7 +70,8 @@ public record Checkpoint(int round, ArrayRecord model, ArrayRecord state) {
         Models.sections(Map.of("model/", model, "state/", state))
             .with("version", scalar(VERSION))
             .with("round", scalar(round));
-    if (!layout(model).equals(origin)) { all = all.with(ORIGIN, origin);
+    if (!layout(model).equals(origin)) {
+      all = all.with(ORIGIN, origin);
     }
     Path file = folder.resolve(String.format(Locale.ROOT, "round-%06d.npz", round));
     try {

@@ -1,17 +1,17 @@
 package org.groupsecagg.flower.internal.checkpoint;
 
-import java.util.List;
-import org.slf4j.Logger;
-import org.groupsecagg.flower.Array;
-import java.nio.file.Files;
-import java.io.UncheckedIOException;
-import org.slf4j.LoggerFactory;
-import java.nio.file.FileAlreadyExistsException;
 import java.io.IOException;
-import java.util.stream.Stream;
-import java.util.Comparator;
+import java.io.UncheckedIOException;
+import java.nio.file.FileAlreadyExistsException;
+import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Comparator;
+import java.util.List;
+import java.util.stream.Stream;
+import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** One run's checkpoints, and the {@link Journal} of the round that has none yet. */
 public final class CheckpointFolder {

@@ -1,19 +1,20 @@
 package org.groupsecagg.flower.internal.checkpoint;
 
-import java.util.Optional;
-import java.nio.file.Files;
-import java.io.UncheckedIOException;
-import org.groupsecagg.flower.internal.AtomicFile;
-import java.io.IOException;
-import java.nio.file.Path;
-import org.jspecify.annotations.Nullable;
-import java.util.function.Supplier;
-import java.util.Map;
 import static java.nio.charset.StandardCharsets.UTF_8;
+
 import com.google.gson.Gson;
 import com.google.gson.GsonBuilder;
 import com.google.gson.JsonParseException;
+import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.charset.CharacterCodingException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Supplier;
+import org.groupsecagg.flower.internal.AtomicFile;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A write-ahead log for the round in progress. Before a step that a crash cannot undo, such as
@@ -26,7 +27,8 @@ import java.nio.charset.CharacterCodingException;
 public final class Journal {
   private static final int VERSION = 1;
   private static final Gson JSON = new GsonBuilder().serializeSpecialFloatingPointValues().create();
-  private static final ThreadLocal<Optional<Journal>> CURRENT = ThreadLocal.withInitial(Optional::empty);
+  private static final ThreadLocal<Optional<Journal>> CURRENT =
+      ThreadLocal.withInitial(Optional::empty);
 
   private final Path file;
   private int round;
@@ -88,11 +90,16 @@ public final class Journal {
       throw new IOException(file.getFileName() + " needs a newer release");
     }
     Map<String, Double> state = entry == null ? null : entry.state();
-    if (entry == null || entry.version() != VERSION || entry.round() < 1 || state == null || state.containsValue(null)) {
+    if (entry == null
+        || entry.version() != VERSION
+        || entry.round() < 1
+        || state == null
+        || state.containsValue(null)) {
       throw damaged();
     }
     if (entry.round() > saved) {
-      CheckpointFolder.LOG.info("Round {} was cut off, and what it had spent still counts", entry.round());
+      CheckpointFolder.LOG.info(
+          "Round {} was cut off, and what it had spent still counts", entry.round());
       recovered = Optional.of(state);
     }
   }
@@ -100,7 +107,8 @@ public final class Journal {
   private IOException damaged() {
     return new IOException(
         file.getFileName()
-            + " is damaged; restore it, or delete it and add one round to the privacy that is reported");
+            + " is damaged; restore it, or delete it and add one round to the privacy that is"
+            + " reported");
   }
 
   /** Moves on from a round whose checkpoint is on disk. */

@@ -139,7 +139,8 @@ public final class FleetHttp {
                 + " ("
                 + Text.printable(e.toString())
                 + "); check that it runs, and use http:// only if it has --insecure and https://"
-                + " otherwise" + proxy.advice();
+                + " otherwise"
+                + proxy.advice();
         if (Duration.ofNanos(System.nanoTime() - start).compareTo(patience) > 0) {
           throw new Fatal(problem, e);
         }

@@ -1,6 +1,5 @@
 package org.groupsecagg.flower.internal.wire;
 
-
 import com.google.protobuf.MessageLite;
 import java.io.IOException;
 import java.time.Duration;
@@ -101,7 +100,9 @@ final class Membership {
   }
 
   /**
-   * Sends heartbeats until stopped. Each costs the SuperLink as much as moving a part of a message, so they are few. One that fails is soon sent again; the main loop meets the same failure, and reports it.
+   * Sends heartbeats until stopped. Each costs the SuperLink as much as moving a part of a message,
+   * so they are few. One that fails is soon sent again; the main loop meets the same failure, and
+   * reports it.
    */
   void beat() {
     try {

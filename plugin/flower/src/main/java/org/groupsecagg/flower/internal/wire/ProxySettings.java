@@ -86,7 +86,9 @@ final class ProxySettings {
     if (proxy == null || proxy.isHttps()) {
       // The value may hold a password, so it is not quoted.
       throw new IllegalArgumentException(
-          "the proxy settings cannot be used; " + variable + " must look like http://proxy.example:3128");
+          "the proxy settings cannot be used; "
+              + variable
+              + " must look like http://proxy.example:3128");
     }
     return proxy;
   }
@@ -97,10 +99,14 @@ final class ProxySettings {
         .anyMatch(this::covers);
   }
 
-  /** A name covers itself and its subdomains, and with a leading dot only those. It may have a port. */
+  /**
+   * A name covers itself and its subdomains, and with a leading dot only those. It may have a port.
+   */
   private boolean covers(String entry) {
     String host = superLink.host();
     String dotted = entry.startsWith(".") ? entry : "." + entry;
-    return entry.equals("*") || Stream.of(host, host + ":" + superLink.port()).anyMatch(name -> name.equals(entry) || (!entry.isEmpty() && name.endsWith(dotted)));
+    return entry.equals("*")
+        || Stream.of(host, host + ":" + superLink.port())
+            .anyMatch(name -> name.equals(entry) || (!entry.isEmpty() && name.endsWith(dotted)));
   }
 }

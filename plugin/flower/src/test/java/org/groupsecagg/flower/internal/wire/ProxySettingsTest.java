@@ -1,11 +1,12 @@
 package org.groupsecagg.flower.internal.wire;
 
-import java.util.Map;
-import java.util.HashMap;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import java.net.InetSocketAddress;
 import java.net.Proxy;
+import java.util.HashMap;
+import java.util.Map;
 import okhttp3.HttpUrl;
 import okhttp3.OkHttpClient;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -35,7 +36,8 @@ class ProxySettingsTest {
   }
 
   @ParameterizedTest
-  @ValueSource(strings = {"socks5://me:secret@p.test:1", "https://me:secret@p.test", "me:secret@p.test:x"})
+  @ValueSource(
+      strings = {"socks5://me:secret@p.test:1", "https://me:secret@p.test", "me:secret@p.test:x"})
   void anUnusableProxyIsRefusedWithoutItsPassword(String proxy) {
     assertThatThrownBy(() -> route("https://link.test", "HTTPS_PROXY=" + proxy))
         .hasMessageContaining("HTTPS_PROXY must look like")

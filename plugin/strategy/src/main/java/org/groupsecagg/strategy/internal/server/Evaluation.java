@@ -66,7 +66,7 @@ final class Evaluation {
     List<Message> messages =
         first.messages().stream().filter(m -> hiding.contains(m.metadata().dstNodeId())).toList();
     SecureRound round = new SecureRound(settings, first.grid(), number, false, messages);
-    Duration wait = settings.timeout.plusNanos(System.nanoTime() - first.started());
+    Duration wait = settings.timeout().plusNanos(System.nanoTime() - first.started());
     return complete(round, first.grid().sendAndReceive(round.invite(), wait));
   }
 

@@ -21,6 +21,7 @@ import java.util.TreeMap;
 import java.util.concurrent.CancellationException;
 import java.util.function.BooleanSupplier;
 import java.util.function.Function;
+import java.util.function.Predicate;
 import org.groupsecagg.core.ErrorCode;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
@@ -35,6 +36,7 @@ import org.groupsecagg.flower.internal.wire.Unanswered;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
+import org.groupsecagg.strategy.internal.remote.RemoteGrid;
 
 /** Runs a round's exchanges over a grid, and records what they took and who was lost. */
 final class ExchangeRunner {
@@ -44,8 +46,13 @@ final class ExchangeRunner {
   private static final int PAUSE_MILLIS = 10;
 
   private final Grid grid;
-  private final Duration timeout;
+  private final RoundSettings settings;
   private final int round;
+  private Optional<Duration> grace;
+
+  /** The ids of requests whose replies may still come, and are no longer wanted. */
+  private final Set<String> unwanted = new LinkedHashSet<>();
+
   private final Map<Long, RoundReport.Dropout> dropouts = new TreeMap<>();
 
   private final Map<Long, Double> numbers = new HashMap<>();
@@ -57,9 +64,10 @@ final class ExchangeRunner {
     void take(long node, RecordDict content);
   }
 
-  ExchangeRunner(Grid grid, Duration timeout, int round) {
+  ExchangeRunner(Grid grid, RoundSettings settings, int round) {
     this.grid = grid;
-    this.timeout = timeout;
+    this.settings = settings;
+    this.grace = settings.grace;
     this.round = round;
   }
 
@@ -79,27 +87,29 @@ final class ExchangeRunner {
       this.mostBytes = SPARE_BYTES + expectedBytes;
       this.bytesSent = requests.stream().mapToLong(m -> MessageCodec.bytes(m.content())).sum();
       requests.forEach(request -> silent.add(request.metadata().dstNodeId()));
-      if (grid instanceof BoundedGrid bounded && !requests.isEmpty()) {
-        bounded.limitReplies(requests.get(0).metadata().messageType(), mostBytes);
+      if (grid instanceof RemoteGrid remote && !requests.isEmpty()) {
+        remote.limitReplies(requests.get(0).metadata().messageType(), mostBytes);
       }
     }
 
     /** Takes all the replies, which the caller has collected. */
     void collect(List<Message> replies, Taker taker) {
       replies.forEach(reply -> receive(reply, taker));
-      end(true);
+      dropSilent("no reply in time");
+      end();
     }
 
     /**
      * Waits for the replies that may still come, until the deadline and one last pull after it. In
      * the pairwise design such a reply completes the sum, so no smaller cohort may train before
-     * then.
+     * then. One that comes later still is never fetched.
      */
     void awaitLateReplies(Instant deadline, Taker taker) {
       Map<String, Long> late = new HashMap<>();
       for (Message request : requests) {
         long node = request.metadata().dstNodeId();
         Optional<String> id = Unanswered.idOf(request);
+        id.ifPresent(unwanted::remove);
         if (dropouts.containsKey(node) && (id.isPresent() || silent.contains(node))) {
           // Without an id nothing can be pulled, but the deadline must still pass.
           late.put(id.orElse("unknown " + node), node);
@@ -156,10 +166,12 @@ final class ExchangeRunner {
       }
     }
 
-    private void end(boolean waitedForAll) {
-      if (waitedForAll) {
-        silent.forEach(node -> drop(node, exchange, NO_REPLY, "no reply in time"));
-      }
+    private void dropSilent(String reason) {
+      silent.forEach(node -> drop(node, exchange, NO_REPLY, reason));
+    }
+
+    private void end() {
+      requests.forEach(request -> Unanswered.idOf(request).ifPresent(unwanted::add));
       Duration time = Duration.ofNanos(System.nanoTime() - started);
       costs.add(new RoundReport.ExchangeCost(exchange, time, bytesSent, bytesReceived));
     }
@@ -180,8 +192,8 @@ final class ExchangeRunner {
   }
 
   /**
-   * Sends each node a request that lives as long as {@code like}, and takes replies while {@code
-   * wanted} holds.
+   * Sends each node a request that lives as long as {@code like}, and takes replies until the
+   * timeout, or until the quorum needs no more.
    */
   Pending exchange(
       Exchange exchange,
@@ -190,7 +202,7 @@ final class ExchangeRunner {
       Function<Long, RecordDict> request,
       long expectedBytes,
       Taker taker,
-      BooleanSupplier wanted) {
+      Quorum quorum) {
     Duration ttl = Duration.ofMillis((long) Math.ceil(1000 * like.metadata().ttlSeconds()));
     List<Message> requests =
         nodes.stream()
@@ -200,15 +212,38 @@ final class ExchangeRunner {
                         .withTtl(ttl))
             .toList();
     Pending pending = new Pending(exchange, requests, expectedBytes);
-    grid.sendAndReceive(
-        requests,
-        timeout,
+    Predicate<Message> onReply =
         reply -> {
           pending.receive(reply, taker);
-          return wanted.getAsBoolean();
-        });
-    pending.end(wanted.getAsBoolean());
+          grace.ifPresent(set -> quorum.count());
+          return quorum.wantsMore();
+        };
+    BooleanSupplier overdue = () -> grace.filter(quorum::hasHeldFor).isPresent();
+    if (grace.isPresent()) {
+      grid.sendAndReceive(requests, settings.timeout(), overdue, onReply);
+    } else {
+      // A user's grid may have its own version of this method.
+      grid.sendAndReceive(requests, settings.timeout(), onReply);
+    }
+    if (quorum.wantsMore()) {
+      pending.dropSilent(
+          overdue.getAsBoolean() ? "no reply within the grace period" : "no reply in time");
+    }
+    pending.end();
     return pending;
+  }
+
+  /** Gives slow clients the whole timeout in this round, whatever the grace. */
+  void waitForAll() {
+    grace = Optional.empty();
+  }
+
+  /** Clears away the replies that the round did not wait for. Call it when the round is over. */
+  void discardLateReplies() {
+    if (grid instanceof RemoteGrid remote && !unwanted.isEmpty()) {
+      remote.discardReplies(unwanted);
+    }
+    unwanted.clear();
   }
 
   private void refused(long node, Exchange exchange, MessageError error) {

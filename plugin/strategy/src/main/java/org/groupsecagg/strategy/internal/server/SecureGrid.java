@@ -4,6 +4,7 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
+import java.util.function.BooleanSupplier;
 import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
 import org.groupsecagg.flower.Aggregate;
@@ -48,7 +49,7 @@ final class SecureGrid implements Grid, RunInterceptor<Strategy, Grid> {
 
   @Override
   public void sendAndReceive(List<Message> messages, Duration timeout, Predicate<Message> onReply) {
-    if (!hasAny(MessageType.TRAIN, messages) && !hasAny(MessageType.EVALUATE, messages)) {
+    if (!isSecure(messages)) {
       grid.sendAndReceive(messages, timeout, onReply);
       return;
     }
@@ -60,6 +61,20 @@ final class SecureGrid implements Grid, RunInterceptor<Strategy, Grid> {
       if (!onReply.test(reply)) {
         return;
       }
+    }
+  }
+
+  /** A secure round hands over its replies all at once, so only the timeout can end it. */
+  @Override
+  public void sendAndReceive(
+      List<Message> messages,
+      Duration timeout,
+      BooleanSupplier overdue,
+      Predicate<Message> onReply) {
+    if (isSecure(messages)) {
+      sendAndReceive(messages, timeout, onReply);
+    } else {
+      grid.sendAndReceive(messages, timeout, overdue, onReply);
     }
   }
 
@@ -87,6 +102,10 @@ final class SecureGrid implements Grid, RunInterceptor<Strategy, Grid> {
     int number = Math.max(1, round);
     List<Message> invitations = evaluation.invite(number, () -> messages, grid);
     return evaluation.complete(number, grid.sendAndReceive(invitations, timeout));
+  }
+
+  private static boolean isSecure(List<Message> messages) {
+    return hasAny(MessageType.TRAIN, messages) || hasAny(MessageType.EVALUATE, messages);
   }
 
   private static boolean hasAny(String category, List<Message> messages) {

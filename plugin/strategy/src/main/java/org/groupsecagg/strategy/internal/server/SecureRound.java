@@ -50,7 +50,7 @@ final class SecureRound {
   private final boolean training;
   private final Requests requests;
   private final ExchangeRunner exchanges;
- private final WriteAhead writeAhead;
+  private final WriteAhead writeAhead;
   private final List<String> warnings = new ArrayList<>();
   private final Map<Long, String> setAside = new TreeMap<>();
   private final long began = System.nanoTime();
@@ -83,8 +83,8 @@ final class SecureRound {
     this.number = number;
     this.training = training;
     this.requests = new Requests(messages, settings);
- this.writeAhead = new WriteAhead(server, training);
-    this.exchanges = new ExchangeRunner(grid, settings.timeout, number);
+    this.writeAhead = new WriteAhead(server, training);
+    this.exchanges = new ExchangeRunner(grid, settings, number);
   }
 
   int number() {
@@ -140,6 +140,10 @@ final class SecureRound {
         && requests.readdress(again)) {
       Reports.LOG.info("Round {}: the clients of the discarded sum train this model again", number);
     }
+    if (!again.isEmpty()) {
+      // A sum that left out a slow one of them would differ from the discarded sum by its update.
+      exchanges.waitForAll();
+    }
     setAside.putAll(server.setAside(requests.nodes()));
     requests.leaveOut(setAside.keySet());
   }
@@ -182,7 +186,7 @@ final class SecureRound {
     Summing summing =
         round.formCohort(
             admitting,
-            Instant.now().plus(settings.timeout).toEpochMilli(),
+            Instant.now().plus(settings.timeout()).toEpochMilli(),
             (node, reason) -> exchanges.reject(node, Exchange.TRAIN, reason));
     writeAhead.beforeMasking(summing);
     RecordDict mask = MessageCodec.pack(summing.maskRequest());
@@ -195,7 +199,7 @@ final class SecureRound {
             node -> mask,
             summing.maskedBytes(),
             taker,
-            () -> true);
+            Quorum.of(summing::canClose));
     settlePairwise(round, summing, masking, taker);
     return unmask(round, summing, invited.global());
   }
@@ -260,7 +264,7 @@ final class SecureRound {
   }
 
   private List<Message> unmask(ServerRound round, Summing summing, GlobalModel global) {
-    SumRecovery recovery = new SumRecovery(round, summing, exchanges, requests.first(), settings.timeout);
+    SumRecovery recovery = new SumRecovery(round, summing, exchanges, requests.first(), settings.timeout());
     writeAhead.beforeUnmasking(recovery.survivors());
     Average average = recovery.run();
     // A sum with noise has only the floats, and the rest stays as it was.
@@ -292,6 +296,7 @@ final class SecureRound {
     if (rest.size() < server.fewestClients()) {
       return Optional.empty();
     }
+    exchanges.discardLateReplies();
     // Nothing was unmasked, and the new round's run id voids every key that is waiting.
     SecureRound again = new SecureRound(settings, grid, number, training, rest);
     lost.forEach(
@@ -304,7 +309,7 @@ final class SecureRound {
                 + Reports.reasons(dropouts())
             : "too few clients could mask in two exchanges, as after restarts or without a writable"
                 + " temporary folder, so all trained again for a round of three");
-    again.patience = settings.timeout.plusNanos(2 * (System.nanoTime() - began));
+    again.patience = settings.timeout().plusNanos(2 * (System.nanoTime() - began));
     return Optional.of(again);
   }
 
@@ -343,6 +348,7 @@ final class SecureRound {
 
   /** Returns the round's report, and logs it under a title. */
   RoundReport close(String title) {
+    exchanges.discardLateReplies();
     Findings found = findings();
     if (error.isEmpty()) {
       warnings.addAll(LeftOut.warnings(requests.nodes(), exchanges, started.orElseThrow().round()));

@@ -11,6 +11,7 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.flower.internal.AveragingObserver;
+import org.groupsecagg.strategy.internal.remote.PythonStrategy;
 
 /**
  * Warns of a strategy whose own treatment of the replies has no effect. Each reply holds the same

@@ -1,5 +1,7 @@
 package org.groupsecagg.strategy.internal.server;
 
+import java.util.HashSet;
+import java.util.Set;
 import org.groupsecagg.core.internal.server.Refining;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
@@ -60,12 +62,12 @@ final class SumRecovery {
 
   private void confirm(RecordDict request) {
     exchanges.exchange(Exchange.CONFIRM, survivors(), like, node -> request, 0,
-        (node, content) -> unmasking.addConfirmation(node, MessageCodec.unpack(content)), () -> true);
+        (node, content) -> unmasking.addConfirmation(node, MessageCodec.unpack(content)), Quorum.of(unmasking::isConfirmed));
   }
 
   private void unmask() {
     exchanges.exchange(Exchange.UNMASK, unmasking.answerers(), like, node -> MessageCodec.pack(unmasking.unmaskRequest(node)), summing.maskedBytes(),
-        (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)), judging::wantsAnswers);
+        (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)), new Quorum(judging::canFinish, judging::wantsAnswers));
     exchanges.numbers(BAD_SHARE).forEach((node, index) -> accuse(node, index.intValue()));
   }
 
@@ -85,8 +87,15 @@ final class SumRecovery {
    */
   private void refine(Refining refining) {
     RecordDict request = MessageCodec.pack(refining.request());
-    ExchangeRunner.Taker taker = (node, content) -> refining.add(node, MessageCodec.unpack(content));
-    ExchangeRunner.Pending pending = exchanges.exchange(Exchange.REFINE, survivors(), like, node -> request, refining.replyBytes(), taker, () -> true);
+    Set<Long> replied = new HashSet<>();
+    ExchangeRunner.Taker taker =
+        (node, content) -> {
+          refining.add(node, MessageCodec.unpack(content));
+          replied.add(node);
+        };
+    // A coarse sum will do without any reply, but a client is only slow beside faster ones.
+    Quorum quorum = Quorum.of(() -> judging.canFinish() && 2 * replied.size() > survivors().size());
+    ExchangeRunner.Pending pending = exchanges.exchange(Exchange.REFINE, survivors(), like, node -> request, refining.replyBytes(), taker, quorum);
     if (!refining.isComplete()) {
       refining.deadline().ifPresent(deadline -> pending.awaitLateReplies(deadline, taker));
     }

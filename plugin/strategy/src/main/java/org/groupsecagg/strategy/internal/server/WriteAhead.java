@@ -1,11 +1,11 @@
 package org.groupsecagg.strategy.internal.server;
 
-import java.util.Optional;
 import java.util.List;
-import org.groupsecagg.core.internal.server.Server;
-import org.groupsecagg.flower.internal.checkpoint.Journal;
-import org.groupsecagg.core.internal.server.Summing;
+import java.util.Optional;
 import java.util.Set;
+import org.groupsecagg.core.internal.server.Server;
+import org.groupsecagg.core.internal.server.Summing;
+import org.groupsecagg.flower.internal.checkpoint.Journal;
 
 /**
  * Writes to the run's journal what a round of training is about to give away. A crash before its

@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy.internal.server;
+package org.groupsecagg.strategy.internal.remote;
 
 import org.groupsecagg.core.internal.server.Server;
 
