@@ -38,6 +38,11 @@
     <protobuf.version>4.36.2</protobuf.version>
     <slf4j.version>2.0.20</slf4j.version>
     <jmh.version>1.37</jmh.version>
+    <!-- Error Prone needs the compiler's packages opened. Where Maven's JVM has them, as in .ci/run,
+         one warm compiler can serve all modules. -->
+    <lint.fork>true</lint.fork>
+    <!-- A module whose tests compute little adds -XX:TieredStopAtLevel=1. -->
+    <test.jit />
     <errorprone.flags>-Xplugin:ErrorProne -XepExcludedPaths:.*/target/generated-.*</errorprone.flags>
   </properties>
 
@@ -164,10 +169,18 @@
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.6.1</version>
           <configuration>
+            <argLine>-XX:+UseSerialGC -Xms512m ${test.jit}</argLine>
             <redirectTestOutputToFile>true</redirectTestOutputToFile>
             <environmentVariables>
               <OMP_NUM_THREADS>1</OMP_NUM_THREADS>
             </environmentVariables>
+          </configuration>
+        </plugin>
+        <plugin>
+          <artifactId>maven-failsafe-plugin</artifactId>
+          <version>3.6.1</version>
+          <configuration>
+            <argLine>-XX:+UseSerialGC -XX:TieredStopAtLevel=1</argLine>
           </configuration>
         </plugin>
         <plugin>
@@ -266,7 +279,7 @@
           <plugin>
             <artifactId>maven-compiler-plugin</artifactId>
             <configuration>
-              <fork>true</fork>
+              <fork>${lint.fork}</fork>
               <failOnWarning>true</failOnWarning>
               <compilerArgs>
                 <!-- A compiler lives too briefly to repay the optimising JIT. -->

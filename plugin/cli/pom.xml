@@ -13,6 +13,7 @@
 
   <properties>
     <module.name>org.groupsecagg.cli</module.name>
+    <test.jit>-XX:TieredStopAtLevel=1</test.jit>
   </properties>
 
   <dependencies>

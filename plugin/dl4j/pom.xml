@@ -13,6 +13,7 @@
 
   <properties>
     <module.name>org.groupsecagg.dl4j</module.name>
+    <test.jit>-XX:TieredStopAtLevel=1</test.jit>
     <nd4j.platform>linux-x86_64</nd4j.platform>
   </properties>
 

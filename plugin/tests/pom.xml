@@ -46,18 +46,6 @@
       </plugin>
       <plugin>
         <artifactId>maven-failsafe-plugin</artifactId>
-        <version>3.6.1</version>
-        <configuration>
-          <!-- The Python tests mostly wait for Flower's polling, so two files run at once. -->
-          <properties>
-            <configurationParameters>
-              junit.jupiter.execution.parallel.enabled=true
-              junit.jupiter.execution.parallel.config.strategy=fixed
-              junit.jupiter.execution.parallel.config.fixed.parallelism=2
-              junit.jupiter.execution.parallel.config.fixed.max-pool-size=2
-            </configurationParameters>
-          </properties>
-        </configuration>
         <executions>
           <execution>
             <goals>

@@ -1,6 +1,7 @@
 """The notebook, on a real Java kernel."""
 
 import json
+import os
 import re
 import subprocess
 
@@ -16,7 +17,10 @@ def outputs(file):
 
 
 def test_the_notebook_runs_and_is_committed_with_its_outputs(tmp_path):
-    subprocess.run([ROOT / "examples/notebook", "--execute", "--out", tmp_path], check=True)
+    # Unlike the other tests' JVMs, the kernel computes for long enough to need the optimising JIT.
+    environment = os.environ | {"JAVA_OPTS": "-XX:+UseSerialGC -Xms512m"}
+    command = [ROOT / "examples/notebook", "--execute", "--out", tmp_path]
+    subprocess.run(command, env=environment, check=True)
     for folder in (tmp_path, ROOT / "examples"):
         text, pictures = outputs(folder / "dropout-simulation.ipynb")
         assert pictures == 6

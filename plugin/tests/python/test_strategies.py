@@ -1,5 +1,7 @@
 """Stock, wrapped and Java strategies on one stock SuperLink, with Java nodes."""
 
+import os
+
 import numpy as np
 import pytest
 from flower_apps import MODEL, assert_close, averaged, join, run
@@ -8,10 +10,13 @@ from loopback import Loopback
 
 @pytest.fixture(scope="module")
 def loopback(tmp_path_factory):
-    with Loopback(tmp_path_factory.mktemp("flower")) as loopback:
-        loopback.superlink()
-        join(loopback, 0, 3)
-        yield loopback
+    with pytest.MonkeyPatch.context() as patch:
+        # Masking 60 megabytes needs the optimising JIT, which the runner turns off.
+        patch.setenv("JAVA_OPTS", f"{os.environ.get('JAVA_OPTS', '')} -XX:TieredStopAtLevel=4")
+        with Loopback(tmp_path_factory.mktemp("flower")) as loopback:
+            loopback.superlink()
+            join(loopback, 0, 3)
+            yield loopback
 
 
 @pytest.fixture(scope="module")

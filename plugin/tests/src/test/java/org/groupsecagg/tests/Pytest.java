@@ -5,7 +5,9 @@ import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
 
 /** Runs Python tests on a pinned Flower, NumPy and Jupyter. */
 final class Pytest {
@@ -13,21 +15,22 @@ final class Pytest {
 
   private Pytest() {}
 
-  /** Fails unless the file's tests pass, and prints their summary. */
-  static void assertPasses(String file) throws Exception {
-    System.out.println(file + ": " + run(file).lines().reduce("", (earlier, last) -> last));
+  /** Fails unless the files' tests pass, and prints their summary under this name. */
+  static void assertPasses(String name, List<String> files) throws Exception {
+    System.out.println(name + ": " + run(name, files).lines().reduce("", (earlier, last) -> last));
   }
 
-  static String run(String argument) throws Exception {
-    Path log = Path.of("target", "pytest-" + Path.of(argument).getFileName() + ".log");
+  static String run(String name, List<String> arguments) throws Exception {
+    Path log = Path.of("target", "pytest-" + name + ".log");
     ProcessBuilder command =
-        new ProcessBuilder("bash", "python/run", argument)
+        new ProcessBuilder(
+                Stream.concat(Stream.of("bash", "python/run"), arguments.stream()).toList())
             .redirectErrorStream(true)
             .redirectOutput(log.toFile());
     command.environment().put("JAVA_HOME", System.getProperty("java.home"));
     Process pytest = command.start();
     try {
-      assertThat(pytest.waitFor(10, TimeUnit.MINUTES)).as("%s ends in time", argument).isTrue();
+      assertThat(pytest.waitFor(10, TimeUnit.MINUTES)).as("%s ends in time", name).isTrue();
     } finally {
       pytest.descendants().forEach(ProcessHandle::destroyForcibly);
       pytest.destroyForcibly();
