@@ -103,7 +103,7 @@ def test_the_last_message_is_refused(vector, tmp_path, caplog):
     assert reason.startswith(f"[groupsecagg/3 {vector['code']}] ") == is_version_3
     assert caplog.records[-1].refusal_code == vector["code"]
     codes = [line.get("code") for line in audit_logs.lines(tmp_path / "audit.jsonl")]
-    assert codes == [None] * len(accepted) + [vector["code"]]
+    assert codes == [sent.get("refused") for sent in accepted] + [vector["code"]]
 
 
 def test_the_file_is_current_and_covers_every_check():
