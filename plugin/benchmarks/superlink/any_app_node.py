@@ -1,6 +1,7 @@
 """The long-lived node's loop around any client, which its command would refuse unless wrapped.
 
-Arguments: the SuperLink's port on loopback, a module in `app`, and the node's index.
+Arguments: the SuperLink's port on loopback, MODULE or MODULE:ATTRIBUTE in `app`, and the node's
+index.
 """
 
 import signal
@@ -15,4 +16,6 @@ from groupsecagg._node.node import Site, serve
 port, module, index = sys.argv[1:]
 sys.path.insert(0, str(Path(__file__).with_name("app")))
 signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-serve(Site(import_module(module).app, {"index": int(index)}), Link(Endpoint(f"127.0.0.1:{port}")))
+module, _, attribute = module.partition(":")
+app = getattr(import_module(module), attribute or "app")
+serve(Site(app, {"index": int(index)}), Link(Endpoint(f"127.0.0.1:{port}")))

@@ -254,7 +254,7 @@ class Search:
             self.needs.setdefault(reply, set()).add(frozenset(needs))
         if reply in self.payloads:
             return
-        self.payloads[reply] = np.frombuffer(packet.payload, "<u4")
+        self.payloads[reply] = np.frombuffer(b"".join(packet.payload), "<u4")
         if kind == Kind.MASK_REQUEST:
             self.encrypted[k, variant] = [fields.blob() for _ in range(fields.number())]
             self.engines[variant], self.plain[k, variant], self.shares[k, variant] = self.masking

@@ -3,11 +3,12 @@
 import pytest
 from groupsecagg._server.bridge import relay
 from groupsecagg._server.bridge.child import Child
+from groupsecagg._server.bridge.java import heap_flags
 
 
 @pytest.fixture(scope="module", autouse=True)
 def one_java():
-    child = Child()
+    child = Child(flags=heap_flags())
 
     class Borrowed:
         def __getattr__(self, name):
@@ -17,6 +18,6 @@ def one_java():
             pass
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(relay, "Child", Borrowed)
+        patch.setattr(relay, "Child", lambda flags: Borrowed())
         yield
     child.close()

@@ -120,7 +120,7 @@ class PairwiseSearch(Search):
     def _remember(self, reply, request, packet):
         assert reply.kind == Kind.MASK_REQUEST, "the round ends with the masked update"
         if reply not in self.payloads:
-            self.payloads[reply] = np.frombuffer(packet.payload, "<u4")
+            self.payloads[reply] = np.frombuffer(b"".join(packet.payload), "<u4")
             self.plain[reply], self.seeds[reply] = self.masking
 
     def _judge(self, replies):

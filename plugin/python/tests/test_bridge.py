@@ -102,7 +102,9 @@ def test_the_death_of_java_ends_the_wait_for_training():
             return []
 
     with closing(Relay({}, None)) as relay, pytest.raises(JavaError, match="code -9"):
-        relay.prompt(StockGrid()).send_and_receive([request(RecordDict(), 3)], timeout=60)
+        relay.prompt(StockGrid(), relay.receive).send_and_receive(
+            [request(RecordDict(), 3)], timeout=60
+        )
 
 
 def test_the_death_of_an_idle_child_is_logged_and_its_closing_is_not(caplog):
@@ -127,7 +129,7 @@ def test_the_token_may_arrive_in_pieces():
 
 def test_large_replies_are_pulled_a_few_at_a_time():
     grid, poller = SilentGrid(), bridge_grid.Poller()
-    poller.expect(100 << 20)
+    poller.expect(12 << 20)
     assert poller.pull(grid, list("abcde")) == []
     assert grid.pulls == [["a", "b"], ["c", "d"], ["e"]]
 

@@ -11,8 +11,7 @@ def test_each_value_is_blurred_by_more_than_a_float32s_rounding_and_less_than_a_
     values = [0.75] * 200
     metrics = [SimpleNamespace(name="accuracy")]
     form = SimpleNamespace(metrics=metrics, metric_values=len(values))
-    vector = np.zeros(hidden_metrics.SYMBOLS * len(values), np.uint32)
-    hidden_metrics.encode(SimpleNamespace(metric=lambda name: values), form, 1.0, 3, vector)
+    vector = hidden_metrics.encode(SimpleNamespace(metric=lambda name: values), form, 1.0, 3)
     rows = ((vector.astype(np.int64) + Q // 2) % Q - Q // 2).reshape(len(values), -1).tolist()
     sent = np.array([sum(d << 8 * j for j, d in enumerate(row[:-1])) / 2**72 for row in rows])
     errors = sent / values - 1

@@ -12,6 +12,7 @@ from groupsecagg._client import message_codec
 from groupsecagg._core import pairwise
 from groupsecagg._core.field import Q
 from groupsecagg._core.scheme import PAIRWISE
+from groupsecagg._core.segments import Segments
 from groupsecagg._core.wire.packet import Envelope, Kind, PacketWriter, RoundId
 from groupsecagg._core.wire.versions import VERSIONS
 from scripted_server import MODEL, Fields, Refused, ScriptedServer, blob, items, moved
@@ -170,7 +171,9 @@ def test_unusable_settings_are_refused_with_their_code():
 def test_a_large_payload_is_cut_into_segments(version, symbols, sizes):
     vector = np.arange(symbols, dtype=np.uint32)
     envelope = Envelope(RoundId(bytes(16), 1), VERSIONS[version])
-    packed = message_codec.pack(PacketWriter(Kind.MASKED, envelope).finish(vector), None)
+    segments = Segments.zeros(1, symbols, envelope.version.segment_symbols)
+    segments.write(0, vector)
+    packed = message_codec.pack(PacketWriter(Kind.MASKED, envelope).finish(*segments.parts), None)
     arrays = {name: array.numpy() for name, array in packed["groupsecagg.payload"].items()}
     assert {name: len(array) for name, array in arrays.items()} == sizes
     assert (np.concatenate(list(arrays.values())) == vector).all()

@@ -10,6 +10,7 @@ import pytest
 from groupsecagg._core import keys
 from groupsecagg._core.field import Matrix, Q
 from groupsecagg._core.scheme import CODED, COMPACT, PAPER, Engine
+from groupsecagg._core.segments import Segments
 from groupsecagg._core.wire.packet import Kind, Packet, PacketReader
 from groupsecagg._core.wire.round_parameters import RoundParameters
 from groupsecagg._core.wire.versions import VERSIONS
@@ -30,7 +31,7 @@ def test_engine_matches_the_vectors(monkeypatch, name, design, version, colluder
     clients = len(expected["shares"])
     engine = Engine(design, clients, clients - 2, colluders, version == 2)
     vector = np.zeros(4, np.uint32)
-    shares = engine.mask(1, vector)
+    shares = engine.mask(1, Segments(vector))
     assert vector.tolist() == expected["mask"]
     assert [share.hex() for share in shares] == expected["shares"]
     answers = [engine.answer(j, {1: share}, 2).tolist() for j, share in enumerate(shares)]
@@ -73,7 +74,9 @@ def test_answers_unmask_the_sum(design, version, clients, survivors, colluders, 
     owners = chance.sample(range(clients), min(survivors, 5))
     plain = np.random.default_rng(1).integers(0, Q, (len(owners), engine.pieces * size), np.uint32)
     masked = plain.copy()
-    shares = {owner: engine.mask(owner, row) for owner, row in zip(owners, masked, strict=True)}
+    shares = {
+        owner: engine.mask(owner, Segments(row)) for owner, row in zip(owners, masked, strict=True)
+    }
     answers = {
         j: engine.answer(j, {owner: shares[owner][j] for owner in owners}, size)
         for j in chance.sample(range(clients), min(survivors, clients - 1))
@@ -108,19 +111,19 @@ def test_products_are_those_of_python_integers(terms, rows, largest):
 
 def test_each_mask_is_fresh():
     engine = Engine(COMPACT, 5, 3, 1, 2)
-    assert not set(engine.mask(0, np.zeros(4, np.uint32))) & set(
-        engine.mask(0, np.zeros(4, np.uint32))
+    assert not set(engine.mask(0, Segments(np.zeros(4, np.uint32)))) & set(
+        engine.mask(0, Segments(np.zeros(4, np.uint32)))
     )
 
 
 def test_shares_that_fit_no_message_are_refused_before_they_are_made():
     with pytest.raises(ValueError, match="2000008000 bytes of shares"):
-        Engine(CODED, 1000, 500, 498, True).mask(0, np.zeros(1_000_004, np.uint32))
+        Engine(CODED, 1000, 500, 498, True).mask(0, Segments(np.zeros(1_000_004, np.uint32)))
 
 
 def test_vector_that_cannot_be_masked_in_place_is_refused():
     with pytest.raises(ValueError, match="contiguous uint32"):
-        Engine(COMPACT, 5, 3, 1, True).mask(0, np.zeros(8, np.uint32)[::2])
+        Engine(COMPACT, 5, 3, 1, True).mask(0, Segments(np.zeros(8, np.uint32)[::2]))
 
 
 @pytest.mark.parametrize(

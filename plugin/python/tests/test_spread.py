@@ -9,6 +9,7 @@ from groupsecagg._core import keys
 from groupsecagg._core.encoding.quantiser import Quantiser
 from groupsecagg._core.encoding.scale import Scale
 from groupsecagg._core.field import Q
+from groupsecagg._core.segments import Segments
 from groupsecagg._flower.npy import Tensor
 
 COUNTS = np.array([1013, 1747, 2903])
@@ -23,7 +24,7 @@ def sent(own, limit, share=1.0, spread=True):
     size, scale = own.after.values.size, Scale(limit)
     vector = np.zeros(size, np.uint32)
     update = [(own.blocks(), own.spread(True, keys.new_seed()) if spread else None)]
-    assert Quantiser([size], [scale], 3).encode(update, share, vector) == [0]
+    assert Quantiser([size], [scale], 3).encode(update, share, Segments(vector)) == [0]
     return ((vector.astype("i8") + Q // 2) % Q - Q // 2) * limit / scale.steps(3)
 
 

@@ -21,6 +21,7 @@ from groupsecagg._core.encoding.scale import Scale
 from groupsecagg._core.encoding.update_schema import UpdateSchema
 from groupsecagg._core.encoding.vector_layout import Noise
 from groupsecagg._core.field import Q
+from groupsecagg._core.segments import Segments
 from groupsecagg._core.wire.answer import Answer
 from groupsecagg._core.wire.invitation import Invitation
 from groupsecagg._core.wire.key_announcement import KeyAnnouncement
@@ -83,13 +84,13 @@ def test_requests_are_read():
 
 def test_replies_are_written():
     assert announcement(V1, 600, False, False, UpdateSchema([]), True) == vector("hello")
-    answer = Answer(np.arange(70_000, dtype="<u4")).encode(Envelope(ROUND, V1))
+    answer = Answer(np.arange(70_000, dtype="<u4"), 1).encode(Envelope(ROUND, V1))
     assert answer.header == vector("answerHeader")
 
 
 def test_checksum():
     counted = np.arange(3000, dtype=np.uint32) % 2999
-    checksum.append(counted, TRANSCRIPT)
+    checksum.append(Segments(counted), TRANSCRIPT)
     assert counted[-1] == VECTORS["packets"]["checksumOfCount"]
 
 
@@ -143,7 +144,7 @@ def test_the_vector_holds_lanes_clip_counts_and_wide_numbers(mask_request):
     )
     assert coding.symbols == SECOND["symbols"]
     symbols, again = np.zeros((2, coding.symbols), np.uint32)
-    coding.encode(own, symbols)
+    coding.encode(own, Segments(symbols))
     assert symbols[:6].tolist() == SECOND["valuesAndClipCounts"]
     signed = [(symbol + Q // 2) % Q - Q // 2 for symbol in symbols.tolist()]
     totals = [sum(signed[at + j] << 8 * j for j in range(16)) for at in (6, 22, 38, 55, 72)]
@@ -152,7 +153,7 @@ def test_the_vector_holds_lanes_clip_counts_and_wide_numbers(mask_request):
     ]
     assert blurred[:2] == pytest.approx([1, 1], abs=0.5)
     assert blurred[2:] == pytest.approx([1, 1, 1], abs=2**-21)
-    coding.encode(own, again)
+    coding.encode(own, Segments(again))
     assert (symbols[6:38] != again[6:38]).sum() > 28, "the digits lend secret amounts"
 
 
@@ -195,7 +196,7 @@ def test_packets_and_pairwise_masks_of_version_3():
     for side, own, peer in ("lower", 0, 2), ("higher", 2, 0):
         seeds = agreements(side, own, peer, request).pair_seeds()
         assert seeds == {peer: third("pairSeed")}
-        pairwise.mask(own, seeds, symbols := np.zeros(4, np.uint32))
+        pairwise.mask(own, seeds, Segments(symbols := np.zeros(4, np.uint32)))
         assert symbols.tolist() == THIRD[f"{side}Mask"]
 
 
@@ -213,9 +214,9 @@ def test_the_packets_and_keys_of_a_refinement():
         assert kept == {peer: third("refinementSecret")}
         seeds = keys.refinement_seeds(kept, own, request.digest)
         assert seeds == {peer: third("refinedSeed")}
-        pairwise.mask(own, seeds, symbols := np.zeros(4, np.uint32))
+        pairwise.mask(own, seeds, Segments(symbols := np.zeros(4, np.uint32)))
         assert symbols.tolist() == [sign * symbol % Q for symbol in THIRD["lowerRefinedMask"]]
-    reply = RefinedUpdate(np.arange(4, dtype="<u4")).encode(first.envelope)
+    reply = RefinedUpdate(Segments(np.arange(4, dtype="<u4"))).encode(first.envelope)
     assert reply.header == third("refinedHeader")
 
 

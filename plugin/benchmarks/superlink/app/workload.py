@@ -1,6 +1,7 @@
 """The trivial training of every row. `BenchmarkNodes.java` does the same."""
 
 import numpy as np
+from flwr.app import Array
 from numpy.typing import NDArray
 
 Weights = NDArray[np.float32]
@@ -14,6 +15,13 @@ def examples(node: int) -> int:
 def shrinkage(node: int) -> float:
     """Return the factor by which a node's training scales the model."""
     return 1 - (node + 1) / 512
+
+
+def weights(array: Array) -> Weights:
+    """Return an array's values as float32."""
+    if array.dtype != "bfloat16":
+        return array.numpy().astype(np.float32, copy=False)
+    return (array.numpy().view(np.uint16).astype(np.uint32) << np.uint32(16)).view(np.float32)
 
 
 def train(weights: Weights, node: int) -> Weights:

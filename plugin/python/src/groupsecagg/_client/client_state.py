@@ -20,6 +20,7 @@ from .._core.wire.mask_request import MaskRequest
 from .._core.wire.packet import Kind, Packet, PacketReader, RoundId
 from .._core.wire.versions import VERSIONS
 from .._flower.npy import Tensor
+from . import state_file
 from .app_reply import Hidden
 from .change import Change
 
@@ -46,7 +47,8 @@ class ClientState:
         """Moves this client's records out of the state, and so out of the app's reach."""
         own = _remove(state)
         saved = own.get("client", {})
-        if saved.get("version") != _VERSION:
+        # A state whose file is gone was restored, or has moved to another machine.
+        if saved.get("version") != _VERSION or not state_file.move_in(own):
             return ClientState()
         last_rounds = dict(zip(saved["runs"], saved["rounds"], strict=True))
         client = Client(_read_step(own), last_rounds, _read_keys_ahead(own), saved["ticket"])
@@ -71,6 +73,7 @@ class ClientState:
             "deadline": str(self.deadline or 0),
             "told-of-stripping": self.told_of_stripping,
         }
+        state_file.move_out(own)
         for name, record in own.items():
             state[_PREFIX + name] = ConfigRecord(record) if type(record) is dict else record
 

@@ -8,7 +8,7 @@ import numpy as np
 from flwr.app import Array, ArrayRecord, ConfigRecord, RecordDict
 
 from .._core.refusal import Refusal, refusing
-from .._core.wire.packet import Buffer, Packet
+from .._core.wire.packet import Packet
 from .._core.wire.versions import VERSIONS
 from .._core.wire.wire_version import WireVersion
 from .._flower.npy import Tensor
@@ -33,17 +33,22 @@ def category(message_type: str) -> str:
 
 
 def pack(packet: Packet, key_ahead: Packet | None) -> RecordDict:
-    """Returns a packet's records. What is large goes in an array, which Flower chunks."""
+    """Returns a packet's records. What is large goes in an array, which Flower chunks.
+
+    It empties a large payload, so that each segment is freed as soon as it has been copied.
+    """
     small, large, version = ConfigRecord(), ArrayRecord(), VERSIONS[packet.version]
     if len(packet.header) > _MOST_INLINE_BYTES and version.has_large_headers:
         large[_PACKET] = _array(packet.header, "|u1")
     else:
         small[_PACKET] = bytes(packet.header)
-    if len(packet.payload) > _MOST_INLINE_BYTES:
-        for i, segment in enumerate(_segments(packet.payload, version.segment_symbols)):
-            large[f"{_SYMBOLS}-{i}" if i else _SYMBOLS] = _array(segment, "<i4")
-    elif packet.payload:
-        small[_SYMBOLS] = bytes(packet.payload)
+    segments = packet.payload
+    if len(segments) > 1 or (segments and len(segments[0]) > _MOST_INLINE_BYTES):
+        assert isinstance(segments, list)
+        for i in range(len(segments)):
+            large[f"{_SYMBOLS}-{i}" if i else _SYMBOLS] = _array(segments.pop(0), "<i4")
+    elif segments:
+        small[_SYMBOLS] = bytes(segments[0])
     if key_ahead is not None:
         small["next"] = bytes(key_ahead.header)
     return RecordDict({HEADER: small, _PAYLOAD: large} if large else {HEADER: small})
@@ -103,11 +108,6 @@ def entry(content: RecordDict, name: str, kind: type[_T]) -> _T:
         reason = f"the message's '{name}' is missing or of another type; check the server"
         raise Refusal("malformed-message", reason)
     return value
-
-
-def _segments(payload: Buffer, symbols: int | None) -> list[memoryview]:
-    size = len(payload) if symbols is None else 4 * symbols
-    return [memoryview(payload)[at : at + size] for at in range(0, len(payload), size)]
 
 
 def _array(data: bytes | memoryview, code: str) -> Array:

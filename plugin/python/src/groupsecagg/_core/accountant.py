@@ -17,19 +17,26 @@ _MARGIN = 1e-9
 # The orders of Google's dp-accounting, so that anybody can reproduce a figure with it.
 _ORDERS = (*(tenths / 10 for tenths in range(11, 110)), *range(11, 64), 128, 256, 512, 1024)
 _MOST_CLIENTS = 4096
-_MOST_PARAMETERS = 250_000_000
-# What the largest round adds to 1/z, since a sum of discrete Gaussians is not quite one (Kairouz,
+# A round's cost is that of a model of this size. It is in every ledger, so it never changes.
+_PRICED_PARAMETERS = 250_000_000
+# What such a round adds to 1/z, since a sum of discrete Gaussians is not quite one (Kairouz,
 # Liu and Steinke), and since the sampler is not quite exact.
 _SUM_ERROR = (
-    10 * _MOST_CLIENTS * math.exp(-((math.pi * LEAST_SIGMA) ** 2)) * math.sqrt(_MOST_PARAMETERS)
+    10 * _MOST_CLIENTS * math.exp(-((math.pi * LEAST_SIGMA) ** 2)) * math.sqrt(_PRICED_PARAMETERS)
 )
-_IMPERFECTION = _SUM_ERROR + 2 * DISTANCE * math.sqrt(_MOST_CLIENTS * _MOST_PARAMETERS)
+_IMPERFECTION = _SUM_ERROR + 2 * DISTANCE * math.sqrt(_MOST_CLIENTS * _PRICED_PARAMETERS)
 
 
 def cost(noise_multiplier: float) -> float:
     """Return the rho of one round in which the honest noise is so many times the sensitivity."""
     shift = 1 / noise_multiplier + _IMPERFECTION
     return shift * shift / 2
+
+
+def multiplier_for(noise_multiplier: float, parameters: int) -> float:
+    """Return the noise at which a model of any size costs no more than `cost` says."""
+    excess = _IMPERFECTION * (math.sqrt(parameters / _PRICED_PARAMETERS) - 1)
+    return noise_multiplier if excess <= 0 else 1 / (1 / noise_multiplier - excess)
 
 
 def epsilon(rho: float, delta: float) -> float:

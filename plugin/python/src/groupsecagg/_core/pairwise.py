@@ -10,7 +10,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from . import keys
-from .field import Q, Symbols, add
+from .field import Q
+from .segments import Segments
 
 
 def neighbours(client: int, clients: int, colluders: int) -> list[int]:
@@ -19,15 +20,10 @@ def neighbours(client: int, clients: int, colluders: int) -> list[int]:
     return sorted({(client + step) % clients for step in range(-reach, reach + 1)} - {client})
 
 
-def vector_size(symbols: int) -> int:
-    """Returns the length of a vector with room for these symbols. It is one piece, of even size."""
-    return symbols + symbols % 2
-
-
-def mask(owner: int, seeds: Mapping[int, bytes], vector: Symbols) -> None:
+def mask(owner: int, seeds: Mapping[int, bytes], vector: Segments) -> None:
     """Masks the vector in place. Of each pair, the lower client adds and the higher subtracts."""
-    for columns, block in keys.blocks(list(seeds.values()), len(vector)):
+    for columns, block in keys.blocks(list(seeds.values()), sum(map(len, vector.parts))):
         for neighbour, stream in zip(seeds, block, strict=True):
             if neighbour < owner:
                 np.subtract(np.uint32(Q), stream, out=stream)
-            add(vector[columns], stream)
+            vector.add(columns.start, stream)

@@ -3,6 +3,7 @@
 import itertools
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .cores import Cores
 from .field import EXACT_TERMS, Matrix, Q, Symbols, add, block_width, join_halves, reduce
 from .lagrange import Lagrange
 from .refusal import require
+from .segments import Segments
 
 COMPACT, PAPER, CODED, PAIRWISE = range(4)
 
@@ -19,6 +21,17 @@ _MOST_SHARE_BYTES = 2_000_000_000
 _SHORT_PIECES = 8
 # Symbols of an answer that are summed unreduced at once.
 _STRETCH = 2**18
+
+
+class _Rows(NamedTuple):
+    """What masking adds to in one segment, whose key streams begin at the symbol `start`."""
+
+    start: int
+    anchors: Symbols
+    pieces: Symbols
+    # The owner's own values if it keeps them, and the coded shares if the design has any.
+    own: Symbols
+    sent: Symbols
 
 
 class Engine:
@@ -59,35 +72,45 @@ class Engine:
         """Returns the symbols in each piece of a vector, rounded up to an even number."""
         return 2 * -(-symbols // (2 * self.pieces))
 
-    def mask(self, owner: int, vector: Symbols) -> list[bytes]:
+    def mask(self, owner: int, vector: Segments) -> list[bytes]:
         """Masks the vector in place under fresh seeds, and returns each client's share."""
-        if (
-            vector.dtype != np.uint32
-            or vector.ndim != 1
-            or not vector.flags.c_contiguous
-            or vector.size % (2 * self.pieces)
-        ):
-            raise ValueError(
-                f"the vector must be contiguous uint32 in {self.pieces} pieces of even size;"
-                " make it with piece_size"
+        for part in vector.parts:
+            require(
+                part.dtype == np.uint32
+                and part.ndim == 1
+                and part.flags.c_contiguous
+                and part.size % (2 * self.pieces) == 0,
+                f"the vector must be contiguous uint32 in {self.pieces} pieces of even size; make"
+                " it with piece_size",
             )
-        pieces = vector.reshape(self.pieces, -1)
-        download = self._clients * pieces[0].nbytes if self._cores is None else 0
-        if download > _MOST_SHARE_BYTES:
-            raise ValueError(
-                f"the coded design would send one client {download} bytes of shares, and the limit"
-                f" is {_MOST_SHARE_BYTES}; lower colluders, raise survivors, or send only the part"
-                " that trains"
-            )
-        anchors = np.zeros((self._anchors, pieces.shape[1]), np.uint32)
-        own = np.zeros((int(self._keeps_values), pieces.shape[1]), np.uint32)
-        parts = [
-            self._add_polynomial(owner, core, anchors, pieces, own)
-            for core in self._cores_of(owner)
-        ]
-        if self._anchors:
-            self._subtract_anchors(anchors, pieces)
-        shares = [b"".join(of_cores) for of_cores in zip(*parts, strict=True)]
+        piece_size = sum(map(len, vector.parts)) // self.pieces
+        coded = self._cores is None
+        download = self._clients * 4 * piece_size if coded else 0
+        require(
+            download <= _MOST_SHARE_BYTES,
+            f"the coded design would send one client {download} bytes of shares, and the limit is"
+            f" {_MOST_SHARE_BYTES}; lower colluders, raise survivors, or send only the part that"
+            " trains",
+        )
+        cores = [(core, keys.new_seed()) for core in self._cores_of(owner)]
+        own = np.zeros((int(self._keeps_values), piece_size), np.uint32)
+        sent = np.empty((self._spare if coded else 0, piece_size), "<u4")
+        start = 0
+        for part in vector.parts:
+            pieces = part.reshape(self.pieces, -1)
+            columns = slice(start, start + pieces.shape[1])
+            anchors = np.zeros((self._anchors, pieces.shape[1]), np.uint32)
+            rows = _Rows(start, anchors, pieces, own[:, columns], sent[:, columns])
+            for core, seed in cores:
+                self._add_polynomial(owner, core, seed, rows)
+            if self._anchors:
+                self._subtract_anchors(anchors, pieces)
+            start = columns.stop
+
+        if coded:
+            return [row.tobytes() for row in sent] + keys.derive(cores[0][1], self._answers)
+        seeds = [self._seeds_for_each(core, seed) for core, seed in cores]
+        shares = [b"".join(of_cores) for of_cores in zip(*seeds, strict=True)]
         if self._keeps_values:
             shares[owner] = own.astype("<u4").tobytes()
         return shares
@@ -141,11 +164,16 @@ class Engine:
     def _cores_of(self, owner: int) -> list[list[int]]:
         return [list(range(self._spare))] if self._cores is None else self._cores.of(owner)
 
-    def _add_polynomial(
-        self, owner: int, core: list[int], anchors: Symbols, pieces: Symbols, own: Symbols
-    ) -> list[bytes]:
-        """Adds a fresh polynomial's values to the rows, and returns what each client gets of it."""
-        seed = keys.new_seed()
+    def _seeds_for_each(self, core: list[int], seed: bytes) -> list[bytes]:
+        """Returns what each client gets of a polynomial: all of it in the core, else one stream."""
+        seeds, members = keys.derive(seed, self._answers), set(core)
+        return [
+            seed if j in members else seeds[j - bisect_left(core, j)] for j in range(self._clients)
+        ]
+
+    def _add_polynomial(self, owner: int, core: list[int], seed: bytes, to: _Rows) -> None:
+        """Adds the values of the polynomial with this seed to one segment's rows."""
+        start, anchors, pieces, own, sent = to
         seeds = keys.derive(seed, self._answers)
         coded = self._cores is None
         members = set(core)
@@ -160,8 +188,8 @@ class Engine:
         outsiders = [j for j in range(self._clients) if j not in members]
         from_streams = [run for rows, at in targets for run in _runs(outsiders, rows, at)]
         from_values = [run for rows, at in targets for run in _runs(unknown, rows, at)]
-        sent = np.empty((self._spare if coded else 0, pieces.shape[1]), "<u4")
-        for columns, block in keys.blocks(seeds, pieces.shape[1]):
+        for at, block in keys.blocks(seeds, start + pieces.shape[1], start):
+            columns = slice(at.start - start, at.stop - start)
             for source, rows in from_streams:
                 add(rows[:, columns], block[source])
             if coded:
@@ -170,11 +198,6 @@ class Engine:
                 values = weights.times(block)
                 for source, rows in from_values:
                     add(rows[:, columns], values[source])
-        if coded:
-            return [row.tobytes() for row in sent] + seeds
-        return [
-            seed if j in members else seeds[j - bisect_left(core, j)] for j in range(self._clients)
-        ]
 
     def _subtract_anchors(self, anchors: Symbols, pieces: Symbols) -> None:
         """Subtracts g, the polynomial of degree below T through the anchors."""

@@ -71,12 +71,8 @@ class Tensor(NamedTuple):
 
         They are as Java writes them, so the arrays of an ordinary request are not copied.
         """
-        descr = "<V2" if self.dtype == "bfloat16" else self.values.dtype.str
-        shape = " ".join(f"{length}," for length in self.shape)
-        text = f"{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}"
-        text += " " * (-(len(_MAGIC) + 2 + len(text) + 1) % _ALIGNMENT) + "\n"
-        header = _MAGIC + len(text).to_bytes(2, "little") + text.encode()
-        return self.npy if self.npy.startswith(header) else b"".join([header, self.values.data])
+        start = header(self.dtype, self.shape)
+        return self.npy if self.npy.startswith(start) else b"".join([start, self.values.data])
 
     def parts(self, size: int) -> Iterator[slice]:
         return (slice(at, at + size) for at in range(0, self.values.size, size))
@@ -86,3 +82,12 @@ class Tensor(NamedTuple):
         if self.dtype == "bfloat16":
             return (self.values[part].astype(np.uint32) << np.uint32(16)).view(np.float32)
         return self.values[part]
+
+
+def header(dtype: str, shape: tuple[int, ...]) -> bytes:
+    """Returns what comes before the values of a little-endian, row-major tensor."""
+    descr = "<V2" if dtype == "bfloat16" else np.dtype(dtype).newbyteorder("<").str
+    lengths = " ".join(f"{length}," for length in shape)
+    text = f"{{'descr': '{descr}', 'fortran_order': False, 'shape': ({lengths}), }}"
+    text += " " * (-(len(_MAGIC) + 2 + len(text) + 1) % _ALIGNMENT) + "\n"
+    return _MAGIC + len(text).to_bytes(2, "little") + text.encode()

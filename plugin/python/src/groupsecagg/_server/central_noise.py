@@ -31,6 +31,11 @@ class CentralNoise:
         ]
         self._resized = False
 
+    @property
+    def may_refuse(self) -> bool:
+        """Whether `admit` must see all of a round's first replies before any is summed."""
+        return any(is_stock(wrapper, ADAPTIVE_CLIPPING) for wrapper, _ in self._sampled)
+
     def admit(self, replies: Iterable[Message], notices: Notices) -> list[Message]:
         """Turn the first replies of clients that lack a bit that a wrapper reads into errors.
 

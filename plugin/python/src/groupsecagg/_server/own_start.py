@@ -31,7 +31,7 @@ class OwnStart:
         self._resumption = resumption
         self._strategy = strategy
         self._rounds = rounds
-        self._grid = rounds.relay.prompt(grid)
+        self._grid = rounds.prompt(grid)
         self._skipped = False
         # The rounds whose replies the strategy has received, but not yet aggregated.
         self._pending: dict[str, Handover] = {}

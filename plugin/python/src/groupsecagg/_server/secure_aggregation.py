@@ -175,7 +175,7 @@ class SecureAggregation(Strategy):
                 own = OwnStart(self.strategy, self._rounds, self._resumption, grid)
                 result: Result = own.run(*args, **kwargs)
             else:
-                grid = relay.prompt(grid)
+                grid = self._rounds.prompt(grid)
                 result = self._resumption.run(relay, self, super().start, grid, *args, **kwargs)
             return result
         finally:

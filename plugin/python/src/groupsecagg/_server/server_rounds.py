@@ -71,6 +71,13 @@ class ServerRounds:
         stock_strategies.check(strategies, self.settings.get("privacy") is not None)
         self.noise = CentralNoise(strategies)
 
+    def prompt(self, grid: Grid) -> Grid:
+        """Return a grid that adds each masked update to the sum as it arrives."""
+        return self.relay.prompt(grid, self._receive)
+
+    def _receive(self, reply: Message) -> Message:
+        return reply if self.noise.may_refuse else self.relay.receive(reply)
+
     def invite(self, server_round: int, requests: list[Message], grid: Grid) -> list[Message]:
         """Return the messages to send in place of these train messages, which may be none."""
         self.tally.begin(len(requests), self.relay.fewest_clients)

@@ -82,9 +82,10 @@ def _answer(
         weight_check.check([masked.examples, *counts], request, policy)
         shares = {owner: share[: -TRUE_COUNT.size] for owner, share in shares.items()}
     shares[index] = masked.own_share
-    symbols = request.engine().answer(index, shares, masked.piece_size)
+    engine = request.engine()
+    answer = Answer(engine.answer(index, shares, masked.piece_size), engine.pieces)
     following = Summed(masked.checked, survivors, masked.held) if masked.held else Answered()
-    return following, Answer(symbols).encode(request.envelope)
+    return following, answer.encode(request.envelope)
 
 
 def _true_count(request: MaskRequest, owner: int, share: bytes) -> float:

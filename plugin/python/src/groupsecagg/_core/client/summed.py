@@ -45,6 +45,6 @@ class Summed:
             self.survivors[k] for k in pairwise.neighbours(place, len(self.survivors), colluders)
         )
         seeds = keys.refinement_seeds({k: self.held.secrets[k] for k in ring}, index, refine.digest)
-        vector = vectors.encode(own, encoder, pairwise.vector_size(encoder.symbols), refine.digest)
+        vector = vectors.encode(own, encoder, 1, first.envelope.version, refine.digest)
         pairwise.mask(index, seeds, vector)
         return Answered(), RefinedUpdate(vector).encode(first.envelope)

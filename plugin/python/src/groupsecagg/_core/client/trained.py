@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from .. import keys, pairwise
 from ..encoding.update_encoder import Contribution, UpdateEncoder
 from ..encoding.vector_layout import Noise
-from ..field import Symbols
 from ..policy import mask_checks, survivor_checks
 from ..policy.mask_checks import CheckedMaskRequest
 from ..refusal import Refusal, demand, refusing
+from ..segments import Segments
 from ..wire.mask_request import MaskRequest
 from ..wire.masked_update import MaskedUpdate
 from ..wire.packet import Packet, RoundId
@@ -75,7 +75,7 @@ class Trained:
         _, clients, _, colluders = request.parameters
         encoder = vectors.encoder(checked, settings.policy, self.own.examples)
         agreed, held = self._agree(checked, pairwise.neighbours(index, clients, colluders))
-        vector = self._encode(settings, request, encoder, pairwise.vector_size(encoder.symbols))
+        vector = self._encode(settings, request, encoder, 1)
         pairwise.mask(index, agreed.pair_seeds(), vector)
         cohort = survivor_checks.whole_cohort(checked)
         following = Summed(checked, cohort, held) if held else Answered()
@@ -90,7 +90,7 @@ class Trained:
         agreed, held = self._agree(checked, [k for k in request.members if k != index])
         channels = agreed.channels()
         piece_size = engine.piece_size(encoder.symbols)
-        vector = self._encode(settings, request, encoder, engine.pieces * piece_size)
+        vector = self._encode(settings, request, encoder, engine.pieces)
         shares = engine.mask(index, vector)
 
         # Counts that were announced ahead are old, so each peer gets the true one for check 38.
@@ -115,9 +115,11 @@ class Trained:
         return agreed, HeldUpdate(self.own, agreed.for_refinement()) if refinable else None
 
     def _encode(
-        self, settings: ClientSettings, request: MaskRequest, encoder: UpdateEncoder, size: int
-    ) -> Symbols:
+        self, settings: ClientSettings, request: MaskRequest, encoder: UpdateEncoder, pieces: int
+    ) -> Segments:
         """Returns the vector to mask, once its noise has been charged to the privacy budget."""
         if self.noise is not None:
             settings.charge(self.noise)
-        return vectors.encode(self.own, encoder, size, request.transcript)
+        return vectors.encode(
+            self.own, encoder, pieces, request.envelope.version, request.transcript
+        )

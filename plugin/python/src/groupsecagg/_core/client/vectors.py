@@ -7,10 +7,11 @@ from ..encoders.measuring_encoder import MeasuringEncoder
 from ..encoders.noisy_encoder import NoisyEncoder
 from ..encoding import checksum
 from ..encoding.update_encoder import Contribution, UpdateEncoder
-from ..field import Symbols
 from ..policy.mask_checks import CheckedMaskRequest
 from ..policy.policy import Policy
 from ..policy.refine_checks import CheckedRefineRequest
+from ..segments import Segments
+from ..wire.wire_version import WireVersion
 
 
 def encoder(checked: CheckedMaskRequest, policy: Policy, examples: float) -> UpdateEncoder:
@@ -32,9 +33,11 @@ def refinement_encoder(
     return MeasuringEncoder(refine.layout, clients, share, None, policy.is_strict_federation)
 
 
-def encode(own: Contribution, by: UpdateEncoder, size: int, transcript: bytes) -> Symbols:
-    """Returns the weighted update as so many symbols, with its checksum."""
-    vector = np.zeros(size, np.uint32)
+def encode(
+    own: Contribution, by: UpdateEncoder, pieces: int, version: WireVersion, transcript: bytes
+) -> Segments:
+    """Returns the weighted update with its checksum, padded to so many pieces of even size."""
+    vector = Segments.zeros(pieces, 2 * -(-by.symbols // (2 * pieces)), version.segment_symbols)
     # If the app has told NumPy to raise on underflow, the data could cause a refusal here.
     with np.errstate(all="ignore"):
         by.encode(own, vector)

@@ -7,7 +7,8 @@ from ..encoding import wide_numbers
 from ..encoding.quantiser import Quantiser
 from ..encoding.update_encoder import Contribution
 from ..encoding.vector_layout import VectorLayout
-from ..field import Q, Symbols
+from ..field import Q
+from ..segments import Segments
 from . import hidden_metrics
 
 
@@ -26,13 +27,13 @@ class ClippingEncoder:
         self._metrics_at = self._largest_at + wide_numbers.SYMBOLS * measurements
         self.symbols = self._metrics_at + hidden_metrics.SYMBOLS * self._schema.metric_values + 1
 
-    def encode(self, own: Contribution, vector: Symbols) -> None:
+    def encode(self, own: Contribution, vector: Segments) -> None:
         names = [tensor.name for tensor in self._schema.tensors]
         update = ((own.changes(name), own.spread(name, self._spread_integers)) for name in names)
         clipped = self._quantiser.encode(update, self._share, vector)
         # Capped, so that the summed counts cannot wrap round to zero.
         most = (Q - 1) // self._clients
-        vector[self._quantiser.symbols : self._largest_at] = [min(n, most) for n in clipped]
+        vector.write(self._quantiser.symbols, np.array([min(n, most) for n in clipped], np.uint32))
         if self._measure and names:
             largest = np.array([own.largest(name) for name in names])
             # An exact size would be a second equation in a tensor's values, beside their sum.
@@ -40,6 +41,6 @@ class ClippingEncoder:
             with np.errstate(over="ignore"):
                 largest /= [scale.range for scale in self._scales]
             wide = wide_numbers.encode(np.minimum(wide_numbers.LARGEST, largest), self._clients)
-            vector[self._largest_at : self._metrics_at] = wide.ravel()
-        metrics = vector[self._metrics_at : self.symbols - 1]
-        hidden_metrics.encode(own, self._schema, self._share, self._clients, metrics)
+            vector.write(self._largest_at, wide.ravel())
+        metrics = hidden_metrics.encode(own, self._schema, self._share, self._clients)
+        vector.write(self._metrics_at, metrics)

@@ -15,17 +15,16 @@ SYMBOLS = wide_numbers.SYMBOLS + 1
 _BLUR = 2.0**-21
 
 
-def encode(
-    own: Contribution, schema: UpdateSchema, share: float, clients: int, out: Symbols
-) -> None:
+def encode(own: Contribution, schema: UpdateSchema, share: float, clients: int) -> Symbols:
     if not schema.metric_values:
-        return
+        return np.empty(0, np.uint32)
     values = np.array([v for m in schema.metrics for v in own.metric(m.name)], np.float64)
     numbers = np.abs(values) <= wide_numbers.LARGEST
     # A value that is too large or NaN is sent as random symbols, which spoil its sum. Left at
     # zero, it would let the server read the sum of the remaining clients, who may be too few.
-    out[:] = keys.symbols(keys.new_seed(), len(out))
+    out = keys.symbols(keys.new_seed(), SYMBOLS * len(values))
     rows = out.reshape(-1, SYMBOLS)
     blur = 1 + _BLUR * (keys.symbols(keys.new_seed(), len(values)) * (2 / Q) - 1)
     rows[numbers, :-1] = wide_numbers.encode(values[numbers] * share * blur[numbers], clients)
     rows[numbers, -1] = 0
+    return out

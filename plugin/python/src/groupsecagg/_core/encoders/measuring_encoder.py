@@ -17,8 +17,8 @@ from ..encoding.update import Blocks
 from ..encoding.update_encoder import Contribution
 from ..encoding.update_schema import Name
 from ..encoding.vector_layout import VectorLayout
-from ..field import Symbols
 from ..refusal import require
+from ..segments import Segments
 from . import hidden_metrics
 
 # The void mark, and each value's flags, are zero or random. Two random symbols add up to zero with
@@ -57,11 +57,11 @@ class MeasuringEncoder:
 
         flagged = sum(size for size, s in zip(schema.sizes, scales, strict=True) if s.flagged)
         self._metrics_at = self._quantiser.symbols + _FLAGS * flagged
-        self._mark_at = self._metrics_at + hidden_metrics.SYMBOLS * schema.metric_values
-        self._measurements_at = self._mark_at + _MARK_SYMBOLS
+        mark_at = self._metrics_at + hidden_metrics.SYMBOLS * schema.metric_values
+        self._measurements_at = mark_at + _MARK_SYMBOLS
         self.symbols = self._measurements_at + 2 * sum(its.symbols for its in self._formats) + 1
 
-    def encode(self, own: Contribution, vector: Symbols) -> None:
+    def encode(self, own: Contribution, vector: Segments) -> None:
         names = [tensor.name for tensor in self._schema.tensors]
         spreads = [self._spread(own, name) for name in names]
         # The size of each tensor's largest change and of its largest value, once they are spread.
@@ -81,11 +81,11 @@ class MeasuringEncoder:
             update = zip(values, spreads, strict=True)
             self._quantiser.encode(update, self._share, vector, clip=False)
             self._flag_infinities(own, vector)
-            metrics = vector[self._metrics_at : self._mark_at]
-            hidden_metrics.encode(own, self._schema, self._share, self._clients, metrics)
+            metrics = hidden_metrics.encode(own, self._schema, self._share, self._clients)
+            vector.write(self._metrics_at, metrics)
         else:
             for columns, block in keys.blocks([keys.new_seed()], self._measurements_at):
-                vector[columns] = block[0]
+                vector.write(columns.start, block[0])
         self._measure(reaches, vector)
 
     def _spread(self, own: Contribution, name: Name) -> Spread | None:
@@ -93,7 +93,7 @@ class MeasuringEncoder:
         spread = own.spread(name, self._spread_integers)
         return spread and spread._replace(widest=2 * own.largest(name))
 
-    def _flag_infinities(self, own: Contribution, vector: Symbols) -> None:
+    def _flag_infinities(self, own: Contribution, vector: Segments) -> None:
         """An infinity of the global model stays if any client keeps it, as in plain FedAvg.
 
         Such a client sends random symbols as that value's flags, and as the value itself, so that
@@ -105,13 +105,13 @@ class MeasuringEncoder:
                 at += scale.symbols(tensor.size)
                 continue
             for block in own.values(tensor.name):
-                kept = np.flatnonzero(np.isinf(block))
-                flags = (flags_at + _FLAGS * kept + flag for flag in range(_FLAGS))
-                places = np.concatenate([at + kept, *flags])
-                vector[places] = keys.symbols(keys.new_seed(), len(places))
+                # Both places hold zeros so far wherever the value is infinite.
+                kept = np.isinf(block)
+                for start, places in (at, kept), (flags_at, kept.repeat(_FLAGS)):
+                    vector.add(start, keys.symbols(keys.new_seed(), len(places)) * places)
                 at, flags_at = at + len(block), flags_at + _FLAGS * len(block)
 
-    def _measure(self, reaches: list[tuple[float, float]], vector: Symbols) -> None:
+    def _measure(self, reaches: list[tuple[float, float]], vector: Segments) -> None:
         lengths = (2 * its.symbols for its in self._formats)
         places = list(accumulate(lengths, initial=self._measurements_at))
         for format_ in set(self._formats):
@@ -119,7 +119,7 @@ class MeasuringEncoder:
             sizes = [size for i in tensors for size in reaches[i]]
             rows = format_.encode(sizes, self._share, self._clients).reshape(len(tensors), -1)
             for i, row in zip(tensors, rows, strict=True):
-                vector[places[i] : places[i + 1]] = row
+                vector.write(places[i], row)
 
 
 def _finite(blocks: Blocks) -> Blocks:

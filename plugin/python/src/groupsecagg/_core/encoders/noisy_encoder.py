@@ -5,14 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import accountant
 from ..discrete_gaussian import LEAST_SIGMA, MOST_SIGMA, DiscreteGaussian
 from ..encoding.quantiser import Quantiser
 from ..encoding.scale import Scale
 from ..encoding.update import Blocks
 from ..encoding.update_encoder import Contribution
 from ..encoding.vector_layout import Noise, VectorLayout
-from ..field import Q, Symbols, add, wrap_negatives
+from ..field import Q, wrap_negatives
 from ..refusal import require
+from ..segments import Segments
 
 # The sum has room for this many standard deviations, which noise passes with probability < 1e-31.
 _ROOM = 12
@@ -32,7 +34,7 @@ class NoisyEncoder:
             "a round with noise has no ranges or metrics; check the server",
         )
         rounding = math.sqrt(sum(sizes))
-        per_step = noise.multiplier / math.sqrt(honest)
+        per_step = accountant.multiplier_for(noise.multiplier, sum(sizes)) / math.sqrt(honest)
         summed = _ROOM * math.sqrt(clients) * per_step
         # The steps that stand for the clipping norm.
         self.steps = steps = math.floor(
@@ -50,16 +52,15 @@ class NoisyEncoder:
         self._quantiser = Quantiser(sizes, [Scale(noise.clip_norm)] * len(sizes), clients)
         self.symbols = self._quantiser.symbols + 1
 
-    def encode(self, own: Contribution, vector: Symbols) -> None:
+    def encode(self, own: Contribution, vector: Segments) -> None:
         # Noise hides the grid that the values lie on, so they are not spread.
         update = ((blocks, None) for blocks in self._clipped(own))
         self._quantiser.encode(update, self._share, vector)
-        gaussian, values = DiscreteGaussian(self._sigma), vector[: self._quantiser.symbols]
-        for at in range(0, len(values), _NOISE_BLOCK):
-            part = values[at : at + _NOISE_BLOCK]
-            noise = gaussian.sample(len(part)).view(np.uint32)
+        gaussian, values = DiscreteGaussian(self._sigma), self._quantiser.symbols
+        for at in range(0, values, _NOISE_BLOCK):
+            noise = gaussian.sample(min(_NOISE_BLOCK, values - at)).view(np.uint32)
             wrap_negatives(noise)
-            add(part, noise)
+            vector.add(at, noise)
 
     def _clipped(self, own: Contribution) -> Iterator[Blocks]:
         """Measures in units of the largest change, so that no square overflows."""

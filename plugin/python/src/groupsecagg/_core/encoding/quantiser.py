@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..field import Symbols, wrap_negatives
+from ..field import wrap_negatives
 from ..refusal import require
+from ..segments import Segments
 from . import lanes
 from .scale import LARGEST_RANGE, SMALLEST_RANGE, Scale
 from .spread import Spread, fractions
@@ -37,7 +38,7 @@ class Quantiser:
         self,
         update: Iterable[tuple[Blocks, Spread | None]],
         share: float,
-        vector: Symbols,
+        vector: Segments,
         clip: bool = True,
     ) -> list[int]:
         """Writes an update with no NaN at the vector's start; returns each tensor's clip count.
@@ -65,9 +66,9 @@ class Quantiser:
                 values += offsets
                 np.rint(values, out=values)
                 numbers = lanes.join(values) if scale.packed else values
-                out = vector[at : at + len(numbers)]
-                out.view(np.int32)[:] = numbers
-                wrap_negatives(out)
+                symbols = numbers.astype(np.int32).view(np.uint32)
+                wrap_negatives(symbols)
+                vector.write(at, symbols)
                 at += len(numbers)
         return clipped
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from ..field import Symbols
+from ..segments import Segments
 from .spread import Spread
 from .update import Blocks
 from .update_schema import Name, UpdateSchema
@@ -52,5 +52,5 @@ class UpdateEncoder(Protocol):
     # The vector's length before padding, with the checksum.
     symbols: int
 
-    def encode(self, own: Contribution, vector: Symbols) -> None:
+    def encode(self, own: Contribution, vector: Segments) -> None:
         """Fills a vector of zeros."""

@@ -55,6 +55,11 @@ class UpdateSchema:
             f" parameters, got {len(tensors)} and {sum(self.sizes)}; send only the part that"
             " trains",
         )
+        for name, _, shape in tensors:
+            require(
+                max(shape, default=0) <= limits.DIMENSION,
+                f"tensor '{name}' has a dimension longer than {limits.DIMENSION}; reshape it",
+            )
         self.metric_values = sum(metric.size for metric in metrics)
         values = max(self.metric_values, len(metrics))
         require(

@@ -1,7 +1,7 @@
 """Protocol messages as they travel: little-endian fields, a CRC-32C, and a payload kept apart."""
 
 import struct
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import reduce
 from itertools import chain
@@ -50,27 +50,28 @@ class Envelope(NamedTuple):
 
 
 class Packet(NamedTuple):
-    """The header ends in a CRC of its fields and the payload, which holds a reply's symbols."""
+    """The header ends in a CRC of its fields and the payload, which has a reply's segments."""
 
     header: Buffer
-    payload: Buffer = b""
+    payload: Sequence[Buffer] = ()
 
     @property
     def version(self) -> int:
         return int.from_bytes(self.header[4:8], "little")
 
     @staticmethod
-    def of(fields: bytes, payload: Buffer = b"") -> "Packet":
+    def of(fields: bytes, payload: Sequence[Buffer] = ()) -> "Packet":
         """Returns the packet that has these fields, followed by their CRC."""
         return Packet(fields + _crc(fields, payload), payload)
 
 
-def _crc(fields: Buffer, payload: Buffer) -> bytes:
+def _crc(fields: Buffer, payload: Sequence[Buffer]) -> bytes:
     def parts(data: Buffer) -> Iterator[bytes]:
         """The library takes only bytes, so large data is copied a part at a time."""
         return (bytes(data[at : at + _PART]) for at in range(0, len(data), _PART))
 
-    inner = b"".join(struct.pack("<I", google_crc32c.value(part)) for part in parts(payload))
+    crcs = (google_crc32c.value(part) for segment in payload for part in parts(segment))
+    inner = b"".join(struct.pack("<I", crc) for crc in crcs)
     return struct.pack("<I", reduce(google_crc32c.extend, chain(parts(fields), [inner]), 0))
 
 
@@ -114,11 +115,10 @@ class PacketWriter:
         """Returns the fields so far, for signing."""
         return b"".join(self._parts)
 
-    def finish(self, symbols: Symbols | None = None) -> Packet:
-        """Returns the packet, with these symbols as its payload. They are not copied."""
-        if symbols is None:
-            return Packet.of(self.fields())
-        return Packet.of(self.fields(), symbols.astype("<u4", copy=False).data.cast("B"))
+    def finish(self, *segments: Symbols) -> Packet:
+        """Returns the packet, with these segments as its payload. They are not copied."""
+        payload = [segment.astype("<u4", copy=False).data.cast("B") for segment in segments]
+        return Packet.of(self.fields(), payload)
 
 
 class PacketReader:

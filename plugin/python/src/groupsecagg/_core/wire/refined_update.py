@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from ..field import Symbols
+from ..segments import Segments
 from .packet import Envelope, Kind, Packet, PacketWriter
 
 
 class RefinedUpdate(NamedTuple):
-    vector: Symbols
+    vector: Segments
 
     def encode(self, envelope: Envelope) -> Packet:
-        return PacketWriter(Kind.REFINED, envelope).finish(self.vector)
+        return PacketWriter(Kind.REFINED, envelope).finish(*self.vector.parts)

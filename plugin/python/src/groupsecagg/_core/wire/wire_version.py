@@ -35,7 +35,7 @@ class WireVersion(Protocol):
 
     @property
     def segment_symbols(self) -> int | None:
-        """The most symbols in one array of a payload, or None if a payload is never cut."""
+        """The most symbols in one segment of a vector, or None if a vector is never cut."""
 
     def can_carry(self, own: Contribution) -> bool: ...
 

@@ -17,6 +17,7 @@ from flwr.serverapp import Grid
 from ..._core.refusal import Refusal
 from .frame import Frame
 from .grid import Poller, serve
+from .held_arrays import HeldArrays
 from .java import JavaError, java_command, java_environment
 from .java_log import JavaLog
 from .sweeper import Sweeper
@@ -31,9 +32,11 @@ _OUT_OF_MEMORY = 3
 class Child:
     """One Java process. It ends with close(), with this object, or with the parent."""
 
-    def __init__(self, classpath: Sequence[str | os.PathLike[str]] = ()) -> None:
+    def __init__(
+        self, classpath: Sequence[str | os.PathLike[str]] = (), flags: Sequence[str] = ()
+    ) -> None:
         self._process = subprocess.Popen(
-            java_command("org.groupsecagg.bridge.Bridge", classpath),
+            java_command("org.groupsecagg.bridge.Bridge", classpath, flags),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -51,6 +54,7 @@ class Child:
             raise self._died(error) from None
         self._stream = self._socket.makefile("rb")
         self._poller = Poller()
+        self.held = HeldArrays()
 
     def call(self, request: Frame, grid: Grid | None = None) -> Frame:
         """Send a request, and serve the child's calls on the grid until it has the answer."""
@@ -58,8 +62,7 @@ class Child:
         answer = self._exchange(request)
         try:
             while answer.header["op"] not in ("done", "invalid", "failed"):
-                assert grid is not None
-                answer = self._exchange(serve(answer, grid, self._poller, self.sweeper))
+                answer = self._exchange(self._serve(answer, grid))
         except BaseException:
             self.close()
             raise
@@ -69,6 +72,25 @@ class Child:
         if answer.header["op"] == "failed":
             raise JavaError(f"the Java side failed: {answer.header['reason']}; see its log")
         return answer
+
+    def _serve(self, call: Frame, grid: Grid | None) -> Frame:
+        facts = call.header
+        match facts["op"]:
+            case "read":
+                return Frame().with_blob(
+                    self.held.read(facts["token"], facts["from"], facts["count"])
+                )
+            case "create":
+                return Frame(token=self.held.create(facts["dtype"], facts["shape"]))
+            case "write":
+                self.held.write(facts["token"], facts["offset"], call.only_blob)
+                return Frame()
+        assert grid is not None
+        return serve(call, grid, self._poller, self.sweeper)
+
+    def forget_arrays(self) -> None:
+        """Let go of the arrays that the child could read or has written."""
+        self.held = HeldArrays()
 
     def check(self) -> None:
         """Raise JavaError if the process has ended."""
@@ -117,6 +139,7 @@ class Child:
                 self._socket.sendall(part)
             while (answer := Frame.read(self._stream)).header["op"] == "alive":
                 pass
+            answer.held = self.held
             return answer
         except (OSError, EOFError) as error:
             failure = self._died(error)

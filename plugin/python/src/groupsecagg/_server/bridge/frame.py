@@ -10,12 +10,15 @@ from flwr.app import Array, ArrayRecord, ConfigRecord, Message, MetricRecord, Re
 
 from ..._flower.npy import Tensor
 from . import reply_size
+from .held_arrays import HeldArrays
 from .unwrapped import explained
 
 _KINDS: dict[str, Any] = {k.__name__: k for k in (ArrayRecord, ConfigRecord, MetricRecord)}
 _MESSAGE_UNAVAILABLE = 3
 # Java cuts a peer's text at this length.
 _LONGEST_TEXT = 2000
+# Java's longest array.
+_MOST_BLOB_BYTES = 2**31 - 9
 
 
 class Frame:
@@ -24,6 +27,8 @@ class Frame:
     def __init__(self, **header: Any) -> None:
         self.header = header
         self.largest_message = 0
+        # Where its large arrays stay, if they do not cross.
+        self.held: HeldArrays | None = None
         self._blobs: list[bytes] = []
         self._sent: dict[int, int] = {}
 
@@ -57,11 +62,26 @@ class Frame:
         self.header["messages"] = [self._encode_message(message) for message in messages]
         return self
 
+    def with_requests(self, requests: Iterable[Message], held: HeldArrays) -> "Frame":
+        """Add a round's messages, with tokens in the place of their large arrays."""
+        self.held = held
+        self.with_messages(requests)
+        self.header["held"] = held.describe()
+        return self
+
+    def with_blob(self, blob: bytes) -> "Frame":
+        """Add bytes that the header does not name."""
+        self._add(blob)
+        return self
+
+    @property
+    def only_blob(self) -> bytes:
+        """The bytes that the header does not name."""
+        return self._blobs[0]
+
     def with_replies(self, replies: Iterable[tuple[Message, int | None]]) -> "Frame":
         """Add replies, each with the most bytes that it may have. An error stands for a larger."""
-        self.header["messages"] = [
-            self._encode_message(reply, reply_size.fault(reply, most)) for reply, most in replies
-        ]
+        self.header["messages"] = [self._encode_reply(reply, most) for reply, most in replies]
         for fields in self.header["messages"]:
             for key in fields.keys() & {"replyTo", "group", "type", "reason"}:
                 fields[key] = fields[key][:_LONGEST_TEXT]
@@ -103,6 +123,12 @@ class Frame:
             for content, message in zip(contents, self.header["messages"], strict=True)
         ]
 
+    def _encode_reply(self, reply: Message, most_bytes: int | None) -> dict[str, Any]:
+        try:
+            return self._encode_message(reply, reply_size.fault(reply, most_bytes))
+        except ValueError as error:
+            return self._encode_message(reply, str(error))
+
     def _encode_message(self, message: Message, fault: str | None = None) -> dict[str, Any]:
         metadata = message.metadata
         fields = {
@@ -118,8 +144,7 @@ class Frame:
         if message.has_error():
             reason = explained(message.error.reason or "")
             return {**fields, "code": message.error.code, "reason": reason}
-        size = sum(len(a.data) for r in message.content.array_records.values() for a in r.values())
-        self.largest_message = max(self.largest_message, size)
+        self.largest_message = max(self.largest_message, reply_size.array_bytes(message))
         content = {
             name: {
                 "kind": next(key for key, kind in _KINDS.items() if isinstance(record, kind)),
@@ -130,7 +155,13 @@ class Frame:
         return {**fields, "content": content}
 
     def _encode_values(self, values: Mapping[str, Any] | Any) -> dict[str, Any]:
-        return {name: self._encode(value) for name, value in values.items()}
+        encoded = {}
+        for name, value in values.items():
+            try:
+                encoded[name] = self._encode(value)
+            except ValueError as error:
+                raise ValueError(f"'{name}' {error}") from None
+        return encoded
 
     def _encode(self, value: Any) -> Any:
         match value:
@@ -138,7 +169,8 @@ class Frame:
                 return [self._encode(item) for item in value]
             case Array():
                 if id(value.data) not in self._sent:
-                    self._sent[id(value.data)] = self._add(value.data)
+                    data = value.data if self.held is None else self.held.stand_in(value)
+                    self._sent[id(value.data)] = self._add(data)
                 return f"a{self._sent[id(value.data)]}"
             case bytes():
                 return f"x{self._add(value)}"
@@ -151,6 +183,11 @@ class Frame:
         return f"s{value}"
 
     def _add(self, blob: bytes) -> int:
+        if len(blob) > _MOST_BLOB_BYTES:
+            raise ValueError(
+                "has 2 GiB or more, which Java cannot hold, as a checkpoint or a Java server app"
+                " would need; split the tensor"
+            )
         self._blobs.append(blob)
         return len(self._blobs) - 1
 
@@ -160,7 +197,8 @@ class Frame:
         text = value[1:]
         match value[0]:
             case "a":
-                return Tensor.read(self._blobs[int(text)]).to_array()
+                tensor = Tensor.read(self._blobs[int(text)])
+                return (tensor if self.held is None else self.held.resolve(tensor)).to_array()
             case "x":
                 return self._blobs[int(text)]
             case "b":

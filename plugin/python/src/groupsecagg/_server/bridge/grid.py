@@ -7,6 +7,7 @@ from typing import Any
 from flwr.app import Error, Message
 from flwr.serverapp import Grid
 
+from . import reply_size
 from .frame import Frame
 from .sweeper import Sweeper
 
@@ -19,7 +20,7 @@ _WATCH_SECONDS = 2.0
 _PUSH_BATCH = 8
 # What is pulled at once. Each reply may be as large as the model.
 _MOST_REPLIES = 32
-_MOST_BYTES = 256 << 20
+_MOST_BYTES = 32 << 20
 _MESSAGE_UNAVAILABLE = 3
 _NODE_UNAVAILABLE = 5
 
@@ -77,7 +78,7 @@ def serve(call: Frame, grid: Grid, poller: Poller, sweeper: Sweeper) -> Frame:
             return Frame(nodes=[str(node) for node in grid.get_node_ids()])
         case "push":
             messages = call.requests()
-            poller.expect(Frame().with_messages(messages).largest_message)
+            poller.expect(max(map(reply_size.array_bytes, messages), default=0))
             ids = poller.push(grid, messages)
             for message_id, message in zip(ids, messages, strict=True):
                 if most := call.header["limits"].get(message.metadata.message_type):
@@ -103,9 +104,16 @@ class PromptGrid(Grid):
     Args:
         grid: Flower's grid.
         check: Is called before each poll, and may end the wait by raising.
+        receive: Gets each reply as it arrives, and returns the one to keep.
     """
 
-    def __init__(self, grid: Grid, check: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        check: Callable[[], None] = lambda: None,
+        receive: Callable[[Message], Message] = lambda reply: reply,
+    ) -> None:
+        self._receive = receive
         self._grid = grid
         self._check = check
 
@@ -116,6 +124,7 @@ class PromptGrid(Grid):
         requests, poller = list(messages), Poller()
         if not requests:
             return []
+        poller.expect(reply_size.array_bytes(requests[0]))
         waiting = dict(zip(poller.push(self._grid, requests), requests, strict=True))
         waiting.pop("", None)
         replies: list[Message] = []
@@ -127,7 +136,7 @@ class PromptGrid(Grid):
             # meanwhile. So the last pull is one that begins after the deadline, and finds nothing.
             last = timeout is not None and time.monotonic() - start >= timeout
             unanswered = len(waiting)
-            pulled = poller.pull(self._grid, list(waiting))
+            pulled = list(map(self._receive, poller.pull(self._grid, list(waiting))))
             replies += [r for r in pulled if waiting.pop(r.metadata.reply_to_message_id, None)]
             if last and len(waiting) == unanswered:
                 break

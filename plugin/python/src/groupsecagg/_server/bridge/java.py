@@ -14,6 +14,18 @@ from pathlib import Path
 _JAR = Path(__file__).parents[2] / "groupsecagg.jar"
 _OLDEST_JAVA = 17
 
+# The serial collector compacts before it grows the heap, so the heap stays near what is in use.
+_TIGHT_HEAP = (
+    "-XX:+UseSerialGC",
+    "-XX:MaxRAMPercentage=75",
+    "-Xms96m",
+    "-Xmn48m",
+    "-XX:MinHeapFreeRatio=5",
+    "-XX:MaxHeapFreeRatio=30",
+)
+_FLAG_VARIABLES = ("JAVA_OPTS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS")
+_HEAP_FLAG = re.compile(r"-Xm[xsn]|\+Use\w+GC\b|MaxRAM|Heap(Size|FreeRatio)")
+
 
 class JavaError(RuntimeError):
     """Java is missing, or its process failed."""
@@ -62,8 +74,16 @@ def java_environment() -> dict[str, str]:
     return dict(os.environ)
 
 
-def java_command(main_class: str, classpath: Sequence[str | os.PathLike[str]] = ()) -> list[str]:
-    """Return the command that runs a class, with any flags in JAVA_OPTS."""
+def heap_flags() -> list[str]:
+    """Return flags for a heap that grows and shrinks with the model, unless the user has chosen."""
+    chosen = " ".join(os.environ.get(name, "") for name in _FLAG_VARIABLES)
+    return [] if _HEAP_FLAG.search(chosen) else list(_TIGHT_HEAP)
+
+
+def java_command(
+    main_class: str, classpath: Sequence[str | os.PathLike[str]] = (), flags: Sequence[str] = ()
+) -> list[str]:
+    """Return the command that runs a class, with these flags and then any in JAVA_OPTS."""
     if not _JAR.exists():
         raise JavaError(
             "this install serves only clients, since it was built without Maven or a JDK, or as "
@@ -73,4 +93,4 @@ def java_command(main_class: str, classpath: Sequence[str | os.PathLike[str]] = 
         )
     java = find_java()
     paths = os.pathsep.join(os.fspath(path) for path in [*classpath, _JAR])
-    return [java, *shlex.split(os.environ.get("JAVA_OPTS", "")), "-cp", paths, main_class]
+    return [java, *flags, *shlex.split(os.environ.get("JAVA_OPTS", "")), "-cp", paths, main_class]

@@ -13,10 +13,12 @@ from ..._core.privacy import Privacy
 from .child import Child
 from .frame import Frame
 from .grid import PromptGrid, was_pulled
+from .java import heap_flags
 from .round_report import Dropout, ExchangeCost, RoundReport
 
 _LOG = logging.getLogger("flwr")
 _DESIGNS = ("compact", "coded", "paper", "pairwise")
+_PAYLOAD = "groupsecagg.payload"
 _ALL = 2**31 - 1
 _FLAGS = ("strict", "allow_two_clients", "packed", "two_exchanges", "one_exchange")
 
@@ -74,7 +76,7 @@ class Relay:
         self._requests: dict[int, Message] = {}
         self._invitations: list[Message] = []
         self._most_bytes: int | None = None
-        self._child = Child()
+        self._child = Child(flags=heap_flags())
         try:
             self._configure("configure", settings)
         except ValueError:
@@ -113,12 +115,25 @@ class Relay:
     def invite(self, server_round: int, requests: list[Message], grid: Grid) -> list[Message]:
         """Return the messages to send in place of these train messages."""
         self._remember(requests, grid)
-        invite = Frame(op="invite", round=server_round).with_messages(requests)
+        invite = Frame(op="invite", round=server_round).with_requests(requests, self._child.held)
         return self._invited(self._child.call(invite, grid))
+
+    def receive(self, reply: Message) -> Message:
+        """Have Java add a large masked update to its sum now, and return the rest of the reply."""
+        if reply.has_error() or _PAYLOAD not in reply.content.array_records:
+            return reply
+        if not self._child.call(self._with_replies(Frame(op="receive", round=0), [reply])).header[
+            "taken"
+        ]:
+            return reply
+        rest = RecordDict({name: r for name, r in reply.content.items() if name != _PAYLOAD})
+        return Message(content=rest, metadata=reply.metadata)  # type: ignore[call-overload,no-any-return]
 
     def complete(self, server_round: int, replies: Iterable[Message]) -> Average | None:
         """Run the masked exchanges. A round that fails is logged, and gives None."""
-        answer = self._call("aggregate", server_round, replies)
+        answer = self._call("aggregate", server_round, map(self.receive, replies))
+        # The answer keeps what it needs of the arrays, and the old model can go with the requests.
+        self._child.forget_arrays()
         report = _report(answer)
         if self._listener is not None:
             self._listener(report)
@@ -132,7 +147,9 @@ class Relay:
     ) -> list[Message]:
         """Return the messages to send for these evaluate messages: the same, unless masked."""
         self._remember(requests, grid)
-        invite = Frame(op="invite evaluation", round=server_round).with_messages(requests)
+        invite = Frame(op="invite evaluation", round=server_round).with_requests(
+            requests, self._child.held
+        )
         answer = self._child.call(invite, grid)
         if "messages" in answer.header:
             return self._invited(answer)
@@ -147,13 +164,13 @@ class Relay:
         answer = self._call("aggregate evaluation", server_round, plain if masked else _bare(plain))
         return self._replies(answer) if "messages" in answer.header else plain
 
-    def prompt(self, grid: Grid) -> Grid:
+    def prompt(self, grid: Grid, receive: Callable[[Message], Message]) -> Grid:
         """Return a grid that notices replies sooner than Flower's, and Java's death at once.
 
         A grid with its own way of sending stays as it is.
         """
         stock = getattr(grid.send_and_receive, "__module__", "").startswith("flwr.")
-        return PromptGrid(grid, self._child.check) if stock else grid
+        return PromptGrid(grid, self._child.check, receive) if stock else grid
 
     def end_run(self) -> None:
         """Stop using the run's grid in the background."""
@@ -173,16 +190,12 @@ class Relay:
 
     def _remember(self, requests: list[Message], grid: Grid) -> None:
         self._grid = grid
+        self._child.forget_arrays()
         self._requests = {request.metadata.dst_node_id: request for request in requests}
 
     def _call(self, op: str, server_round: int, replies: Iterable[Message]) -> Frame:
         first = list(replies)
-        call = Frame(op=op, round=server_round).with_replies((r, self._most_bytes) for r in first)
-        # The SuperLink reports a lost node under its own id.
-        invited = {m.metadata.message_id: m.metadata.dst_node_id for m in self._invitations}
-        for reply in call.header["messages"]:
-            if reply["replyTo"] and reply["replyTo"] in invited:
-                reply["src"] = str(invited[reply["replyTo"]])
+        call = self._with_replies(Frame(op=op, round=server_round), first)
         senders = zip(call.header["messages"], first, strict=True)
         answered = {fields["src"] for fields, reply in senders if was_pulled(reply)}
         # Java pulls these until the round's deadline, since their replies may still come.
@@ -194,6 +207,15 @@ class Relay:
         if unanswered and self._most_bytes is not None:
             self._child.expect_replies(unanswered.values(), self._most_bytes)
         return self._child.call(call, self._grid)
+
+    def _with_replies(self, call: Frame, replies: list[Message]) -> Frame:
+        call.with_replies((reply, self._most_bytes) for reply in replies)
+        # The SuperLink reports a lost node under its own id.
+        invited = {m.metadata.message_id: m.metadata.dst_node_id for m in self._invitations}
+        for reply in call.header["messages"]:
+            if reply["replyTo"] and reply["replyTo"] in invited:
+                reply["src"] = str(invited[reply["replyTo"]])
+        return call
 
     def _replies(self, answer: Frame) -> list[Message]:
         return [

@@ -142,7 +142,7 @@ class SecureAggregationWorkflow:
 
     def _send(self, messages: list[Message], grid: Grid, context: LegacyContext) -> list[Message]:
         timeout = self._rounds.settings["timeout"] or context.config.round_timeout
-        grid = self._rounds.relay.prompt(grid)
+        grid = self._rounds.prompt(grid)
         return list(grid.send_and_receive(messages, timeout=timeout)) if messages else []
 
     def _follow(self, shares: Shares, clients: int) -> None:

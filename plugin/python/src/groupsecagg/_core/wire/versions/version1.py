@@ -1,5 +1,6 @@
 """Wire version 1, of release 0.1.0. It sums the whole global model and nothing else."""
 
+from ... import limits
 from ...encoding.scale import Scale
 from ...encoding.update_encoder import Contribution
 from ...encoding.update_schema import UpdateSchema
@@ -26,7 +27,8 @@ class _Version1:
     segment_symbols = None
 
     def can_carry(self, own: Contribution) -> bool:
-        return own.is_whole_model and own.examples % 1 == 0
+        short = sum(own.schema.sizes) <= limits.UNSEGMENTED_PARAMETERS
+        return short and own.is_whole_model and own.examples % 1 == 0
 
     def read_invitation(self, reader: PacketReader) -> Invitation:
         return reader.end(Invitation(reader.envelope.round_id, [self], {}))

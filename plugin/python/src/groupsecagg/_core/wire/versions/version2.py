@@ -34,7 +34,8 @@ class Version2:
     segment_symbols: int | None = None
 
     def can_carry(self, own: Contribution) -> bool:
-        return True
+        short = sum(own.schema.sizes) <= limits.UNSEGMENTED_PARAMETERS
+        return short or self.segment_symbols is not None
 
     def read_invitation(self, reader: PacketReader) -> Invitation:
         round_id, only_this_version = reader.envelope.round_id, reader.flag()

@@ -1,5 +1,6 @@
 package org.groupsecagg.benchmarks;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static java.util.Objects.requireNonNull;
 
 import java.util.Arrays;
@@ -76,12 +77,7 @@ final class Groupwise extends Protocol {
                 .mapToLong(
                     peer -> {
                       channels[k][peer] =
-                          roundKeys[k].channel(
-                              k,
-                              peer,
-                              roundKeys[peer].publicKey(),
-                              keys[k].link(peer),
-                              new byte[32]);
+                          roundKeys[k].with(k, peer, roundKeys[peer].publicKey(), keys[k].link(peer), new byte[32]).channel();
                       shares[k][peer] = channels[k][peer].seal(keys[k].shareFor(peer));
                       return shares[k][peer].bytes().length;
                     })
@@ -110,12 +106,12 @@ final class Groupwise extends Protocol {
 
   @Override
   void mask(int client, Symbols vector) {
-    Engine.mask(scheme, client, held(client, client), vector, Workers.CALLER);
+    Engine.mask(scheme, client, held(client, client), Segments.of(vector), Workers.CALLER);
   }
 
   @Override
   void unmask(int[] alive, Symbols sum) {
-    TreeMap<Integer, Symbols> answers = new TreeMap<>();
+    TreeMap<Integer, Segments> answers = new TreeMap<>();
     ledger.clients(
         Phase.SECOND,
         alive,
@@ -123,13 +119,13 @@ final class Groupwise extends Protocol {
           answers.put(
               k,
               Engine.answer(
-                  scheme, k, alive, owner -> held(owner, k), length / survivors, Workers.CALLER));
+                  scheme, k, alive, owner -> held(owner, k), List.of(length / survivors), Workers.CALLER));
           return 4L * length / survivors;
         });
     ledger.server(
         Phase.SECOND,
         () ->
             Engine.unmask(
-                scheme, answers.headMap(alive[survivors - 1], true), sum, Workers.CALLER));
+                scheme, answers.headMap(alive[survivors - 1], true), Segments.of(sum), Workers.CALLER));
   }
 }

@@ -1,5 +1,6 @@
 package org.groupsecagg.benchmarks;
 
+import org.groupsecagg.core.internal.field.Segments;
 import java.security.MessageDigest;
 import java.util.List;
 import java.util.Random;
@@ -91,7 +92,7 @@ public class Kernels {
   public AgreementKey keyAgreement() {
     AgreementKey key = new AgreementKey();
     for (int peer = 1; peer < 20; peer++) {
-      key.channel(0, peer, key.publicKey(), Secret.adopt(new byte[0]), key.publicKey()).erase();
+      key.with(0, peer, key.publicKey(), Secret.adopt(new byte[0]), key.publicKey()).channel().erase();
     }
     return key;
   }
@@ -101,8 +102,7 @@ public class Kernels {
   public Symbols quantise() {
     quantiser.encode(
         (tensor, from) -> (values, count) -> System.arraycopy(update, 0, values, 0, count),
-        0.05,
-        vector,
+        0.05, Segments.of(vector),
         Workers.CALLER);
     return vector;
   }

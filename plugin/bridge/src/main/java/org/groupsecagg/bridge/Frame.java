@@ -97,6 +97,15 @@ public final class Frame {
     return this;
   }
 
+  Frame withBlob(byte[] blob) {
+    add(blob);
+    return this;
+  }
+
+  byte[] onlyBlob() {
+    return (byte[]) blobs.get(0);
+  }
+
   public Frame withMessages(List<Message> messages) {
     return with("messages", messages.stream().map(this::encode).toList());
   }

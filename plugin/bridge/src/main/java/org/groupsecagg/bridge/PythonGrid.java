@@ -1,5 +1,9 @@
 package org.groupsecagg.bridge;
 
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.strategy.internal.model.ArrayStore;
+import org.groupsecagg.flower.DType;
+import org.groupsecagg.strategy.internal.model.StoredTensor;
 import java.io.BufferedInputStream;
 import java.io.BufferedOutputStream;
 import java.io.DataInputStream;
@@ -16,12 +20,13 @@ import org.groupsecagg.flower.Message;
 import org.groupsecagg.strategy.internal.remote.RemoteGrid;
 
 /** The connection to the Python parent, and through it Flower's own Grid. */
-final class PythonGrid implements Grid, RemoteGrid {
+final class PythonGrid implements Grid, RemoteGrid, ArrayStore {
   private static final int BUFFER_BYTES = 1 << 16;
 
   private final DataInputStream in;
   private final DataOutputStream out;
   private final Map<String, Long> limits = new ConcurrentHashMap<>();
+ final PythonArrays arrays = new PythonArrays(this::call);
 
   PythonGrid(Socket socket) throws IOException {
     socket.setTcpNoDelay(true);
@@ -67,6 +72,16 @@ final class PythonGrid implements Grid, RemoteGrid {
   @Override
   public List<Message> pullMessages(Collection<String> messageIds) {
     return call(new Frame("pull").with("ids", List.copyOf(messageIds))).messages();
+  }
+
+  @Override
+  public StoredTensor tensor(Array array) {
+    return arrays.tensor(array);
+  }
+
+  @Override
+  public Output create(DType dtype, List<Integer> shape) {
+    return arrays.create(dtype, shape);
   }
 
   private synchronized Frame call(Frame request) {

@@ -1,5 +1,6 @@
 package org.groupsecagg.bridge;
 
+import org.groupsecagg.flower.internal.run.EarlyReplies;
 import static java.util.Objects.requireNonNull;
 
 import com.google.gson.JsonElement;
@@ -48,7 +49,8 @@ final class Relay implements Strategy, PythonStrategy {
   private List<Message> replies = List.of();
   private final String weightedByKey;
   private @Nullable Server server;
-  private @Nullable RoundReport report;
+  private EarlyReplies<Message> early = reply -> reply;
+ private @Nullable RoundReport report;
   private Optional<CheckpointFolder> checkpoints = Optional.empty();
 
   /** The Python strategy's own state, while it passes into or out of a checkpoint. */
@@ -118,7 +120,10 @@ final class Relay implements Strategy, PythonStrategy {
     int round = request.header.get("round").getAsInt();
     List<Message> messages = request.messages();
     noteUnanswered(request.header.getAsJsonObject("unanswered"));
-    return switch (operation) {
+    if (request.header.has("held")) {
+ grid.arrays.learn(request);
+ }
+ return switch (operation) {
       case "describe" ->
           new Frame("done")
               .with("fewestClients", requireNonNull(server).fewestClients())
@@ -130,7 +135,8 @@ final class Relay implements Strategy, PythonStrategy {
       case "resume" -> resume(request);
       case "checkpoint" -> save(round, request);
       case "invite" -> invite(round, messages, grid).with("limits", grid.limits());
-      case "aggregate" -> aggregate(round, messages);
+      case "receive" -> new Frame("done").with("taken", !early.receive(messages.get(0)).equals(messages.get(0)));
+ case "aggregate" -> aggregate(round, messages);
       case "invite evaluation" ->
           inviteEvaluation(round, messages, grid).with("limits", grid.limits());
       case "aggregate evaluation" -> aggregateEvaluation(round, messages);
@@ -274,8 +280,7 @@ final class Relay implements Strategy, PythonStrategy {
   }
 
   @Override
-  public void attach(Server server) {
-    this.server = server;
+  public void attach(Server server, EarlyReplies<Message> early) { this.server = server; this.early = early;
   }
 
   @Override

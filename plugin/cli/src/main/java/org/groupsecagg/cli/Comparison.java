@@ -21,7 +21,7 @@ final class Comparison {
   private final Map<String, String> rows = new LinkedHashMap<>();
 
   /** Takes U and T from {@code settled}. The parameters take up {@code values} symbols. */
-  Comparison(Plan settled, int clients, @Nullable Design named, int parameters, int values) {
+  Comparison(Plan settled, int clients, @Nullable Design named, long parameters, long values) {
     int survivors = settled.survivors();
     int colluders = settled.colluders();
     choice =
@@ -50,7 +50,7 @@ final class Comparison {
     rows.put("choice", choice.design() + ": " + choice.reason());
   }
 
-  private void add(Plan plan, Cost cost, int parameters, int values) {
+  private void add(Plan plan, Cost cost, long parameters, long values) {
     long upload = plan.uploadBytes(values);
     double operations = plan.relativeCost() * values / parameters;
     facts.put(

@@ -52,7 +52,7 @@ final class PlanCommand extends Subcommand {
       names = "--parameters",
       paramLabel = "L",
       description = "The model's size. Default: 1,000,000.")
-  int parameters = 1_000_000;
+  long parameters = 1_000_000;
 
   @Mixin PackingOption packing = new PackingOption();
 
@@ -136,7 +136,7 @@ final class PlanCommand extends Subcommand {
   }
 
   /** Returns how many symbols the parameters take. */
-  private int values() {
+  private long values() {
     return packing.packed ? (parameters + 1) / 2 : parameters;
   }
 

@@ -131,24 +131,39 @@ public final class Plan {
   /**
    * Returns the payload that a client uploads in a round for one tensor, with padding and checks.
    */
-  public long uploadBytes(int parameters) {
+  public long uploadBytes(long parameters) {
     return pieceBytes(parameters)
         * (pieces() + Math.min(1, scheme.answers()) + scheme.codedShares());
+  }
+
+  /** The same, for a count that is an int. */
+  public long uploadBytes(int parameters) {
+    return uploadBytes((long) parameters);
   }
 
   /**
    * Returns the most coded shares that any client downloads in a round, beside the model. Only the
    * coded design has any.
    */
-  public long downloadBytes(int parameters) {
+  public long downloadBytes(long parameters) {
     return scheme.codedShares() == 0 ? 0 : pieceBytes(parameters) * (scheme.clients() - 1);
+  }
+
+  /** The same, for a count that is an int. */
+  public long downloadBytes(int parameters) {
+    return downloadBytes((long) parameters);
   }
 
   /**
    * Returns the most sub-key material that any client holds for a round: its pads, if it uses them.
    */
-  public long keyBytes(int parameters) {
+  public long keyBytes(long parameters) {
     return pieceBytes(parameters) * scheme.mostHeld();
+  }
+
+  /** The same, for a count that is an int. */
+  public long keyBytes(int parameters) {
+    return keyBytes((long) parameters);
   }
 
   /**
@@ -255,8 +270,8 @@ public final class Plan {
    */
   public record SubKey(int owner, List<Integer> group, List<Integer> column) {}
 
-  private long pieceBytes(int parameters) {
-    return (long) Integer.BYTES * scheme.pieceSize(TensorSizes.symbols(parameters, 1));
+  private long pieceBytes(long parameters) {
+    return Integer.BYTES * scheme.pieceSize(TensorSizes.symbols(parameters, 1));
   }
 
   private static List<List<Integer>> lists(int[][] matrix) {

@@ -1,5 +1,6 @@
 package org.groupsecagg.core;
 
+import org.groupsecagg.core.internal.field.Segments;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashMap;
@@ -65,25 +66,25 @@ public record Trace(
         IntStream.range(0, clients)
             .mapToObj(k -> RoundKeys.fresh(scheme, k, pieceSize, Workers.CALLER))
             .toList();
-    Symbols sum = Symbols.zeros(pieceSize * scheme.pieces());
-    Symbols[] kept = new Symbols[clients];
+    Segments sum = Segments.of(Symbols.zeros(pieceSize * scheme.pieces()));
+    Segments[] kept = new Segments[clients];
     SortedMap<Integer, List<Integer>> masked = new TreeMap<>();
     for (int k : listed) {
-      Symbols vector = Symbols.of(Arrays.stream(inputs[k]).map(Field::of).toArray(), sum.size());
+      Segments vector = Segments.of(Symbols.of(Arrays.stream(inputs[k]).map(Field::of).toArray(), (int) sum.size()));
       kept[k] = Engine.maskAndKeep(scheme, k, keys.get(k).own(), vector, Workers.CALLER);
       sum.add(vector, Workers.CALLER);
       masked.put(k, list(vector));
     }
     SortedMap<Integer, List<Integer>> answers = new TreeMap<>();
-    SortedMap<Integer, Symbols> used = new TreeMap<>();
+    SortedMap<Integer, Segments> used = new TreeMap<>();
     for (int k : answering) {
-      Symbols answer =
+      Segments answer =
           Engine.answer(
               scheme,
               k,
               Arrays.stream(listed).filter(owner -> owner != k).toArray(),
               owner -> keys.get(k).held(owner, keys.get(owner).shareFor(k)),
-              pieceSize,
+              List.of(pieceSize),
               Workers.CALLER);
       answer.add(kept[k], Workers.CALLER);
       answers.put(k, list(answer));
@@ -100,7 +101,7 @@ public record Trace(
 
   private static Trace runPairwise(Ring ring, int[][] inputs) {
     Map<Set<Integer>, Seed> seeds = new HashMap<>();
-    Symbols sum = Symbols.zeros(ring.pieceSize(inputs[0].length));
+    Segments sum = Segments.of(Symbols.zeros(ring.pieceSize(inputs[0].length)));
     SortedMap<Integer, List<Integer>> masked = new TreeMap<>();
     for (int k = 0; k < inputs.length; k++) {
       int client = k;
@@ -108,7 +109,7 @@ public record Trace(
           Arrays.stream(ring.neighbours(k))
               .mapToObj(peer -> seeds.computeIfAbsent(Set.of(client, peer), pair -> Seed.random()))
               .toList();
-      Symbols vector = Symbols.of(Arrays.stream(inputs[k]).map(Field::of).toArray(), sum.size());
+      Segments vector = Segments.of(Symbols.of(Arrays.stream(inputs[k]).map(Field::of).toArray(), (int) sum.size()));
       Engine.mask(ring, k, own, vector, Workers.CALLER);
       sum.add(vector, Workers.CALLER);
       masked.put(k, list(vector));
@@ -117,7 +118,7 @@ public record Trace(
         Collections.unmodifiableMap(masked), Map.of(), list(sum).subList(0, inputs[0].length));
   }
 
-  private static List<Integer> list(Symbols symbols) {
+  private static List<Integer> list(Segments symbols) {
     return Arrays.stream(symbols.toArray()).boxed().toList();
   }
 }

@@ -1,5 +1,8 @@
 package org.groupsecagg.flower;
 
+import java.util.ArrayList;
+import java.time.Duration;
+import org.groupsecagg.flower.internal.run.EarlyReplies;
 import java.util.Collection;
 import java.util.Collections;
 import java.util.Comparator;
@@ -11,7 +14,7 @@ import java.util.TreeMap;
 import java.util.stream.Collectors;
 import org.groupsecagg.flower.internal.Heap;
 import org.groupsecagg.flower.internal.Models;
-import org.groupsecagg.flower.internal.RunInterceptor;
+import org.groupsecagg.flower.internal.run.RunInterceptor;
 import org.groupsecagg.flower.internal.checkpoint.Checkpoint;
 import org.groupsecagg.flower.internal.checkpoint.CheckpointFolder;
 import org.groupsecagg.flower.internal.checkpoint.Journal;
@@ -66,7 +69,7 @@ final class Rounds {
     for (int round = start.round() + 1; round <= options.rounds; round++) {
       List<Message> train = strategy.configureTrain(round, arrays, options.trainConfig, grid);
       Aggregate aggregate =
-          strategy.aggregateTrain(round, grid.sendAndReceive(train, options.timeout));
+          strategy.aggregateTrain(round, replies(strategy, grid, train, options.timeout));
       if (aggregate instanceof Aggregate.Completed completed) {
         arrays = completed.arrays();
         trained.put(round, completed.metrics());
@@ -96,6 +99,17 @@ final class Rounds {
         Collections.unmodifiableSortedMap(evaluated),
         Collections.unmodifiableSortedMap(central),
         Collections.unmodifiableSortedMap(skipped));
+  }
+
+  private static List<Message> replies(Strategy strategy, Grid grid, List<Message> requests, Duration timeout) {
+    if (!(strategy instanceof EarlyReplies<?>)) {
+      return grid.sendAndReceive(requests, timeout);
+    }
+    @SuppressWarnings("unchecked")
+    EarlyReplies<Message> early = (EarlyReplies<Message>) strategy;
+    List<Message> replies = new ArrayList<>();
+    grid.sendAndReceive(requests, timeout, reply -> replies.add(early.receive(reply)));
+    return replies;
   }
 
   private static void logOutcome(int completed, Collection<String> reasons) {

@@ -116,7 +116,8 @@ public final class Pads {
           rounds);
       this.clients = clients;
       this.rounds = rounds;
-      this.parameters = parameters;
+      Checks.argument(parameters <= Limits.UNSEGMENTED_PARAMETERS, "parameters must be at most %d on pads, got %d; use seeds", Limits.UNSEGMENTED_PARAMETERS, parameters);
+ this.parameters = parameters;
     }
 
     /** As {@link SecureAggregation.Builder#survivors}, counted out of the whole cohort. */
@@ -177,7 +178,7 @@ public final class Pads {
       Checks.argument(
           client >= 0 && client < clients, "client must be 0 to %d, got %d", clients - 1, client);
       return PadWriter.write(
-          folder, round, client, rounds, TensorSizes.symbols(parameters, tensors), device);
+          folder, round, client, rounds, (int) TensorSizes.symbols(parameters, tensors), device);
     }
   }
 }

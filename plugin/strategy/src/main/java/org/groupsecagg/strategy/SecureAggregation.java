@@ -342,12 +342,14 @@ public final class SecureAggregation implements Strategy {
               privacy,
               inner instanceof PythonStrategy);
       Server server = new Server(options, policy, workers);
-      if (inner instanceof PythonStrategy python) {
-        python.attach(server);
-      }
+      
       RoundSettings settings =
           new RoundSettings(server, timeout, grace, new WeightKey(inner.weightedByKey()));
-      return new SecureAggregation(server, new SecureStrategy(inner, settings, listener));
+      SecureStrategy secure = new SecureStrategy(inner, settings, listener);
+      if (inner instanceof PythonStrategy python) {
+        python.attach(server, secure);
+      }
+      return new SecureAggregation(server, secure);
     }
   }
 }

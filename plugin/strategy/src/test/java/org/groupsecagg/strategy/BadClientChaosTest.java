@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -185,7 +186,7 @@ class BadClientChaosTest {
     boolean payload = entry.equals("packet") && header.has("symbols");
     Symbols symbols =
         payload ? Symbols.wrap(ByteBuffer.wrap(header.getBytes("symbols"))) : Symbols.EMPTY;
-    return header.with(entry, Packet.of(fields, symbols, Workers.CALLER).header());
+    return header.with(entry, Packet.of(fields, Segments.of(symbols), Workers.CALLER).header());
   }
 
   private <T> T pick(Collection<T> choices) {

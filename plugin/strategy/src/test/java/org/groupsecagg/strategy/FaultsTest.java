@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.time.Duration;
@@ -116,9 +117,9 @@ class FaultsTest {
         exchange,
         content -> {
           Packet packet = MessageCodec.unpack(content);
-          Symbols wrong = Symbols.of(packet.payload().toArray(), packet.payload().size());
+          Symbols wrong = Symbols.of(packet.payload().toArray(), (int) packet.payload().size());
           wrong.put(3, symbol);
-          return MessageCodec.pack(Packet.of(packet.fields(), wrong, Workers.CALLER));
+          return MessageCodec.pack(Packet.of(packet.fields(), Segments.of(wrong), Workers.CALLER));
         });
     rig.assertSkipped(symbol < 0 ? "outside the field" : "fails its checksum");
   }

@@ -171,7 +171,7 @@ class PadsTest {
         PadStore claim =
             new PadStore() {
               @Override
-              public KeyAnnouncement.PadState offer(int symbols) {
+              public KeyAnnouncement.PadState offer(long symbols) {
                 return state;
               }
 

@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.gson.JsonArray;
@@ -25,7 +26,6 @@ import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.groupsecagg.core.Privacy;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.WireVersions;
@@ -246,7 +246,7 @@ class RefusalsTest {
     byte[] header =
         Packet.of(
                 ByteBuffer.wrap(HEX.parseHex(hex.replace("{member}", member))),
-                Symbols.EMPTY,
+                Segments.EMPTY,
                 Workers.CALLER)
             .header();
     header[header.length - 1] ^= (byte) (damaged ? 0xff : 0);

@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -218,9 +219,9 @@ final class Rig {
     return content -> {
       Packet packet = MessageCodec.unpack(content);
       ByteBuffer fields = ByteBuffer.wrap(packet.header().clone(), 0, packet.fields().limit());
-      Symbols payload = Symbols.of(packet.payload().toArray(), packet.payload().size());
+      Symbols payload = Symbols.of(packet.payload().toArray(), (int) packet.payload().size());
       change.accept(fields.order(LITTLE_ENDIAN), payload);
-      RecordDict packed = MessageCodec.pack(Packet.of(fields, payload, Workers.CALLER));
+      RecordDict packed = MessageCodec.pack(Packet.of(fields, Segments.of(payload), Workers.CALLER));
       Map<String, Object> header = new LinkedHashMap<>(MessageCodec.header(content).asMap());
       header.putAll(MessageCodec.header(packed).asMap());
       return content.with(MessageCodec.HEADER, ConfigRecord.of(header));

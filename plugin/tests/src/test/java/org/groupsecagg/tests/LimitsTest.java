@@ -74,7 +74,7 @@ class LimitsTest {
   @ParameterizedTest
   @CsvSource({
     "plan --clients 2000000000, 4096",
-    "plan --clients 10 --parameters 2000000000, 250000000",
+    "plan --clients 10 --parameters 9000000000, 8000000000",
     "plan --clients 4096 --survivors 2000 --colluders 1000 --design compact, limit of 128",
     "pads make p --client 0 --clients 100 --rounds 1000000 --parameters 250000000, free"
   })

@@ -1,5 +1,6 @@
 package org.groupsecagg.tests;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
@@ -118,7 +119,7 @@ class ProtocolFuzzTest {
               entry.equals("packet") && sent.has("symbols")
                   ? Symbols.wrap(ByteBuffer.wrap(sent.getBytes("symbols")))
                   : Symbols.EMPTY;
-          header.put(entry, Packet.of(ByteBuffer.wrap(fields), payload, Workers.CALLER).header());
+          header.put(entry, Packet.of(ByteBuffer.wrap(fields), Segments.of(payload), Workers.CALLER).header());
         }
       }
       return content.with("groupsecagg", ConfigRecord.of(header));

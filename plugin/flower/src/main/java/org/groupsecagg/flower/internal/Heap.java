@@ -7,7 +7,7 @@ import org.jspecify.annotations.Nullable;
 public final class Heap {
   private static final double GIB = 1 << 30;
   private static final int DEEPEST_CAUSE = 16;
-  private static final long SERVER_MODELS = 8;
+  private static final long SERVER_MODELS = 6;
   private static final long CLIENT_MODELS = 1;
 
   private Heap() {}
@@ -47,7 +47,7 @@ public final class Heap {
     return String.format(
         Locale.ROOT,
         "Java ran out of memory with a heap of %.2f GiB; give it a larger one, such as -Xmx%.0fg"
-            + " (in JAVA_OPTS for the launchers and the Python package)",
+            + " (in JAVA_OPTS for the launchers and the Python package). If the machine has no more, send only the part of the model that trains",
         heap / GIB,
         Math.ceil(Math.max(2.0 * heap, (double) needed) / GIB));
   }

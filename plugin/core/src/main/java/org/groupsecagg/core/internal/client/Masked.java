@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.client;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static java.util.Objects.requireNonNull;
 
 import java.util.ArrayList;
@@ -8,7 +9,6 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.TreeMap;
 import org.groupsecagg.core.internal.field.SymbolSource;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.policy.CheckedMaskRequest;
@@ -36,7 +36,7 @@ record Masked(
     ClientSettings settings,
     CheckedMaskRequest round,
     PeerChannels peers,
-    Symbols ownTerm,
+    Segments ownTerm,
     double examples, Optional<HeldUpdate> held, Optional<RoundKeyPair> nextKeyPair)
     implements ClientState.Waiting {
   @Override
@@ -90,13 +90,13 @@ record Masked(
     settings.policy().checkWeights(trueCounts, round.request.parameters().colluders());
     Workers workers = settings.workers();
     int[] others = keys.keySet().stream().mapToInt(i -> i).toArray();
-    Symbols answer =
+    Segments answer =
         Engine.answer(
             round.scheme,
             round.self,
             others,
             peer -> requireNonNull(keys.get(peer)),
-            ownTerm.size(),
+            ownTerm.lengths(),
             workers);
     answer.add(ownTerm, workers);
     ownTerm.erase();

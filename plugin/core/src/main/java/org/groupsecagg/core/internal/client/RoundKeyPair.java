@@ -82,7 +82,7 @@ record RoundKeyPair(
       Contribution update,
       boolean fits,
       boolean ahead) {
-    Optional<UpdateSchema> schema = version.schemaFor(update);
+    Optional<UpdateSchema> schema = version.schemaFor(update).filter(version::carries);
     if (schema.isPresent()) {
       Member member =
           Member.unsigned(

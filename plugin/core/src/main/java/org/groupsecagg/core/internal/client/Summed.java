@@ -1,16 +1,16 @@
 package org.groupsecagg.core.internal.client;
 
-import org.groupsecagg.core.internal.wire.RefinedUpdate;
+import org.groupsecagg.core.internal.field.Segments;
+import org.groupsecagg.core.internal.wire.refinement.RefinedUpdate;
 import org.groupsecagg.core.internal.keys.Seed;
 import org.groupsecagg.core.internal.policy.CheckedSurvivors;
 import org.groupsecagg.core.internal.pairwise.Ring;
-import org.groupsecagg.core.internal.wire.RefineRequest;
+import org.groupsecagg.core.internal.wire.refinement.RefineRequest;
 import org.groupsecagg.core.internal.policy.CheckedRefineRequest;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.policy.CheckedMaskRequest;
 import java.util.Arrays;
 import org.groupsecagg.core.internal.wire.Envelope;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.field.Workers;
 import java.util.List;
@@ -51,7 +51,7 @@ record Summed(ClientSettings settings, CheckedMaskRequest round, CheckedSurvivor
         .toList();
     try {
       Workers workers = settings.workers();
-      Symbols vector = Trained.encode(held.update(), round, checked.encoder, ring, checked.hash, workers);
+      Segments vector = Trained.encode(held.update(), round, checked.encoder, ring, checked.hash, workers);
       Engine.mask(ring, place, seeds, vector, workers);
       Packet reply = new RefinedUpdate(vector).encode(round.request.envelope(), workers);
       // Masking takes time, so the deadline is checked again as the reply leaves.

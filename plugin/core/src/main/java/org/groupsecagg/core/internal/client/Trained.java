@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.client;
 
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.scheme.Scheme;
@@ -15,7 +16,6 @@ import java.util.List;
 import java.util.Optional;
 import org.groupsecagg.core.internal.encoding.Checksum;
 import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.keys.RoundKeys;
@@ -85,7 +85,7 @@ record Trained(
   /** Sends the update under a fresh mask, and each peer its share of the keys behind that mask. */
   private Step mask(CheckedMaskRequest round, HeldUpdate held) {
     Workers workers = settings.workers();
-    int pieceSize = round.scheme.pieceSize(round.encoder.symbols());
+    long pieceSize = round.scheme.pieceSize(round.encoder.symbols());
     PadStore pads = settings.pads();
     RoundKeys keys =
         pads == null
@@ -95,8 +95,8 @@ record Trained(
     try {
       List<EncryptedShare> shares = peers.seal(peer -> agree(round, peer, keys.link(peer), held, AgreementKey.Agreement::channel), update.examples());
       keyPair.erase();
- Symbols vector = encode(round);
-      Symbols ownTerm = Engine.maskAndKeep(round.scheme, round.self, keys.own(), vector, workers);
+ Segments vector = encode(round);
+      Segments ownTerm = Engine.maskAndKeep(round.scheme, round.self, keys.own(), vector, workers);
       return new Step(
           new Masked(
               settings, round, peers, ownTerm, update.examples(), Optional.of(held).filter(its -> round.request.layout().refinable()), keyPairAhead(round.request)),
@@ -114,7 +114,7 @@ record Trained(
       for (int peer : ((Ring) round.scheme).neighbours(round.self)) {
         seeds.add(agree(round, peer, Secret.none(), held, AgreementKey.Agreement::pairSeed));
       }
-      Symbols vector = encode(round);
+      Segments vector = encode(round);
       Engine.mask(round.scheme, round.self, seeds, vector, settings.workers());
       Packet reply =
           new MaskedUpdate(List.of(), vector).encode(round.request.envelope(), settings.workers());
@@ -137,13 +137,13 @@ record Trained(
     }
   }
 
-  private Symbols encode(CheckedMaskRequest round) {
+  private Segments encode(CheckedMaskRequest round) {
     return encode(update, round, round.encoder, round.scheme, round.transcript, settings.workers());
   }
 
   /** Returns the weighted update as symbols, with its checksum and no mask yet. */
-  static Symbols encode(Contribution update, CheckedMaskRequest round, UpdateEncoder encoder, Scheme scheme, byte[] transcript, Workers workers) {
-    Symbols vector = Symbols.zeros(scheme.pieces() * scheme.pieceSize(encoder.symbols()));
+  static Segments encode(Contribution update, CheckedMaskRequest round, UpdateEncoder encoder, Scheme scheme, byte[] transcript, Workers workers) {
+    Segments vector = Segments.zeros(round.request.segmentation(scheme, encoder).ofUpdate());
     encoder.encode(update, round.request.weight(round.self, update.examples()), vector, workers);
     update.checkUnchanged();
     Checksum.append(vector, transcript, workers);

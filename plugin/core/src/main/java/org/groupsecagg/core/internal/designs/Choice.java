@@ -9,7 +9,7 @@ public record Choice(Design design, String reason) {
   /** The server holds every coded share until it asks for answers. Speed is not worth more. */
   private static final double MOST_HELD_BYTES = 1L << 30;
 
-  public static Choice of(int clients, int survivors, int colluders, int symbols) {
+  public static Choice of(int clients, int survivors, int colluders, long symbols) {
     int answers = Schemes.answers(clients, survivors, colluders);
     if (Cores.count(clients, answers, colluders) > Limits.CORES) {
       return new Choice(

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.designs;
 
+import org.groupsecagg.core.internal.field.Segments;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
@@ -24,7 +25,7 @@ public final class Probe {
     int size = count + count % 2;
     List<SymbolSource> keys = IntStream.range(0, count).mapToObj(SymbolSource::unit).toList();
     Symbols vector = Symbols.zeros(size * scheme.pieces());
-    Symbols kept = Engine.maskAndKeep(scheme, owner, keys, vector, Workers.CALLER);
+    Segments kept = Engine.maskAndKeep(scheme, owner, keys, Segments.of(vector), Workers.CALLER);
     masks = new int[scheme.pieces()][count];
     for (int piece = 0; piece < masks.length; piece++) {
       vector.get(piece * size, masks[piece], count);
@@ -39,7 +40,7 @@ public final class Probe {
           holder < coded.size()
               ? List.of(coded.get(holder))
               : Arrays.stream(scheme.held(owner, holder)).mapToObj(keys::get).toList();
-      Engine.answer(scheme, holder, new int[] {owner}, k -> held, size, Workers.CALLER)
+      Engine.answer(scheme, holder, new int[] {owner}, k -> held, List.of(size), Workers.CALLER)
           .get(0, answers[holder], count);
     }
     kept.get(0, answers[owner], count);

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.designs;
 
+import org.groupsecagg.core.internal.field.Segments;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
@@ -69,11 +70,11 @@ public final class RankCheck {
     for (int piece = 0; piece < scheme.pieces(); piece++) {
       masks.put(piece * size, probe.masks()[piece], count);
     }
-    SortedMap<Integer, Symbols> answers = new TreeMap<>();
+    SortedMap<Integer, Segments> answers = new TreeMap<>();
     for (int client : answerers) {
-      answers.put(client, Symbols.of(probe.answers()[client], size));
+      answers.put(client, Segments.of(Symbols.of(probe.answers()[client], size)));
     }
-    Engine.unmask(scheme, answers, masks, Workers.CALLER);
+    Engine.unmask(scheme, answers, Segments.of(masks), Workers.CALLER);
     return Arrays.stream(masks.toArray()).allMatch(symbol -> symbol == 0);
   }
 

@@ -1,12 +1,12 @@
 package org.groupsecagg.core.internal.encoders;
 
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.WideNumbers;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.field.Workers;
 import java.util.List;
@@ -25,7 +25,7 @@ public final class ClippingEncoder implements UpdateEncoder {
   private final int clients;
   private final boolean measured;
   private final Quantiser quantiser;
-  private final int largestAt;
+  private final long largestAt;
   private final HiddenMetrics metrics;
 
   public ClippingEncoder(VectorLayout layout, int clients, boolean hasMeasurements, boolean measured) {
@@ -39,18 +39,18 @@ public final class ClippingEncoder implements UpdateEncoder {
   }
 
   /** Returns the length of the longest vector that a schema can have. */
-  public static int mostSymbols(UpdateSchema schema) {
-    return TensorSizes.symbols((int) schema.sizes().parameters(), schema.tensors().size())
+  public static long mostSymbols(UpdateSchema schema) {
+    return TensorSizes.symbols(schema.sizes().parameters(), schema.tensors().size())
         + HiddenMetrics.SYMBOLS * schema.metricValues();
   }
 
   @Override
-  public int symbols() {
+  public long symbols() {
     return metrics.end() + 1;
   }
 
   @Override
-  public void encode(Contribution contribution, Weight weight, Symbols vector, Workers workers) {
+  public void encode(Contribution contribution, Weight weight, Segments vector, Workers workers) {
     Update update = contribution.changes(layout.schema().tensors());
     int[] clipped = quantiser.encode(update, weight.share(), vector, workers);
     for (int i = 0; i < clipped.length; i++) {
@@ -66,7 +66,7 @@ public final class ClippingEncoder implements UpdateEncoder {
   }
 
   @Override
-  public Average decode(Symbols sum, int survivors, double share) {
+  public Average decode(Segments sum, int survivors, double share) {
     List<Average.Tensor> tensors = new ArrayList<>();
     for (int i = 0; i < layout.scales().size(); i++) {
       OptionalDouble largest = measured

@@ -1,18 +1,18 @@
 package org.groupsecagg.core.internal.encoders;
 
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.keys.Seed;
 import java.util.Map;
 import org.groupsecagg.core.internal.encoding.WideNumbers;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.field.Symbols;
 import java.util.List;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.security.SecureRandom;
 
 /** The part of a vector that holds the hidden metrics, from the symbol {@code start} on. */
-record HiddenMetrics(UpdateSchema schema, int clients, int start) {
+record HiddenMetrics(UpdateSchema schema, int clients, long start) {
   private static final WideNumbers WIDE = WideNumbers.USUAL;
 
   /** A metric's value is followed by a symbol that is 0 unless some client's was not a number. */
@@ -24,12 +24,12 @@ record HiddenMetrics(UpdateSchema schema, int clients, int start) {
   private static final SecureRandom RANDOM = new SecureRandom();
 
   /** Returns the place after the last of its symbols. */
-  int end() {
+  long end() {
     return start + SYMBOLS * schema.metricValues();
   }
 
-  void encode(Contribution contribution, double share, Symbols vector) {
-    int at = start;
+  void encode(Contribution contribution, double share, Segments vector) {
+    long at = start;
     for (UpdateSchema.Metric metric : schema.metrics()) {
       for (double value : contribution.metric(metric.name())) {
         if (Math.abs(value) <= WideNumbers.LARGEST) {
@@ -43,9 +43,9 @@ record HiddenMetrics(UpdateSchema schema, int clients, int start) {
     }
   }
 
-  Map<UpdateSchema.Name, Object> decode(Symbols sum, double share) {
+  Map<UpdateSchema.Name, Object> decode(Segments sum, double share) {
     Map<UpdateSchema.Name, Object> metrics = new LinkedHashMap<>();
-    int at = start;
+    long at = start;
     for (UpdateSchema.Metric metric : schema.metrics()) {
       List<Double> values = new ArrayList<>();
       for (; values.size() < metric.count(); at += SYMBOLS) {

@@ -1,12 +1,12 @@
 package org.groupsecagg.core.internal.encoders;
 
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.Checks;
 import java.nio.IntBuffer;
 import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.keys.Seed;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.encoding.TensorSizes;
 import java.util.List;
 import org.groupsecagg.core.internal.encoding.Update;
@@ -25,13 +25,13 @@ final class InfinityFlags {
 
   private final VectorLayout layout;
   private final Quantiser quantiser;
-  private final int[] offsets;
+  private final long[] offsets;
 
   /** The flags follow the quantiser's values. */
   InfinityFlags(VectorLayout layout, Quantiser quantiser) {
     this.layout = layout;
     this.quantiser = quantiser;
-    this.offsets = new int[layout.scales().size() + 1];
+    this.offsets = new long[layout.scales().size() + 1];
     offsets[0] = quantiser.symbols();
     for (int i = 0; i < layout.scales().size(); i++) {
       Scale scale = layout.scales().get(i);
@@ -42,17 +42,17 @@ final class InfinityFlags {
   }
 
   /** Returns the place after the last flag. */
-  int end() {
+  long end() {
     return offsets[offsets.length - 1];
   }
 
-  void encode(Contribution contribution, Symbols vector) {
+  void encode(Contribution contribution, Segments vector) {
     List<UpdateSchema.Tensor> tensors = layout.schema().tensors();
     Update values = (tensor, from) -> contribution.tensor(tensors.get(tensor).name()).values(from);
     for (TensorSizes.Chunk chunk : layout.schema().sizes().chunks()) {
       int tensor = chunk.tensor();
       if (layout.scales().get(tensor).flagged()) {
-        IntBuffer random = IntBuffer.wrap(Seed.random().symbols((1 + FLAGS) * (chunk.to() - chunk.from())));
+        IntBuffer random = IntBuffer.wrap(Seed.random().symbols((1 + FLAGS) * chunk.size()));
         values.read(chunk, (block, count, at) -> {
           for (int i = 0; i < count; i++) {
             if (Double.isInfinite(block[i])) {
@@ -68,13 +68,13 @@ final class InfinityFlags {
   }
 
   /** Returns the mean with NaN wherever a flag is set. */
-  Update mark(Update mean, Symbols sum) {
+  Update mark(Update mean, Segments sum) {
     return (tensor, from) -> {
       Update.Reader reader = mean.open(tensor, from);
       if (!layout.scales().get(tensor).flagged()) {
         return reader;
       }
-      int[] next = {offsets[tensor] + FLAGS * from};
+      long[] next = {offsets[tensor] + FLAGS * from};
       return (block, count) -> {
         reader.next(block, count);
         for (int flag = 0; flag < FLAGS * count; flag++) {

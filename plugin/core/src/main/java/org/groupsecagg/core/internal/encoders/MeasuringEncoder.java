@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.encoders;
 
+import java.util.stream.LongStream;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.encoding.Measurement;
 import org.groupsecagg.core.internal.encoding.Contribution;
@@ -8,7 +10,6 @@ import org.groupsecagg.core.internal.encoding.Spread;
 import org.groupsecagg.core.internal.keys.Seed;
 import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import java.io.Reader;
 import java.util.List;
@@ -65,17 +66,17 @@ public final class MeasuringEncoder implements UpdateEncoder {
   }
 
   @Override
-  public int symbols() {
+  public long symbols() {
     int measurements = first ? 2 * tensors.stream().mapToInt(t -> Measurement.of(t).symbols()).sum() : 0;
     return measurementsAt() + measurements + 1;
   }
 
-  private int measurementsAt() {
+  private long measurementsAt() {
     return metrics.end() + MARK_SYMBOLS;
   }
 
   @Override
-  public void encode(Contribution contribution, Weight weight, Symbols vector, Workers workers) {
+  public void encode(Contribution contribution, Weight weight, Segments vector, Workers workers) {
     List<TensorUpdate> own = tensors.stream().map(t -> contribution.tensor(t.name())).toList();
     // Half of the range is shared out by weight and half equally, so a light client may take long steps.
     double part = first ? (weight.announced() + 1.0 / clients) / 2 : 1;
@@ -85,12 +86,12 @@ public final class MeasuringEncoder implements UpdateEncoder {
       flags.encode(contribution, vector);
       metrics.encode(contribution, weight.share(), vector);
     } else {
-      for (int at = 0; at < measurementsAt(); at += RANDOM_AT_ONCE) {
-        int count = Math.min(RANDOM_AT_ONCE, measurementsAt() - at);
+      for (long at = 0; at < measurementsAt(); at += RANDOM_AT_ONCE) {
+        int count = (int) Math.min(RANDOM_AT_ONCE, measurementsAt() - at);
         vector.put(at, Seed.random().symbols(count), count);
       }
     }
-    int at = measurementsAt();
+    long at = measurementsAt();
     for (int i = 0; first && i < own.size(); i++) {
       Measurement measurement = Measurement.of(tensors.get(i));
       for (boolean fromZero : new boolean[] {false, true}) {
@@ -118,7 +119,7 @@ public final class MeasuringEncoder implements UpdateEncoder {
   private Update update(List<TensorUpdate> own) {
     return new Update() {
       @Override
-      public Reader open(int tensor, int from) {
+      public Reader open(int tensor, long from) {
         return layout.scales().get(tensor).fromZero() ? finite(own.get(tensor).values(from)) : own.get(tensor).changes(from);
       }
 
@@ -139,9 +140,9 @@ public final class MeasuringEncoder implements UpdateEncoder {
   }
 
   @Override
-  public Average decode(Symbols sum, int survivors, double share) {
+  public Average decode(Segments sum, int survivors, double share) {
     List<Average.Tensor> found = new ArrayList<>();
-    int at = measurementsAt();
+    long at = measurementsAt();
     for (int i = 0; i < tensors.size(); i++) {
       Average.Tensor tensor = Average.Tensor.of(quantiser.step(i, share), survivors);
       if (first) {
@@ -153,7 +154,7 @@ public final class MeasuringEncoder implements UpdateEncoder {
       }
       found.add(tensor);
     }
-    boolean isVoid = IntStream.range(metrics.end(), measurementsAt()).anyMatch(i -> sum.get(i) != 0);
+    boolean isVoid = LongStream.range(metrics.end(), measurementsAt()).anyMatch(i -> sum.get(i) != 0);
     return new Average(layout, flags.mark(quantiser.mean(sum, share), sum), found, metrics.decode(sum, share), isVoid);
   }
 }

@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.encoders;
 
+import org.groupsecagg.core.internal.privacy.Accountant;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoding.Average;
@@ -56,7 +58,7 @@ schema = layout.schema();
     int clients = parameters.clients();
     double rounding = Math.sqrt((double) sizes.parameters());
     double perStep =
-        noise.multiplier() / Math.sqrt(parameters.survivors() - parameters.colluders());
+        Accountant.multiplierFor(noise.multiplier(), sizes.parameters()) / Math.sqrt(parameters.survivors() - parameters.colluders());
     double summed = ROOM * Math.sqrt(clients) * perStep;
     double steps =
         Math.floor(
@@ -77,12 +79,12 @@ schema = layout.schema();
   }
 
   @Override
-  public int symbols() {
+  public long symbols() {
     return quantiser.symbols() + 1;
   }
 
   @Override
-  public void encode(Contribution contribution, Weight weight, Symbols vector, Workers workers) {
+  public void encode(Contribution contribution, Weight weight, Segments vector, Workers workers) {
     Update update = contribution.changes(schema.tensors());
     double shrink = Math.min(1, MARGIN * clipNorm / norm(update, workers));
     quantiser.encode(
@@ -122,28 +124,31 @@ schema = layout.schema();
     return Arrays.stream(sums).sum();
   }
 
-  private void addNoise(Symbols vector, Workers workers) {
+  private void addNoise(Segments vector, Workers workers) {
     DiscreteGaussian gaussian = new DiscreteGaussian(sigma);
-    workers.split(
-        quantiser.symbols(),
-        (from, to) -> {
-          DiscreteGaussian.Stream stream = gaussian.open();
-          int[] noise = new int[Update.BLOCK];
-          int[] symbols = new int[Update.BLOCK];
-          for (int at = from; at < to; at += Update.BLOCK) {
-            int count = Math.min(Update.BLOCK, to - at);
-            stream.fill(noise, count);
-            vector.get(at, symbols, count);
-            for (int i = 0; i < count; i++) {
-              symbols[i] = Field.add(symbols[i], noise[i] + (Field.Q & (noise[i] >> 31)));
-            }
-            vector.put(at, symbols, count);
-          }
-        });
+    long left = quantiser.symbols();
+    for (Symbols segment : vector.parts()) {
+      workers.split((int) Math.max(0, Math.min(left, segment.size())), (from, to) -> addNoise(gaussian.open(), segment, from, to));
+      left -= segment.size();
+    }
+  }
+
+  private static void addNoise(DiscreteGaussian.Stream stream, Symbols segment, int from, int to) {
+    int[] noise = new int[Update.BLOCK];
+    int[] symbols = new int[Update.BLOCK];
+    for (int at = from; at < to; at += Update.BLOCK) {
+      int count = Math.min(Update.BLOCK, to - at);
+      stream.fill(noise, count);
+      segment.get(at, symbols, count);
+      for (int i = 0; i < count; i++) {
+        symbols[i] = Field.add(symbols[i], noise[i] + (Field.Q & (noise[i] >> 31)));
+      }
+      segment.put(at, symbols, count);
+    }
   }
 
   @Override
-  public Average decode(Symbols sum, int survivors, double share) {
+  public Average decode(Segments sum, int survivors, double share) {
     double theirs = survivors * oneShare;
     List<Average.Tensor> tensors = new ArrayList<>();
     for (int i = 0; i < schema.tensors().size(); i++) {

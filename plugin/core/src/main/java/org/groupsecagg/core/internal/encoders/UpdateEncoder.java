@@ -1,14 +1,14 @@
 package org.groupsecagg.core.internal.encoders;
 
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 
 /** Turns a contribution into symbols that can be summed, and their sum into an average. */
 public interface UpdateEncoder {
   /** Returns the length of the vector before padding, with its checksum. */
-  int symbols();
+  long symbols();
 
   /**
    * A client's weight in the sum, as a fraction of the cohort's examples.
@@ -19,8 +19,8 @@ public interface UpdateEncoder {
   record Weight(double share, double announced) {}
 
   /** Fills a vector of zeros. */
-  void encode(Contribution contribution, Weight weight, Symbols vector, Workers workers);
+  void encode(Contribution contribution, Weight weight, Segments vector, Workers workers);
 
   /** Reads the sum of so many survivors, who have this share of the examples together. */
-  Average decode(Symbols sum, int survivors, double share);
+  Average decode(Segments sum, int survivors, double share);
 }

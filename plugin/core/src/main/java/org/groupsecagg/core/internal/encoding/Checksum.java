@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.encoding;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import java.util.Arrays;
@@ -27,13 +28,13 @@ public final class Checksum {
   private Checksum() {}
 
   /** Writes the checksum into the vector's last symbol, which must be zero. */
-  public static void append(Symbols vector, byte[] transcript, Workers workers) {
+  public static void append(Segments vector, byte[] transcript, Workers workers) {
     vector.put(vector.size() - 1, of(vector, transcript, workers));
   }
 
   /** Returns whether the last symbol is the checksum of the others. */
-  public static boolean holds(Symbols vector, byte[] transcript, Workers workers) {
-    int last = vector.size() - 1;
+  public static boolean holds(Segments vector, byte[] transcript, Workers workers) {
+    long last = vector.size() - 1;
     int stated = vector.get(last);
     vector.put(last, 0);
     int found = of(vector, transcript, workers);
@@ -41,24 +42,34 @@ public final class Checksum {
     return stated == found;
   }
 
-  private static int of(Symbols vector, byte[] transcript, Workers workers) {
+  private static int of(Segments vector, byte[] transcript, Workers workers) {
     return combine(vector, Seed.ofPublic(Sha256.of(LABEL, transcript)), workers);
   }
 
   /** Returns a linear combination of the symbols, with weights that are drawn from the seed. */
-  public static int combine(Symbols vector, Seed seed, Workers workers) {
-    int[] weights = seed.symbols(ROW + vector.size() / ROW + 1);
+  public static int combine(Segments vector, Seed seed, Workers workers) {
+    int[] weights = seed.symbols((int) (ROW + vector.size() / ROW + 1));
+    int total = 0;
+    int row = 0;
+    for (Symbols segment : vector.parts()) {
+      total = Field.add(total, combine(segment, weights, row, workers));
+      row += segment.size() / ROW;
+    }
+    return total;
+  }
+
+  private static int combine(Symbols segment, int[] weights, int firstRow, Workers workers) {
     AtomicLong total = new AtomicLong();
     workers.split(
-        vector.words(),
+        segment.words(),
         (from, to) -> {
-          SymbolSource.Reader reader = vector.open(from, null);
+          SymbolSource.Reader reader = segment.open(from, null);
           Accumulator columns = new Accumulator();
           long[] block = new long[Words.BLOCK];
           for (int at = from; at < to; at += Words.BLOCK) {
             int words = Math.min(Words.BLOCK, to - at);
             reader.next(block, words);
-            columns.add(weights[ROW + at / Words.BLOCK], block, words);
+            columns.add(weights[ROW + firstRow + at / Words.BLOCK], block, words);
           }
           columns.drainTo(block, Words.BLOCK);
           int[] sums = new int[ROW];

@@ -25,7 +25,7 @@ public interface Contribution {
   default Update changes(List<UpdateSchema.Tensor> tensors) {
     return new Update() {
       @Override
-      public Reader open(int index, int from) {
+      public Reader open(int index, long from) {
         return tensor(tensors.get(index).name()).changes(from);
       }
 

@@ -1,8 +1,8 @@
 package org.groupsecagg.core.internal.encoding;
 
+import org.groupsecagg.core.internal.field.Segments;
 import java.math.BigInteger;
 import java.security.SecureRandom;
-import org.groupsecagg.core.internal.field.Symbols;
 
 /**
  * A size that a client adds to a masked sum, so that the server can choose a tensor's range. The sum of
@@ -47,7 +47,7 @@ public enum Measurement {
    * Writes a weighted size, blurred by up to half. An exact one would be a second equation in a tensor's
    * values. All its digits are blurred, or a much smaller client's size would show in the last ones.
    */
-  public void put(double size, double share, int clients, Symbols vector, int at) {
+  public void put(double size, double share, int clients, Segments vector, long at) {
     BigInteger units = numbers.toUnits(share * Math.min(size, SATURATION * limit));
     BigInteger blur;
     do {
@@ -57,7 +57,7 @@ public enum Measurement {
   }
 
   /** Returns the sum of the weighted sizes. A client that cheats could make it anything, so it is bounded. */
-  public double get(Symbols sum, int at) {
+  public double get(Segments sum, long at) {
     return Math.max(0, Math.min(Scale.LARGEST_RANGE, numbers.get(sum, at)));
   }
 }

@@ -17,6 +17,6 @@ public interface Model {
 
   boolean holdsInfinity(UpdateSchema.Name tensor);
 
-  /** Starts reading what a tensor's change is taken from: its namesake of the same shape, or zeros. */
-  Update.Reader values(UpdateSchema.Tensor tensor, int from);
+  /** Starts reading a chunk of what a tensor's change is taken from: its namesake of the same shape, or zeros. */
+  Update.Reader values(UpdateSchema.Tensor tensor, TensorSizes.Chunk chunk);
 }

@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.encoding;
 
+import java.util.concurrent.atomic.AtomicLongArray;
+import org.groupsecagg.core.internal.field.Segments;
 import java.util.function.IntToDoubleFunction;
 import static org.groupsecagg.core.ErrorCode.IMPOSSIBLE_SETTINGS;
 
@@ -7,11 +9,9 @@ import java.nio.IntBuffer;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
-import java.util.concurrent.atomic.AtomicIntegerArray;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Field;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Seed;
 
@@ -30,7 +30,7 @@ public final class Quantiser {
   private final TensorSizes sizes;
   private final List<Scale> scales;
   private final int clients;
-  private final int[] offsets;
+  private final long[] offsets;
 
   public Quantiser(TensorSizes sizes, List<Scale> scales, int clients) {
     // Check 19: a missing or absurd range would make the scaling overflow.
@@ -45,19 +45,19 @@ public final class Quantiser {
     this.sizes = sizes;
     this.scales = scales;
     this.clients = clients;
-    this.offsets = new int[scales.size() + 1];
+    this.offsets = new long[scales.size() + 1];
     for (int i = 0; i < scales.size(); i++) {
       offsets[i + 1] = offsets[i] + scales.get(i).symbols(sizes.tensors().get(i).size());
     }
   }
 
   /** Returns the place of a tensor's first symbol. */
-  public int offset(int tensor) {
+  public long offset(int tensor) {
     return offsets[tensor];
   }
 
   /** Returns how many symbols the values take. */
-  public int symbols() {
+  public long symbols() {
     return offsets[scales.size()];
   }
 
@@ -65,18 +65,18 @@ public final class Quantiser {
    * Writes the update, which must hold no NaN, at the start of the vector, and returns how many
    * values of each tensor were clipped.
    */
-  public int[] encode(Update update, double share, Symbols vector, Workers workers) {
+  public int[] encode(Update update, double share, Segments vector, Workers workers) {
     return encode(update, share, i -> scales.get(i).range(), vector, workers);
   }
 
   /** Writes an update whose weighted values are known to fit, and clips nothing. */
-  public void encodeWhole(Update update, double share, Symbols vector, Workers workers) {
+  public void encodeWhole(Update update, double share, Segments vector, Workers workers) {
     encode(update, share, i -> Double.POSITIVE_INFINITY, vector, workers);
   }
 
-  private int[] encode(Update update, double share, IntToDoubleFunction limits, Symbols vector, Workers workers) {
+  private int[] encode(Update update, double share, IntToDoubleFunction limits, Segments vector, Workers workers) {
     List<TensorSizes.Chunk> chunks = sizes.chunks();
-    AtomicIntegerArray clipped = new AtomicIntegerArray(scales.size());
+    AtomicLongArray clipped = new AtomicLongArray(scales.size());
     double[] dither = dither();
     List<Optional<Spread>> spreads =
         IntStream.range(0, scales.size())
@@ -95,7 +95,7 @@ public final class Quantiser {
                   .orElseGet(() -> runsOf(dither, chunk));
           clipped.addAndGet(chunk.tensor(), encode(update, chunk, factor, limit, offsets, vector));
         });
-    return IntStream.range(0, scales.size()).map(clipped::get).toArray();
+    return IntStream.range(0, scales.size()).map(i -> (int) Math.min(Integer.MAX_VALUE, clipped.get(i))).toArray();
   }
 
   /**
@@ -109,7 +109,7 @@ public final class Quantiser {
   }
 
   private static Spread.Offsets runsOf(double[] dither, TensorSizes.Chunk chunk) {
-    int blocks = (chunk.to() - chunk.from()) / Update.BLOCK + 1;
+    int blocks = chunk.size() / Update.BLOCK + 1;
     IntBuffer places = IntBuffer.wrap(Seed.random().symbols(blocks));
     return (count, offsets) ->
         System.arraycopy(dither, places.get() % Update.BLOCK, offsets, 0, count);
@@ -119,7 +119,7 @@ public final class Quantiser {
       Update update,
       TensorSizes.Chunk chunk,
       double factor, double limit, Spread.Offsets rounding,
-      Symbols vector) {
+      Segments vector) {
     Scale scale = scales.get(chunk.tensor());
     Update.Reader reader = update.open(chunk.tensor(), chunk.from());
     double[] values = new double[Update.BLOCK];
@@ -127,8 +127,8 @@ public final class Quantiser {
     int[] symbols = new int[Update.BLOCK];
     boolean fits = update.bound(chunk.tensor()) <= limit;
     int clipped = 0;
-    for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
-      int count = Math.min(Update.BLOCK, chunk.to() - at);
+    for (long at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
+      int count = (int) Math.min(Update.BLOCK, chunk.to() - at);
       reader.next(values, count);
       clipped += fits ? 0 : clip(values, count, limit);
       rounding.next(count, fractions);
@@ -171,18 +171,18 @@ public final class Quantiser {
   }
 
   /** Views an unmasked sum as the weighted mean update of survivors who have this share. */
-  public Update mean(Symbols sum, double share) {
+  public Update mean(Segments sum, double share) {
     return (tensor, from) ->
         new Update.Reader() {
           private final Scale scale = scales.get(tensor);
           private final double step = step(tensor, share);
           private final int[] symbols =
-              new int[Math.min(Update.BLOCK, sizes.tensors().get(tensor).size())];
-          private int at = offsets[tensor] + scale.symbols(from);
+              new int[(int) Math.min(Update.BLOCK, sizes.tensors().get(tensor).size())];
+          private long at = offsets[tensor] + scale.symbols(from);
 
           @Override
           public void next(double[] block, int count) {
-            int filled = scale.symbols(count);
+            int filled = (int) scale.symbols(count);
             sum.get(at, symbols, filled);
             at += filled;
             if (scale.packed()) {

@@ -39,7 +39,7 @@ public record Scale(double range, boolean packed, boolean fromZero, boolean flag
     return (packed ? Lanes.MOST : Field.Q / 2) - clients;
   }
 
-  int symbols(int values) {
+  long symbols(long values) {
     return packed ? (values + 1) / 2 : values;
   }
 }

@@ -44,13 +44,13 @@ public enum Spacing {
   /** Returns the narrowest float type that holds all of a tensor's values, since apps often send a
    * narrow type in a wider one. It is empty for whole numbers, which must come back exact.
    */
-  static Optional<Spacing> ofFloats(Spacing declared, Update.Reader values, int size) {
+  static Optional<Spacing> ofFloats(Spacing declared, Update.Reader values, long size) {
     List<Spacing> narrower = new ArrayList<>(FLOATS.subList(0, FLOATS.indexOf(declared)));
     Set<Double> distinct = new HashSet<>();
     boolean whole = true;
     double[] block = new double[Update.BLOCK];
-    for (int at = 0; at < size && (whole || !narrower.isEmpty()); at += Update.BLOCK) {
-      int count = Math.min(Update.BLOCK, size - at);
+    for (long at = 0; at < size && (whole || !narrower.isEmpty()); at += Update.BLOCK) {
+      int count = (int) Math.min(Update.BLOCK, size - at);
       values.next(block, count);
       narrower.removeIf(type -> !type.holds(block, count));
       for (int i = 0; i < count && (whole || distinct.size() < FEWEST_DISTINCT); i++) {

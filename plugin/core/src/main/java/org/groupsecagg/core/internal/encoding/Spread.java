@@ -28,7 +28,7 @@ public record Spread(Spacing spacing, TensorUpdate tensor, Seed seed, double wid
   }
 
   /** Returns how to spread a tensor of this type; empty for floats that are all whole numbers. */
-  public static Optional<Spread> of(Spacing declared, TensorUpdate tensor, int size) {
+  public static Optional<Spread> of(Spacing declared, TensorUpdate tensor, long size) {
     Optional<Spacing> real = declared == Spacing.INTEGER ? Optional.of(declared) : Spacing.ofFloats(declared, tensor.values(0), size);
     return real.map(spacing -> new Spread(spacing, tensor, Seed.random(), Double.POSITIVE_INFINITY));
   }
@@ -49,7 +49,7 @@ public record Spread(Spacing spacing, TensorUpdate tensor, Seed seed, double wid
   }
 
   /** Returns the offsets of the values from {@code from} on, which is even. Each has a random number of its own. */
-  Offsets open(int from, double stepsPerUnit, double limit) {
+  Offsets open(long from, double stepsPerUnit, double limit) {
     Update.Reader values = tensor.values(from);
     Update.Reader changes = tensor.changes(from);
     SymbolSource.Reader stream = seed.open(from / 2, null);

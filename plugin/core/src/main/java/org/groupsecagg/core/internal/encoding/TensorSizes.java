@@ -19,10 +19,12 @@ public final class TensorSizes {
 
   private final List<Tensor> tensors;
 
-  public record Tensor(String name, int size, boolean integral) {}
+  public record Tensor(String name, long size, boolean integral) {}
 
   /** The values of one tensor from {@code from} up to {@code to}. */
-  public record Chunk(int tensor, int from, int to) {}
+  public record Chunk(int tensor, long from, long to) {
+ public int size() { return (int) (to - from); }
+}
 
   public TensorSizes(List<Tensor> tensors) {
     this.tensors = List.copyOf(tensors);
@@ -38,13 +40,13 @@ public final class TensorSizes {
   }
 
   /** Returns the most symbols that a model's vector has before padding, hidden metrics aside. */
-  public static int symbols(int parameters, int tensors) {
+  public static long symbols(long parameters, int tensors) {
     Checks.argument(
         parameters >= 0 && parameters <= Limits.PARAMETERS,
         "parameters must be 0 to %d, got %d",
         Limits.PARAMETERS,
         parameters);
-    return parameters + (1 + WideNumbers.USUAL.symbols()) * tensors + 1;
+    return parameters + (1L + WideNumbers.USUAL.symbols()) * tensors + 1;
   }
 
   public long parameters() {
@@ -77,10 +79,10 @@ public final class TensorSizes {
   }
 
   /** Returns the chunks of the tensor at an index. */
-  public static List<Chunk> chunks(int tensor, int size) {
+  public static List<Chunk> chunks(int tensor, long size) {
     List<Chunk> chunks = new ArrayList<>();
     for (long from = 0; from < size; from += CHUNK) {
-      chunks.add(new Chunk(tensor, (int) from, (int) Math.min(size, from + CHUNK)));
+      chunks.add(new Chunk(tensor, from, Math.min(size, from + CHUNK)));
     }
     return chunks;
   }

@@ -8,10 +8,10 @@ public interface TensorUpdate {
    * Starts reading its changes from the global model. Where that is infinite, the change is 0 if the
    * client kept the infinity, and is otherwise taken from zero.
    */
-  Update.Reader changes(int from);
+  Update.Reader changes(long from);
 
   /** Starts reading its values. */
-  Update.Reader values(int from);
+  Update.Reader values(long from);
 
   /** Returns the size of its largest change, never rounded down. */
   double largestChange();

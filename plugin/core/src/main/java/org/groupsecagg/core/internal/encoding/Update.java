@@ -8,7 +8,7 @@ public interface Update {
   int BLOCK = 1024;
 
   /** Starts reading a tensor's changes, in row-major order, at {@code from}. */
-  Reader open(int tensor, int from);
+  Reader open(int tensor, long from);
 
   /** Returns a size that no change to the tensor exceeds. */
   default double bound(int tensor) {
@@ -24,8 +24,8 @@ public interface Update {
   default void read(TensorSizes.Chunk chunk, BlockAction action) {
     Reader reader = open(chunk.tensor(), chunk.from());
     double[] block = new double[BLOCK];
-    for (int at = chunk.from(); at < chunk.to(); at += BLOCK) {
-      int count = Math.min(BLOCK, chunk.to() - at);
+    for (long at = chunk.from(); at < chunk.to(); at += BLOCK) {
+      int count = (int) Math.min(BLOCK, chunk.to() - at);
       reader.next(block, count);
       action.run(block, count, at);
     }
@@ -33,7 +33,7 @@ public interface Update {
 
   /** Takes {@code count} changes of a tensor, of which the first is to its value {@code at}. */
   interface BlockAction {
-    void run(double[] block, int count, int at);
+    void run(double[] block, int count, long at);
   }
 
   /** A position in an update, for one thread. */

@@ -38,13 +38,11 @@ public record UpdateSchema(List<Tensor> tensors, List<Metric> metrics) {
       return !FLOATS.contains(dtype);
     }
 
-    /** Returns the number of values, held at the largest int. */
-    public int size() {
-      return (int) shape.stream().mapToDouble(i -> i).reduce(1, Tensor::times);
+    /** Returns the number of values, held at 2^40, which is past every limit. */ public long size() { return (long) shape.stream().mapToDouble(i -> i).reduce(1, Tensor::times);
     }
 
     private static double times(double product, double length) {
-      return Math.min(Integer.MAX_VALUE, product * length);
+      return Math.min(0x1p40, product * length);
     }
 
     /** Returns what tensors must share to be summed. Floats of any width can be. */

@@ -1,6 +1,6 @@
 package org.groupsecagg.core.internal.encoding;
 
-import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Segments;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
 import org.groupsecagg.core.internal.field.Field;
@@ -29,7 +29,7 @@ public record WideNumbers(int symbols, int fractionBits) {
   }
 
   /** Writes a number of which this many clients' can be summed. */
-  public void put(BigInteger units, int clients, Symbols vector, int at) {
+  public void put(BigInteger units, int clients, Segments vector, long at) {
     int mostLent = (Field.Q / 2 / clients - (BASE - 1)) / (BASE + 1);
     int[] lent = uniform(2 * mostLent + 1, symbols - 1);
     BigInteger rest = units;
@@ -55,7 +55,7 @@ public record WideNumbers(int symbols, int fractionBits) {
     return numbers;
   }
 
-  public BigInteger units(Symbols sum, int at) {
+  public BigInteger units(Segments sum, long at) {
     BigInteger total = BigInteger.ZERO;
     for (int digit = symbols - 1; digit >= 0; digit--) {
       total = total.shiftLeft(Byte.SIZE).add(BigInteger.valueOf(Field.signed(sum.get(at + digit))));
@@ -63,7 +63,7 @@ public record WideNumbers(int symbols, int fractionBits) {
     return total;
   }
 
-  public double get(Symbols sum, int at) {
+  public double get(Segments sum, long at) {
     return Math.scalb(units(sum, at).doubleValue(), -fractionBits);
   }
 }

@@ -10,17 +10,17 @@ public interface SymbolSource {
    *
    * @param spare a finished reader whose buffers this one may take over
    */
-  Reader open(int word, @Nullable Reader spare);
+  Reader open(long word, @Nullable Reader spare);
 
   /** Returns this source without its first words. */
-  default SymbolSource from(int start) {
+  default SymbolSource from(long start) {
     return (word, spare) -> open(start + word, spare);
   }
 
   /** Returns the vector with a 1 at this index and zeros elsewhere. */
   static SymbolSource unit(int index) {
     return (word, spare) -> {
-      int[] ahead = {index / 2 - word};
+      int[] ahead = {Math.toIntExact(index / 2 - word)};
       return (block, words) -> {
         Arrays.fill(block, 0, words, 0);
         if (ahead[0] >= 0 && ahead[0] < words) {

@@ -78,16 +78,20 @@ public final class Symbols implements SymbolSource {
   }
 
   public void get(int index, int[] into, int count) {
-    symbols.get(index, into, 0, count);
-  }
+    get(index, into, 0, count);
+}
+
+ void get(int index, int[] into, int offset, int count) { symbols.get(index, into, offset, count); }
 
   public void put(int index, int symbol) {
     symbols.put(index, symbol);
   }
 
   public void put(int index, int[] values, int count) {
-    symbols.put(index, values, 0, count);
-  }
+    put(index, values, 0, count);
+}
+
+ void put(int index, int[] values, int offset, int count) { symbols.put(index, values, offset, count); }
 
   public int[] toArray() {
     int[] values = new int[size()];
@@ -122,13 +126,16 @@ public final class Symbols implements SymbolSource {
     if (term.allBlocks(workers, this::addBlock)) {
       return true;
     }
-    term.allBlocks(
-        workers,
-        (at, block, count) -> {
-          Words.negate(block, count);
-          return addBlock(at, block, count);
-        });
+    subtract(term, workers);
     return false;
+  }
+
+  /** Takes out a term that was added. */
+  void subtract(Symbols term, Workers workers) {
+    term.allBlocks(workers, (at, block, count) -> {
+      Words.negate(block, count);
+      return addBlock(at, block, count);
+    });
   }
 
   private boolean addBlock(int at, long[] block, int count) {
@@ -163,8 +170,8 @@ public final class Symbols implements SymbolSource {
   }
 
   @Override
-  public Reader open(int word, @Nullable Reader spare) {
-    LongBuffer rest = words.duplicate().position(word);
+  public Reader open(long word, @Nullable Reader spare) {
+    LongBuffer rest = words.duplicate().position(Math.toIntExact(word));
     return (block, count) -> rest.get(block, 0, count);
   }
 

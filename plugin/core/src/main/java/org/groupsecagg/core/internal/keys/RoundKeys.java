@@ -8,17 +8,17 @@ import org.groupsecagg.core.internal.scheme.Scheme;
 /** One client's sub-keys for one round. */
 public interface RoundKeys {
   /** Draws fresh seeds, and computes the coded shares if the scheme has any. */
-  static RoundKeys fresh(Scheme scheme, int self, int pieceSize, Workers workers) {
+  static RoundKeys fresh(Scheme scheme, int self, long pieceSize, Workers workers) {
     scheme.checkShares(pieceSize);
     return scheme.codedShares() == 0
         ? new SeedKeys(scheme, self)
-        : new CodedKeys(scheme, self, pieceSize, Secret.random(Seed.BYTES), workers);
+        : new CodedKeys(scheme, self, (int) pieceSize, Secret.random(Seed.BYTES), workers);
   }
 
   /** Returns the length of the share that fresh keys have for a holder. */
-  static int shareBytes(Scheme scheme, int owner, int holder, int pieceSize) {
+  static int shareBytes(Scheme scheme, int owner, int holder, long pieceSize) {
     return holder < scheme.codedShares()
-        ? Integer.BYTES * pieceSize
+        ? Math.toIntExact(Integer.BYTES * pieceSize)
         : Seed.BYTES * scheme.seeds(owner, holder);
   }
 

@@ -81,7 +81,7 @@ public final class Seed implements SymbolSource {
   }
 
   @Override
-  public Reader open(int word, @Nullable Reader spare) {
+  public Reader open(long word, @Nullable Reader spare) {
     Position position = spare instanceof Position reusable ? reusable : new Position();
     position.seek(this, 0, word);
     return position;

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.pairwise;
 
+import org.groupsecagg.core.internal.field.Segments;
 import java.util.ArrayDeque;
 import java.util.Arrays;
 import java.util.BitSet;
@@ -39,7 +40,7 @@ public final class RingCheck {
         ring,
         client,
         IntStream.range(0, keys).mapToObj(SymbolSource::unit).toList(),
-        mask,
+Segments.of(mask),
         Workers.CALLER);
     return Arrays.copyOf(mask.toArray(), keys);
   }

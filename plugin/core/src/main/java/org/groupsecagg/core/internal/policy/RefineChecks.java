@@ -1,7 +1,7 @@
 package org.groupsecagg.core.internal.policy;
 
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.wire.RefineRequest;
+import org.groupsecagg.core.internal.wire.refinement.RefineRequest;
 import static org.groupsecagg.core.ErrorCode.BAD_SURVIVORS;
 
 /**

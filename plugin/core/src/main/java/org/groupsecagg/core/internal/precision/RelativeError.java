@@ -39,11 +39,11 @@ record RelativeError(double bound, double likely) {
 
     // Each survivor's rounding adds at most half a step of deviation.
     double deviation = Math.sqrt(Math.max(1, survivors / 4.0));
-    double typical = deviation * (Math.sqrt(tensor.size()) + TAIL);
-    double worst = 2 * Quantiser.errorBound(survivors) * Math.sqrt(tensor.size());
+    double typical = deviation * (Math.sqrt((double) tensor.size()) + TAIL);
+    double worst = 2 * Quantiser.errorBound(survivors) * Math.sqrt((double) tensor.size());
     Norms norms = new Norms(average, index);
     for (TensorSizes.Chunk chunk : TensorSizes.chunks(index, tensor.size())) {
-      norms.add(chunk, model.values(tensor, chunk.from()));
+      norms.add(chunk, model.values(tensor, chunk));
       if (chunk.to() < tensor.size() && worst <= Goals.aim(scale) * (norms.smaller() - worst)) {
         double whole = norms.smaller() * Math.sqrt((double) tensor.size() / chunk.to());
         return new RelativeError(worst / (norms.smaller() - worst), typical / whole);

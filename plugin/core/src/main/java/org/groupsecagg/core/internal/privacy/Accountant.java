@@ -27,7 +27,10 @@ public final class Accountant {
                   IntStream.range(11, 64).asDoubleStream(), DoubleStream.of(128, 256, 512, 1024)))
           .toArray();
 
-  /** What the largest round adds to 1/z, since its noise is not quite one Gaussian. */
+  /** A round's cost is that of a model of this size. It is in every ledger, so it never changes. */
+ private static final int PRICED_PARAMETERS = 250_000_000;
+
+ /** What such a round adds to 1/z, since its noise is not quite one Gaussian. */
   private static final double IMPERFECTION = sumError() + samplerError();
 
   private Accountant() {}
@@ -35,18 +38,24 @@ public final class Accountant {
   /** A sum of discrete Gaussians: τ·√L in Kairouz, Liu and Steinke, with each term at its most. */
   private static double sumError() {
     double exponent = Math.PI * DiscreteGaussian.LEAST_SIGMA;
-    return 10.0 * Limits.CLIENTS * Math.exp(-exponent * exponent) * Math.sqrt(Limits.PARAMETERS);
+    return 10.0 * Limits.CLIENTS * Math.exp(-exponent * exponent) * Math.sqrt(PRICED_PARAMETERS);
   }
 
   /** N samples within e^±η of the ideal cost N·η²/2, on either side, and √(2·rho) is a metric. */
   private static double samplerError() {
-    return 2 * DiscreteGaussian.DISTANCE * Math.sqrt((double) Limits.CLIENTS * Limits.PARAMETERS);
+    return 2 * DiscreteGaussian.DISTANCE * Math.sqrt((double) Limits.CLIENTS * PRICED_PARAMETERS);
   }
 
   /** Returns the rho of one round in which the honest noise is z times the sensitivity. */
   public static double cost(double noiseMultiplier) {
     double shift = 1 / noiseMultiplier + IMPERFECTION;
     return shift * shift / 2;
+  }
+
+  /** Returns the noise at which a model of any size costs no more than {@link #cost} says. */
+  public static double multiplierFor(double noiseMultiplier, long parameters) {
+    double excess = IMPERFECTION * (Math.sqrt((double) parameters / PRICED_PARAMETERS) - 1);
+    return excess <= 0 ? noiseMultiplier : 1 / (1 / noiseMultiplier - excess);
   }
 
   /** Returns the epsilon that rho amounts to at this delta. */

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.scheme;
 
+import org.groupsecagg.core.internal.field.Segments;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -30,32 +31,23 @@ public final class Engine {
   public static void mask(
       Scheme scheme,
       int owner,
-      List<? extends SymbolSource> keys,
-      Symbols vector,
-      Workers workers) {
-    int[][] matrix = maskMatrix(scheme, owner, keys.size(), 0);
-    addMasks(scheme, matrix, keys, vector.cut(scheme.pieces()), workers);
+      List<? extends SymbolSource> keys, Segments vector, Workers workers) {
+    addMasks(scheme, maskMatrix(scheme, owner, keys.size(), 0), keys, vector, List.of(), workers);
   }
 
   /**
    * Masks, and returns the owner's secret part of its own answer, which spares it reading its keys
    * again. It then answers for the other survivors, and adds this.
    */
-  public static Symbols maskAndKeep(
-      Scheme scheme,
-      int owner,
-      List<? extends SymbolSource> keys,
-      Symbols vector,
+  public static Segments maskAndKeep(Scheme scheme, int owner, List<? extends SymbolSource> keys, Segments vector,
       Workers workers) {
     int[][] matrix = maskMatrix(scheme, owner, keys.size(), 1);
     matrix[matrix.length - 1] =
         scheme.codedShares() > 0
             ? scheme.answerRow(owner)
             : weights(scheme, owner, owner).toArray();
-    List<Symbols> targets = new ArrayList<>(vector.cut(scheme.pieces()));
-    Symbols kept = Symbols.zeros(targets.get(0).size());
-    targets.add(kept);
-    addMasks(scheme, matrix, keys, targets, workers);
+    Segments kept = Segments.zeros(vector.lengths().stream().map(length -> length / scheme.pieces()).toList());
+    addMasks(scheme, matrix, keys, vector, List.of(kept), workers);
     return kept;
   }
 
@@ -89,43 +81,63 @@ public final class Engine {
    * Returns a client's answer, the paper's Y_k. {@code held} gives the sub-keys that the holder has
    * of a survivor.
    */
-  public static Symbols answer(
+  public static Segments answer(
       Scheme scheme,
       int holder,
       int[] survivors,
       IntFunction<List<? extends SymbolSource>> held,
-      int pieceSize,
-      Workers workers) {
-    List<SymbolSource> keys = new ArrayList<>();
+      List<Integer> lengths, Workers workers) { List<SymbolSource> keys = new ArrayList<>();
     IntStream.Builder weights = IntStream.builder();
     for (int owner : survivors) {
       keys.addAll(held.apply(owner));
       weights(scheme, owner, holder).forEach(weights);
     }
-    Symbols answer = Symbols.zeros(pieceSize);
-    Mixer.addProduct(new int[][] {weights.build().toArray()}, keys, List.of(answer), workers);
+    int[][] matrix = {weights.build().toArray()};
+    Segments answer = Segments.zeros(lengths);
+    long word = 0;
+    for (Symbols segment : answer.parts()) {
+      Mixer.addProduct(matrix, from(word, keys), List.of(segment), workers);
+      word += segment.words();
+    }
     return answer;
   }
 
   /** Removes the masks from the sum of the survivors' X_k, in place, given exactly U answers. */
   public static void unmask(
-      Scheme scheme, SortedMap<Integer, Symbols> answers, Symbols sum, Workers workers) {
+      Scheme scheme, SortedMap<Integer, Segments> answers, Segments sum, Workers workers) {
     addDecoded(scheme, answers, Field.negate(1), sum, workers);
   }
 
   /** Undoes {@link #unmask}, so that other answers can be tried without a copy of the sum. */
   public static void remask(
-      Scheme scheme, SortedMap<Integer, Symbols> answers, Symbols sum, Workers workers) {
+      Scheme scheme, SortedMap<Integer, Segments> answers, Segments sum, Workers workers) {
     addDecoded(scheme, answers, 1, sum, workers);
   }
 
   private static void addDecoded(
-      Scheme scheme, SortedMap<Integer, Symbols> answers, int sign, Symbols sum, Workers workers) {
+      Scheme scheme, SortedMap<Integer, Segments> answers, int sign, Segments sum, Workers workers) {
     int[][] decoder = scheme.decoder(answers.keySet().stream().mapToInt(i -> i).toArray());
     for (int[] row : decoder) {
       Arrays.setAll(row, i -> Field.multiply(sign, row[i]));
     }
-    addMasks(scheme, decoder, List.copyOf(answers.values()), sum.cut(scheme.pieces()), workers);
+    addMasks(scheme, decoder, List.copyOf(answers.values()), sum, List.of(), workers);
+  }
+
+  /** Works segment by segment. The {@code extra} targets follow the pieces, and are as long as one. */
+  private static void addMasks(Scheme scheme, int[][] matrix, List<? extends SymbolSource> sources, Segments vector, List<Segments> extra, Workers workers) {
+    long word = 0;
+    for (int i = 0; i < vector.parts().size(); i++) {
+      List<Symbols> targets = new ArrayList<>(vector.parts().get(i).cut(scheme.pieces()));
+      for (Segments target : extra) {
+        targets.add(target.parts().get(i));
+      }
+      addMasks(scheme, matrix, from(word, sources), targets, workers);
+      word += targets.get(0).words();
+    }
+  }
+
+  private static List<? extends SymbolSource> from(long word, List<? extends SymbolSource> sources) {
+    return word == 0 ? sources : sources.stream().map(source -> source.from(word)).toList();
   }
 
   /**
@@ -153,7 +165,7 @@ public final class Engine {
             List<Symbols> parts = targets.stream().map(whole -> whole.part(start, words)).toList();
             Mixer.addProduct(
                 matrix,
-                sources.stream().map(source -> source.from(start)).toList(),
+                from(start, sources),
                 Stream.concat(anchors.stream(), parts.stream()).toList(),
                 Workers.CALLER);
             Mixer.addProduct(

@@ -70,12 +70,16 @@ public interface Scheme {
   }
 
   /** Returns the symbols in each piece of a vector of {@code symbols}, rounded up to a word. */
+  default long pieceSize(long symbols) {
+    return 2 * ((symbols + 2L * pieces() - 1) / (2L * pieces()));
+  }
+
   default int pieceSize(int symbols) {
-    return 2 * ((symbols + 2 * pieces() - 1) / (2 * pieces()));
+    return (int) pieceSize((long) symbols);
   }
 
   /** Refuses pieces so long that one client's coded shares would not fit in a message. */
-  default void checkShares(int pieceSize) {
+  default void checkShares(long pieceSize) {
     long bytes = codedShares() == 0 ? 0 : (long) clients() * Integer.BYTES * pieceSize;
     Checks.require(
         bytes <= Limits.SHARE_BYTES,

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.server;
 
+import org.groupsecagg.core.internal.field.Segments;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -9,7 +10,6 @@ import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import org.groupsecagg.core.internal.encoding.Checksum;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Seed;
 import org.groupsecagg.core.internal.scheme.Engine;
@@ -21,12 +21,12 @@ import org.groupsecagg.core.internal.scheme.Scheme;
  */
 final class AnswerDecoder {
   private final Scheme scheme;
-  private final Symbols sum;
+  private final Segments sum;
   private final byte[] transcript;
   private final Workers workers;
 
   /** By client, in the order of their arrival. */
-  private final Map<Integer, Symbols> answers = new LinkedHashMap<>();
+  private final Map<Integer, Segments> answers = new LinkedHashMap<>();
 
   /** Clients do not know these weights, so they cannot hide an error from them. */
   private final Seed weights = Seed.random();
@@ -42,7 +42,7 @@ final class AnswerDecoder {
     SPOILED
   }
 
-  AnswerDecoder(Scheme scheme, Symbols sum, byte[] transcript, Workers workers) {
+  AnswerDecoder(Scheme scheme, Segments sum, byte[] transcript, Workers workers) {
     this.scheme = scheme;
     this.sum = sum;
     this.transcript = transcript;
@@ -53,7 +53,7 @@ final class AnswerDecoder {
     }
   }
 
-  void add(int client, Symbols answer) {
+  void add(int client, Segments answer) {
     if (!needsAnswers() || answers.putIfAbsent(client, answer) != null) {
       return;
     }
@@ -86,7 +86,7 @@ final class AnswerDecoder {
     if (needsAnswers() && answers.size() > scheme.answers()) {
       leaveEachOut();
     }
-    answers.replaceAll((client, answer) -> Symbols.EMPTY);
+    answers.replaceAll((client, answer) -> Segments.EMPTY);
     return state == State.UNMASKED;
   }
 
@@ -129,8 +129,8 @@ final class AnswerDecoder {
   }
 
   /** Returns the first U answers but those of these clients. */
-  private SortedMap<Integer, Symbols> without(Set<Integer> suspects) {
-    SortedMap<Integer, Symbols> chosen = new TreeMap<>();
+  private SortedMap<Integer, Segments> without(Set<Integer> suspects) {
+    SortedMap<Integer, Segments> chosen = new TreeMap<>();
     answers.entrySet().stream()
         .filter(answer -> !suspects.contains(answer.getKey()))
         .limit(scheme.answers())
@@ -139,7 +139,7 @@ final class AnswerDecoder {
   }
 
   /** Tests the checksum. The sum is masked again, unless it passes and is to be kept. */
-  private boolean passes(SortedMap<Integer, Symbols> chosen, boolean keep) {
+  private boolean passes(SortedMap<Integer, Segments> chosen, boolean keep) {
     Engine.unmask(scheme, chosen, sum, workers);
     boolean holds = Checksum.holds(sum, transcript, workers);
     if (!(holds && keep)) {

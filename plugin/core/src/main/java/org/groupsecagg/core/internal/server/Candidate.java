@@ -203,7 +203,7 @@ final class Candidate {
     group.keySet().removeAll(removed.keySet());
   }
 
-  private RoundParameters parameters(int symbols) {
+  private RoundParameters parameters(long symbols) {
     KeyAnnouncement.PadState pads = usual.pads();
     if (pads == null) {
       return settings.parameters(group.size(), version, symbols);

@@ -1,14 +1,14 @@
 package org.groupsecagg.core.internal.server;
 
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.Checks;
 import java.util.SortedMap;
 import java.util.HashSet;
-import org.groupsecagg.core.internal.wire.RefinedUpdate;
+import org.groupsecagg.core.internal.wire.refinement.RefinedUpdate;
 import org.groupsecagg.core.internal.encoding.Average;
-import org.groupsecagg.core.internal.wire.RefineRequest;
+import org.groupsecagg.core.internal.wire.refinement.RefineRequest;
 import org.groupsecagg.core.internal.precision.Verdict;
 import org.groupsecagg.core.internal.wire.Packet;
-import org.groupsecagg.core.internal.field.Symbols;
 import java.time.Instant;
 import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.field.Workers;
@@ -26,7 +26,7 @@ public final class Refining {
   private final RefineRequest request;
   private final Packet encodedRequest;
   private final UpdateEncoder encoder;
-  private final Symbols sum;
+  private final Segments sum;
   private final Set<Integer> missing;
 
   Refining(Summing first, SortedMap<Integer, Scale> tensors, boolean wasVoid, long deadline) {
@@ -35,7 +35,7 @@ public final class Refining {
     this.request = new RefineRequest(List.copyOf(first.shares.keySet()), tensors, wasVoid, wasVoid ? deadline : 0);
     this.encodedRequest = request.encode(first.request.envelope());
     this.encoder = request.encoder(first.request);
-    this.sum = Symbols.zeros(request.ring(first.request).pieceSize(encoder.symbols()));
+    this.sum = Segments.zeros(first.request.segmentation(request.ring(first.request), encoder).ofUpdate());
     this.missing = new HashSet<>(request.survivors());
   }
 
@@ -49,15 +49,15 @@ public final class Refining {
   }
 
   public long replyBytes() {
-    return (long) Integer.BYTES * sum.size();
+    return Integer.BYTES * sum.size();
   }
 
   public void add(long node, Packet packet) {
     int index = first.cohort.index(node);
     Checks.require(missing.contains(index), BAD_REPLY, "its refined update is repeated, or not asked for");
     Workers workers = first.settings.workers();
-    Symbols vector = RefinedUpdate.decode(packet, first.request.envelope(), workers).vector();
-    Summing.requireSize(vector, sum.size());
+    Segments vector = RefinedUpdate.decode(packet, first.request.envelope(), workers).vector();
+    Summing.requireSize(vector, sum.lengths());
     Summing.requireInField(sum.addIfValid(vector, workers));
     missing.remove(index);
   }

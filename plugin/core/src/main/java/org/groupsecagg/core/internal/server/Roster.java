@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.server;
 
+import java.util.OptionalLong;
 import static java.util.Objects.requireNonNullElse;
 
 import java.util.HashMap;
@@ -23,6 +24,7 @@ final class Roster {
   private final Set<UpdateSchema.Name> rounded = new HashSet<>();
   private final Set<UpdateSchema.Name> blank = new HashSet<>();
  private double hidingShare;
+ private OptionalLong repliedParameters = OptionalLong.empty();
 
   /** The announcement of a key for a later round, and the round in which it came. */
   record Waiting(Packet announcement, Envelope sent) {}
@@ -56,6 +58,15 @@ final class Roster {
   /** Returns the share of the last cohort's clients that hide their metrics. */
   double hidingShare() {
     return hidingShare;
+  }
+
+  /** Returns the size of the updates in the last round of training. */
+  OptionalLong repliedParameters() {
+    return repliedParameters;
+  }
+
+  void noteReplied(long parameters) {
+    repliedParameters = OptionalLong.of(parameters);
   }
 
   void noteHiding(double share) {

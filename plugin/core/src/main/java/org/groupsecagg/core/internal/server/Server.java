@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.server;
 
+import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.precision.Forecast;
 import org.groupsecagg.core.internal.precision.ClippingRanges;
 import org.groupsecagg.core.internal.precision.Goals;
@@ -152,8 +153,8 @@ public final class Server {
     if (nodes.size() < fewestClients()) {
       settings.refuseSample(nodes.size());
     }
-    Privacy privacy = policy().privacy();
-    Noise noise = privacy == null ? null : Noise.of(privacy);
+    settings.checkLimits(nodes.size(), expectedParameters(model));
+ Privacy privacy = policy().privacy(); Noise noise = privacy == null ? null : Noise.of(privacy);
     if (privacy != null) {
       Checks.require(
           spent + Noise.of(privacy).cost() <= policy().budget(),
@@ -165,12 +166,21 @@ public final class Server {
     WireVersion common = roster.takeCommonVersion(nodes);
     List<WireVersion> versions =
         WireVersions.ALL.stream()
-            .filter(v -> WireVersions.BY_AGE.compare(v, common) >= 0 && suitsTraining(v))
+            .filter(v -> WireVersions.BY_AGE.compare(v, common) >= 0 && suitsTraining(v) && v.carries(model.schema()))
             .toList();
     lastTraining = lastTraining.next(number);
     Invitation invitation =
         new Invitation(lastTraining, versions, options.keysAhead(), noise, ranges.propose(model));
     return new ServerRound(this, invitation, model, true);
+  }
+
+  /**
+   * Replies may be a small part of the model, as with adapters. Until the first has come, only a model that needs
+   * segments is taken to come back whole.
+   */
+  private long expectedParameters(Model model) {
+    long whole = model.schema().sizes().parameters();
+    return roster.repliedParameters().orElse(whole > Limits.UNSEGMENTED_PARAMETERS ? whole : 1);
   }
 
   private boolean suitsTraining(WireVersion version) {
@@ -185,13 +195,14 @@ public final class Server {
   }
 
   /** Starts a round of evaluation under the mask, unless the model has had one. */
-  public ServerRound evaluate(int number, Model model) {
+  public ServerRound evaluate(int number, int nodes, Model model) {
     Checks.require(
         !history.wasEvaluated(model),
         ALREADY_EVALUATED,
         "this model has been evaluated under the mask, and a second average over other clients"
             + " would expose those in only one; use the earlier metrics");
-    lastEvaluation = lastEvaluation.next(number);
+    ServerSettings.checkClients(nodes);
+ lastEvaluation = lastEvaluation.next(number);
     List<WireVersion> versions =
         WireVersions.ALL.stream()
             .filter(v -> v.has(WireVersion.Capability.HIDDEN_METRICS) && suitsDesign(v))

@@ -141,6 +141,9 @@ public final class ServerRound {
   private Summing enter(Summing summing) {
     Cohort cohort = summing.cohort;
     findings.cohort = cohort.nodes();
+ if (training) {
+ server.roster.noteReplied(cohort.request().layout().schema().sizes().parameters());
+ }
     Optional.ofNullable(invitation.noise()).ifPresent(server::spend);
     if (cohort.padsLeft().isPresent()) {
       server.roster.noteSpent(cohort.request().padSet(), cohort.request().pad());

@@ -1,5 +1,9 @@
 package org.groupsecagg.core.internal.server;
 
+import org.groupsecagg.core.internal.scheme.Scheme;
+import org.groupsecagg.core.internal.Limits;
+import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
+import static org.groupsecagg.core.ErrorCode.BAD_SETTING;
 import static org.groupsecagg.core.ErrorCode.KEYS_MISMATCH;
 import static org.groupsecagg.core.ErrorCode.TOO_FEW_CLIENTS;
 import static org.groupsecagg.core.ErrorCode.TWO_CLIENTS;
@@ -94,6 +98,22 @@ public record ServerSettings(
     }
   }
 
+  /** Refuses a sample and a model that would pass a limit if every client finished training. */
+  void checkLimits(int clients, long parameters) {
+    checkClients(clients);
+    try {
+      Scheme scheme = WireVersions.NEWEST.scheme(parameters(clients, WireVersions.NEWEST, parameters));
+      scheme.checkShares(scheme.pieceSize(parameters));
+    } catch (IllegalArgumentException e) {
+      throw Checks.asRefusal(e, BAD_SETTING);
+    }
+  }
+
+  static void checkClients(int clients) {
+    Checks.require(clients <= Limits.CLIENTS, TOO_LARGE,
+        "the strategy sampled %d clients, and a round can have at most %d; sample a smaller fraction", clients, Limits.CLIENTS);
+  }
+
   /** Describes the survivors, colluders and design. */
   public String describe() {
     int usualColluders = design == Design.PAPER || (survivors != null && survivors < 3) ? 0 : 1;
@@ -112,7 +132,7 @@ public record ServerSettings(
    * The same as {@link #parameters(int)}, in a version and for a vector of so many symbols, on
    * which the design depends.
    */
-  RoundParameters parameters(int clients, WireVersion version, int symbols) {
+  RoundParameters parameters(int clients, WireVersion version, long symbols) {
     int most = survivors == null ? clients : survivors;
     int byDefault = design == Design.PAPER || most < 3 ? 0 : 1;
     int t = colluders == null ? Math.max(byDefault, policy.minColluders()) : colluders;

@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.server;
 
+import org.groupsecagg.core.internal.scheme.Segmentation;
+import org.groupsecagg.core.internal.field.Segments;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
 import static org.groupsecagg.core.ErrorCode.LOST_WEIGHT;
@@ -19,7 +21,6 @@ import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.field.Field;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.keys.RoundKeys;
@@ -42,7 +43,8 @@ public final class Summing {
   final MaskRequest request;
   final Scheme scheme;
   final UpdateEncoder encoder;
-  final Symbols sum;
+  final Segmentation segmentation;
+ final Segments sum;
 
   /** The clients that are sent shares, in the order in which each client lists them. */
   final List<Integer> holders;
@@ -61,8 +63,9 @@ public final class Summing {
     this.holders = request.isPairwise() ? List.of() : List.copyOf(request.members().keySet());
     this.scheme = request.scheme();
     this.encoder = request.encoder(settings.policy().letsRangesFollow());
-    scheme.checkShares(pieceSize());
-    this.sum = Symbols.zeros(scheme.pieces() * pieceSize());
+    this.segmentation = request.segmentation(scheme, encoder);
+ scheme.checkShares(segmentation.pieceSize());
+ this.sum = Segments.zeros(segmentation.ofUpdate());
   }
 
   public Cohort cohort() {
@@ -73,9 +76,7 @@ public final class Summing {
     return encodedRequest;
   }
 
-  int pieceSize() {
-    return scheme.pieceSize(encoder.symbols());
-  }
+  
 
   /**
    * Adds a client's masked update to the sum.
@@ -99,7 +100,7 @@ public final class Summing {
                         update.shares().get(i).bytes().length == shareBytes(index, holders.get(i))),
         BAD_REPLY,
         "its encrypted shares do not fit the cohort; check its version");
-    requireSize(update.vector(), sum.size());
+    requireSize(update.vector(), sum.lengths());
     requireInField(sum.addIfValid(update.vector(), settings.workers()));
     shares.put(index, update.shares());
     examples.put(index, count);
@@ -108,7 +109,7 @@ public final class Summing {
   /** Returns about the most that a client's masked update and its encrypted shares can take. */
   public long maskedBytes() {
     long ofOne = holders.stream().mapToLong(holder -> shareBytes(holders.get(0), holder)).sum();
-    return (long) Integer.BYTES * sum.size() + 2 * ofOne + encodedRequest.header().length;
+    return Integer.BYTES * sum.size() + 2 * ofOne + encodedRequest.header().length;
   }
 
   private int shareBytes(int owner, int holder) {
@@ -118,7 +119,7 @@ public final class Summing {
     int sealing = AgreementKey.TAG_BYTES + (request.member(owner).ahead() ? Double.BYTES : 0);
     return sealing
         + (request.padSet().isEmpty()
-            ? RoundKeys.shareBytes(scheme, owner, holder, pieceSize())
+            ? RoundKeys.shareBytes(scheme, owner, holder, segmentation.pieceSize())
             : 0);
   }
 
@@ -211,13 +212,10 @@ public final class Summing {
         needed);
   }
 
-  static void requireSize(Symbols payload, int size) {
-    Checks.require(
-        payload.size() == size,
-        BAD_REPLY,
-        "it sent %d symbols instead of %d; check its version",
-        payload.size(),
-        size);
+  static void requireSize(Segments payload, List<Integer> lengths) {
+    long size = lengths.stream().mapToLong(length -> length).sum();
+    Checks.require(payload.size() == size, BAD_REPLY, "it sent %d symbols instead of %d; check its version", payload.size(), size);
+    Checks.require(payload.lengths().equals(lengths), BAD_REPLY, "it cut its symbols into other segments; check its version");
   }
 
   static void requireInField(boolean valid) {

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.server;
 
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.precision.Verdict;
 import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
 import static org.groupsecagg.core.ErrorCode.BAD_SIGNATURE;
@@ -14,7 +15,6 @@ import java.util.Set;
 import java.util.function.LongPredicate;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Average;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.wire.Answer;
@@ -105,8 +105,8 @@ public final class Unmasking {
     int index = cohort.index(node);
     Checks.require(
         summed.shares.containsKey(index), BAD_REPLY, "it answered without being a survivor");
-    Symbols answer = Answer.decode(packet, request.envelope(), summed.settings.workers()).symbols();
-    Summing.requireSize(answer, summed.pieceSize());
+    Segments answer = Answer.decode(packet, request.envelope(), summed.settings.workers()).symbols();
+    Summing.requireSize(answer, summed.segmentation.ofAnswer());
     Summing.requireInField(answer.isValid(summed.settings.workers()));
     decoder.add(index, answer);
     accusations.noteAnswered(node);

@@ -1,10 +1,10 @@
 package org.groupsecagg.core.internal.wire;
 
-import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Workers;
 
 /** A client's combination of the survivors' keys, which the paper calls Y. Any U unmask the sum. */
-public record Answer(Symbols symbols) {
+public record Answer(Segments symbols) {
   public Packet encode(Envelope envelope, Workers workers) {
     return new PacketWriter(Kind.ANSWER, envelope).finish(symbols, workers);
   }

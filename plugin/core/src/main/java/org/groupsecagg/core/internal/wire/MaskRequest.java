@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.wire;
 
+import org.groupsecagg.core.internal.scheme.Segmentation;
 import org.groupsecagg.core.internal.encoders.MeasuringEncoder;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_COHORT;
@@ -54,6 +55,11 @@ public record MaskRequest(
 
   public Scheme scheme() {
     return envelope.version().scheme(parameters);
+  }
+
+  /** Returns how a scheme cuts the vector of an encoder in this round's version. */
+  public Segmentation segmentation(Scheme scheme, UpdateEncoder encoder) {
+    return Segmentation.of(scheme, encoder.symbols(), has(WireVersion.Capability.SEGMENTS));
   }
 
   /** Returns the encoder, which measures the changes if the version can and {@code measure}. */

@@ -1,8 +1,8 @@
 package org.groupsecagg.core.internal.wire;
 
+import org.groupsecagg.core.internal.field.Segments;
 import java.util.List;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 
@@ -12,7 +12,7 @@ import org.groupsecagg.core.internal.keys.EncryptedShare;
  * @param shares what it sends each peer, in the cohort's order; empty in its own place
  * @param vector its update under its mask, which the paper calls X
  */
-public record MaskedUpdate(List<EncryptedShare> shares, Symbols vector) {
+public record MaskedUpdate(List<EncryptedShare> shares, Segments vector) {
   public Packet encode(Envelope envelope, Workers workers) {
     return new PacketWriter(Kind.MASKED, envelope)
         .list(shares, PacketWriter::share)

@@ -1,5 +1,8 @@
 package org.groupsecagg.core.internal.wire;
 
+import java.util.ArrayList;
+import org.groupsecagg.core.internal.field.Segments;
+import java.util.List;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 
 import java.nio.ByteBuffer;
@@ -14,21 +17,21 @@ import org.groupsecagg.core.internal.field.Workers;
  * @param payload X or Y, or nothing
  */
 @SuppressWarnings("ArrayRecordComponent")
-public record Packet(byte[] header, Symbols payload) {
-  /** The payload's bytes are checked in parts of this size, so that threads can share the work. */
+public record Packet(byte[] header, Segments payload) {
+  /** Each segment's bytes are checked in parts of this size, so that threads can share the work. */
   private static final int PART = 1 << 18;
 
   /** Returns the packet that has these fields, followed by their CRC. */
-  public static Packet of(ByteBuffer fields, Symbols payload, Workers workers) {
-    ByteBuffer bytes = payload.bytes();
-    int parts = (bytes.limit() + PART - 1) / PART;
-    ByteBuffer partCrcs = ByteBuffer.allocate(parts * Integer.BYTES).order(LITTLE_ENDIAN);
-    workers.each(
-        parts,
-        i -> {
-          int length = Math.min(PART, bytes.limit() - i * PART);
-          partCrcs.putInt(i * Integer.BYTES, crc(bytes.slice(i * PART, length)));
-        });
+  public static Packet of(ByteBuffer fields, Segments payload, Workers workers) {
+    List<ByteBuffer> parts = new ArrayList<>();
+    for (Symbols segment : payload.parts()) {
+      ByteBuffer bytes = segment.bytes();
+      for (int at = 0; at < bytes.limit(); at += Math.min(PART, bytes.limit() - at)) {
+        parts.add(bytes.slice(at, Math.min(PART, bytes.limit() - at)));
+      }
+    }
+    ByteBuffer partCrcs = ByteBuffer.allocate(parts.size() * Integer.BYTES).order(LITTLE_ENDIAN);
+    workers.each(parts.size(), i -> partCrcs.putInt(i * Integer.BYTES, crc(parts.get(i))));
     return new Packet(
         ByteBuffer.allocate(fields.remaining() + Integer.BYTES)
             .order(LITTLE_ENDIAN)
@@ -40,11 +43,16 @@ public record Packet(byte[] header, Symbols payload) {
 
   /** Views a packet that has arrived. */
   public static Packet of(byte[] header, ByteBuffer payload) {
-    return new Packet(header, Symbols.wrap(payload));
+    return of(header, List.of(payload));
   }
 
-  public ByteBuffer payloadBytes() {
-    return payload.bytes();
+  /** Views a packet that has arrived with these segments. */
+  public static Packet of(byte[] header, List<ByteBuffer> segments) {
+    return new Packet(header, new Segments(segments.stream().map(Symbols::wrap).toList()));
+  }
+
+  public List<ByteBuffer> segmentBytes() {
+    return payload.parts().stream().map(Symbols::bytes).toList();
   }
 
   /** Returns a view of the header without its CRC. */

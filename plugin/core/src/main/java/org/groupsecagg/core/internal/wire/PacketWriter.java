@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.wire;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.io.ByteArrayOutputStream;
@@ -7,7 +8,6 @@ import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.function.BiConsumer;
 import org.groupsecagg.core.internal.designs.RoundParameters;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 
@@ -80,10 +80,10 @@ public final class PacketWriter {
   }
 
   public Packet finish() {
-    return finish(Symbols.EMPTY, Workers.CALLER);
+    return finish(Segments.EMPTY, Workers.CALLER);
   }
 
-  public Packet finish(Symbols payload, Workers workers) {
+  public Packet finish(Segments payload, Workers workers) {
     return Packet.of(ByteBuffer.wrap(fields()), payload, workers);
   }
 }

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.wire;
 
+import org.groupsecagg.core.internal.Limits;
 import java.util.List;
 import java.util.Optional;
 import java.util.OptionalDouble;
@@ -36,7 +37,7 @@ public interface WireVersion {
     EVALUATION_KEYS_AHEAD,
     /** Gives the mask request a deadline. */
     DEADLINE,
-    /** Cuts a large payload into segments. */
+    /** Masks, sends and sums a long vector in segments. */
     SEGMENTS,
     /** Starts a refusal with its code. */
     CODED_REFUSALS,
@@ -68,13 +69,18 @@ public interface WireVersion {
   Scheme scheme(RoundParameters parameters);
 
   /** Returns the design for a round that names none, and a vector of so many symbols. */
-  Design chooseDesign(int clients, int survivors, int colluders, int symbols);
+  Design chooseDesign(int clients, int survivors, int colluders, long symbols);
 
   /** Returns the schema in which this version carries a reply; empty if it cannot. */
   Optional<UpdateSchema> schemaFor(Contribution reply);
 
   /** Returns the length of the longest vector that a schema can have. */
-  int mostSymbols(UpdateSchema schema);
+  long mostSymbols(UpdateSchema schema);
+
+  /** Returns whether a schema is short enough for this version. */
+  default boolean carries(UpdateSchema schema) {
+    return has(Capability.SEGMENTS) || schema.sizes().parameters() <= Limits.UNSEGMENTED_PARAMETERS;
+  }
 
   Packet writeInvitation(Invitation invitation);
 

@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.client;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.within;
@@ -15,7 +16,6 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.field.Field;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
@@ -53,8 +53,8 @@ class LyingServerTest {
   void withoutConfirmationTwoListsRevealAWholeUpdateIfHalfMayDrop() {
     ScriptedServer server =
         new ScriptedServer(version(), 6, 3, 0, ScriptedServer.FILE_1, false).maskAll();
-    Symbols everyone = server.sum(server.all(), range(0, 3));
-    Symbols others = server.sum(range(1, 6), range(3, 6));
+    Segments everyone = server.sum(server.all(), range(0, 3));
+    Segments others = server.sum(range(1, 6), range(3, 6));
     for (int i = 0; i < ScriptedServer.LENGTH; i++) {
       assertThat(server.value(Field.subtract(everyone.get(i), others.get(i))))
           .isCloseTo(ScriptedServer.update(0, i), within(1e-6));
@@ -65,11 +65,11 @@ class LyingServerTest {
   void withoutConfirmationTwoListsRevealTwoPiecesOfEight() {
     ScriptedServer server =
         new ScriptedServer(version(), 10, 8, 0, ScriptedServer.FILE_1, false).maskAll();
-    Symbols sum = server.sum(server.all(), range(0, 8));
+    Segments sum = server.sum(server.all(), range(0, 8));
     for (int client : range(8, 10)) {
       // At T = 0 this client's answer is the mask of one piece, here summed without client 0.
-      Symbols answer = server.unmask(client, range(1, 10));
-      int first = (client - 2) * answer.size();
+      Segments answer = server.unmask(client, range(1, 10));
+      int first = (client - 2) * (int) answer.size();
       for (int i = 0; i < answer.size() && first + i < ScriptedServer.LENGTH; i++) {
         int at = first + i;
         long others =

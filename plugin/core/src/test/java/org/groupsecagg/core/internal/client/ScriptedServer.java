@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.client;
 
+import org.groupsecagg.core.internal.field.Segments;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -22,7 +23,6 @@ import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.field.Field;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.keys.SigningKey;
@@ -178,11 +178,11 @@ final class ScriptedServer {
         : new byte[0];
   }
 
-  Symbols unmask(int client, List<Integer> list) {
+  Segments unmask(int client, List<Integer> list) {
     return unmask(client, list, owner -> box(owner, client));
   }
 
-  Symbols unmask(int client, List<Integer> list, Function<Integer, byte[]> boxes) {
+  Segments unmask(int client, List<Integer> list, Function<Integer, byte[]> boxes) {
     UnmaskRequest request =
         new UnmaskRequest(
             list,
@@ -200,10 +200,10 @@ final class ScriptedServer {
   }
 
   /** Returns the unmasked sum of a list, from the answers of some of its clients. */
-  Symbols sum(List<Integer> list, List<Integer> answerers) {
-    Symbols sum = Symbols.zeros(masked.get(0).payload().size());
+  Segments sum(List<Integer> list, List<Integer> answerers) {
+    Segments sum = Segments.zeros(masked.get(0).payload().lengths());
     list.forEach(k -> sum.add(masked.get(k).payload(), Workers.CALLER));
-    SortedMap<Integer, Symbols> answers = new TreeMap<>();
+    SortedMap<Integer, Segments> answers = new TreeMap<>();
     answerers.forEach(k -> answers.put(k, unmask(k, list)));
     Engine.unmask(terms.scheme(version), answers, sum, Workers.CALLER);
     return sum;

@@ -8,13 +8,13 @@ import java.util.Arrays;
 @SuppressWarnings("ArrayRecordComponent")
 public record KnownTensor(double... all) implements TensorUpdate {
   @Override
-  public Update.Reader changes(int from) {
-    DoubleBuffer rest = DoubleBuffer.wrap(all).position(from);
+  public Update.Reader changes(long from) {
+    DoubleBuffer rest = DoubleBuffer.wrap(all).position((int) from);
     return (block, count) -> rest.get(block, 0, count);
   }
 
   @Override
-  public Update.Reader values(int from) {
+  public Update.Reader values(long from) {
     return changes(from);
   }
 

@@ -1,5 +1,7 @@
 package org.groupsecagg.core.internal.keys;
 
+import java.util.List;
+import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.groupsecagg.core.internal.keys.Vectors.bytes;
@@ -63,7 +65,7 @@ class KeysTest {
             ? new CodedKeys(scheme, 1, 2, seeds, Workers.CALLER)
             : new SeedKeys(scheme, 1, seeds);
     Symbols mask = Symbols.zeros(4);
-    Engine.mask(scheme, 1, owner.own(), mask, Workers.CALLER);
+    Engine.mask(scheme, 1, owner.own(), Segments.of(mask), Workers.CALLER);
     assertThat(mask.toArray()).isEqualTo(ints(vector.get("mask")));
     for (int holder = 0; holder < clients; holder++) {
       Secret share = owner.shareFor(holder);
@@ -72,7 +74,7 @@ class KeysTest {
       assertThat(share.bytes).hasSize(RoundKeys.shareBytes(scheme, 1, holder, 2));
       var held = RoundKeys.fresh(scheme, holder, 2, Workers.CALLER).held(1, share);
       assertThat(
-              Engine.answer(scheme, holder, new int[] {1}, k -> held, 2, Workers.CALLER).toArray())
+              Engine.answer(scheme, holder, new int[] {1}, k -> held, List.of(2), Workers.CALLER).toArray())
           .isEqualTo(ints(vector.getAsJsonArray("answers").get(holder)));
     }
   }

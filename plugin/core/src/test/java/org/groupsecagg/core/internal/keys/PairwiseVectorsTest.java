@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.keys;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.groupsecagg.core.internal.keys.Vectors.bytes;
 import static org.groupsecagg.core.internal.keys.Vectors.ints;
@@ -11,7 +12,6 @@ import java.util.List;
 import java.util.Map;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.pairwise.Ring;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
@@ -19,7 +19,7 @@ import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.PacketReader;
-import org.groupsecagg.core.internal.wire.RefineRequest;
+import org.groupsecagg.core.internal.wire.refinement.RefineRequest;
 import org.groupsecagg.core.internal.wire.WireVersion;
 import org.groupsecagg.core.internal.wire.WireVersions;
 import org.junit.jupiter.api.Test;
@@ -33,7 +33,7 @@ class PairwiseVectorsTest {
   }
 
   private Packet packet(String name) {
-    return new Packet(bytes(vector, name), Symbols.EMPTY);
+    return new Packet(bytes(vector, name), Segments.EMPTY);
   }
 
   @Test

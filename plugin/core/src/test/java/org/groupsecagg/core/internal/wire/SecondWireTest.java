@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.wire;
 
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.encoding.TensorUpdate;
 import org.groupsecagg.core.internal.encoding.KnownTensor;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -29,7 +30,6 @@ import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.encoding.WideNumbers;
 import org.groupsecagg.core.internal.field.Field;
-import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Secret;
 import org.groupsecagg.core.internal.keys.Sha256;
@@ -66,7 +66,7 @@ class SecondWireTest {
 
   @Test
   void packetsMatchTheVectors() {
-    Packet invite = new Packet(bytes(vector, "invite"), Symbols.EMPTY);
+    Packet invite = new Packet(bytes(vector, "invite"), Segments.EMPTY);
     assertThat(Invitation.decode(Map.of(ROUND.version(), invite)))
         .isEqualTo(
             new Invitation(
@@ -91,7 +91,7 @@ class SecondWireTest {
   void theVectorHoldsLanesClipCountsAndWideNumbers() {
     UpdateEncoder coding = request().encoder(true);
     assertThat(coding.symbols()).isEqualTo(vector.get("symbols").getAsInt());
-    Symbols symbols = Symbols.zeros(coding.symbols());
+    Segments symbols = Segments.zeros(List.of((int) coding.symbols()));
     double[] metrics = new Gson().fromJson(vector.get("metrics"), double[].class);
     coding.encode(new Known(metrics), request().weight(0, 6.5), symbols, Workers.CALLER);
     assertThat(IntStream.range(0, 6).map(symbols::get).toArray())
@@ -113,7 +113,7 @@ class SecondWireTest {
       Noise noise = new Noise(1, Double.parseDouble(multiplier));
       VectorLayout blueprint =
           new VectorLayout(new UpdateSchema(FORM.tensors(), List.of()), List.of(), noise);
-      Average one = new NoisyEncoder(blueprint, noise, TERMS).decode(Symbols.zeros(6), 1, 1);
+      Average one = new NoisyEncoder(blueprint, noise, TERMS).decode(Segments.zeros(List.of(6)), 1, 1);
       assertThat(1 / one.tensors().get(0).step())
           .isCloseTo(steps.get(multiplier).getAsDouble(), within(1e-3));
     }
@@ -138,7 +138,7 @@ class SecondWireTest {
         0);
   }
 
-  private static double total(Symbols symbols, int at) {
+  private static double total(Segments symbols, int at) {
     return IntStream.range(0, WideNumbers.USUAL.symbols())
         .mapToObj(j -> BigInteger.valueOf(Field.signed(symbols.get(at + j))).shiftLeft(8 * j))
         .reduce(BigInteger.ZERO, BigInteger::add)

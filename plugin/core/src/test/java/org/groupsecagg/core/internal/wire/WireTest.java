@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.wire;
 
+import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.groupsecagg.core.internal.keys.Vectors.bytes;
@@ -78,11 +79,11 @@ class WireTest {
                 .header())
         .isEqualTo(bytes(vector, "unmaskRequest"));
     Symbols answer = Symbols.of(IntStream.range(0, 70_000).toArray(), 70_000);
-    assertThat(new PacketWriter(Kind.ANSWER, ROUND).finish(answer, Workers.CALLER).header())
+    assertThat(new PacketWriter(Kind.ANSWER, ROUND).finish(Segments.of(answer), Workers.CALLER).header())
         .isEqualTo(bytes(vector, "answerHeader"));
 
     Symbols counted = Symbols.of(IntStream.range(0, 2999).toArray(), 3000);
-    Checksum.append(counted, transcript, Workers.CALLER);
+    Checksum.append(Segments.of(counted), transcript, Workers.CALLER);
     assertThat(counted.get(2999)).isEqualTo(vector.get("checksumOfCount").getAsInt());
   }
 
@@ -98,7 +99,7 @@ class WireTest {
   void anotherProtocolVersionIsNamed() {
     ByteBuffer fields = new PacketWriter(Kind.INVITE, ROUND).finish().fields().putInt(4, 4);
     assertThatThrownBy(
-            () -> new PacketReader(Packet.of(fields, Symbols.EMPTY, Workers.CALLER), Kind.INVITE))
+            () -> new PacketReader(Packet.of(fields, Segments.EMPTY, Workers.CALLER), Kind.INVITE))
         .hasMessageContaining("protocol version 4");
   }
 }

@@ -25,7 +25,7 @@ import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.PacketReader;
-import org.groupsecagg.core.internal.wire.RefineRequest;
+import org.groupsecagg.core.internal.wire.refinement.RefineRequest;
 import org.groupsecagg.core.internal.wire.UnmaskRequest;
 import org.groupsecagg.core.internal.wire.WireVersion;
 import org.groupsecagg.core.internal.wire.WireVersions;

@@ -49,8 +49,10 @@ final class Change implements TensorUpdate {
 
   /** Measures a chunk. Its largest change may be rounded up to a float. */
   static Sizes measure(Array base, Array after, TensorSizes.Chunk chunk) {
-    double largestValue = Models.largestFinite(after, chunk.from(), chunk.to());
-    float quick = new Deltas(base).largestFloat(after, chunk.from(), chunk.to());
+    int from = (int) chunk.from();
+ int to = (int) chunk.to();
+ double largestValue = Models.largestFinite(after, from, to);
+    float quick = new Deltas(base).largestFloat(after, from, to);
     if (Float.isFinite(quick)) {
       return new Sizes(quick, largestValue, false);
     }
@@ -58,8 +60,8 @@ final class Change implements TensorUpdate {
     double[] block = new double[Update.BLOCK];
     double largest = 0;
     boolean replaces = false;
-    for (int at = chunk.from(); at < chunk.to(); at += Update.BLOCK) {
-      int count = Math.min(Update.BLOCK, chunk.to() - at);
+    for (int at = from; at < to; at += Update.BLOCK) {
+      int count = Math.min(Update.BLOCK, to - at);
       deltas.to(after, at, block, count);
       replaces |= takeInfinitiesAsZero(base, after, at, block, count);
       for (int i = 0; i < count; i++) {
@@ -84,10 +86,10 @@ final class Change implements TensorUpdate {
   }
 
   @Override
-  public Update.Reader changes(int from) {
+  public Update.Reader changes(long from) {
     return new Update.Reader() {
       private final Deltas deltas = new Deltas(base);
-      private int at = from;
+      private int at = (int) from;
 
       @Override
       public void next(double[] block, int count) {
@@ -101,8 +103,8 @@ final class Change implements TensorUpdate {
   }
 
   @Override
-  public Update.Reader values(int from) {
-    return GlobalModel.reader(after, from);
+  public Update.Reader values(long from) {
+    return GlobalModel.reader(after, (int) from);
   }
 
   @Override

@@ -1,7 +1,7 @@
 package org.groupsecagg.strategy.internal.model;
 
-import java.util.HashSet;
-import java.util.Arrays;
+import java.util.concurrent.ConcurrentHashMap;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.encoding.Update;
 import static org.groupsecagg.core.ErrorCode.BAD_MODEL;
 
@@ -36,12 +36,18 @@ public final class GlobalModel implements Model {
   private final boolean isFederation;
   private final Workers workers;
   private final Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>();
-  private final Map<UpdateSchema.Name, Double> largest = new HashMap<>();
-  private final Set<UpdateSchema.Name> infinite = new HashSet<>();
+  private final Map<UpdateSchema.Name, StoredTensor> stored = new LinkedHashMap<>();
+ private final Map<UpdateSchema.Name, Double> largest = new HashMap<>();
+  private final Set<UpdateSchema.Name> infinite = ConcurrentHashMap.newKeySet();
  private final UpdateSchema schema;
   private byte @Nullable [] checksum;
 
   public GlobalModel(Message request, WeightKey weight, Policy policy, Workers workers) {
+    this(request, weight, policy, workers, ArrayStore.LOCAL);
+  }
+
+  /** Takes a request whose arrays may stand for those of a store. */
+  public GlobalModel(Message request, WeightKey weight, Policy policy, Workers workers, ArrayStore store) {
     this.weight = weight;
     this.request = request;
     this.isFederation = policy.isFederation();
@@ -57,16 +63,16 @@ public final class GlobalModel implements Model {
                             new UpdateSchema.Name(
                                 records.size() == 1 ? UpdateSchema.MAIN : record, name),
                             array)));
-    this.schema = new UpdateSchema(tensors(arrays), List.of());
+    arrays.forEach((name, array) -> stored.put(name, store.tensor(array)));
+ this.schema = new UpdateSchema(stored.entrySet().stream().map(e -> describe(e.getKey(), e.getValue())).toList(), List.of());
   }
 
   public static List<UpdateSchema.Tensor> tensors(Map<UpdateSchema.Name, Array> arrays) {
-    return arrays.entrySet().stream()
-        .map(
-            e ->
-                new UpdateSchema.Tensor(
-                    e.getKey(), e.getValue().dtype().toString(), e.getValue().shape()))
-        .toList();
+    return arrays.entrySet().stream().map(e -> describe(e.getKey(), StoredTensor.of(e.getValue()))).toList();
+  }
+
+  private static UpdateSchema.Tensor describe(UpdateSchema.Name name, StoredTensor tensor) {
+    return new UpdateSchema.Tensor(name, tensor.dtype().toString(), tensor.shape());
   }
 
   public static DType dtype(UpdateSchema.Tensor tensor) {
@@ -98,31 +104,41 @@ public final class GlobalModel implements Model {
     return names.size() == 1 ? names.stream().findFirst() : Optional.empty();
   }
 
-  /** Returns what a tensor's change is taken from: its namesake of the same shape, or zeros. */
-  public Array base(UpdateSchema.Tensor tensor) {
-    return namesake(tensor).orElseGet(() -> Array.wrap(dtype(tensor), tensor.shape(), Elements.allocate(dtype(tensor), tensor.size())));
+  /** Returns a slice of what a tensor's change is taken from: its namesake of the same shape, or zeros. */
+  public Array base(UpdateSchema.Tensor tensor, long from, int count) {
+    StoredTensor known = stored.get(tensor.name());
+    return known != null && known.shape().equals(tensor.shape())
+        ? known.slice(from, count)
+        : Array.wrap(dtype(tensor), List.of(count), Elements.allocate(dtype(tensor), count));
   }
 
-  private Optional<Array> namesake(UpdateSchema.Tensor tensor) {
-    return Optional.ofNullable(arrays.get(tensor.name())).filter(known -> known.shape().equals(tensor.shape()));
+  /** Returns all of it, on a client. */
+  public Array base(UpdateSchema.Tensor tensor) {
+    Array flat = base(tensor, 0, Math.toIntExact(tensor.size()));
+    return Array.wrap(flat.dtype(), tensor.shape(), flat.data());
   }
 
   /** Measures the tensors, and refuses a model that holds NaN. */
   public GlobalModel measure() {
-    List<Array> tensors = List.copyOf(arrays.values());
-    List<Double> sizes = schema.sizes().measure(workers, chunk -> Models.largest(tensors.get(chunk.tensor()), chunk.from(), chunk.to()), 0.0, Math::max);
-    for (int i = 0; i < tensors.size(); i++) {
+    List<Double> sizes = schema.sizes().measure(workers, this::largestFinite, 0.0, Math::max);
+    for (int i = 0; i < sizes.size(); i++) {
       UpdateSchema.Name name = schema.tensors().get(i).name();
-      double size = sizes.get(i);
-      Checks.require(!Double.isNaN(size), BAD_MODEL,
+      Checks.require(!Double.isNaN(sizes.get(i)), BAD_MODEL,
           "in the global model, tensor '%s' holds NaN; lower the learning rate or check the data", Text.printable(name.toString()));
-      if (Double.isInfinite(size)) {
-        infinite.add(name);
-        size = Models.largestFinite(tensors.get(i), 0, tensors.get(i).size());
-      }
-      largest.put(name, size);
+      largest.put(name, sizes.get(i));
     }
     return this;
+  }
+
+  private double largestFinite(TensorSizes.Chunk chunk) {
+    UpdateSchema.Tensor tensor = schema.tensors().get(chunk.tensor());
+    Array values = base(tensor, chunk.from(), chunk.size());
+    double size = Models.largest(values, 0, chunk.size());
+    if (!Double.isInfinite(size)) {
+      return size;
+    }
+    infinite.add(tensor.name());
+    return Models.largestFinite(values, 0, chunk.size());
   }
 
   @Override
@@ -131,9 +147,9 @@ public final class GlobalModel implements Model {
   }
 
   @Override
-  public Update.Reader values(UpdateSchema.Tensor tensor, int from) {
-    return namesake(tensor).map(array -> reader(array, from)).orElse((block, count) -> Arrays.fill(block, 0, count, 0));
-  }
+  public Update.Reader values(UpdateSchema.Tensor tensor, TensorSizes.Chunk chunk) {
+ return reader(base(tensor, chunk.from(), chunk.size()), 0);
+}
 
   /** Starts reading an array's values. */
   public static Update.Reader reader(Array array, int from) {
@@ -163,7 +179,7 @@ public final class GlobalModel implements Model {
     }
     List<ByteBuffer> instructions =
         isFederation ? ModelDigest.instructions(request, weight) : List.of();
-    return ModelDigest.of(arrays, schema.sizes(), instructions, true, workers);
+    return ModelDigest.of(stored, schema.sizes(), instructions, true, workers);
   }
 
   @Override
@@ -173,7 +189,7 @@ public final class GlobalModel implements Model {
 
   private byte[] checksum() {
     if (checksum == null) {
-      checksum = ModelDigest.of(arrays, schema.sizes(), List.of(), false, workers);
+      checksum = ModelDigest.of(stored, schema.sizes(), List.of(), false, workers);
     }
     return checksum;
   }

@@ -2,7 +2,6 @@ package org.groupsecagg.strategy.internal.model;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.groupsecagg.core.ErrorCode.MALFORMED_MESSAGE;
-import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
 
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -53,7 +52,7 @@ public final class MessageCodec {
   /** An array is three more objects for Flower, each a call on both sides: too many for 1 MiB. */
   private static final int MOST_INLINE_BYTES = 1 << 20;
 
-  private static final int SEGMENT_BYTES = Integer.BYTES << 22;
+  
   private static final long VALUE_BYTES = 16;
 
   private MessageCodec() {}
@@ -65,34 +64,26 @@ public final class MessageCodec {
 
   public static RecordDict pack(Packet packet) {
     ConfigRecord header = ConfigRecord.empty();
-    ArrayRecord large = ArrayRecord.empty();
-    byte[] fields = packet.header();
+    Map<String, Array> arrays = new LinkedHashMap<>();
+ byte[] fields = packet.header();
     if (fields.length <= MOST_INLINE_BYTES
         || !packet.version().has(WireVersion.Capability.LARGE_HEADERS)) {
       header = header.with(PACKET, fields);
     } else {
-      large =
-          large.with(
-              PACKET, Array.wrap(DType.UINT8, List.of(fields.length), ByteBuffer.wrap(fields)));
+      arrays.put(PACKET, Array.wrap(DType.UINT8, List.of(fields.length), ByteBuffer.wrap(fields)));
     }
-    ByteBuffer payload = packet.payloadBytes();
-    if (payload.remaining() > MOST_INLINE_BYTES) {
-      int most =
-          packet.version().has(WireVersion.Capability.SEGMENTS)
-              ? SEGMENT_BYTES
-              : payload.remaining();
-      for (int at = 0; at < payload.remaining(); at += Math.min(most, payload.remaining() - at)) {
-        ByteBuffer segment = payload.slice(at, Math.min(most, payload.remaining() - at));
-        large =
-            large.with(
-                segmentName(at / most),
-                Array.wrap(DType.INT32, List.of(segment.remaining() / Integer.BYTES), segment));
+    List<ByteBuffer> segments = packet.segmentBytes();
+    
+    if (segments.size() > 1 || segments.get(0).remaining() > MOST_INLINE_BYTES) {
+      for (int i = 0; i < segments.size(); i++) {
+        ByteBuffer segment = segments.get(i);
+        arrays.put(segmentName(i), Array.wrap(DType.INT32, List.of(segment.remaining() / Integer.BYTES), segment));
       }
-    } else if (payload.hasRemaining()) {
-      header = header.with(SYMBOLS, payload);
+    } else if (segments.get(0).hasRemaining()) {
+      header = header.with(SYMBOLS, segments.get(0));
     }
     RecordDict content = RecordDict.of(HEADER, header);
-    return large.asMap().isEmpty() ? content : content.with(PAYLOAD, large);
+    return arrays.isEmpty() ? content : content.with(PAYLOAD, ArrayRecord.of(arrays));
   }
 
   /** Returns the header that holds an invitation or a key announcement, in each of its versions. */
@@ -139,37 +130,23 @@ public final class MessageCodec {
         large.asMap().size() == segments.size() + (large.has(PACKET) ? 1 : 0),
         MALFORMED_MESSAGE,
         "the message holds arrays that do not belong; check its sender's version");
-    ByteBuffer payload =
-        segments.isEmpty()
-            ? ByteBuffer.wrap(header.has(SYMBOLS) ? header.getBytes(SYMBOLS) : new byte[0])
-            : joined(segments);
+    if (segments.isEmpty()) {
+ segments.add(ByteBuffer.wrap(header.has(SYMBOLS) ? header.getBytes(SYMBOLS) : new byte[0]));
+}
     if (!large.has(PACKET)) {
-      return Packet.of(header.getBytes(PACKET), payload);
+      return Packet.of(header.getBytes(PACKET), segments);
     }
     ByteBuffer data = large.get(PACKET).data();
     byte[] fields = new byte[data.remaining()];
     data.get(fields);
-    return Packet.of(fields, payload);
+    return Packet.of(fields, segments);
   }
 
   private static String segmentName(int index) {
     return index == 0 ? SYMBOLS : SYMBOLS + "-" + index;
   }
 
-  private static ByteBuffer joined(List<ByteBuffer> segments) {
-    if (segments.size() == 1) {
-      return segments.get(0);
-    }
-    long bytes = segments.stream().mapToLong(ByteBuffer::remaining).sum();
-    Checks.require(
-        bytes <= Integer.MAX_VALUE,
-        TOO_LARGE,
-        "a payload of %d bytes is too large; check its sender",
-        bytes);
-    ByteBuffer whole = ByteBuffer.allocate((int) bytes);
-    segments.forEach(whole::put);
-    return whole.flip();
-  }
+  
 
   /** Returns the version of a request's newest packet, or the oldest version if it has none. */
   public static WireVersion versionOf(Message request) {
@@ -188,14 +165,17 @@ public final class MessageCodec {
    * arrays and texts. The Python bridge counts the same way.
    */
   public static long bytes(Object content) {
+    return bytes(content, ArrayStore.LOCAL);
+  }
+
+  /** The same, for content whose arrays may stand for those of a store. */
+  public static long bytes(Object content, ArrayStore store) {
     if (content instanceof TypedRecord<?> record) {
-      return record.asMap().entrySet().stream()
-          .mapToLong(entry -> bytes(entry.getKey()) + bytes(entry.getValue()))
-          .sum();
+      return record.asMap().entrySet().stream().mapToLong(entry -> bytes(entry.getKey()) + bytes(entry.getValue(), store)).sum();
     } else if (content instanceof List<?> items) {
       return items.stream().mapToLong(MessageCodec::bytes).sum();
     } else if (content instanceof Array array) {
-      return VALUE_BYTES + array.data().remaining();
+      return VALUE_BYTES + store.tensor(array).bytes();
     } else if (content instanceof ByteBuffer bytes) {
       return VALUE_BYTES + bytes.remaining();
     }

@@ -17,7 +17,6 @@ import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Sha256;
-import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.internal.wire.Values;
@@ -51,22 +50,19 @@ public final class ModelDigest {
 
   /** Hashes the layout, the values chunk by chunk, and the instructions. */
   public static byte[] of(
-      Map<UpdateSchema.Name, Array> arrays,
+      Map<UpdateSchema.Name, StoredTensor> arrays,
       TensorSizes sizes,
       List<ByteBuffer> instructions,
       boolean againstLies,
       Workers workers) {
-    List<Array> tensors = List.copyOf(arrays.values());
+    List<StoredTensor> tensors = List.copyOf(arrays.values());
     List<TensorSizes.Chunk> chunks = sizes.chunks();
     byte[][] hashes = new byte[chunks.size()][];
     workers.each(
         chunks.size(),
         i -> {
           TensorSizes.Chunk chunk = chunks.get(i);
-          Array array = tensors.get(chunk.tensor());
-          int width = array.dtype().bytes();
-          ByteBuffer values =
-              array.data().slice(chunk.from() * width, (chunk.to() - chunk.from()) * width);
+          ByteBuffer values = tensors.get(chunk.tensor()).slice(chunk).data();
           hashes[i] = againstLies ? sha256(values) : u32(crc(values)).array();
         });
     List<byte[]> fields = new ArrayList<>();

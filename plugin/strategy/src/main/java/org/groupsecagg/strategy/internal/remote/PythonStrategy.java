@@ -1,5 +1,7 @@
 package org.groupsecagg.strategy.internal.remote;
 
+import org.groupsecagg.flower.internal.run.EarlyReplies;
+import org.groupsecagg.flower.Message;
 import org.groupsecagg.core.internal.server.Server;
 
 /**
@@ -7,6 +9,6 @@ import org.groupsecagg.core.internal.server.Server;
  * the average of integers as float64, which is what Flower's FedAvg returns.
  */
 public interface PythonStrategy {
-  /** Gives it the server, once that is built. */
-  void attach(Server server);
+  /** Gives it the server once that is built, and the way to hand over a reply as it arrives. */
+ void attach(Server server, EarlyReplies<Message> early);
 }

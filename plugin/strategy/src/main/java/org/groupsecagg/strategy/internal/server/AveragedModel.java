@@ -1,70 +1,72 @@
 package org.groupsecagg.strategy.internal.server;
 
+import java.util.stream.IntStream;
+import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.flower.internal.Elements;
-import org.groupsecagg.flower.internal.Deltas;
+import java.nio.DoubleBuffer;
+import java.util.Map;
 import java.nio.ByteBuffer;
-import java.util.LinkedHashMap;
-import java.util.BitSet;
+import org.groupsecagg.core.internal.encoding.Update;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.flower.DType;
 import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.flower.Array;
-import java.util.Map;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.strategy.internal.model.ArrayStore;
 import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.encoding.TensorSizes;
+import org.groupsecagg.flower.internal.Deltas;
 import java.util.List;
-import org.groupsecagg.flower.DType;
-import org.groupsecagg.core.internal.encoding.Update;
-import java.nio.DoubleBuffer;
-import org.groupsecagg.strategy.internal.model.GlobalModel;
+import java.util.LinkedHashMap;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
 
 /**
- * Turns a round's average into arrays.
+ * Turns a round's average into arrays, a chunk at a time.
  *
  * @param fractions whether the average of integers comes back as float64, not rounded
  */
-record AveragedModel(GlobalModel global, Average average, boolean fractions, Workers workers) {
+record AveragedModel(GlobalModel global, Average average, boolean fractions) {
   /** Returns the tensors of the round, in their types. */
-  Map<UpdateSchema.Name, Array> arrays() {
+  Map<UpdateSchema.Name, Array> arrays(ArrayStore store, Workers workers) {
     List<UpdateSchema.Tensor> tensors = average.schema().tensors();
-    List<Array> bases = tensors.stream().map(global::base).toList();
-    List<ByteBuffer> data = tensors.stream().map(tensor -> Elements.allocate(type(tensor), tensor.size())).toList();
+    List<ArrayStore.Output> outputs = tensors.stream().map(tensor -> store.create(type(tensor), tensor.shape())).toList();
+    List<Boolean> positive = IntStream.range(0, tensors.size()).mapToObj(this::hasOnlyFalseNegatives).toList();
     List<TensorSizes.Chunk> chunks = average.schema().sizes().chunks();
-    workers.each(chunks.size(), i -> write(chunks.get(i), bases.get(chunks.get(i).tensor()), data.get(chunks.get(i).tensor())));
-
-    Map<UpdateSchema.Name, Array> result = new LinkedHashMap<>();
+    workers.each(chunks.size(), i -> {
+      TensorSizes.Chunk chunk = chunks.get(i);
+      outputs.get(chunk.tensor()).write(chunk.from(), chunk.size(), data -> write(chunk, positive.get(chunk.tensor()), data));
+    });
+    Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>();
     for (int i = 0; i < tensors.size(); i++) {
-      UpdateSchema.Tensor tensor = tensors.get(i);
-      double bound = average.tensors().get(i).errorBound();
-      if (!tensor.integral() && !average.layout().refinable()) {
-        clearFalseNegatives(type(tensor), data.get(i), bases.get(i), bound);
-      } else if (tensor.integral() && fractions) {
-        restoreWholeNumbers(data.get(i).asDoubleBuffer(), bound);
-      }
-      result.put(tensor.name(), Array.wrap(type(tensor), tensor.shape(), data.get(i)));
+      arrays.put(tensors.get(i).name(), outputs.get(i).array());
     }
-    return result;
+    return arrays;
   }
 
   private DType type(UpdateSchema.Tensor tensor) {
     return fractions && tensor.integral() ? DType.FLOAT64 : GlobalModel.dtype(tensor);
   }
 
-  private void write(TensorSizes.Chunk chunk, Array base, ByteBuffer data) {
+  private void write(TensorSizes.Chunk chunk, boolean positive, ByteBuffer data) {
     UpdateSchema.Tensor tensor = average.schema().tensors().get(chunk.tensor());
     DType type = type(tensor);
     if (tensor.integral() && average.isPlainChange(chunk.tensor())) {
       // A double cannot hold every 64-bit integer, so the change is added as a whole number.
-      Deltas deltas = new Deltas(base);
-      average.mean().read(chunk, (block, count, at) -> deltas.apply(block, count, type, data, at));
-      return;
+      Deltas deltas = new Deltas(global.base(tensor, chunk.from(), chunk.size()));
+      average.mean().read(chunk, (block, count, at) -> deltas.apply(block, count, type, data, (int) (at - chunk.from())));
+    } else {
+      Update.Reader model = global.values(tensor, chunk);
+      double[] before = new double[Update.BLOCK];
+      average.mean().read(chunk, (block, count, at) -> {
+        model.next(before, count);
+        average.toValues(chunk.tensor(), before, block, count);
+        for (int i = 0; positive && i < count; i++) {
+          block[i] = block[i] < 0 && block[i] != before[i] ? 0 : block[i];
+        }
+        Elements.put(type, data, (int) (at - chunk.from()), block, count);
+      });
     }
-    Update.Reader model = GlobalModel.reader(base, chunk.from());
-    double[] before = new double[Update.BLOCK];
-    average.mean().read(chunk, (block, count, at) -> {
-      model.next(before, count);
-      average.toValues(chunk.tensor(), before, block, count);
-      Elements.put(type, data, at, block, count);
-    });
+    if (tensor.integral() && fractions) {
+      restoreWholeNumbers(data.asDoubleBuffer(), average.tensors().get(chunk.tensor()).errorBound());
+    }
   }
 
   /** A counter of 99.9999 would be cut to 99 when a client loads it. */
@@ -78,23 +80,31 @@ record AveragedModel(GlobalModel global, Average average, boolean fractions, Wor
   }
 
   /**
-   * If rounding can explain every value that turned negative, they become 0. A variance of -1e-9
-   * would make the model give NaN.
+   * Returns whether rounding can explain every negative value of a tensor whose sum was clipped. They then become
+   * 0, since a variance of -1e-9 would make the model give NaN. A refinable sum sees to that by itself.
    */
-  private static void clearFalseNegatives(DType dtype, ByteBuffer data, Array base, double bound) {
-    double lowest = -1.01 * bound - (dtype == DType.FLOAT16 ? 0x1p-23 : 0);
-    ByteBuffer before = base.data();
-    BitSet negatives = new BitSet();
-    for (int i = 0; i < base.size(); i++) {
-      if (data.get((i + 1) * dtype.bytes() - 1) < 0) {
-        double value = Elements.get(dtype, data, i);
-        boolean kept = value == Elements.get(base.dtype(), before, i);
-        if (value < lowest && Double.isFinite(value)) {
-          return;
+  private boolean hasOnlyFalseNegatives(int index) {
+    UpdateSchema.Tensor tensor = average.schema().tensors().get(index);
+    if (tensor.integral() || average.layout().refinable()) {
+      return false;
+    }
+    double lowest = -1.01 * average.tensors().get(index).errorBound() - (type(tensor) == DType.FLOAT16 ? 0x1p-23 : 0);
+    double[] before = new double[Update.BLOCK];
+    double[] changes = new double[Update.BLOCK];
+    for (TensorSizes.Chunk chunk : TensorSizes.chunks(index, tensor.size())) {
+      Update.Reader model = global.values(tensor, chunk);
+      Update.Reader mean = average.mean().open(index, chunk.from());
+      for (int at = 0; at < chunk.size(); at += Update.BLOCK) {
+        int count = Math.min(Update.BLOCK, chunk.size() - at);
+        model.next(before, count);
+        mean.next(changes, count);
+        for (int i = 0; i < count; i++) {
+          if (before[i] + changes[i] < lowest && Double.isFinite(before[i])) {
+            return false;
+          }
         }
-        negatives.set(i, !kept);
       }
     }
-    negatives.stream().forEach(i -> Elements.put(dtype, data, i, 0));
+    return true;
   }
 }

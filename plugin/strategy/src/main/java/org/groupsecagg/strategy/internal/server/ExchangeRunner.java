@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy.internal.server;
 
+import org.groupsecagg.strategy.internal.model.ArrayStore;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
 import static org.groupsecagg.core.ErrorCode.NO_REPLY;
@@ -85,7 +86,7 @@ final class ExchangeRunner {
       this.exchange = exchange;
       this.requests = requests;
       this.mostBytes = SPARE_BYTES + expectedBytes;
-      this.bytesSent = requests.stream().mapToLong(m -> MessageCodec.bytes(m.content())).sum();
+      this.bytesSent = requests.stream().mapToLong(m -> MessageCodec.bytes(m.content(), ArrayStore.of(grid))).sum();
       requests.forEach(request -> silent.add(request.metadata().dstNodeId()));
       if (grid instanceof RemoteGrid remote && !requests.isEmpty()) {
         remote.limitReplies(requests.get(0).metadata().messageType(), mostBytes);
@@ -139,7 +140,7 @@ final class ExchangeRunner {
     }
 
     /** Takes a node's first reply. A bad one costs that node, not the round. */
-    private void receive(Message reply, Taker taker) {
+    void receive(Message reply, Taker taker) {
       long node = reply.metadata().srcNodeId();
       if (silent.remove(node)) {
         take(node, reply, taker);

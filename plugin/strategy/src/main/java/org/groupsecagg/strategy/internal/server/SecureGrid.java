@@ -15,7 +15,7 @@ import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.MessageType;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Strategy;
-import org.groupsecagg.flower.internal.RunInterceptor;
+import org.groupsecagg.flower.internal.run.RunInterceptor;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
 
 /**
@@ -80,12 +80,12 @@ final class SecureGrid implements Grid, RunInterceptor<Strategy, Grid> {
 
   private List<Message> train(List<Message> messages, Duration timeout) {
     List<Message> invitations = training.invite(++round, messages, grid);
-    List<Message> averaged = new ArrayList<>();
+    List<Message> first = new ArrayList<>();
+ grid.sendAndReceive(invitations, timeout, reply -> first.add(training.receive(reply)));
+ List<Message> averaged = new ArrayList<>();
     Aggregate outcome =
         training.complete(
-            round,
-            grid.sendAndReceive(invitations, timeout),
-            replies -> {
+            round, first, replies -> {
               averaged.addAll(replies);
               return new Aggregate.Completed(ArrayRecord.empty(), MetricRecord.empty());
             });

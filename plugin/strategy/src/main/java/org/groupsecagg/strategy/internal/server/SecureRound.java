@@ -1,5 +1,7 @@
 package org.groupsecagg.strategy.internal.server;
 
+import org.groupsecagg.flower.internal.Heap;
+import org.groupsecagg.strategy.internal.model.ArrayStore;
 import static org.groupsecagg.core.ErrorCode.MIXED_METRICS;
 import static org.groupsecagg.core.ErrorCode.NO_MODEL;
 import static org.groupsecagg.core.ErrorCode.NO_REPLY;
@@ -101,12 +103,13 @@ final class SecureRound {
           TOO_FEW_CLIENTS,
           "the strategy sampled no client; check that enough nodes are online");
       global =
-          new GlobalModel(requests.first(), settings.weight, server.policy(), server.workers());
-      chooseClients(global);
-      round =
+          new GlobalModel(requests.first(), settings.weight, server.policy(), server.workers(), ArrayStore.of(grid));
+      checkHeap(global);
+ chooseClients(global);
+ round =
           training
               ? server.train(number, requests.nodes(), global.measure())
-              : server.evaluate(number, global);
+              : server.evaluate(number, requests.nodes().size(), global);
     } catch (SecureAggregationException e) {
       error = Optional.of(e);
       return List.of();
@@ -123,11 +126,19 @@ final class SecureRound {
                 .orElse(header));
     // Apps put things as large as the model, such as control variates, into config records.
     long expected =
-        2 * MessageCodec.bytes(requests.first().content())
+        2 * MessageCodec.bytes(requests.first().content(), ArrayStore.of(grid))
             + ahead.map(Summing::maskedBytes).orElse(0L);
     started =
         Optional.of(new Started(global, round, ahead, exchanges.invite(invitations, expected)));
     return invitations;
+  }
+
+  /** A round holds at least the sum and one masked update, of four bytes a parameter each. */
+  private void checkHeap(GlobalModel global) {
+    long modelBytes = Integer.BYTES * global.schema().sizes().parameters();
+    if (training && 2 * modelBytes > Runtime.getRuntime().maxMemory()) {
+      throw Heap.explained(new OutOfMemoryError("the model is too large for the heap"), 3 * modelBytes);
+    }
   }
 
   /** Departs from the strategy's sample where that would expose a client or lose the round. */
@@ -158,11 +169,7 @@ final class SecureRound {
     ServerRound round = invited.round();
     if (invited.formedAhead().isPresent()) {
       Summing summing = invited.formedAhead().get();
-      ExchangeRunner.Taker taker =
-          (node, content) -> {
-            round.noteExamples(node, requests.keep(node, content.without(MessageCodec.PAYLOAD)));
-            addMasked(round, summing, node, content);
-          };
+      ExchangeRunner.Taker taker = takerAhead(round, summing);
       invited.invitations().collect(replies, taker);
       noteWork();
       settlePairwise(round, summing, invited.invitations(), taker);
@@ -202,6 +209,23 @@ final class SecureRound {
             Quorum.of(summing::canClose));
     settlePairwise(round, summing, masking, taker);
     return unmask(round, summing, invited.global());
+  }
+
+  /** In a round on keys sent ahead, takes a reply to an invitation at once, and returns it without its content. */
+  Message receive(Message reply) {
+    Optional<Summing> summing = started.flatMap(Started::formedAhead);
+    if (summing.isEmpty() || reply.hasError()) {
+      return reply;
+    }
+    started.get().invitations().receive(reply, takerAhead(started.get().round(), summing.get()));
+    return Message.of(reply.metadata(), RecordDict.empty());
+  }
+
+  private ExchangeRunner.Taker takerAhead(ServerRound round, Summing summing) {
+    return (node, content) -> {
+      round.noteExamples(node, requests.keep(node, content.without(MessageCodec.PAYLOAD)));
+      addMasked(round, summing, node, content);
+    };
   }
 
   /** A wait for a client that never replied says nothing about how long the work takes. */
@@ -269,7 +293,7 @@ final class SecureRound {
     Average average = recovery.run();
     // A sum with noise has only the floats, and the rest stays as it was.
     Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>(server.addsNoise() ? global.arrays() : Map.of());
-    arrays.putAll(new AveragedModel(global, average, recovery.keepsFractions(), server.workers()).arrays());
+    arrays.putAll(new AveragedModel(global, average, recovery.keepsFractions()).arrays(ArrayStore.of(grid), server.workers()));
     return requests.answer(recovery.survivors(), arrays, average.metrics(), exchanges.dropouts());
   }
 

@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy.internal.server;
 
+import org.groupsecagg.flower.internal.run.EarlyReplies;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -22,7 +23,7 @@ import org.groupsecagg.flower.internal.Models;
 import org.groupsecagg.strategy.RoundReport;
 
 /** A strategy with secure rounds between its calls. */
-public final class SecureStrategy implements Strategy {
+public final class SecureStrategy implements Strategy, EarlyReplies<Message> {
   /** Entries of a checkpoint's state that are this wrapper's start with it. */
   private static final String STATE_PREFIX = "groupsecagg.";
 
@@ -62,7 +63,11 @@ public final class SecureStrategy implements Strategy {
   }
 
   @Override
-  public Aggregate aggregateTrain(int round, List<Message> replies) {
+ public Message receive(Message reply) {
+ return training.receive(reply);
+ }
+
+ @Override public Aggregate aggregateTrain(int round, List<Message> replies) {
     return training.complete(round, replies, averaged -> watch.aggregateTrain(round, averaged));
   }
 

@@ -37,6 +37,11 @@ final class Training {
     return invitations;
   }
 
+  /** Adds a masked update to the sum at once, if the reply holds one. It returns what is left of the reply. */
+  Message receive(Message reply) {
+    return pending == null ? reply : pending.receive(reply);
+  }
+
   /** Runs the rest of the round, has {@code aggregate} use its average, and reports on it. */
   Aggregate complete(
       int number, List<Message> replies, Function<List<Message>, Aggregate> aggregate) {

@@ -138,7 +138,7 @@ public final class PadFolder implements PadStore {
   }
 
   @Override
-  public KeyAnnouncement.PadState offer(int symbols) {
+  public KeyAnnouncement.PadState offer(long symbols) {
     Scheme scheme = own.parameters().scheme();
     Checks.require(
         scheme.pieceSize(symbols) <= own.pieceSize(),

@@ -123,7 +123,7 @@ record PadHeader(
               && header.rounds <= MOST_ROUNDS
               && header.pieceSize >= 2
               && header.pieceSize % 2 == 0
-              && header.pieceSize <= 2 * Limits.PARAMETERS
+              && header.pieceSize <= 2 * Limits.UNSEGMENTED_PARAMETERS
               && header.keys == parameters.scheme().held(owner, holder).length,
           "its sizes are impossible");
       if (file.size() != header.roundOffset(header.rounds)) {

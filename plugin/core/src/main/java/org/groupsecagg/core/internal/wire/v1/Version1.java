@@ -57,7 +57,7 @@ public enum Version1 implements WireVersion {
   }
 
   @Override
-  public Design chooseDesign(int clients, int survivors, int colluders, int symbols) {
+  public Design chooseDesign(int clients, int survivors, int colluders, long symbols) {
     return Design.COMPACT;
   }
 
@@ -67,8 +67,8 @@ public enum Version1 implements WireVersion {
   }
 
   @Override
-  public int mostSymbols(UpdateSchema schema) {
-    return (int) schema.sizes().parameters() + schema.tensors().size() + 1;
+  public long mostSymbols(UpdateSchema schema) {
+    return schema.sizes().parameters() + schema.tensors().size() + 1;
   }
 
   /** A client of 0.1.0 would ignore noise and show its metrics. A newer packet makes it refuse. */

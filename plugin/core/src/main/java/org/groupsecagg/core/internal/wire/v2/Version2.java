@@ -71,7 +71,7 @@ public class Version2 implements WireVersion {
   }
 
   @Override
-  public Design chooseDesign(int clients, int survivors, int colluders, int symbols) {
+  public Design chooseDesign(int clients, int survivors, int colluders, long symbols) {
     return Choice.of(clients, survivors, colluders, symbols).design();
   }
 
@@ -81,7 +81,7 @@ public class Version2 implements WireVersion {
   }
 
   @Override
-  public int mostSymbols(UpdateSchema schema) {
+  public long mostSymbols(UpdateSchema schema) {
     return ClippingEncoder.mostSymbols(schema);
   }
 

@@ -1,5 +1,11 @@
-package org.groupsecagg.core.internal.wire;
+package org.groupsecagg.core.internal.wire.refinement;
 
+import org.groupsecagg.core.internal.wire.PacketWriter;
+import org.groupsecagg.core.internal.wire.Packet;
+import org.groupsecagg.core.internal.wire.Kind;
+import org.groupsecagg.core.internal.wire.PacketReader;
+import org.groupsecagg.core.internal.wire.MaskRequest;
+import org.groupsecagg.core.internal.wire.Envelope;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import java.util.TreeMap;

@@ -1,4 +1,4 @@
-package org.groupsecagg.flower.internal;
+package org.groupsecagg.flower.internal.run;
 
 /**
  * A grid that has a run use a wrapper around its strategy. A strategy's own {@code start} can then
