@@ -1,6 +1,5 @@
 package org.groupsecagg.core;
 
-import org.groupsecagg.core.internal.field.Segments;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashMap;
@@ -13,6 +12,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.RoundKeys;
@@ -70,7 +70,9 @@ public record Trace(
     Segments[] kept = new Segments[clients];
     SortedMap<Integer, List<Integer>> masked = new TreeMap<>();
     for (int k : listed) {
-      Segments vector = Segments.of(Symbols.of(Arrays.stream(inputs[k]).map(Field::of).toArray(), (int) sum.size()));
+      Segments vector =
+          Segments.of(
+              Symbols.of(Arrays.stream(inputs[k]).map(Field::of).toArray(), (int) sum.size()));
       kept[k] = Engine.maskAndKeep(scheme, k, keys.get(k).own(), vector, Workers.CALLER);
       sum.add(vector, Workers.CALLER);
       masked.put(k, list(vector));
@@ -109,7 +111,9 @@ public record Trace(
           Arrays.stream(ring.neighbours(k))
               .mapToObj(peer -> seeds.computeIfAbsent(Set.of(client, peer), pair -> Seed.random()))
               .toList();
-      Segments vector = Segments.of(Symbols.of(Arrays.stream(inputs[k]).map(Field::of).toArray(), (int) sum.size()));
+      Segments vector =
+          Segments.of(
+              Symbols.of(Arrays.stream(inputs[k]).map(Field::of).toArray(), (int) sum.size()));
       Engine.mask(ring, k, own, vector, Workers.CALLER);
       sum.add(vector, Workers.CALLER);
       masked.put(k, list(vector));

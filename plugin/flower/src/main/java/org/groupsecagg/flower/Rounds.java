@@ -1,8 +1,7 @@
 package org.groupsecagg.flower;
 
-import java.util.ArrayList;
 import java.time.Duration;
-import org.groupsecagg.flower.internal.run.EarlyReplies;
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.Collections;
 import java.util.Comparator;
@@ -14,10 +13,11 @@ import java.util.TreeMap;
 import java.util.stream.Collectors;
 import org.groupsecagg.flower.internal.Heap;
 import org.groupsecagg.flower.internal.Models;
-import org.groupsecagg.flower.internal.run.RunInterceptor;
 import org.groupsecagg.flower.internal.checkpoint.Checkpoint;
 import org.groupsecagg.flower.internal.checkpoint.CheckpointFolder;
 import org.groupsecagg.flower.internal.checkpoint.Journal;
+import org.groupsecagg.flower.internal.run.EarlyReplies;
+import org.groupsecagg.flower.internal.run.RunInterceptor;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -101,7 +101,8 @@ final class Rounds {
         Collections.unmodifiableSortedMap(skipped));
   }
 
-  private static List<Message> replies(Strategy strategy, Grid grid, List<Message> requests, Duration timeout) {
+  private static List<Message> replies(
+      Strategy strategy, Grid grid, List<Message> requests, Duration timeout) {
     if (!(strategy instanceof EarlyReplies<?>)) {
       return grid.sendAndReceive(requests, timeout);
     }

@@ -47,7 +47,8 @@ public final class Heap {
     return String.format(
         Locale.ROOT,
         "Java ran out of memory with a heap of %.2f GiB; give it a larger one, such as -Xmx%.0fg"
-            + " (in JAVA_OPTS for the launchers and the Python package). If the machine has no more, send only the part of the model that trains",
+            + " (in JAVA_OPTS for the launchers and the Python package). If the machine has no"
+            + " more, send only the part of the model that trains",
         heap / GIB,
         Math.ceil(Math.max(2.0 * heap, (double) needed) / GIB));
   }

@@ -143,7 +143,10 @@ public final class Client {
     return next.flatMap(pair -> pair.encode().values().stream().findFirst());
   }
 
-  /** Lets go of an update that was kept for a refinement, once a message shows that its round is over. */
+  /**
+   * Lets go of an update that was kept for a refinement, once a message shows that its round is
+   * over.
+   */
   public synchronized void release() {
     if (state instanceof Summed) {
       end();

@@ -12,11 +12,13 @@ import org.jspecify.annotations.Nullable;
  * @param identity its signing key, or null without a federation
  * @param pads its one-time pads, or null if it uses seeds
  * @param charge records a round's privacy cost before a masked update leaves, or refuses the round
- * @param countFailure records that the server is about to learn of a failure that depends on the data
+ * @param countFailure records that the server is about to learn of a failure that depends on the
+ *     data
  */
 public record ClientSettings(
     Policy policy,
     @Nullable SigningKey identity,
     @Nullable PadStore pads,
-    DoubleConsumer charge, Runnable countFailure,
+    DoubleConsumer charge,
+    Runnable countFailure,
     Workers workers) {}

@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.client;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static java.util.Objects.requireNonNull;
 
 import java.util.ArrayList;
@@ -8,6 +7,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.TreeMap;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
@@ -24,8 +24,7 @@ import org.groupsecagg.core.internal.wire.PacketReader;
 import org.groupsecagg.core.internal.wire.UnmaskRequest;
 
 /**
- * The client has sent its masked update. It waits for the
- * survivors.
+ * The client has sent its masked update. It waits for the survivors.
  *
  * @param ownTerm what this client's own keys add to its answer
  * @param examples the count that it weighed its update by
@@ -37,7 +36,9 @@ record Masked(
     CheckedMaskRequest round,
     PeerChannels peers,
     Segments ownTerm,
-    double examples, Optional<HeldUpdate> held, Optional<RoundKeyPair> nextKeyPair)
+    double examples,
+    Optional<HeldUpdate> held,
+    Optional<RoundKeyPair> nextKeyPair)
     implements ClientState.Waiting {
   @Override
   public Kind due() {
@@ -101,15 +102,17 @@ record Masked(
     answer.add(ownTerm, workers);
     ownTerm.erase();
     peers.erase();
-    ClientState next = held.<ClientState>map(update -> new Summed(settings, round, survivors, update, Optional.empty()))
-        .orElseGet(() -> new Answered(Optional.empty()));
+    ClientState next =
+        held.<ClientState>map(
+                update -> new Summed(settings, round, survivors, update, Optional.empty()))
+            .orElseGet(() -> new Answered(Optional.empty()));
     return new Step(next, new Answer(answer).encode(round.request.envelope(), workers));
   }
 
   @Override
   public void erase() {
- held.ifPresent(HeldUpdate::erase);
- ownTerm.erase();
+    held.ifPresent(HeldUpdate::erase);
+    ownTerm.erase();
     peers.erase();
   }
 }

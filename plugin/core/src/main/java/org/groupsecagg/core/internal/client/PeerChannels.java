@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.client;
 
-import java.util.function.IntFunction;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_SHARE;
 
@@ -8,6 +7,7 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.IntFunction;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.keys.AgreementKey;

@@ -40,7 +40,9 @@ record RoundKeyPair(
                     update.tensor(name).largestChange()
                         > invitation.proposed().getOrDefault(name, Double.POSITIVE_INFINITY));
     for (WireVersion version : invitation.versions()) {
-      if (settings.pads() != null && version.has(WireVersion.Capability.REFINEMENT) && !pair.announcements.isEmpty()) {
+      if (settings.pads() != null
+          && version.has(WireVersion.Capability.REFINEMENT)
+          && !pair.announcements.isEmpty()) {
         break; // A pad serves one sum, so its ranges must be predicted as in the older versions.
       }
       try {

@@ -15,10 +15,12 @@
  *       Confirmed}.
  *   <li>It answers with one combination of the survivors' keys. U answers unmask the survivors'
  *       sum.
- *   <li>{@link Summed}: if that sum was void or too coarse, it masks the same update once more, under pairwise keys among the same survivors.
+ *   <li>{@link Summed}: if that sum was void or too coarse, it masks the same update once more,
+ *       under pairwise keys among the same survivors.
  * </ol>
  *
- * <p>In the pairwise design the masks cancel by themselves, so there is no list to sign and no answer.
+ * <p>In the pairwise design the masks cancel by themselves, so there is no list to sign and no
+ * answer.
  *
  * <p>Without a federation, the server is trusted to follow the protocol: it could otherwise invent
  * this client's peers.

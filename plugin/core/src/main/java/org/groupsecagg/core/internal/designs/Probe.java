@@ -1,10 +1,10 @@
 package org.groupsecagg.core.internal.designs;
 
-import org.groupsecagg.core.internal.field.Segments;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;

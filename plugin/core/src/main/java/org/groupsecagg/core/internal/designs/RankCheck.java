@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.designs;
 
-import org.groupsecagg.core.internal.field.Segments;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
@@ -11,6 +10,7 @@ import java.util.function.ToIntFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.field.Matrices;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Span;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;

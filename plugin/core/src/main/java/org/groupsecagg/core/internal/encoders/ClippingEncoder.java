@@ -1,22 +1,25 @@
 package org.groupsecagg.core.internal.encoders;
 
-import org.groupsecagg.core.internal.field.Segments;
-import org.groupsecagg.core.internal.encoding.Quantiser;
-import org.groupsecagg.core.internal.field.Field;
-import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.encoding.Average;
-import org.groupsecagg.core.internal.encoding.WideNumbers;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.encoding.TensorSizes;
-import org.groupsecagg.core.internal.field.Workers;
+import java.security.SecureRandom;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.OptionalDouble;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.encoding.Contribution;
+import org.groupsecagg.core.internal.encoding.Quantiser;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.encoding.Update;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
-import java.util.ArrayList;
-import java.security.SecureRandom;
+import org.groupsecagg.core.internal.encoding.WideNumbers;
+import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
+import org.groupsecagg.core.internal.field.Workers;
 
-/** A vector that clips to its ranges: the values, each tensor's clip count and largest change, and the metrics. */
+/**
+ * A vector that clips to its ranges: the values, each tensor's clip count and largest change, and
+ * the metrics.
+ */
 public final class ClippingEncoder implements UpdateEncoder {
   private static final WideNumbers WIDE = WideNumbers.USUAL;
   private static final SecureRandom RANDOM = new SecureRandom();
@@ -28,7 +31,8 @@ public final class ClippingEncoder implements UpdateEncoder {
   private final long largestAt;
   private final HiddenMetrics metrics;
 
-  public ClippingEncoder(VectorLayout layout, int clients, boolean hasMeasurements, boolean measured) {
+  public ClippingEncoder(
+      VectorLayout layout, int clients, boolean hasMeasurements, boolean measured) {
     this.layout = layout;
     this.clients = clients;
     this.measured = measured && hasMeasurements;
@@ -59,7 +63,11 @@ public final class ClippingEncoder implements UpdateEncoder {
       if (measured) {
         // An exact size would be a second equation in a tensor's values, beside their sum.
         double largest = update.bound(i) / range(i) * RANDOM.nextDouble(0.5, 1.5);
-        WIDE.put(WIDE.toUnits(Math.min(WideNumbers.LARGEST, largest)), clients, vector, largestAt + WIDE.symbols() * i);
+        WIDE.put(
+            WIDE.toUnits(Math.min(WideNumbers.LARGEST, largest)),
+            clients,
+            vector,
+            largestAt + WIDE.symbols() * i);
       }
     }
     metrics.encode(contribution, weight.share(), vector);
@@ -69,13 +77,17 @@ public final class ClippingEncoder implements UpdateEncoder {
   public Average decode(Segments sum, int survivors, double share) {
     List<Average.Tensor> tensors = new ArrayList<>();
     for (int i = 0; i < layout.scales().size(); i++) {
-      OptionalDouble largest = measured
-          ? OptionalDouble.of(WIDE.get(sum, largestAt + WIDE.symbols() * i) * range(i) / survivors)
-          : OptionalDouble.empty();
-      tensors.add(Average.Tensor.of(quantiser.step(i, share), survivors)
-          .measured(sum.get(quantiser.symbols() + i), largest, OptionalDouble.empty()));
+      OptionalDouble largest =
+          measured
+              ? OptionalDouble.of(
+                  WIDE.get(sum, largestAt + WIDE.symbols() * i) * range(i) / survivors)
+              : OptionalDouble.empty();
+      tensors.add(
+          Average.Tensor.of(quantiser.step(i, share), survivors)
+              .measured(sum.get(quantiser.symbols() + i), largest, OptionalDouble.empty()));
     }
-    return new Average(layout, quantiser.mean(sum, share), tensors, metrics.decode(sum, share), false);
+    return new Average(
+        layout, quantiser.mean(sum, share), tensors, metrics.decode(sum, share), false);
   }
 
   private double range(int tensor) {

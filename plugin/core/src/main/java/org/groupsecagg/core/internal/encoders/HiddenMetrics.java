@@ -1,15 +1,15 @@
 package org.groupsecagg.core.internal.encoders;
 
-import org.groupsecagg.core.internal.field.Segments;
-import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.keys.Seed;
-import java.util.Map;
-import org.groupsecagg.core.internal.encoding.WideNumbers;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import java.util.List;
+import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
-import java.security.SecureRandom;
+import java.util.List;
+import java.util.Map;
+import org.groupsecagg.core.internal.encoding.Contribution;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.WideNumbers;
+import org.groupsecagg.core.internal.field.Segments;
+import org.groupsecagg.core.internal.keys.Seed;
 
 /** The part of a vector that holds the hidden metrics, from the symbol {@code start} on. */
 record HiddenMetrics(UpdateSchema schema, int clients, long start) {
@@ -18,7 +18,9 @@ record HiddenMetrics(UpdateSchema schema, int clients, long start) {
   /** A metric's value is followed by a symbol that is 0 unless some client's was not a number. */
   static final int SYMBOLS = WIDE.symbols() + 1;
 
-  /** Each metric is blurred by up to this part of itself, or its rounding would mark it in a sum. */
+  /**
+   * Each metric is blurred by up to this part of itself, or its rounding would mark it in a sum.
+   */
   private static final double BLUR = 0x1p-21;
 
   private static final SecureRandom RANDOM = new SecureRandom();
@@ -33,7 +35,11 @@ record HiddenMetrics(UpdateSchema schema, int clients, long start) {
     for (UpdateSchema.Metric metric : schema.metrics()) {
       for (double value : contribution.metric(metric.name())) {
         if (Math.abs(value) <= WideNumbers.LARGEST) {
-          WIDE.put(WIDE.toUnits(value * share * (1 + RANDOM.nextDouble(-BLUR, BLUR))), clients, vector, at);
+          WIDE.put(
+              WIDE.toUnits(value * share * (1 + RANDOM.nextDouble(-BLUR, BLUR))),
+              clients,
+              vector,
+              at);
         } else {
           // A sum that merely lacked this value could be a sum of too few.
           vector.put(at, Seed.random().symbols(SYMBOLS), SYMBOLS);

@@ -1,35 +1,39 @@
 package org.groupsecagg.core.internal.encoders;
 
-import java.util.stream.LongStream;
-import org.groupsecagg.core.internal.field.Segments;
-import org.groupsecagg.core.internal.encoding.Quantiser;
-import org.groupsecagg.core.internal.encoding.Measurement;
-import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.encoding.TensorUpdate;
-import org.groupsecagg.core.internal.encoding.Spread;
-import org.groupsecagg.core.internal.keys.Seed;
-import org.groupsecagg.core.internal.encoding.Average;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.field.Workers;
 import java.io.Reader;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.OptionalDouble;
 import java.util.stream.IntStream;
-import org.groupsecagg.core.internal.encoding.Update;
-import org.groupsecagg.core.internal.encoding.VectorLayout;
-import java.util.ArrayList;
-import java.util.Optional;
+import java.util.stream.LongStream;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.encoding.Contribution;
+import org.groupsecagg.core.internal.encoding.Measurement;
+import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.encoding.Spread;
+import org.groupsecagg.core.internal.encoding.TensorUpdate;
+import org.groupsecagg.core.internal.encoding.Update;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.VectorLayout;
+import org.groupsecagg.core.internal.field.Segments;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.Seed;
 
 /**
- * A vector that clips nothing: the values, their flags, the metrics, the void mark and the measurements.
+ * A vector that clips nothing: the values, their flags, the metrics, the void mark and the
+ * measurements.
  *
- * <p>A client whose update does not fit sends random symbols for all but the measurements, and the sum is
- * then <em>void</em>. A clipped sum beside the exact one would reveal that client's excess, and a sum that
- * was only partly void could be compared with the next round's.
+ * <p>A client whose update does not fit sends random symbols for all but the measurements, and the
+ * sum is then <em>void</em>. A clipped sum beside the exact one would reveal that client's excess,
+ * and a sum that was only partly void could be compared with the next round's.
  */
 public final class MeasuringEncoder implements UpdateEncoder {
-  /** The mark is zero, or random if any client's update does not fit. So it does not tell how many do not. */
+  /**
+   * The mark is zero, or random if any client's update does not fit. So it does not tell how many
+   * do not.
+   */
   private static final int MARK_SYMBOLS = 2;
 
   private static final int RANDOM_AT_ONCE = 1 << 16;
@@ -52,14 +56,18 @@ public final class MeasuringEncoder implements UpdateEncoder {
     this.metrics = new HiddenMetrics(layout.schema(), clients, flags.end());
   }
 
-  /** Returns the encoder of a round's first sum, in which each client has a part of the range to itself. */
+  /**
+   * Returns the encoder of a round's first sum, in which each client has a part of the range to
+   * itself.
+   */
   public static MeasuringEncoder ofFirstSum(VectorLayout layout, int clients) {
     return new MeasuringEncoder(layout, clients, true);
   }
 
   /**
-   * Returns the encoder of a refinement. The server has measured the whole sum by then, so no client is held to
-   * a part of the range. It measures nothing, since a second blurred size would sharpen the first.
+   * Returns the encoder of a refinement. The server has measured the whole sum by then, so no
+   * client is held to a part of the range. It measures nothing, since a second blurred size would
+   * sharpen the first.
    */
   public static MeasuringEncoder ofRefinement(VectorLayout layout, int clients) {
     return new MeasuringEncoder(layout, clients, false);
@@ -67,7 +75,8 @@ public final class MeasuringEncoder implements UpdateEncoder {
 
   @Override
   public long symbols() {
-    int measurements = first ? 2 * tensors.stream().mapToInt(t -> Measurement.of(t).symbols()).sum() : 0;
+    int measurements =
+        first ? 2 * tensors.stream().mapToInt(t -> Measurement.of(t).symbols()).sum() : 0;
     return measurementsAt() + measurements + 1;
   }
 
@@ -78,9 +87,12 @@ public final class MeasuringEncoder implements UpdateEncoder {
   @Override
   public void encode(Contribution contribution, Weight weight, Segments vector, Workers workers) {
     List<TensorUpdate> own = tensors.stream().map(t -> contribution.tensor(t.name())).toList();
-    // Half of the range is shared out by weight and half equally, so a light client may take long steps.
+    // Half of the range is shared out by weight and half equally, so a light client may take long
+    // steps.
     double part = first ? (weight.announced() + 1.0 / clients) / 2 : 1;
-    boolean fits = IntStream.range(0, own.size()).allMatch(i -> fits(own.get(i), layout.scales().get(i), weight.share(), part));
+    boolean fits =
+        IntStream.range(0, own.size())
+            .allMatch(i -> fits(own.get(i), layout.scales().get(i), weight.share(), part));
     if (fits) {
       quantiser.encodeWhole(update(own), weight.share(), vector, workers);
       flags.encode(contribution, vector);
@@ -108,7 +120,8 @@ public final class MeasuringEncoder implements UpdateEncoder {
 
   /** Returns the size of the largest value or change, once it is spread. */
   private static double reach(TensorUpdate tensor, boolean fromZero) {
-    return (fromZero ? tensor.largestValue() : tensor.largestChange()) + spread(tensor).map(Spread::reach).orElse(0.0);
+    return (fromZero ? tensor.largestValue() : tensor.largestChange())
+        + spread(tensor).map(Spread::reach).orElse(0.0);
   }
 
   /** The spreading does not depend on the range, so it is the same in a refinement. */
@@ -120,7 +133,9 @@ public final class MeasuringEncoder implements UpdateEncoder {
     return new Update() {
       @Override
       public Reader open(int tensor, long from) {
-        return layout.scales().get(tensor).fromZero() ? finite(own.get(tensor).values(from)) : own.get(tensor).changes(from);
+        return layout.scales().get(tensor).fromZero()
+            ? finite(own.get(tensor).values(from))
+            : own.get(tensor).changes(from);
       }
 
       @Override
@@ -154,7 +169,13 @@ public final class MeasuringEncoder implements UpdateEncoder {
       }
       found.add(tensor);
     }
-    boolean isVoid = LongStream.range(metrics.end(), measurementsAt()).anyMatch(i -> sum.get(i) != 0);
-    return new Average(layout, flags.mark(quantiser.mean(sum, share), sum), found, metrics.decode(sum, share), isVoid);
+    boolean isVoid =
+        LongStream.range(metrics.end(), measurementsAt()).anyMatch(i -> sum.get(i) != 0);
+    return new Average(
+        layout,
+        flags.mark(quantiser.mean(sum, share), sum),
+        found,
+        metrics.decode(sum, share),
+        isVoid);
   }
 }

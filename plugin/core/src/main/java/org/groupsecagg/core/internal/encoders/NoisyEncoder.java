@@ -1,15 +1,5 @@
 package org.groupsecagg.core.internal.encoders;
 
-import org.groupsecagg.core.internal.privacy.Accountant;
-import org.groupsecagg.core.internal.field.Segments;
-import org.groupsecagg.core.internal.encoding.Quantiser;
-import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.encoding.Average;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.encoding.TensorSizes;
-import org.groupsecagg.core.internal.encoding.Update;
-import org.groupsecagg.core.internal.encoding.VectorLayout;
-import org.groupsecagg.core.internal.encoding.Scale;
 import static org.groupsecagg.core.ErrorCode.IMPOSSIBLE_SETTINGS;
 
 import java.util.ArrayList;
@@ -19,9 +9,19 @@ import java.util.List;
 import java.util.Map;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.designs.RoundParameters;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.encoding.Contribution;
+import org.groupsecagg.core.internal.encoding.Quantiser;
+import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
+import org.groupsecagg.core.internal.encoding.Update;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.privacy.Accountant;
 import org.groupsecagg.core.internal.privacy.DiscreteGaussian;
 import org.groupsecagg.core.internal.privacy.Noise;
 
@@ -37,7 +37,7 @@ public final class NoisyEncoder implements UpdateEncoder {
   private static final double MARGIN = 1 - 1e-7;
 
   private final VectorLayout layout;
-private final UpdateSchema schema;
+  private final UpdateSchema schema;
   private final TensorSizes sizes;
   private final double clipNorm;
   private final Quantiser quantiser;
@@ -48,7 +48,7 @@ private final UpdateSchema schema;
 
   public NoisyEncoder(VectorLayout layout, Noise noise, RoundParameters parameters) {
     this.layout = layout;
-schema = layout.schema();
+    schema = layout.schema();
     sizes = schema.sizes();
     clipNorm = noise.clipNorm();
     Checks.require(
@@ -58,7 +58,8 @@ schema = layout.schema();
     int clients = parameters.clients();
     double rounding = Math.sqrt((double) sizes.parameters());
     double perStep =
-        Accountant.multiplierFor(noise.multiplier(), sizes.parameters()) / Math.sqrt(parameters.survivors() - parameters.colluders());
+        Accountant.multiplierFor(noise.multiplier(), sizes.parameters())
+            / Math.sqrt(parameters.survivors() - parameters.colluders());
     double summed = ROOM * Math.sqrt(clients) * perStep;
     double steps =
         Math.floor(
@@ -128,7 +129,9 @@ schema = layout.schema();
     DiscreteGaussian gaussian = new DiscreteGaussian(sigma);
     long left = quantiser.symbols();
     for (Symbols segment : vector.parts()) {
-      workers.split((int) Math.max(0, Math.min(left, segment.size())), (from, to) -> addNoise(gaussian.open(), segment, from, to));
+      workers.split(
+          (int) Math.max(0, Math.min(left, segment.size())),
+          (from, to) -> addNoise(gaussian.open(), segment, from, to));
       left -= segment.size();
     }
   }

@@ -1,8 +1,8 @@
 package org.groupsecagg.core.internal.encoders;
 
-import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.Contribution;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Workers;
 
 /** Turns a contribution into symbols that can be summed, and their sum into an average. */

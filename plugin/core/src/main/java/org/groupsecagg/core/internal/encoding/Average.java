@@ -1,34 +1,50 @@
 package org.groupsecagg.core.internal.encoding;
 
-import java.util.Map;
-import java.util.Arrays;
-import java.util.OptionalDouble;
-import java.util.List;
 import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.OptionalDouble;
 
 /**
  * All that the server learns from a round's sum.
  *
- * @param mean the survivors' weighted mean update. It is NaN where a flag says that an infinity stays
+ * @param mean the survivors' weighted mean update. It is NaN where a flag says that an infinity
+ *     stays
  * @param tensors what is known of each tensor, in the schema's order
  * @param metrics the weighted mean of each hidden metric: a number, or a list of them
  * @param isVoid whether some update did not fit, so that only the measurements mean anything
  */
 public record Average(
-    VectorLayout layout, Update mean, List<Tensor> tensors, Map<UpdateSchema.Name, Object> metrics, boolean isVoid) {
+    VectorLayout layout,
+    Update mean,
+    List<Tensor> tensors,
+    Map<UpdateSchema.Name, Object> metrics,
+    boolean isVoid) {
   /**
    * What is known of one tensor.
    *
    * @param step the spacing of the mean's values
    * @param errorBound a bound on the rounding error of each
    * @param clipped how many of the survivors' values were clipped
-   * @param largestChange roughly the mean of the survivors' largest changes, if the round measured them
+   * @param largestChange roughly the mean of the survivors' largest changes, if the round measured
+   *     them
    * @param largestValue the same for their largest values
    */
-  public record Tensor(double step, double errorBound, int clipped, OptionalDouble largestChange, OptionalDouble largestValue) {
+  public record Tensor(
+      double step,
+      double errorBound,
+      int clipped,
+      OptionalDouble largestChange,
+      OptionalDouble largestValue) {
     /** Describes a tensor with this step in a sum of so many survivors, with nothing measured. */
     public static Tensor of(double step, int survivors) {
-      return new Tensor(step, step * Quantiser.errorBound(survivors), 0, OptionalDouble.empty(), OptionalDouble.empty());
+      return new Tensor(
+          step,
+          step * Quantiser.errorBound(survivors),
+          0,
+          OptionalDouble.empty(),
+          OptionalDouble.empty());
     }
 
     public Tensor measured(int clipped, OptionalDouble change, OptionalDouble value) {
@@ -42,7 +58,8 @@ public record Average(
 
   /** Returns whether the tensor's average is just the global model plus the mean. */
   public boolean isPlainChange(int tensor) {
-    return !layout.refinable() || !(layout.scales().get(tensor).fromZero() || layout.scales().get(tensor).flagged());
+    return !layout.refinable()
+        || !(layout.scales().get(tensor).fromZero() || layout.scales().get(tensor).flagged());
   }
 
   /**
@@ -67,7 +84,10 @@ public record Average(
     }
   }
 
-  /** Returns a bound on the error of a tensor's averaged values. One that becomes 0 moves as far again. */
+  /**
+   * Returns a bound on the error of a tensor's averaged values. One that becomes 0 moves as far
+   * again.
+   */
   public double valueErrorBound(int tensor) {
     return (layout.refinable() ? 2 : 1) * tensors.get(tensor).errorBound();
   }
@@ -83,11 +103,13 @@ public record Average(
       Tensor first = tensors.get(index);
       places[index] = place;
       scales.set(index, second.layout.scales().get(place));
-      known.set(index, second.tensors.get(place).measured(0, first.largestChange, first.largestValue));
+      known.set(
+          index, second.tensors.get(place).measured(0, first.largestChange, first.largestValue));
     }
     return new Average(
         new VectorLayout(schema(), scales, null, true),
-        (tensor, from) -> places[tensor] < 0 ? mean.open(tensor, from) : second.mean.open(places[tensor], from),
+        (tensor, from) ->
+            places[tensor] < 0 ? mean.open(tensor, from) : second.mean.open(places[tensor], from),
         known,
         isVoid ? second.metrics : metrics,
         second.isVoid);

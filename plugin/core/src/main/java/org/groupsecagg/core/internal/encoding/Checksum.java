@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.encoding;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import java.util.Arrays;
@@ -8,6 +7,7 @@ import java.util.concurrent.atomic.AtomicLong;
 import org.groupsecagg.core.internal.field.Accumulator;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Matrices;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Words;

@@ -1,15 +1,18 @@
 package org.groupsecagg.core.internal.encoding;
 
-import org.groupsecagg.core.internal.field.Segments;
 import java.math.BigInteger;
 import java.security.SecureRandom;
+import org.groupsecagg.core.internal.field.Segments;
 
 /**
- * A size that a client adds to a masked sum, so that the server can choose a tensor's range. The sum of
- * the survivors' is at least half of their true sum.
+ * A size that a client adds to a masked sum, so that the server can choose a tensor's range. The
+ * sum of the survivors' is at least half of their true sum.
  */
 public enum Measurement {
-  /** For types up to float32 and for integers. No change between two such values is too large for it. */
+  /**
+   * For types up to float32 and for integers. No change between two such values is too large for
+   * it.
+   */
   NARROW(new WideNumbers(40, 160), 0x1p130),
 
   /** For float64. */
@@ -44,8 +47,9 @@ public enum Measurement {
   }
 
   /**
-   * Writes a weighted size, blurred by up to half. An exact one would be a second equation in a tensor's
-   * values. All its digits are blurred, or a much smaller client's size would show in the last ones.
+   * Writes a weighted size, blurred by up to half. An exact one would be a second equation in a
+   * tensor's values. All its digits are blurred, or a much smaller client's size would show in the
+   * last ones.
    */
   public void put(double size, double share, int clients, Segments vector, long at) {
     BigInteger units = numbers.toUnits(share * Math.min(size, SATURATION * limit));
@@ -56,7 +60,10 @@ public enum Measurement {
     numbers.put(units.subtract(units.shiftRight(1)).add(blur), clients, vector, at);
   }
 
-  /** Returns the sum of the weighted sizes. A client that cheats could make it anything, so it is bounded. */
+  /**
+   * Returns the sum of the weighted sizes. A client that cheats could make it anything, so it is
+   * bounded.
+   */
   public double get(Segments sum, long at) {
     return Math.max(0, Math.min(Scale.LARGEST_RANGE, numbers.get(sum, at)));
   }

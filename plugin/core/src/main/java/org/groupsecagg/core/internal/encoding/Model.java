@@ -17,6 +17,9 @@ public interface Model {
 
   boolean holdsInfinity(UpdateSchema.Name tensor);
 
-  /** Starts reading a chunk of what a tensor's change is taken from: its namesake of the same shape, or zeros. */
+  /**
+   * Starts reading a chunk of what a tensor's change is taken from: its namesake of the same shape,
+   * or zeros.
+   */
   Update.Reader values(UpdateSchema.Tensor tensor, TensorSizes.Chunk chunk);
 }

@@ -1,17 +1,17 @@
 package org.groupsecagg.core.internal.encoding;
 
-import java.util.concurrent.atomic.AtomicLongArray;
-import org.groupsecagg.core.internal.field.Segments;
-import java.util.function.IntToDoubleFunction;
 import static org.groupsecagg.core.ErrorCode.IMPOSSIBLE_SETTINGS;
 
 import java.nio.IntBuffer;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicLongArray;
+import java.util.function.IntToDoubleFunction;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Seed;
 
@@ -74,7 +74,8 @@ public final class Quantiser {
     encode(update, share, i -> Double.POSITIVE_INFINITY, vector, workers);
   }
 
-  private int[] encode(Update update, double share, IntToDoubleFunction limits, Segments vector, Workers workers) {
+  private int[] encode(
+      Update update, double share, IntToDoubleFunction limits, Segments vector, Workers workers) {
     List<TensorSizes.Chunk> chunks = sizes.chunks();
     AtomicLongArray clipped = new AtomicLongArray(scales.size());
     double[] dither = dither();
@@ -95,7 +96,9 @@ public final class Quantiser {
                   .orElseGet(() -> runsOf(dither, chunk));
           clipped.addAndGet(chunk.tensor(), encode(update, chunk, factor, limit, offsets, vector));
         });
-    return IntStream.range(0, scales.size()).map(i -> (int) Math.min(Integer.MAX_VALUE, clipped.get(i))).toArray();
+    return IntStream.range(0, scales.size())
+        .map(i -> (int) Math.min(Integer.MAX_VALUE, clipped.get(i)))
+        .toArray();
   }
 
   /**
@@ -118,7 +121,9 @@ public final class Quantiser {
   private int encode(
       Update update,
       TensorSizes.Chunk chunk,
-      double factor, double limit, Spread.Offsets rounding,
+      double factor,
+      double limit,
+      Spread.Offsets rounding,
       Segments vector) {
     Scale scale = scales.get(chunk.tensor());
     Update.Reader reader = update.open(chunk.tensor(), chunk.from());

@@ -7,8 +7,10 @@ import org.groupsecagg.core.internal.field.Field;
  *
  * @param range the size of the largest weighted sum that the field holds
  * @param packed whether two values share a symbol
- * @param fromZero whether the values are sent themselves, and not their changes from the global model
- * @param flagged whether each value has flags, which say if a client kept an infinity of the global model
+ * @param fromZero whether the values are sent themselves, and not their changes from the global
+ *     model
+ * @param flagged whether each value has flags, which say if a client kept an infinity of the global
+ *     model
  */
 public record Scale(double range, boolean packed, boolean fromZero, boolean flagged) {
   /** The range that float tensors start from. */

@@ -1,9 +1,9 @@
 package org.groupsecagg.core.internal.encoding;
 
-import java.util.Locale;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Locale;
 import java.util.Optional;
 import java.util.Set;
 
@@ -41,7 +41,8 @@ public enum Spacing {
     return epsilon;
   }
 
-  /** Returns the narrowest float type that holds all of a tensor's values, since apps often send a
+  /**
+   * Returns the narrowest float type that holds all of a tensor's values, since apps often send a
    * narrow type in a wider one. It is empty for whole numbers, which must come back exact.
    */
   static Optional<Spacing> ofFloats(Spacing declared, Update.Reader values, long size) {

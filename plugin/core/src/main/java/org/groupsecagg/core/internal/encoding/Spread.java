@@ -11,8 +11,9 @@ import org.groupsecagg.core.internal.keys.Seed;
  *
  * <p>Rounding without bias already adds a uniform offset that is one step wide. Spreading makes
  * that offset a larger whole number of steps wide, which keeps it free of bias.
- * @param seed the secret from which the offsets are drawn. A second sum of the same update gets the same
- *     ones, or the server could average them away
+ *
+ * @param seed the secret from which the offsets are drawn. A second sum of the same update gets the
+ *     same ones, or the server could average them away
  * @param widest a limit on the gaps
  */
 public record Spread(Spacing spacing, TensorUpdate tensor, Seed seed, double widest) {
@@ -29,8 +30,12 @@ public record Spread(Spacing spacing, TensorUpdate tensor, Seed seed, double wid
 
   /** Returns how to spread a tensor of this type; empty for floats that are all whole numbers. */
   public static Optional<Spread> of(Spacing declared, TensorUpdate tensor, long size) {
-    Optional<Spacing> real = declared == Spacing.INTEGER ? Optional.of(declared) : Spacing.ofFloats(declared, tensor.values(0), size);
-    return real.map(spacing -> new Spread(spacing, tensor, Seed.random(), Double.POSITIVE_INFINITY));
+    Optional<Spacing> real =
+        declared == Spacing.INTEGER
+            ? Optional.of(declared)
+            : Spacing.ofFloats(declared, tensor.values(0), size);
+    return real.map(
+        spacing -> new Spread(spacing, tensor, Seed.random(), Double.POSITIVE_INFINITY));
   }
 
   /** Returns a spreading that moves no value by more than the tensor's largest change. */
@@ -48,7 +53,10 @@ public record Spread(Spacing spacing, TensorUpdate tensor, Seed seed, double wid
     return reach() * stepsPerUnit >= 1;
   }
 
-  /** Returns the offsets of the values from {@code from} on, which is even. Each has a random number of its own. */
+  /**
+   * Returns the offsets of the values from {@code from} on, which is even. Each has a random number
+   * of its own.
+   */
   Offsets open(long from, double stepsPerUnit, double limit) {
     Update.Reader values = tensor.values(from);
     Update.Reader changes = tensor.changes(from);
@@ -69,9 +77,13 @@ public record Spread(Spacing spacing, TensorUpdate tensor, Seed seed, double wid
     };
   }
 
-  /** A change near the limit at which it would be clipped is spread less, so that the sum cannot overflow. */
+  /**
+   * A change near the limit at which it would be clipped is spread less, so that the sum cannot
+   * overflow.
+   */
   private static void toWholeSteps(
-      double[] widths, double[] changes, int count, double stepsPerUnit, double limit) { for (int i = 0; i < count; i++) {
+      double[] widths, double[] changes, int count, double stepsPerUnit, double limit) {
+    for (int i = 0; i < count; i++) {
       double room = 2 * (limit - Math.abs(changes[i]));
       widths[i] = Math.max(1, Math.floor(Math.min(widths[i], room) * stepsPerUnit));
     }

@@ -1,13 +1,13 @@
 package org.groupsecagg.core.internal.encoding;
 
-import java.util.Collections;
-import java.util.concurrent.atomic.AtomicReferenceArray;
-import java.util.function.Function;
-import java.util.function.BinaryOperator;
 import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
 
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
+import java.util.concurrent.atomic.AtomicReferenceArray;
+import java.util.function.BinaryOperator;
+import java.util.function.Function;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.field.Workers;
@@ -23,8 +23,10 @@ public final class TensorSizes {
 
   /** The values of one tensor from {@code from} up to {@code to}. */
   public record Chunk(int tensor, long from, long to) {
- public int size() { return (int) (to - from); }
-}
+    public int size() {
+      return (int) (to - from);
+    }
+  }
 
   public TensorSizes(List<Tensor> tensors) {
     this.tensors = List.copyOf(tensors);
@@ -57,8 +59,12 @@ public final class TensorSizes {
     return tensors;
   }
 
-  /** Measures the chunks side by side, and returns for each tensor the measures of its chunks joined. */
-  public <T> List<T> measure(Workers workers, Function<Chunk, T> measure, T none, BinaryOperator<T> join) {
+  /**
+   * Measures the chunks side by side, and returns for each tensor the measures of its chunks
+   * joined.
+   */
+  public <T> List<T> measure(
+      Workers workers, Function<Chunk, T> measure, T none, BinaryOperator<T> join) {
     List<Chunk> chunks = chunks();
     AtomicReferenceArray<T> byChunk = new AtomicReferenceArray<>(chunks.size());
     workers.each(chunks.size(), i -> byChunk.set(i, measure.apply(chunks.get(i))));

@@ -2,11 +2,13 @@ package org.groupsecagg.core.internal.encoding;
 
 import java.util.Optional;
 
-/** One tensor of a client's reply. It is infinite only where the global model has the same infinity. */
+/**
+ * One tensor of a client's reply. It is infinite only where the global model has the same infinity.
+ */
 public interface TensorUpdate {
   /**
-   * Starts reading its changes from the global model. Where that is infinite, the change is 0 if the
-   * client kept the infinity, and is otherwise taken from zero.
+   * Starts reading its changes from the global model. Where that is infinite, the change is 0 if
+   * the client kept the infinity, and is otherwise taken from zero.
    */
   Update.Reader changes(long from);
 

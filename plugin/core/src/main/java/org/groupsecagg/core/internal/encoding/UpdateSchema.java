@@ -38,7 +38,9 @@ public record UpdateSchema(List<Tensor> tensors, List<Metric> metrics) {
       return !FLOATS.contains(dtype);
     }
 
-    /** Returns the number of values, held at 2^40, which is past every limit. */ public long size() { return (long) shape.stream().mapToDouble(i -> i).reduce(1, Tensor::times);
+    /** Returns the number of values, held at 2^40, which is past every limit. */
+    public long size() {
+      return (long) shape.stream().mapToDouble(i -> i).reduce(1, Tensor::times);
     }
 
     private static double times(double product, double length) {

@@ -1,15 +1,15 @@
 package org.groupsecagg.core.internal.encoding;
 
-import org.groupsecagg.core.internal.field.Segments;
+import java.math.BigDecimal;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
-import org.groupsecagg.core.internal.field.Field;
-import java.math.BigDecimal;
 import java.security.SecureRandom;
+import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 
 /**
- * Fixed-point numbers in digits that can be summed under the mask. Each digit lends a secret amount to the
- * next, so that the summed digits show their total and not its carries.
+ * Fixed-point numbers in digits that can be summed under the mask. Each digit lends a secret amount
+ * to the next, so that the summed digits show their total and not its carries.
  *
  * @param symbols the digits of a number, of 8 bits each
  * @param fractionBits how many of the bits follow the point
@@ -23,7 +23,10 @@ public record WideNumbers(int symbols, int fractionBits) {
   private static final int BASE = 1 << Byte.SIZE;
   private static final SecureRandom RANDOM = new SecureRandom();
 
-  /** Returns a value in units of the last bit. It rounds up, so that a sum of positive numbers is never 0. */
+  /**
+   * Returns a value in units of the last bit. It rounds up, so that a sum of positive numbers is
+   * never 0.
+   */
   public BigInteger toUnits(double value) {
     return new BigDecimal(Math.ceil(Math.scalb(value, fractionBits))).toBigIntegerExact();
   }
@@ -43,7 +46,10 @@ public record WideNumbers(int symbols, int fractionBits) {
     vector.put(at + symbols - 1, Field.of(rest.intValueExact() - borrowed));
   }
 
-  /** Returns secret numbers below the bound. The system's generator is slow to call, so it is called once. */
+  /**
+   * Returns secret numbers below the bound. The system's generator is slow to call, so it is called
+   * once.
+   */
   private static int[] uniform(int bound, int count) {
     ByteBuffer drawn = ByteBuffer.allocate(count * Integer.BYTES);
     RANDOM.nextBytes(drawn.array());

@@ -1,14 +1,14 @@
 package org.groupsecagg.core.internal.field;
 
 import java.io.Reader;
-import org.groupsecagg.core.internal.Checks;
-import org.jspecify.annotations.Nullable;
 import java.util.Arrays;
 import java.util.List;
+import org.groupsecagg.core.internal.Checks;
+import org.jspecify.annotations.Nullable;
 
 /**
- * A vector of any length, held and sent in segments so that no buffer depends on the model's size. All but the
- * last have one length, unless they came from a peer.
+ * A vector of any length, held and sent in segments so that no buffer depends on the model's size.
+ * All but the last have one length, unless they came from a peer.
  */
 public final class Segments implements SymbolSource {
   public static final Segments EMPTY = of(Symbols.EMPTY);
@@ -89,7 +89,10 @@ public final class Segments implements SymbolSource {
     Checks.argument(addIfValid(term, workers), "the term has values outside the field");
   }
 
-  /** Adds a vector with the same segments, or returns false and leaves this one as it was if it is not valid. */
+  /**
+   * Adds a vector with the same segments, or returns false and leaves this one as it was if it is
+   * not valid.
+   */
   public boolean addIfValid(Segments term, Workers workers) {
     Checks.argument(term.lengths().equals(lengths()), "the term has another size");
     for (int i = 0; i < parts.size(); i++) {

@@ -79,9 +79,11 @@ public final class Symbols implements SymbolSource {
 
   public void get(int index, int[] into, int count) {
     get(index, into, 0, count);
-}
+  }
 
- void get(int index, int[] into, int offset, int count) { symbols.get(index, into, offset, count); }
+  void get(int index, int[] into, int offset, int count) {
+    symbols.get(index, into, offset, count);
+  }
 
   public void put(int index, int symbol) {
     symbols.put(index, symbol);
@@ -89,9 +91,11 @@ public final class Symbols implements SymbolSource {
 
   public void put(int index, int[] values, int count) {
     put(index, values, 0, count);
-}
+  }
 
- void put(int index, int[] values, int offset, int count) { symbols.put(index, values, offset, count); }
+  void put(int index, int[] values, int offset, int count) {
+    symbols.put(index, values, offset, count);
+  }
 
   public int[] toArray() {
     int[] values = new int[size()];
@@ -132,10 +136,12 @@ public final class Symbols implements SymbolSource {
 
   /** Takes out a term that was added. */
   void subtract(Symbols term, Workers workers) {
-    term.allBlocks(workers, (at, block, count) -> {
-      Words.negate(block, count);
-      return addBlock(at, block, count);
-    });
+    term.allBlocks(
+        workers,
+        (at, block, count) -> {
+          Words.negate(block, count);
+          return addBlock(at, block, count);
+        });
   }
 
   private boolean addBlock(int at, long[] block, int count) {

@@ -72,7 +72,10 @@ public final class AgreementKey {
     return new Agreement(agree(peer, peerKey, link), self, peer, transcript);
   }
 
-  /** A shared secret. Each key that comes from it has a label of its own, and is bound to the transcript. */
+  /**
+   * A shared secret. Each key that comes from it has a label of its own, and is bound to the
+   * transcript.
+   */
   public static final class Agreement implements AutoCloseable {
     private final byte[] material;
     private final int self;
@@ -88,7 +91,11 @@ public final class AgreementKey {
 
     /** Returns a key for each direction, good for one share. */
     public Channel channel() {
-      return new Channel(derive(material, transcript, SHARE_LABEL, self, peer), derive(material, transcript, SHARE_LABEL, peer, self), peer, transcript);
+      return new Channel(
+          derive(material, transcript, SHARE_LABEL, self, peer),
+          derive(material, transcript, SHARE_LABEL, peer, self),
+          peer,
+          transcript);
     }
 
     /** Returns the seed of the two neighbours' mask in the pairwise design. */

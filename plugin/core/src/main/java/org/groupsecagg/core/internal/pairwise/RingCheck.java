@@ -1,12 +1,12 @@
 package org.groupsecagg.core.internal.pairwise;
 
-import org.groupsecagg.core.internal.field.Segments;
 import java.util.ArrayDeque;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.Deque;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
@@ -40,7 +40,7 @@ public final class RingCheck {
         ring,
         client,
         IntStream.range(0, keys).mapToObj(SymbolSource::unit).toList(),
-Segments.of(mask),
+        Segments.of(mask),
         Workers.CALLER);
     return Arrays.copyOf(mask.toArray(), keys);
   }

@@ -3,7 +3,10 @@ package org.groupsecagg.core.internal.policy;
 import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.wire.refinement.RefineRequest;
 
-/** A refine request that has passed a client's checks. A client masks its update again for no other type. */
+/**
+ * A refine request that has passed a client's checks. A client masks its update again for no other
+ * type.
+ */
 public final class CheckedRefineRequest {
   public final RefineRequest request;
 

@@ -20,8 +20,8 @@ import java.util.List;
 import java.util.Objects;
 import java.util.Set;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoders.UpdateEncoder;
+import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.wire.Invitation;
@@ -43,14 +43,21 @@ public record MaskChecks(
     policy.check(request.parameters(), request.confirm(), request.envelope().version());
     // Check 19: a pairwise round has no list to sign, and its keys come from a key agreement.
     Checks.require(
-        request.isPairwise() ? !request.confirm() && request.padSet().isEmpty() : request.deadline() == 0,
+        request.isPairwise()
+            ? !request.confirm() && request.padSet().isEmpty()
+            : request.deadline() == 0,
         IMPOSSIBLE_SETTINGS,
-        "the peer's settings are impossible: the pairwise design has no confirmation and no pads, and no other has a deadline");
+        "the peer's settings are impossible: the pairwise design has no confirmation and no pads,"
+            + " and no other has a deadline");
     // Check 19: noise, pads and a version 1 federation each allow one sum only.
     Checks.require(
-        !request.layout().refinable() || (request.layout().noise() == null && request.padSet().isEmpty() && policy.letsRangesFollow()),
+        !request.layout().refinable()
+            || (request.layout().noise() == null
+                && request.padSet().isEmpty()
+                && policy.letsRangesFollow()),
         IMPOSSIBLE_SETTINGS,
-        "the peer's settings are impossible: no sum is refined with noise, pads or a version 1 federation");
+        "the peer's settings are impossible: no sum is refined with noise, pads or a version 1"
+            + " federation");
     checkRanges(policy, request.layout());
     // Check 24: a client that cannot sign would only be lost after it had masked.
     Checks.require(
@@ -75,7 +82,7 @@ public record MaskChecks(
       checkPairwise(request);
     }
     checkDeadline(request.deadline());
- UpdateEncoder encoder = request.encoder(policy.letsRangesFollow());
+    UpdateEncoder encoder = request.encoder(policy.letsRangesFollow());
     // Check 19: not every design has a scheme for every K, U and T.
     return new CheckedMaskRequest(
         request, transcript, self, Checks.possible(request::scheme), encoder);
@@ -170,7 +177,8 @@ public record MaskChecks(
    * update would complete the first sum, and the two would give away their difference.
    */
   public static void checkDeadline(long deadline) {
- Checks.require(deadline == 0 || Long.compareUnsigned(System.currentTimeMillis(), deadline) <= 0,
+    Checks.require(
+        deadline == 0 || Long.compareUnsigned(System.currentTimeMillis(), deadline) <= 0,
         DEADLINE_PASSED,
         "the round's deadline has passed, so this client sends no masked update; raise the server's"
             + " timeout, or set this client's clock");

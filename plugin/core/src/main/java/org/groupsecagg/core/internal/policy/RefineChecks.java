@@ -1,8 +1,9 @@
 package org.groupsecagg.core.internal.policy;
 
+import static org.groupsecagg.core.ErrorCode.BAD_SURVIVORS;
+
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.wire.refinement.RefineRequest;
-import static org.groupsecagg.core.ErrorCode.BAD_SURVIVORS;
 
 /**
  * What a client verifies before it masks its update a second time.
@@ -15,7 +16,8 @@ public record RefineChecks(Policy policy, CheckedMaskRequest round, CheckedSurvi
     Checks.require(
         request.survivors().equals(summed.indices),
         BAD_SURVIVORS,
-        "the survivor list is not the one that this client's update was summed with; check the server");
+        "the survivor list is not the one that this client's update was summed with; check the"
+            + " server");
     MaskChecks.checkRanges(policy, request.layout(round.request));
     MaskChecks.checkDeadline(request.deadline());
     return new CheckedRefineRequest(request, hash, request.encoder(round.request));

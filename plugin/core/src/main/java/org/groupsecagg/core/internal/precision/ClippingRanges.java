@@ -14,7 +14,9 @@ import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.policy.Policy;
 import org.jspecify.annotations.Nullable;
 
-/** The scale of each tensor in a round that cannot be refined: one with a set range, with pads, or in wire version 1 or 2. Its <em>wide</em> range comes from the model and grows after clipping.
+/**
+ * The scale of each tensor in a round that cannot be refined: one with a set range, with pads, or
+ * in wire version 1 or 2. Its <em>wide</em> range comes from the model and grows after clipping.
  * Its <em>narrow</em> range follows the clients' mean largest change in the last round.
  */
 public final class ClippingRanges {
@@ -48,7 +50,8 @@ public final class ClippingRanges {
   /** Widens all narrow ranges while they keep failing, as with one client far from the rest. */
   private double caution = 1;
 
-  public ClippingRanges(@Nullable Double configured, Policy policy, boolean packed, boolean fractions) {
+  public ClippingRanges(
+      @Nullable Double configured, Policy policy, boolean packed, boolean fractions) {
     this.fractions = fractions;
     this.configured = configured;
     this.policy = policy;
@@ -104,7 +107,7 @@ public final class ClippingRanges {
   }
 
   /** Returns each tensor's scale: the proposed one where that is narrower than the wide one. */
- public List<Scale> choose(
+  public List<Scale> choose(
       UpdateSchema schema, Model model, Map<UpdateSchema.Name, Double> proposed) {
     List<Scale> scales = new ArrayList<>();
     for (UpdateSchema.Tensor tensor : schema.tensors()) {
@@ -151,7 +154,9 @@ public final class ClippingRanges {
         // Each client counts at least half of its largest change.
         double enough = 2.0 * survivors * change;
         widened.merge(
-            name, Scale.nearestRange(Math.max(enough, range == narrow ? 0 : WIDENING * range)), Math::max);
+            name,
+            Scale.nearestRange(Math.max(enough, range == narrow ? 0 : WIDENING * range)),
+            Math::max);
       }
       // Where the mean has itself outgrown the range, the next range follows it anyway.
       failed |= change > 0 && change < narrow && (range > narrow || (clipped && range == narrow));
@@ -166,7 +171,10 @@ public final class ClippingRanges {
   public boolean narrows(Average average, int index) {
     double change = average.tensors().get(index).largestChange().orElse(0);
     UpdateSchema.Tensor tensor = average.schema().tensors().get(index);
-    return follow() && follows(tensor) && change > 0 && 2 * narrow(tensor, change) < average.layout().scales().get(index).range();
+    return follow()
+        && follows(tensor)
+        && change > 0
+        && 2 * narrow(tensor, change) < average.layout().scales().get(index).range();
   }
 
   /** Returns a clipped tensor's wide range for the next round. */

@@ -1,18 +1,18 @@
 package org.groupsecagg.core.internal.precision;
 
-import org.groupsecagg.core.internal.encoding.Average;
-import java.util.List;
-import org.groupsecagg.core.internal.encoding.Model;
-import java.util.Set;
-import org.groupsecagg.core.internal.encoding.Scale;
-import java.util.Map;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import java.util.stream.IntStream;
 import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.IntStream;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.encoding.Model;
+import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
 
 /**
- * The scale that each tensor gets in the next round's first sum. A wrong forecast costs a refinement, and never
- * a wrong average.
+ * The scale that each tensor gets in the next round's first sum. A wrong forecast costs a
+ * refinement, and never a wrong average.
  */
 public final class Forecast {
   private static final String RANGE = "next-range/";
@@ -34,7 +34,10 @@ public final class Forecast {
   private static final double LEAST_PACKED_ROOM = 3;
   private static final double MOST_PACKED_ROOM = 8;
 
-  /** With this much room for each client, an update fits even if it makes up the whole mean, and doubles. */
+  /**
+   * With this much room for each client, an update fits even if it makes up the whole mean, and
+   * doubles.
+   */
   private static final double ROOM_FOR_EACH = 8;
 
   /** A tensor is packed only if its error could grow by this factor and stay within the aim. */
@@ -50,7 +53,10 @@ public final class Forecast {
   private final Goals goals;
   private final Map<String, Scale> scales = new LinkedHashMap<>();
 
-  /** Widens the least room after a void sum that the means did not explain, as with one client far from the rest. */
+  /**
+   * Widens the least room after a void sum that the means did not explain, as with one client far
+   * from the rest.
+   */
   private double caution = 1;
 
   public Forecast(Goals goals) {
@@ -62,8 +68,12 @@ public final class Forecast {
   }
 
   private Scale scale(UpdateSchema.Tensor tensor, Model model) {
-    double natural = tensor.integral() ? FIRST_FOR_INTEGERS : Math.max(Scale.DEFAULT_RANGE, MULTIPLE_OF_LARGEST * model.largest(tensor.name()));
-    Scale scale = scales.getOrDefault(tensor.name().toString(), new Scale(natural, false, false, true));
+    double natural =
+        tensor.integral()
+            ? FIRST_FOR_INTEGERS
+            : Math.max(Scale.DEFAULT_RANGE, MULTIPLE_OF_LARGEST * model.largest(tensor.name()));
+    Scale scale =
+        scales.getOrDefault(tensor.name().toString(), new Scale(natural, false, false, true));
     boolean flagged = scale.flagged() && model.holdsInfinity(tensor.name());
     boolean packed = scale.packed() && goals.packed() && !flagged && !tensor.integral();
     return new Scale(goals.allowed(tensor, scale.range()), packed, scale.fromZero(), flagged);
@@ -77,8 +87,11 @@ public final class Forecast {
    */
   public void learn(Verdict first, Verdict last) {
     List<Scale> used = first.average.layout().scales();
-    boolean unexplained = first.average.isVoid() && IntStream.range(0, used.size()).noneMatch(i -> outgrew(first.average, i));
-    caution = unexplained ? Math.min(MOST_CAUTION, ALARM * caution) : Math.max(1, CALMING * caution);
+    boolean unexplained =
+        first.average.isVoid()
+            && IntStream.range(0, used.size()).noneMatch(i -> outgrew(first.average, i));
+    caution =
+        unexplained ? Math.min(MOST_CAUTION, ALARM * caution) : Math.max(1, CALMING * caution);
     Set<Integer> unmended = last.equals(first) ? first.refinement().keySet() : Set.of();
     for (int i = 0; i < used.size(); i++) {
       UpdateSchema.Tensor tensor = first.average.schema().tensors().get(i);
@@ -90,10 +103,23 @@ public final class Forecast {
         // A tensor that stays as it was has no error at any scale.
         boolean packed = used.get(i).packed() || !scales.containsKey(name);
         scales.put(name, new Scale(used.get(i).range(), packed, size.fromZero(), flagged));
-      } else if (last.average.isVoid() || (unmended.contains(i) && last.errors.get(i).likely() > LEGIBLE)) {
-        scales.put(name, new Scale(unpacked(tensor, size, Double.POSITIVE_INFINITY, last.sum), false, size.fromZero(), flagged));
+      } else if (last.average.isVoid()
+          || (unmended.contains(i) && last.errors.get(i).likely() > LEGIBLE)) {
+        scales.put(
+            name,
+            new Scale(
+                unpacked(tensor, size, Double.POSITIVE_INFINITY, last.sum),
+                false,
+                size.fromZero(),
+                flagged));
       } else {
-        scales.put(name, following(tensor, size, last.average.tensors().get(i).step() / last.errors.get(i).likely(), last.sum));
+        scales.put(
+            name,
+            following(
+                tensor,
+                size,
+                last.average.tensors().get(i).step() / last.errors.get(i).likely(),
+                last.sum));
       }
     }
   }
@@ -101,10 +127,14 @@ public final class Forecast {
   private static boolean outgrew(Average average, int index) {
     Scale scale = average.layout().scales().get(index);
     Average.Tensor tensor = average.tensors().get(index);
-    return 2 * (scale.fromZero() ? tensor.largestValue() : tensor.largestChange()).orElseThrow() > scale.range();
+    return 2 * (scale.fromZero() ? tensor.largestValue() : tensor.largestChange()).orElseThrow()
+        > scale.range();
   }
 
-  /** Returns the scale for a tensor whose error would equal its change at a step of {@code drowning}. */
+  /**
+   * Returns the scale for a tensor whose error would equal its change at a step of {@code
+   * drowning}.
+   */
   private Scale following(UpdateSchema.Tensor tensor, Size size, double drowning, Verdict.Sum sum) {
     double widest = sum.range(Goals.PACKED_AIM * drowning, true);
     double least = goals.allowed(tensor, caution * LEAST_PACKED_ROOM * size.largest());
@@ -112,14 +142,22 @@ public final class Forecast {
       double range = Math.min(between(least, widest), caution * MOST_PACKED_ROOM * size.largest());
       return new Scale(range, true, size.fromZero(), true);
     }
-    return new Scale(unpacked(tensor, size, sum.range(Goals.AIM * drowning, false), sum), false, size.fromZero(), true);
+    return new Scale(
+        unpacked(tensor, size, sum.range(Goals.AIM * drowning, false), sum),
+        false,
+        size.fromZero(),
+        true);
   }
 
-  /** Returns a range that is far from making the sum void, and as far from the widest that is precise enough. */
+  /**
+   * Returns a range that is far from making the sum void, and as far from the widest that is
+   * precise enough.
+   */
   private double unpacked(UpdateSchema.Tensor tensor, Size size, double widest, Verdict.Sum sum) {
     double least = caution * LEAST_ROOM * size.largest();
     double most = caution * Math.max(MOST_ROOM, ROOM_FOR_EACH * sum.clients()) * size.largest();
-    double range = Math.max(least, Math.min(most, Math.min(widest / 2, 2 * between(least, widest))));
+    double range =
+        Math.max(least, Math.min(most, Math.min(widest / 2, 2 * between(least, widest))));
     return tensor.integral() ? Math.max(NARROWEST_FOR_INTEGERS, range) : range;
   }
 
@@ -130,15 +168,16 @@ public final class Forecast {
   /** Returns what a checkpoint must hold. */
   public Map<String, Double> state() {
     Map<String, Double> state = new LinkedHashMap<>();
-    scales.forEach((name, scale) -> {
-      state.put(RANGE + name, scale.range());
-      if (scale.packed()) {
-        state.put(PACKED + name, 1.0);
-      }
-      if (scale.fromZero()) {
-        state.put(FROM_ZERO + name, 1.0);
-      }
-    });
+    scales.forEach(
+        (name, scale) -> {
+          state.put(RANGE + name, scale.range());
+          if (scale.packed()) {
+            state.put(PACKED + name, 1.0);
+          }
+          if (scale.fromZero()) {
+            state.put(FROM_ZERO + name, 1.0);
+          }
+        });
     if (caution > 1) {
       state.put(CAUTION, caution);
     }
@@ -147,12 +186,19 @@ public final class Forecast {
 
   public void restore(Map<String, Double> state) {
     scales.clear();
-    state.forEach((key, range) -> {
-      if (key.startsWith(RANGE)) {
-        String name = key.substring(RANGE.length());
-        scales.put(name, new Scale(range, state.containsKey(PACKED + name), state.containsKey(FROM_ZERO + name), true));
-      }
-    });
+    state.forEach(
+        (key, range) -> {
+          if (key.startsWith(RANGE)) {
+            String name = key.substring(RANGE.length());
+            scales.put(
+                name,
+                new Scale(
+                    range,
+                    state.containsKey(PACKED + name),
+                    state.containsKey(FROM_ZERO + name),
+                    true));
+          }
+        });
     caution = state.getOrDefault(CAUTION, 1.0);
   }
 }

@@ -1,8 +1,8 @@
 package org.groupsecagg.core.internal.precision;
 
-import org.groupsecagg.core.internal.policy.Policy;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.policy.Policy;
 
 /**
  * What the server demands of each tensor's average.

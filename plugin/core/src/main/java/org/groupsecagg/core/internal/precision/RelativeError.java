@@ -1,17 +1,18 @@
 package org.groupsecagg.core.internal.precision;
 
-import org.groupsecagg.core.internal.encoding.Spacing;
-import org.groupsecagg.core.internal.encoding.Quantiser;
-import org.groupsecagg.core.internal.encoding.Average;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import java.util.OptionalDouble;
-import org.groupsecagg.core.internal.encoding.TensorSizes;
+import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.Model;
-import org.groupsecagg.core.internal.encoding.Update;
+import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.encoding.Spacing;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
+import org.groupsecagg.core.internal.encoding.Update;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
 
 /**
- * A tensor's rounding error, as a share of the L2 norm of its change, or of its average if that is smaller.
+ * A tensor's rounding error, as a share of the L2 norm of its change, or of its average if that is
+ * smaller.
  *
  * @param bound a limit that it passes with a probability of about 1e-10
  * @param likely an estimate, for choosing the next round's range
@@ -19,11 +20,14 @@ import org.groupsecagg.core.internal.encoding.Scale;
 record RelativeError(double bound, double likely) {
   static final RelativeError NONE = new RelativeError(0, 0);
 
-  /** The L2 norm of d rounding errors, each with a deviation of at most s, stays below (√d + 7)·s. */
+  /**
+   * The L2 norm of d rounding errors, each with a deviation of at most s, stays below (√d + 7)·s.
+   */
   private static final double TAIL = 7;
 
   /** Reads as much of a tensor as it takes to show that its error is within the aim. */
-  static RelativeError of(Average average, int index, Model model, int survivors, boolean fractions) {
+  static RelativeError of(
+      Average average, int index, Model model, int survivors, boolean fractions) {
     UpdateSchema.Tensor tensor = average.schema().tensors().get(index);
     Scale scale = average.layout().scales().get(index);
     Average.Tensor found = average.tensors().get(index);
@@ -66,8 +70,8 @@ record RelativeError(double bound, double likely) {
     private double ofChanges;
     private double ofValues;
 
- /** Of the rounding that the clients' own type has anyway, which the promise leaves aside. */
- private double ofType;
+    /** Of the rounding that the clients' own type has anyway, which the promise leaves aside. */
+    private double ofType;
 
     /** Of the averages that were within their bound of 0, and became 0. */
     private double zeroed;
@@ -86,28 +90,33 @@ record RelativeError(double bound, double likely) {
     void add(TensorSizes.Chunk chunk, Update.Reader model) {
       double unit = 1 / average.tensors().get(index).step();
       boolean fromZero = average.layout().scales().get(index).fromZero();
- UpdateSchema.Tensor tensor = average.schema().tensors().get(index);
- double epsilon = tensor.integral() ? 0 : Spacing.of(tensor).epsilon();
- double cap = 4 * average.tensors().get(index).errorBound() * unit;
-      average.mean().read(chunk, (mean, count, at) -> {
-        model.next(global, count);
-        System.arraycopy(mean, 0, values, 0, count);
-        average.toValues(index, global, values, count);
-        for (int i = 0; i < count; i++) {
-          if (Double.isFinite(values[i]) && !Double.isNaN(mean[i])) {
-            double base = Double.isFinite(global[i]) ? global[i] : 0;
-            double value = (fromZero ? mean[i] : base + mean[i]) * unit;
-            double change = (fromZero ? mean[i] - base : mean[i]) * unit;
-            ofValues += value * value;
-            ofChanges += change * change;
-            zeroed += values[i] == 0 ? value * value : 0;
-            // It is capped, so that one huge value does not excuse the error of all the others.
- double rounding = Math.min(cap, epsilon / 4 * Math.abs(value));
- ofType += mean[i] == 0 ? 0 : rounding * rounding;
- changed += mean[i] == 0 ? 0 : 1;
-          }
-        }
-      });
+      UpdateSchema.Tensor tensor = average.schema().tensors().get(index);
+      double epsilon = tensor.integral() ? 0 : Spacing.of(tensor).epsilon();
+      double cap = 4 * average.tensors().get(index).errorBound() * unit;
+      average
+          .mean()
+          .read(
+              chunk,
+              (mean, count, at) -> {
+                model.next(global, count);
+                System.arraycopy(mean, 0, values, 0, count);
+                average.toValues(index, global, values, count);
+                for (int i = 0; i < count; i++) {
+                  if (Double.isFinite(values[i]) && !Double.isNaN(mean[i])) {
+                    double base = Double.isFinite(global[i]) ? global[i] : 0;
+                    double value = (fromZero ? mean[i] : base + mean[i]) * unit;
+                    double change = (fromZero ? mean[i] - base : mean[i]) * unit;
+                    ofValues += value * value;
+                    ofChanges += change * change;
+                    zeroed += values[i] == 0 ? value * value : 0;
+                    // It is capped, so that one huge value does not excuse the error of all the
+                    // others.
+                    double rounding = Math.min(cap, epsilon / 4 * Math.abs(value));
+                    ofType += mean[i] == 0 ? 0 : rounding * rounding;
+                    changed += mean[i] == 0 ? 0 : 1;
+                  }
+                }
+              });
     }
   }
 }

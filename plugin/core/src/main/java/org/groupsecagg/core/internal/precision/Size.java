@@ -3,8 +3,9 @@ package org.groupsecagg.core.internal.precision;
 import org.groupsecagg.core.internal.encoding.Average;
 
 /**
- * What a sum measured of one tensor: the survivors' weighted mean of their largest values or of their largest
- * changes, whichever is clearly smaller. The true mean is between two thirds of it and twice it.
+ * What a sum measured of one tensor: the survivors' weighted mean of their largest values or of
+ * their largest changes, whichever is clearly smaller. The true mean is between two thirds of it
+ * and twice it.
  *
  * @param fromZero whether it is that of the values, as when replies are gradients or differences
  */

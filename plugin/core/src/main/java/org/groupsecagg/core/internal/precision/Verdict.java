@@ -1,21 +1,25 @@
 package org.groupsecagg.core.internal.precision;
 
-import java.util.TreeMap;
-import java.util.SortedMap;
-import org.groupsecagg.core.internal.encoding.Average;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import java.util.function.IntFunction;
 import java.util.List;
+import java.util.SortedMap;
+import java.util.TreeMap;
+import java.util.function.IntFunction;
 import java.util.stream.IntStream;
+import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.Model;
 import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
 
 /** How precise each tensor of an average is, and what a refinement could mend. */
 public final class Verdict {
-  /** The true sum of sizes is at most twice the measured one. The rest covers floating-point error. */
+  /**
+   * The true sum of sizes is at most twice the measured one. The rest covers floating-point error.
+   */
   private static final double REFINED_ROOM = 2 * (1 + 1e-9);
 
-  /** A refinement that cannot meet the aim is still worth its exchange if it does this much better. */
+  /**
+   * A refinement that cannot meet the aim is still worth its exchange if it does this much better.
+   */
   private static final double WORTHWHILE = 4;
 
   final Average average;
@@ -41,15 +45,24 @@ public final class Verdict {
 
   /** Judges an average that has no noise. */
   public Verdict(Average average, Sum sum, Model model, Goals goals) {
-    this(average, sum, model, goals, i -> RelativeError.of(average, i, model, sum.survivors(), goals.fractions()));
+    this(
+        average,
+        sum,
+        model,
+        goals,
+        i -> RelativeError.of(average, i, model, sum.survivors(), goals.fractions()));
   }
 
-  private Verdict(Average average, Sum sum, Model model, Goals goals, IntFunction<RelativeError> error) {
+  private Verdict(
+      Average average, Sum sum, Model model, Goals goals, IntFunction<RelativeError> error) {
     this.average = average;
     this.sum = sum;
     this.model = model;
     this.goals = goals;
-    this.errors = IntStream.range(0, average.isVoid() ? 0 : average.tensors().size()).mapToObj(error).toList();
+    this.errors =
+        IntStream.range(0, average.isVoid() ? 0 : average.tensors().size())
+            .mapToObj(error)
+            .toList();
   }
 
   public Average average() {
@@ -64,7 +77,10 @@ public final class Verdict {
         .toList();
   }
 
-  /** Returns the scale at which to take each tensor again: all of a void sum, and else those that gain by it. */
+  /**
+   * Returns the scale at which to take each tensor again: all of a void sum, and else those that
+   * gain by it.
+   */
   public SortedMap<Integer, Scale> refinement() {
     SortedMap<Integer, Scale> scales = new TreeMap<>();
     if (average.isVoid()) {
@@ -85,26 +101,39 @@ public final class Verdict {
     UpdateSchema.Tensor tensor = average.schema().tensors().get(index);
     Size size = Size.of(average.tensors().get(index));
     double range = goals.allowed(tensor, REFINED_ROOM * size.largest() * sum.share());
-    boolean flagged = average.isVoid() ? model.holdsInfinity(tensor.name()) : average.layout().scales().get(index).flagged();
+    boolean flagged =
+        average.isVoid()
+            ? model.holdsInfinity(tensor.name())
+            : average.layout().scales().get(index).flagged();
     return new Scale(range, false, size.fromZero(), flagged);
   }
 
   /** Returns whether a tensor that was not measured shows no change at all. */
   public boolean isBlank(int index) {
-    return average.tensors().get(index).largestChange().isEmpty() && Double.isInfinite(errors.get(index).likely());
+    return average.tensors().get(index).largestChange().isEmpty()
+        && Double.isInfinite(errors.get(index).likely());
   }
 
   /** Returns whether the federation's floor is what keeps a tensor's range from being narrower. */
   public boolean isAtFloor(int index) {
     UpdateSchema.Tensor tensor = average.schema().tensors().get(index);
-    return average.layout().scales().get(index).range() <= goals.policy().narrowest(tensor.integral())
-        || (average.layout().refinable() && finest(index).range() <= goals.policy().narrowest(tensor.integral()));
+    return average.layout().scales().get(index).range()
+            <= goals.policy().narrowest(tensor.integral())
+        || (average.layout().refinable()
+            && finest(index).range() <= goals.policy().narrowest(tensor.integral()));
   }
 
   /** Judges the average once the tensors at these indices have been taken again. */
   public Verdict refinedBy(Average second, SortedMap<Integer, Scale> tensors) {
     Average both = average.refinedBy(second, List.copyOf(tensors.keySet()));
-    return new Verdict(both, sum, model, goals,
-        i -> tensors.containsKey(i) ? RelativeError.of(both, i, model, sum.survivors(), goals.fractions()) : errors.get(i));
+    return new Verdict(
+        both,
+        sum,
+        model,
+        goals,
+        i ->
+            tensors.containsKey(i)
+                ? RelativeError.of(both, i, model, sum.survivors(), goals.fractions())
+                : errors.get(i));
   }
 }

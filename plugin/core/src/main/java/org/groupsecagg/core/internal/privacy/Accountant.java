@@ -28,9 +28,9 @@ public final class Accountant {
           .toArray();
 
   /** A round's cost is that of a model of this size. It is in every ledger, so it never changes. */
- private static final int PRICED_PARAMETERS = 250_000_000;
+  private static final int PRICED_PARAMETERS = 250_000_000;
 
- /** What such a round adds to 1/z, since its noise is not quite one Gaussian. */
+  /** What such a round adds to 1/z, since its noise is not quite one Gaussian. */
   private static final double IMPERFECTION = sumError() + samplerError();
 
   private Accountant() {}

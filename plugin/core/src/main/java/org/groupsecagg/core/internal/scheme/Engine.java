@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.scheme;
 
-import org.groupsecagg.core.internal.field.Segments;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -10,6 +9,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Mixer;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
@@ -31,7 +31,9 @@ public final class Engine {
   public static void mask(
       Scheme scheme,
       int owner,
-      List<? extends SymbolSource> keys, Segments vector, Workers workers) {
+      List<? extends SymbolSource> keys,
+      Segments vector,
+      Workers workers) {
     addMasks(scheme, maskMatrix(scheme, owner, keys.size(), 0), keys, vector, List.of(), workers);
   }
 
@@ -39,14 +41,19 @@ public final class Engine {
    * Masks, and returns the owner's secret part of its own answer, which spares it reading its keys
    * again. It then answers for the other survivors, and adds this.
    */
-  public static Segments maskAndKeep(Scheme scheme, int owner, List<? extends SymbolSource> keys, Segments vector,
+  public static Segments maskAndKeep(
+      Scheme scheme,
+      int owner,
+      List<? extends SymbolSource> keys,
+      Segments vector,
       Workers workers) {
     int[][] matrix = maskMatrix(scheme, owner, keys.size(), 1);
     matrix[matrix.length - 1] =
         scheme.codedShares() > 0
             ? scheme.answerRow(owner)
             : weights(scheme, owner, owner).toArray();
-    Segments kept = Segments.zeros(vector.lengths().stream().map(length -> length / scheme.pieces()).toList());
+    Segments kept =
+        Segments.zeros(vector.lengths().stream().map(length -> length / scheme.pieces()).toList());
     addMasks(scheme, matrix, keys, vector, List.of(kept), workers);
     return kept;
   }
@@ -86,7 +93,9 @@ public final class Engine {
       int holder,
       int[] survivors,
       IntFunction<List<? extends SymbolSource>> held,
-      List<Integer> lengths, Workers workers) { List<SymbolSource> keys = new ArrayList<>();
+      List<Integer> lengths,
+      Workers workers) {
+    List<SymbolSource> keys = new ArrayList<>();
     IntStream.Builder weights = IntStream.builder();
     for (int owner : survivors) {
       keys.addAll(held.apply(owner));
@@ -115,7 +124,11 @@ public final class Engine {
   }
 
   private static void addDecoded(
-      Scheme scheme, SortedMap<Integer, Segments> answers, int sign, Segments sum, Workers workers) {
+      Scheme scheme,
+      SortedMap<Integer, Segments> answers,
+      int sign,
+      Segments sum,
+      Workers workers) {
     int[][] decoder = scheme.decoder(answers.keySet().stream().mapToInt(i -> i).toArray());
     for (int[] row : decoder) {
       Arrays.setAll(row, i -> Field.multiply(sign, row[i]));
@@ -123,8 +136,16 @@ public final class Engine {
     addMasks(scheme, decoder, List.copyOf(answers.values()), sum, List.of(), workers);
   }
 
-  /** Works segment by segment. The {@code extra} targets follow the pieces, and are as long as one. */
-  private static void addMasks(Scheme scheme, int[][] matrix, List<? extends SymbolSource> sources, Segments vector, List<Segments> extra, Workers workers) {
+  /**
+   * Works segment by segment. The {@code extra} targets follow the pieces, and are as long as one.
+   */
+  private static void addMasks(
+      Scheme scheme,
+      int[][] matrix,
+      List<? extends SymbolSource> sources,
+      Segments vector,
+      List<Segments> extra,
+      Workers workers) {
     long word = 0;
     for (int i = 0; i < vector.parts().size(); i++) {
       List<Symbols> targets = new ArrayList<>(vector.parts().get(i).cut(scheme.pieces()));
@@ -136,7 +157,8 @@ public final class Engine {
     }
   }
 
-  private static List<? extends SymbolSource> from(long word, List<? extends SymbolSource> sources) {
+  private static List<? extends SymbolSource> from(
+      long word, List<? extends SymbolSource> sources) {
     return word == 0 ? sources : sources.stream().map(source -> source.from(word)).toList();
   }
 

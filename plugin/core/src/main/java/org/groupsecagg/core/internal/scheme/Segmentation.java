@@ -4,8 +4,9 @@ import java.util.ArrayList;
 import java.util.List;
 
 /**
- * How a round's vectors are cut. Each segment of a masked update is cut into the scheme's pieces and masked by
- * itself, with the key streams read at its own offset. An answer has one piece for each segment.
+ * How a round's vectors are cut. Each segment of a masked update is cut into the scheme's pieces
+ * and masked by itself, with the key streams read at its own offset. An answer has one piece for
+ * each segment.
  *
  * @param pieceSize the symbols in one piece of all segments together
  * @param stride the symbols in one piece of a full segment
@@ -16,11 +17,14 @@ public record Segmentation(int pieces, long pieceSize, long stride) {
   /** A piece of a full segment is a multiple of this, the length of the checksum's rows. */
   private static final int UNIT = 1024;
 
-  /** Cuts a vector of so many symbols, before padding. Without {@code segmented} it is one segment. */
+  /**
+   * Cuts a vector of so many symbols, before padding. Without {@code segmented} it is one segment.
+   */
   public static Segmentation of(Scheme scheme, long symbols, boolean segmented) {
     int pieces = scheme.pieces();
     long pieceSize = scheme.pieceSize(symbols);
-    return new Segmentation(pieces, pieceSize, segmented ? MOST_SYMBOLS / pieces / UNIT * UNIT : pieceSize);
+    return new Segmentation(
+        pieces, pieceSize, segmented ? MOST_SYMBOLS / pieces / UNIT * UNIT : pieceSize);
   }
 
   /** Returns the lengths of an answer's segments. */

@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.server;
 
-import java.util.Optional;
 import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElse;
 import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
@@ -15,6 +14,7 @@ import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.OptionalInt;
 import java.util.Set;
 import java.util.TreeMap;
@@ -47,7 +47,9 @@ public final class Admitting {
   public interface Basis {
     Model model();
 
-    /** Returns the scales to clip to. {@code narrow} says whether the proposed ranges may be used. */
+    /**
+     * Returns the scales to clip to. {@code narrow} says whether the proposed ranges may be used.
+     */
     List<Scale> scales(UpdateSchema schema, boolean narrow);
 
     /** Returns each tensor's scale in a sum that may be refined; empty if this round's may not. */

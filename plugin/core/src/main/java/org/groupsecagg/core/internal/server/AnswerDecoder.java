@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.server;
 
-import org.groupsecagg.core.internal.field.Segments;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -10,6 +9,7 @@ import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import org.groupsecagg.core.internal.encoding.Checksum;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Seed;
 import org.groupsecagg.core.internal.scheme.Engine;
@@ -69,10 +69,10 @@ final class AnswerDecoder {
   }
 
   boolean isUnmasked() {
- return state == State.UNMASKED;
- }
+    return state == State.UNMASKED;
+  }
 
- int answers() {
+  int answers() {
     return answers.size();
   }
 

@@ -1,8 +1,5 @@
 package org.groupsecagg.core.internal.server;
 
-import java.util.Optional;
-import org.groupsecagg.core.internal.encoding.Scale;
-import org.groupsecagg.core.Design;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.DUPLICATE_KEY;
 import static org.groupsecagg.core.ErrorCode.KEYS_MISMATCH;
@@ -16,17 +13,20 @@ import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.OptionalInt;
 import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.function.Predicate;
 import java.util.stream.Collectors;
+import org.groupsecagg.core.Design;
 import org.groupsecagg.core.ErrorCode;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.encoding.Model;
+import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.privacy.Noise;
@@ -108,7 +108,10 @@ final class Candidate {
   private SecureAggregationException misfit(Map<WireVersion, KeyAnnouncement> offered) {
     // This comes first, since a client's pads also decide which versions it offers.
     if (offered.values().stream().noneMatch(its -> its.keySource().equals(usual.keySource()))) {
-      return Checks.refusal(KEYS_MISMATCH, "its keys do not fit the others'; all clients must use seeds, or all the same set of pads");
+      return Checks.refusal(
+          KEYS_MISMATCH,
+          "its keys do not fit the others'; all clients must use seeds, or all the same set of"
+              + " pads");
     }
     KeyAnnouncement its = offered.get(version);
     if (its == null) {
@@ -119,7 +122,10 @@ final class Candidate {
               "its reply or its settings need version 2 of the protocol, and most clients speak"
                   + " only version 1; upgrade them to GroupSecAgg 0.2.0 or later");
     }
-    return Checks.refusal(SCHEMA_MISMATCH, "%s; use the same architecture everywhere", its.schema().difference(usual.schema()));
+    return Checks.refusal(
+        SCHEMA_MISMATCH,
+        "%s; use the same architecture everywhere",
+        its.schema().difference(usual.schema()));
   }
 
   /** Leaves out each client that would cost the others the round, and starts it with the rest. */

@@ -1,9 +1,9 @@
 package org.groupsecagg.core.internal.server;
 
-import java.util.LinkedHashSet;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -25,6 +25,7 @@ public final class Findings {
 
   /** The tensors whose error may pass the promised share of their change. */
   public final Set<String> imprecise = new LinkedHashSet<>();
+
   public final List<String> warnings = new ArrayList<>();
 
   /** What is worth a line in the log, and needs no action. */

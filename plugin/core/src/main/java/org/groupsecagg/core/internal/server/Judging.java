@@ -1,22 +1,24 @@
 package org.groupsecagg.core.internal.server;
 
-import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.wire.MaskRequest;
-import org.groupsecagg.core.internal.encoding.Average;
-import org.groupsecagg.core.internal.precision.Verdict;
-import java.time.Instant;
-import java.util.List;
-import org.groupsecagg.core.internal.precision.Goals;
-import java.util.Set;
-import java.util.Optional;
-import org.groupsecagg.core.SecureAggregationException;
-import org.groupsecagg.core.internal.wire.WireVersion;
 import static org.groupsecagg.core.ErrorCode.CLIPPED;
 import static org.groupsecagg.core.ErrorCode.REFINEMENT_FAILED;
 
+import java.time.Instant;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.precision.Goals;
+import org.groupsecagg.core.internal.precision.Verdict;
+import org.groupsecagg.core.internal.wire.MaskRequest;
+import org.groupsecagg.core.internal.wire.WireVersion;
+
 /**
- * The server from the first answer until the average. It judges the sum as soon as that is unmasked, has it
- * refined if it must, and records the measurements from which the next round's ranges are chosen.
+ * The server from the first answer until the average. It judges the sum as soon as that is
+ * unmasked, has it refined if it must, and records the measurements from which the next round's
+ * ranges are chosen.
  */
 public final class Judging {
   private final Server server;
@@ -40,7 +42,9 @@ public final class Judging {
     return unmasking.needsAnswers() || needsRefinement();
   }
 
-  /** Returns whether the round has an average without further replies. A void sum needs them all. */
+  /**
+   * Returns whether the round has an average without further replies. A void sum needs them all.
+   */
   public boolean canFinish() {
     return unmasking.isUnmasked()
         ? !(needsRefinement() && verdict().average().isVoid())
@@ -48,7 +52,9 @@ public final class Judging {
   }
 
   public boolean needsRefinement() {
-    return unmasking.isUnmasked() && request.layout().refinable() && !verdict().refinement().isEmpty();
+    return unmasking.isUnmasked()
+        && request.layout().refinable()
+        && !verdict().refinement().isEmpty();
   }
 
   /** Ends the wait for answers, and fails the round unless they unmask its sum. */
@@ -71,14 +77,21 @@ public final class Judging {
   /** Starts the refinement, which every survivor must take part in. */
   public Refining refine(Instant deadline) {
     Verdict first = verdict();
-    refining = Optional.of(new Refining(unmasking.summed(), first.refinement(), first.average().isVoid(), deadline.toEpochMilli()));
+    refining =
+        Optional.of(
+            new Refining(
+                unmasking.summed(),
+                first.refinement(),
+                first.average().isVoid(),
+                deadline.toEpochMilli()));
     return refining.get();
   }
 
   private Verdict verdict() {
     if (verdict.isEmpty()) {
       Goals goals = new Goals(server.policy(), server.options.packed(), keepsFractions());
-      verdict = Optional.of(new Verdict(unmasking.decode(), unmasking.size(), round.model(), goals));
+      verdict =
+          Optional.of(new Verdict(unmasking.decode(), unmasking.size(), round.model(), goals));
     }
     return verdict.get();
   }
@@ -112,14 +125,18 @@ public final class Judging {
     warnings().ofLostNumbers(average, server.options.fractions() && !keepsFractions());
     if (!findings.clipped.isEmpty() && server.options.strict()) {
       server.discard();
-      throw Checks.refusal(CLIPPED, "strict mode discards a round in which updates were clipped; set a wider {range} for %s", findings.clipped.keySet());
+      throw Checks.refusal(
+          CLIPPED,
+          "strict mode discards a round in which updates were clipped; set a wider {range} for %s",
+          findings.clipped.keySet());
     }
     return average;
   }
 
   private Average refined(List<Long> lost, boolean allArrived) {
     Verdict first = verdict();
-    Optional<Verdict> improved = refining.flatMap(second -> second.improve(first, unmasking.size()));
+    Optional<Verdict> improved =
+        refining.flatMap(second -> second.improve(first, unmasking.size()));
     Verdict last = improved.orElse(first);
     findings.refined = improved.isPresent();
     server.forecast.learn(first, last);
@@ -131,7 +148,11 @@ public final class Judging {
       round.noteSum(findings.survivors);
     }
     warnings().ofRefinable(last, improved.isPresent() ? Set.of() : first.refinement().keySet());
-    warnings().ofPacking(first.average().layout(), server.forecast.scales(last.average().schema(), round.model()), last);
+    warnings()
+        .ofPacking(
+            first.average().layout(),
+            server.forecast.scales(last.average().schema(), round.model()),
+            last);
     return last.average();
   }
 
@@ -142,18 +163,23 @@ public final class Judging {
     }
     // A client could end the run by making every sum void, and never refining.
     if (2 * lost.size() < findings.survivors.size()) {
-      round.blameAbsences(lost, "it has again been lost when a void sum had to be taken a second time");
+      round.blameAbsences(
+          lost, "it has again been lost when a void sum had to be taken a second time");
     }
-    return Checks.refusal(REFINEMENT_FAILED, "an update did not fit the round's ranges, and %s",
+    return Checks.refusal(
+        REFINEMENT_FAILED,
+        "an update did not fit the round's ranges, and %s",
         lost.isEmpty()
             ? "the second sum was void or damaged too; check the clients' versions and memory"
-            : "a survivor was lost before the sum could be taken again; the next round has wider ranges");
+            : "a survivor was lost before the sum could be taken again; the next round has wider"
+                + " ranges");
   }
 
   private Average clipped() {
     Verdict only = verdict();
     if (round.isTraining()) {
-      server.ranges.learn(request.layout(), only.average(), findings.survivors.size(), round.proposed());
+      server.ranges.learn(
+          request.layout(), only.average(), findings.survivors.size(), round.proposed());
     }
     warnings().ofClipping(only, request);
     return only.average();

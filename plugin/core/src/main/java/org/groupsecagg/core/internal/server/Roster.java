@@ -1,12 +1,12 @@
 package org.groupsecagg.core.internal.server;
 
-import java.util.OptionalLong;
 import static java.util.Objects.requireNonNullElse;
 
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
 import java.util.OptionalInt;
+import java.util.OptionalLong;
 import java.util.Set;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.wire.Envelope;
@@ -23,8 +23,8 @@ final class Roster {
   private final Map<String, Integer> lastPads = new HashMap<>();
   private final Set<UpdateSchema.Name> rounded = new HashSet<>();
   private final Set<UpdateSchema.Name> blank = new HashSet<>();
- private double hidingShare;
- private OptionalLong repliedParameters = OptionalLong.empty();
+  private double hidingShare;
+  private OptionalLong repliedParameters = OptionalLong.empty();
 
   /** The announcement of a key for a later round, and the round in which it came. */
   record Waiting(Packet announcement, Envelope sent) {}

@@ -1,9 +1,5 @@
 package org.groupsecagg.core.internal.server;
 
-import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.precision.Forecast;
-import org.groupsecagg.core.internal.precision.ClippingRanges;
-import org.groupsecagg.core.internal.precision.Goals;
 import static org.groupsecagg.core.ErrorCode.ALREADY_EVALUATED;
 import static org.groupsecagg.core.ErrorCode.BUDGET_SPENT;
 
@@ -16,11 +12,15 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Plan;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.encoding.Model;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.policy.Policy;
+import org.groupsecagg.core.internal.precision.ClippingRanges;
+import org.groupsecagg.core.internal.precision.Forecast;
+import org.groupsecagg.core.internal.precision.Goals;
 import org.groupsecagg.core.internal.privacy.Accountant;
 import org.groupsecagg.core.internal.privacy.Noise;
 import org.groupsecagg.core.internal.wire.Invitation;
@@ -36,7 +36,7 @@ public final class Server {
   final ServerSettings settings;
   final Options options;
   final ClippingRanges ranges;
- final Forecast forecast;
+  final Forecast forecast;
   final Roster roster = new Roster();
   final Suspensions suspensions = new Suspensions();
   final SumHistory history = new SumHistory();
@@ -73,7 +73,8 @@ public final class Server {
         new ClippingRanges(
             range, policy, options.packed(), options.fractions() && !policy.isStrictFederation());
     this.forecast = new Forecast(new Goals(policy, options.packed(), ranges.keepFractions()));
- Checks.argument( range == null || range >= policy.minRange(),
+    Checks.argument(
+        range == null || range >= policy.minRange(),
         "range must be at least the federation's minRange of %s",
         policy.minRange());
     Checks.argument(
@@ -154,7 +155,8 @@ public final class Server {
       settings.refuseSample(nodes.size());
     }
     settings.checkLimits(nodes.size(), expectedParameters(model));
- Privacy privacy = policy().privacy(); Noise noise = privacy == null ? null : Noise.of(privacy);
+    Privacy privacy = policy().privacy();
+    Noise noise = privacy == null ? null : Noise.of(privacy);
     if (privacy != null) {
       Checks.require(
           spent + Noise.of(privacy).cost() <= policy().budget(),
@@ -166,7 +168,11 @@ public final class Server {
     WireVersion common = roster.takeCommonVersion(nodes);
     List<WireVersion> versions =
         WireVersions.ALL.stream()
-            .filter(v -> WireVersions.BY_AGE.compare(v, common) >= 0 && suitsTraining(v) && v.carries(model.schema()))
+            .filter(
+                v ->
+                    WireVersions.BY_AGE.compare(v, common) >= 0
+                        && suitsTraining(v)
+                        && v.carries(model.schema()))
             .toList();
     lastTraining = lastTraining.next(number);
     Invitation invitation =
@@ -175,8 +181,8 @@ public final class Server {
   }
 
   /**
-   * Replies may be a small part of the model, as with adapters. Until the first has come, only a model that needs
-   * segments is taken to come back whole.
+   * Replies may be a small part of the model, as with adapters. Until the first has come, only a
+   * model that needs segments is taken to come back whole.
    */
   private long expectedParameters(Model model) {
     long whole = model.schema().sizes().parameters();
@@ -202,7 +208,7 @@ public final class Server {
         "this model has been evaluated under the mask, and a second average over other clients"
             + " would expose those in only one; use the earlier metrics");
     ServerSettings.checkClients(nodes);
- lastEvaluation = lastEvaluation.next(number);
+    lastEvaluation = lastEvaluation.next(number);
     List<WireVersion> versions =
         WireVersions.ALL.stream()
             .filter(v -> v.has(WireVersion.Capability.HIDDEN_METRICS) && suitsDesign(v))
@@ -265,7 +271,7 @@ public final class Server {
   public void restore(Map<String, Double> state) {
     ranges.restore(state);
     forecast.restore(state);
- history.restore(state);
+    history.restore(state);
     spent = state.getOrDefault(SPENT, 0.0);
   }
 }

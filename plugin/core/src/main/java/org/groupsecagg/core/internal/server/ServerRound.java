@@ -1,7 +1,5 @@
 package org.groupsecagg.core.internal.server;
 
-import java.util.OptionalInt;
-import org.groupsecagg.core.internal.encoding.Scale;
 import static org.groupsecagg.core.ErrorCode.TOO_FEW_SURVIVORS;
 
 import java.util.Collection;
@@ -11,11 +9,13 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.OptionalInt;
 import java.util.Set;
 import java.util.function.BiConsumer;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Model;
+import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
@@ -24,8 +24,8 @@ import org.groupsecagg.core.internal.wire.WireVersion;
 import org.groupsecagg.core.internal.wire.WireVersions;
 
 /**
- * Takes one round through the server's states, and records what later rounds need from it: the
- * sum that was seen, and the clients to set aside.
+ * Takes one round through the server's states, and records what later rounds need from it: the sum
+ * that was seen, and the clients to set aside.
  */
 public final class ServerRound {
   private static final double DOMINANT_SHARE = 0.9;
@@ -53,27 +53,32 @@ public final class ServerRound {
   }
 
   public Admitting startAdmitting() {
-    return new Admitting(server.settings, invitation, new Admitting.Basis() {
-      @Override
-      public Model model() {
-        return model;
-      }
+    return new Admitting(
+        server.settings,
+        invitation,
+        new Admitting.Basis() {
+          @Override
+          public Model model() {
+            return model;
+          }
 
-      @Override
-      public List<Scale> scales(UpdateSchema schema, boolean narrow) {
-        return server.ranges.choose(schema, model, narrow ? proposed() : Map.of());
-      }
+          @Override
+          public List<Scale> scales(UpdateSchema schema, boolean narrow) {
+            return server.ranges.choose(schema, model, narrow ? proposed() : Map.of());
+          }
 
-      @Override
-      public Optional<List<Scale>> refinableScales(UpdateSchema schema) {
-        return training && server.ranges.follow() ? Optional.of(server.forecast.scales(schema, model)) : Optional.empty();
-      }
+          @Override
+          public Optional<List<Scale>> refinableScales(UpdateSchema schema) {
+            return training && server.ranges.follow()
+                ? Optional.of(server.forecast.scales(schema, model))
+                : Optional.empty();
+          }
 
-      @Override
-      public OptionalInt lastPad(String set) {
-        return server.roster.lastPad(set);
-      }
-    });
+          @Override
+          public OptionalInt lastPad(String set) {
+            return server.roster.lastPad(set);
+          }
+        });
   }
 
   Model model() {
@@ -141,9 +146,9 @@ public final class ServerRound {
   private Summing enter(Summing summing) {
     Cohort cohort = summing.cohort;
     findings.cohort = cohort.nodes();
- if (training) {
- server.roster.noteReplied(cohort.request().layout().schema().sizes().parameters());
- }
+    if (training) {
+      server.roster.noteReplied(cohort.request().layout().schema().sizes().parameters());
+    }
     Optional.ofNullable(invitation.noise()).ifPresent(server::spend);
     if (cohort.padsLeft().isPresent()) {
       server.roster.noteSpent(cohort.request().padSet(), cohort.request().pad());
@@ -177,7 +182,7 @@ public final class ServerRound {
         // The server has this sum, so it counts as one that was decoded and discarded.
         findings.survivors = summing.cohort.nodes();
         noteDiscardedSum(findings.survivors);
- } else if (e.code() != TOO_FEW_SURVIVORS && !summing.request.ahead()) {
+      } else if (e.code() != TOO_FEW_SURVIVORS && !summing.request.ahead()) {
         blameAbsence(summing);
       }
       throw e;

@@ -1,19 +1,19 @@
 package org.groupsecagg.core.internal.server;
 
-import org.groupsecagg.core.internal.scheme.Scheme;
-import org.groupsecagg.core.internal.Limits;
-import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
 import static org.groupsecagg.core.ErrorCode.BAD_SETTING;
 import static org.groupsecagg.core.ErrorCode.KEYS_MISMATCH;
 import static org.groupsecagg.core.ErrorCode.TOO_FEW_CLIENTS;
+import static org.groupsecagg.core.ErrorCode.TOO_LARGE;
 import static org.groupsecagg.core.ErrorCode.TWO_CLIENTS;
 
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.designs.Schemes;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.policy.Policy;
+import org.groupsecagg.core.internal.scheme.Scheme;
 import org.groupsecagg.core.internal.wire.WireVersion;
 import org.groupsecagg.core.internal.wire.WireVersions;
 import org.jspecify.annotations.Nullable;
@@ -102,7 +102,8 @@ public record ServerSettings(
   void checkLimits(int clients, long parameters) {
     checkClients(clients);
     try {
-      Scheme scheme = WireVersions.NEWEST.scheme(parameters(clients, WireVersions.NEWEST, parameters));
+      Scheme scheme =
+          WireVersions.NEWEST.scheme(parameters(clients, WireVersions.NEWEST, parameters));
       scheme.checkShares(scheme.pieceSize(parameters));
     } catch (IllegalArgumentException e) {
       throw Checks.asRefusal(e, BAD_SETTING);
@@ -110,8 +111,13 @@ public record ServerSettings(
   }
 
   static void checkClients(int clients) {
-    Checks.require(clients <= Limits.CLIENTS, TOO_LARGE,
-        "the strategy sampled %d clients, and a round can have at most %d; sample a smaller fraction", clients, Limits.CLIENTS);
+    Checks.require(
+        clients <= Limits.CLIENTS,
+        TOO_LARGE,
+        "the strategy sampled %d clients, and a round can have at most %d; sample a smaller"
+            + " fraction",
+        clients,
+        Limits.CLIENTS);
   }
 
   /** Describes the survivors, colluders and design. */

@@ -1,7 +1,5 @@
 package org.groupsecagg.core.internal.server;
 
-import org.groupsecagg.core.internal.scheme.Segmentation;
-import org.groupsecagg.core.internal.field.Segments;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
 import static org.groupsecagg.core.ErrorCode.LOST_WEIGHT;
@@ -17,14 +15,16 @@ import java.util.TreeMap;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.encoding.Scale;
-import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.scheme.Scheme;
+import org.groupsecagg.core.internal.scheme.Segmentation;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 import org.groupsecagg.core.internal.wire.MaskedUpdate;
 import org.groupsecagg.core.internal.wire.Member;
@@ -44,7 +44,7 @@ public final class Summing {
   final Scheme scheme;
   final UpdateEncoder encoder;
   final Segmentation segmentation;
- final Segments sum;
+  final Segments sum;
 
   /** The clients that are sent shares, in the order in which each client lists them. */
   final List<Integer> holders;
@@ -64,8 +64,8 @@ public final class Summing {
     this.scheme = request.scheme();
     this.encoder = request.encoder(settings.policy().letsRangesFollow());
     this.segmentation = request.segmentation(scheme, encoder);
- scheme.checkShares(segmentation.pieceSize());
- this.sum = Segments.zeros(segmentation.ofUpdate());
+    scheme.checkShares(segmentation.pieceSize());
+    this.sum = Segments.zeros(segmentation.ofUpdate());
   }
 
   public Cohort cohort() {
@@ -75,8 +75,6 @@ public final class Summing {
   public Packet maskRequest() {
     return encodedRequest;
   }
-
-  
 
   /**
    * Adds a client's masked update to the sum.
@@ -214,8 +212,16 @@ public final class Summing {
 
   static void requireSize(Segments payload, List<Integer> lengths) {
     long size = lengths.stream().mapToLong(length -> length).sum();
-    Checks.require(payload.size() == size, BAD_REPLY, "it sent %d symbols instead of %d; check its version", payload.size(), size);
-    Checks.require(payload.lengths().equals(lengths), BAD_REPLY, "it cut its symbols into other segments; check its version");
+    Checks.require(
+        payload.size() == size,
+        BAD_REPLY,
+        "it sent %d symbols instead of %d; check its version",
+        payload.size(),
+        size);
+    Checks.require(
+        payload.lengths().equals(lengths),
+        BAD_REPLY,
+        "it cut its symbols into other segments; check its version");
   }
 
   static void requireInField(boolean valid) {

@@ -1,7 +1,5 @@
 package org.groupsecagg.core.internal.server;
 
-import org.groupsecagg.core.internal.field.Segments;
-import org.groupsecagg.core.internal.precision.Verdict;
 import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
 import static org.groupsecagg.core.ErrorCode.BAD_SIGNATURE;
 import static org.groupsecagg.core.ErrorCode.CHECKSUM_FAILED;
@@ -15,8 +13,10 @@ import java.util.Set;
 import java.util.function.LongPredicate;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
+import org.groupsecagg.core.internal.precision.Verdict;
 import org.groupsecagg.core.internal.wire.Answer;
 import org.groupsecagg.core.internal.wire.ConfirmRequest;
 import org.groupsecagg.core.internal.wire.Confirmation;
@@ -105,7 +105,8 @@ public final class Unmasking {
     int index = cohort.index(node);
     Checks.require(
         summed.shares.containsKey(index), BAD_REPLY, "it answered without being a survivor");
-    Segments answer = Answer.decode(packet, request.envelope(), summed.settings.workers()).symbols();
+    Segments answer =
+        Answer.decode(packet, request.envelope(), summed.settings.workers()).symbols();
     Summing.requireSize(answer, summed.segmentation.ofAnswer());
     Summing.requireInField(answer.isValid(summed.settings.workers()));
     decoder.add(index, answer);
@@ -159,7 +160,10 @@ public final class Unmasking {
   }
 
   Verdict.Sum size() {
-    return new Verdict.Sum(request.parameters().clients(), survivors.size(), request.weight(summed.survivorExamples()));
+    return new Verdict.Sum(
+        request.parameters().clients(),
+        survivors.size(),
+        request.weight(summed.survivorExamples()));
   }
 
   /** Returns the survivors' average, once it is unmasked or no more answers will come. */
@@ -171,7 +175,6 @@ public final class Unmasking {
         CHECKSUM_FAILED,
         "the decoded sum fails its checksum, so a client computed a wrong message, and the spare"
             + " answers do not show whose; check the clients' versions and memory");
-    return summed.encoder.decode(
-        summed.sum, survivors.size(), size().share());
+    return summed.encoder.decode(summed.sum, survivors.size(), size().share());
   }
 }

@@ -1,10 +1,10 @@
 package org.groupsecagg.core.internal.wire;
 
-import java.util.HashMap;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.MALFORMED_MESSAGE;
 
 import java.util.Collections;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.OptionalDouble;
@@ -19,7 +19,8 @@ import org.jspecify.annotations.Nullable;
  *
  * @param versions the versions that the round may use, from the oldest
  * @param wantsKeyAhead whether to announce a key for a later round beside the masked update
- * @param proposed narrow ranges, for a round in version 2. A client may say whether its update fits them
+ * @param proposed narrow ranges, for a round in version 2. A client may say whether its update fits
+ *     them
  */
 public record Invitation(
     RoundId round,
@@ -42,25 +43,33 @@ public record Invitation(
     return packets;
   }
 
-  /** A client that is too old for a round in the newest version gets a packet that it refuses before it trains. */
+  /**
+   * A client that is too old for a round in the newest version gets a packet that it refuses before
+   * it trains.
+   */
   private Packet encode(WireVersion version) {
     WireVersion oldest = versions.get(0);
-    return version.has(WireVersion.Capability.REFINEMENT) || !oldest.has(WireVersion.Capability.REFINEMENT)
+    return version.has(WireVersion.Capability.REFINEMENT)
+            || !oldest.has(WireVersion.Capability.REFINEMENT)
         ? version.writeInvitation(this)
         : new PacketWriter(Kind.INVITE, new Envelope(round, oldest)).finish();
   }
 
-  /** Reads the newest of the packets, and the ranges that the older versions of the round propose. */
+  /**
+   * Reads the newest of the packets, and the ranges that the older versions of the round propose.
+   */
   public static Invitation decode(Map<WireVersion, Packet> packets) {
-    Checks.require(!packets.isEmpty(), MALFORMED_MESSAGE, "the invitation is empty; check the server");
+    Checks.require(
+        !packets.isEmpty(), MALFORMED_MESSAGE, "the invitation is empty; check the server");
     WireVersion newest = Collections.max(packets.keySet(), WireVersions.BY_AGE);
     Invitation read = decode(requireNonNull(packets.get(newest)));
     Map<UpdateSchema.Name, Double> proposed = new HashMap<>(read.proposed);
-    packets.forEach((version, packet) -> {
-      if (!version.equals(newest) && read.versions.contains(version)) {
-        proposed.putAll(decode(packet).proposed);
-      }
-    });
+    packets.forEach(
+        (version, packet) -> {
+          if (!version.equals(newest) && read.versions.contains(version)) {
+            proposed.putAll(decode(packet).proposed);
+          }
+        });
     return new Invitation(read.round, read.versions, read.wantsKeyAhead, read.noise, proposed);
   }
 

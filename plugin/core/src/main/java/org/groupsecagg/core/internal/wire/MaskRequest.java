@@ -1,7 +1,5 @@
 package org.groupsecagg.core.internal.wire;
 
-import org.groupsecagg.core.internal.scheme.Segmentation;
-import org.groupsecagg.core.internal.encoders.MeasuringEncoder;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_COHORT;
 
@@ -15,6 +13,7 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.encoders.ClippingEncoder;
+import org.groupsecagg.core.internal.encoders.MeasuringEncoder;
 import org.groupsecagg.core.internal.encoders.NoisyEncoder;
 import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
@@ -22,6 +21,7 @@ import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.privacy.Noise;
 import org.groupsecagg.core.internal.scheme.Scheme;
+import org.groupsecagg.core.internal.scheme.Segmentation;
 
 /**
  * All that the clients of a round must agree on. Every client gets the same bytes. Their hash, the
@@ -97,8 +97,8 @@ public record MaskRequest(
   }
 
   /**
-   * Returns the fraction of the field that so many examples take. Where values are clipped, it leaves room for
-   * counts that have grown since they were announced.
+   * Returns the fraction of the field that so many examples take. Where values are clipped, it
+   * leaves room for counts that have grown since they were announced.
    */
   public double weight(double examples) {
     return examples / (examples() * (ahead() && !layout.refinable() ? GROWTH : 1));

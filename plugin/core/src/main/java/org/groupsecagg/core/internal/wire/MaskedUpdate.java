@@ -1,8 +1,8 @@
 package org.groupsecagg.core.internal.wire;
 
-import org.groupsecagg.core.internal.field.Segments;
 import java.util.List;
 import org.groupsecagg.core.internal.Limits;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 

@@ -1,12 +1,12 @@
 package org.groupsecagg.core.internal.wire;
 
-import java.util.ArrayList;
-import org.groupsecagg.core.internal.field.Segments;
-import java.util.List;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.zip.CRC32C;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 

@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.wire;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.io.ByteArrayOutputStream;
@@ -8,6 +7,7 @@ import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.function.BiConsumer;
 import org.groupsecagg.core.internal.designs.RoundParameters;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 

@@ -1,11 +1,11 @@
 package org.groupsecagg.core.internal.wire;
 
-import org.groupsecagg.core.internal.Limits;
 import java.util.List;
 import java.util.Optional;
 import java.util.OptionalDouble;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.ErrorCode;
+import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
@@ -42,7 +42,10 @@ public interface WireVersion {
     /** Starts a refusal with its code. */
     CODED_REFUSALS,
 
-    /** Can take a sum again, more precisely. So it proposes no ranges, and nobody says whether they fit. */
+    /**
+     * Can take a sum again, more precisely. So it proposes no ranges, and nobody says whether they
+     * fit.
+     */
     REFINEMENT
   }
 

@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.client;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.within;
@@ -16,6 +15,7 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;

@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.client;
 
-import org.groupsecagg.core.internal.field.Segments;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -23,6 +22,7 @@ import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.keys.SigningKey;
@@ -99,7 +99,8 @@ final class ScriptedServer {
             policy.tightened(hide, privacy),
             policy.isFederation() ? key : null,
             null,
-            charged::add, () -> {},
+            charged::add,
+            () -> {},
             Workers.CALLER));
   }
 

@@ -1,11 +1,11 @@
 package org.groupsecagg.core.internal.client;
 
-import org.groupsecagg.core.internal.encoding.TensorUpdate;
-import java.util.stream.IntStream;
-import org.groupsecagg.core.internal.encoding.KnownTensor;
 import java.util.List;
 import java.util.Optional;
+import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.encoding.Contribution;
+import org.groupsecagg.core.internal.encoding.KnownTensor;
+import org.groupsecagg.core.internal.encoding.TensorUpdate;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 
 /** A client's update that a test can compute again, with one metric. */
@@ -33,7 +33,12 @@ record Sines(int client, double examples, byte[] model, boolean hides) implement
   }
 
   @Override
-  public TensorUpdate tensor(UpdateSchema.Name name) { return new KnownTensor(IntStream.range(0, ScriptedServer.LENGTH).mapToDouble(i -> ScriptedServer.update(client, i)).toArray()); }
+  public TensorUpdate tensor(UpdateSchema.Name name) {
+    return new KnownTensor(
+        IntStream.range(0, ScriptedServer.LENGTH)
+            .mapToDouble(i -> ScriptedServer.update(client, i))
+            .toArray());
+  }
 
   @Override
   public double[] metric(UpdateSchema.Name metric) {

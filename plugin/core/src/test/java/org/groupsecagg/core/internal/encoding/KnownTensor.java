@@ -1,8 +1,8 @@
 package org.groupsecagg.core.internal.encoding;
 
 import java.nio.DoubleBuffer;
-import java.util.Optional;
 import java.util.Arrays;
+import java.util.Optional;
 
 /** A tensor with these changes from a global model of zeros, which is not spread. */
 @SuppressWarnings("ArrayRecordComponent")

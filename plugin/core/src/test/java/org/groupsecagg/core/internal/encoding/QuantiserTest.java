@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.encoding;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
@@ -12,6 +11,7 @@ import java.util.Random;
 import java.util.Set;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.junit.jupiter.api.Test;
@@ -96,7 +96,8 @@ class QuantiserTest {
       sum.add(vector, Workers.CALLER);
       lowest.add(vector.get(0));
     }
-    assertThat(WideNumbers.USUAL.get(sum, 0) / clients).isCloseTo(value, within(1e-14 * Math.abs(value)));
+    assertThat(WideNumbers.USUAL.get(sum, 0) / clients)
+        .isCloseTo(value, within(1e-14 * Math.abs(value)));
     assertThat(lowest).hasSizeGreaterThan(clients / 4 + 1);
   }
 

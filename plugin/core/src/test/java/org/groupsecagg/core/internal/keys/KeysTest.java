@@ -1,7 +1,5 @@
 package org.groupsecagg.core.internal.keys;
 
-import java.util.List;
-import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.groupsecagg.core.internal.keys.Vectors.bytes;
@@ -10,9 +8,11 @@ import static org.groupsecagg.core.internal.keys.Vectors.ints;
 import com.google.gson.JsonObject;
 import java.io.IOException;
 import java.util.HexFormat;
+import java.util.List;
 import java.util.stream.Stream;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.designs.Schemes;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.scheme.Engine;
@@ -46,7 +46,8 @@ class KeysTest {
         .isEqualTo(bytes(vector, "box"));
     assertThat(
             holder
-                .with(2, 1, owner.publicKey(), link, bytes(vector, "transcript")).channel()
+                .with(2, 1, owner.publicKey(), link, bytes(vector, "transcript"))
+                .channel()
                 .open(new EncryptedShare(bytes(vector, "box")))
                 .bytes)
         .isEqualTo(bytes(vector, "share"));
@@ -74,7 +75,8 @@ class KeysTest {
       assertThat(share.bytes).hasSize(RoundKeys.shareBytes(scheme, 1, holder, 2));
       var held = RoundKeys.fresh(scheme, holder, 2, Workers.CALLER).held(1, share);
       assertThat(
-              Engine.answer(scheme, holder, new int[] {1}, k -> held, List.of(2), Workers.CALLER).toArray())
+              Engine.answer(scheme, holder, new int[] {1}, k -> held, List.of(2), Workers.CALLER)
+                  .toArray())
           .isEqualTo(ints(vector.getAsJsonArray("answers").get(holder)));
     }
   }

@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.keys;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.groupsecagg.core.internal.keys.Vectors.bytes;
 import static org.groupsecagg.core.internal.keys.Vectors.ints;
@@ -12,6 +11,7 @@ import java.util.List;
 import java.util.Map;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.pairwise.Ring;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
@@ -19,9 +19,9 @@ import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.PacketReader;
-import org.groupsecagg.core.internal.wire.refinement.RefineRequest;
 import org.groupsecagg.core.internal.wire.WireVersion;
 import org.groupsecagg.core.internal.wire.WireVersions;
+import org.groupsecagg.core.internal.wire.refinement.RefineRequest;
 import org.junit.jupiter.api.Test;
 
 /** Version 3 and the pairwise design against the vectors that the Python tests read too. */
@@ -64,9 +64,17 @@ class PairwiseVectorsTest {
     AgreementKey higher = new AgreementKey(new Secret(bytes(vector, "higherPrivateKey")));
     byte[] transcript = Sha256.of(bytes(vector, "maskRequest"));
     int[] stream = ints(vector.get("lowerMask"));
-    assertThat(lower.with(0, 2, higher.publicKey(), Secret.none(), transcript).pairSeed().symbols(stream.length))
+    assertThat(
+            lower
+                .with(0, 2, higher.publicKey(), Secret.none(), transcript)
+                .pairSeed()
+                .symbols(stream.length))
         .isEqualTo(stream);
-    assertThat(higher.with(2, 0, lower.publicKey(), Secret.none(), transcript).pairSeed().symbols(stream.length))
+    assertThat(
+            higher
+                .with(2, 0, lower.publicKey(), Secret.none(), transcript)
+                .pairSeed()
+                .symbols(stream.length))
         .isEqualTo(stream);
   }
 
@@ -87,8 +95,10 @@ class PairwiseVectorsTest {
     AgreementKey lower = new AgreementKey(new Secret(bytes(vector, "lowerPrivateKey")));
     AgreementKey higher = new AgreementKey(new Secret(bytes(vector, "higherPrivateKey")));
     byte[] transcript = Sha256.of(bytes(vector, "maskRequest"));
-    PairSecret ofLower = lower.with(0, 2, higher.publicKey(), Secret.none(), transcript).forRefinement();
-    PairSecret ofHigher = higher.with(2, 0, lower.publicKey(), Secret.none(), transcript).forRefinement();
+    PairSecret ofLower =
+        lower.with(0, 2, higher.publicKey(), Secret.none(), transcript).forRefinement();
+    PairSecret ofHigher =
+        higher.with(2, 0, lower.publicKey(), Secret.none(), transcript).forRefinement();
     int[] stream = ints(vector.get("lowerRefinedMask"));
     assertThat(ofLower.seed(0, 2, in.hash()).symbols(stream.length)).isEqualTo(stream);
     assertThat(ofHigher.seed(2, 0, in.hash()).symbols(stream.length)).isEqualTo(stream);

@@ -1,8 +1,5 @@
 package org.groupsecagg.core.internal.wire;
 
-import org.groupsecagg.core.internal.field.Segments;
-import org.groupsecagg.core.internal.encoding.TensorUpdate;
-import org.groupsecagg.core.internal.encoding.KnownTensor;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 import static org.groupsecagg.core.internal.keys.Vectors.bytes;
@@ -21,15 +18,18 @@ import java.util.UUID;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.designs.RoundParameters;
+import org.groupsecagg.core.internal.encoders.NoisyEncoder;
+import org.groupsecagg.core.internal.encoders.UpdateEncoder;
 import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.Contribution;
-import org.groupsecagg.core.internal.encoders.NoisyEncoder;
+import org.groupsecagg.core.internal.encoding.KnownTensor;
 import org.groupsecagg.core.internal.encoding.Scale;
-import org.groupsecagg.core.internal.encoders.UpdateEncoder;
+import org.groupsecagg.core.internal.encoding.TensorUpdate;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.encoding.WideNumbers;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Secret;
 import org.groupsecagg.core.internal.keys.Sha256;
@@ -113,7 +113,8 @@ class SecondWireTest {
       Noise noise = new Noise(1, Double.parseDouble(multiplier));
       VectorLayout blueprint =
           new VectorLayout(new UpdateSchema(FORM.tensors(), List.of()), List.of(), noise);
-      Average one = new NoisyEncoder(blueprint, noise, TERMS).decode(Segments.zeros(List.of(6)), 1, 1);
+      Average one =
+          new NoisyEncoder(blueprint, noise, TERMS).decode(Segments.zeros(List.of(6)), 1, 1);
       assertThat(1 / one.tensors().get(0).step())
           .isCloseTo(steps.get(multiplier).getAsDouble(), within(1e-3));
     }
@@ -171,7 +172,9 @@ class SecondWireTest {
     }
 
     @Override
-    public TensorUpdate tensor(UpdateSchema.Name name) { return new KnownTensor(CHANGES[name.equals(W) ? 0 : 1]); }
+    public TensorUpdate tensor(UpdateSchema.Name name) {
+      return new KnownTensor(CHANGES[name.equals(W) ? 0 : 1]);
+    }
 
     @Override
     public double[] metric(UpdateSchema.Name metric) {

@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.wire;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.groupsecagg.core.internal.keys.Vectors.bytes;
@@ -22,6 +21,7 @@ import org.groupsecagg.core.internal.encoding.Checksum;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
@@ -79,7 +79,10 @@ class WireTest {
                 .header())
         .isEqualTo(bytes(vector, "unmaskRequest"));
     Symbols answer = Symbols.of(IntStream.range(0, 70_000).toArray(), 70_000);
-    assertThat(new PacketWriter(Kind.ANSWER, ROUND).finish(Segments.of(answer), Workers.CALLER).header())
+    assertThat(
+            new PacketWriter(Kind.ANSWER, ROUND)
+                .finish(Segments.of(answer), Workers.CALLER)
+                .header())
         .isEqualTo(bytes(vector, "answerHeader"));
 
     Symbols counted = Symbols.of(IntStream.range(0, 2999).toArray(), 3000);

@@ -15,8 +15,8 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.designs.Choice;
 import org.groupsecagg.core.internal.designs.RoundParameters;
-import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoders.ClippingEncoder;
+import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
@@ -87,13 +87,14 @@ public class Version2 implements WireVersion {
 
   @Override
   public Packet writeInvitation(Invitation invitation) {
-    
+
     PacketWriter out = new PacketWriter(Kind.INVITE, new Envelope(invitation.round(), this));
     boolean noOlderVersion = invitation.versions().get(0).number() >= number();
     writeNoise(invitation.noise(), out.flag(noOlderVersion).flag(invitation.wantsKeyAhead()));
     return out.list(
-        List.copyOf(invitation.proposed().entrySet()),
-        (to, range) -> SchemaBytes.write(range.getKey(), to).f64(range.getValue())).finish();
+            List.copyOf(invitation.proposed().entrySet()),
+            (to, range) -> SchemaBytes.write(range.getKey(), to).f64(range.getValue()))
+        .finish();
   }
 
   @Override

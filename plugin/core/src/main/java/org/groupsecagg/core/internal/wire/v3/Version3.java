@@ -1,21 +1,13 @@
 package org.groupsecagg.core.internal.wire.v3;
 
-import org.groupsecagg.core.internal.wire.Packet;
-import org.groupsecagg.core.internal.wire.Envelope;
-import org.groupsecagg.core.internal.wire.Kind;
-import java.util.ArrayList;
-import org.groupsecagg.core.internal.wire.WireVersion;
-import org.groupsecagg.core.internal.encoding.Scale;
-import org.groupsecagg.core.internal.wire.WireVersions;
-import java.util.Map;
-import org.groupsecagg.core.internal.wire.v2.SchemaBytes;
-import org.groupsecagg.core.internal.encoding.VectorLayout;
 import static org.groupsecagg.core.ErrorCode.UNKNOWN;
 import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 import static org.groupsecagg.core.ErrorCode.VERSION_TOO_OLD;
 
 import java.math.BigDecimal;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalDouble;
 import java.util.regex.Matcher;
@@ -25,15 +17,26 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.ErrorCode;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
+import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.VectorLayout;
+import org.groupsecagg.core.internal.wire.Envelope;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
+import org.groupsecagg.core.internal.wire.Kind;
+import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.PacketReader;
 import org.groupsecagg.core.internal.wire.PacketWriter;
+import org.groupsecagg.core.internal.wire.WireVersion;
+import org.groupsecagg.core.internal.wire.WireVersions;
 import org.groupsecagg.core.internal.wire.v2.RefusalTexts;
+import org.groupsecagg.core.internal.wire.v2.SchemaBytes;
 import org.groupsecagg.core.internal.wire.v2.Version2;
 
-/** Version 3 adds refinement, the pairwise design, deadlines, segments, coded refusals and lists of features. */
+/**
+ * Version 3 adds refinement, the pairwise design, deadlines, segments, coded refusals and lists of
+ * features.
+ */
 public final class Version3 extends Version2 {
   /**
    * What this release can do. A feature that a party lists and this release does not know is
@@ -72,7 +75,8 @@ public final class Version3 extends Version2 {
   public Invitation readInvitation(PacketReader in) {
     int oldest = Math.max(1, in.upTo(number()));
     List<WireVersion> versions = WireVersions.ALL.subList(oldest - 1, number());
-    Invitation invitation = new Invitation(in.envelope().round(), versions, in.flag(), readNoise(in), Map.of());
+    Invitation invitation =
+        new Invitation(in.envelope().round(), versions, in.flag(), readNoise(in), Map.of());
     in.list(MOST_FEATURES, PacketReader::text); // No feature so far needs the server to have it.
     return invitation;
   }
@@ -140,7 +144,9 @@ public final class Version3 extends Version2 {
             .orElse(UNKNOWN);
     // The index of a bad share's sender, and an unknown version, are only in the text.
     Refusal worded = RefusalTexts.read(found.group(3));
-    OptionalDouble number = found.group(2) == null ? (worded.code() == code ? worded.number() : OptionalDouble.empty())
+    OptionalDouble number =
+        found.group(2) == null
+            ? (worded.code() == code ? worded.number() : OptionalDouble.empty())
             : OptionalDouble.of(Double.parseDouble(found.group(2)));
     return Optional.of(new Refusal(code, number, found.group(3)));
   }
