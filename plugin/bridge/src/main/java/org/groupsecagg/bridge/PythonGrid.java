@@ -1,9 +1,5 @@
 package org.groupsecagg.bridge;
 
-import org.groupsecagg.flower.Array;
-import org.groupsecagg.strategy.internal.model.ArrayStore;
-import org.groupsecagg.flower.DType;
-import org.groupsecagg.strategy.internal.model.StoredTensor;
 import java.io.BufferedInputStream;
 import java.io.BufferedOutputStream;
 import java.io.DataInputStream;
@@ -15,8 +11,12 @@ import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.strategy.internal.model.ArrayStore;
+import org.groupsecagg.strategy.internal.model.StoredTensor;
 import org.groupsecagg.strategy.internal.remote.RemoteGrid;
 
 /** The connection to the Python parent, and through it Flower's own Grid. */
@@ -26,7 +26,7 @@ final class PythonGrid implements Grid, RemoteGrid, ArrayStore {
   private final DataInputStream in;
   private final DataOutputStream out;
   private final Map<String, Long> limits = new ConcurrentHashMap<>();
- final PythonArrays arrays = new PythonArrays(this::call);
+  final PythonArrays arrays = new PythonArrays(this);
 
   PythonGrid(Socket socket) throws IOException {
     socket.setTcpNoDelay(true);
@@ -84,7 +84,7 @@ final class PythonGrid implements Grid, RemoteGrid, ArrayStore {
     return arrays.create(dtype, shape);
   }
 
-  private synchronized Frame call(Frame request) {
+  synchronized Frame call(Frame request) {
     try {
       send(request);
       return receive();

@@ -1,6 +1,5 @@
 package org.groupsecagg.bridge;
 
-import org.groupsecagg.flower.internal.run.EarlyReplies;
 import static java.util.Objects.requireNonNull;
 
 import com.google.gson.JsonElement;
@@ -29,6 +28,7 @@ import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.flower.internal.checkpoint.Checkpoint;
 import org.groupsecagg.flower.internal.checkpoint.CheckpointFolder;
 import org.groupsecagg.flower.internal.checkpoint.Journal;
+import org.groupsecagg.flower.internal.run.EarlyReplies;
 import org.groupsecagg.flower.internal.wire.Unanswered;
 import org.groupsecagg.strategy.Federation;
 import org.groupsecagg.strategy.RoundReport;
@@ -50,7 +50,7 @@ final class Relay implements Strategy, PythonStrategy {
   private final String weightedByKey;
   private @Nullable Server server;
   private EarlyReplies<Message> early = reply -> reply;
- private @Nullable RoundReport report;
+  private @Nullable RoundReport report;
   private Optional<CheckpointFolder> checkpoints = Optional.empty();
 
   /** The Python strategy's own state, while it passes into or out of a checkpoint. */
@@ -121,9 +121,9 @@ final class Relay implements Strategy, PythonStrategy {
     List<Message> messages = request.messages();
     noteUnanswered(request.header.getAsJsonObject("unanswered"));
     if (request.header.has("held")) {
- grid.arrays.learn(request);
- }
- return switch (operation) {
+      grid.arrays.learn(request);
+    }
+    return switch (operation) {
       case "describe" ->
           new Frame("done")
               .with("fewestClients", requireNonNull(server).fewestClients())
@@ -135,8 +135,9 @@ final class Relay implements Strategy, PythonStrategy {
       case "resume" -> resume(request);
       case "checkpoint" -> save(round, request);
       case "invite" -> invite(round, messages, grid).with("limits", grid.limits());
-      case "receive" -> new Frame("done").with("taken", !early.receive(messages.get(0)).equals(messages.get(0)));
- case "aggregate" -> aggregate(round, messages);
+      case "receive" ->
+          new Frame("done").with("taken", !early.receive(messages.get(0)).equals(messages.get(0)));
+      case "aggregate" -> aggregate(round, messages);
       case "invite evaluation" ->
           inviteEvaluation(round, messages, grid).with("limits", grid.limits());
       case "aggregate evaluation" -> aggregateEvaluation(round, messages);
@@ -252,8 +253,8 @@ final class Relay implements Strategy, PythonStrategy {
     json.put("errorBound", Double.toString(report.errorBound()));
     json.put("warnings", report.warnings());
     json.put("settled", report.settled());
- json.put("refined", report.refined());
- json.put("imprecise", report.imprecise());
+    json.put("refined", report.refined());
+    json.put("imprecise", report.imprecise());
     json.put("metricsHidden", report.metricsHidden());
     Map<String, String> setAside = new LinkedHashMap<>();
     report.setAside().forEach((node, reason) -> setAside.put(Long.toUnsignedString(node), reason));
@@ -280,7 +281,9 @@ final class Relay implements Strategy, PythonStrategy {
   }
 
   @Override
-  public void attach(Server server, EarlyReplies<Message> early) { this.server = server; this.early = early;
+  public void attach(Server server, EarlyReplies<Message> early) {
+    this.server = server;
+    this.early = early;
   }
 
   @Override

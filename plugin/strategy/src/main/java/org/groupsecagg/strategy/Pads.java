@@ -116,8 +116,12 @@ public final class Pads {
           rounds);
       this.clients = clients;
       this.rounds = rounds;
-      Checks.argument(parameters <= Limits.UNSEGMENTED_PARAMETERS, "parameters must be at most %d on pads, got %d; use seeds", Limits.UNSEGMENTED_PARAMETERS, parameters);
- this.parameters = parameters;
+      Checks.argument(
+          parameters <= Limits.UNSEGMENTED_PARAMETERS,
+          "parameters must be at most %d on pads, got %d; use seeds",
+          Limits.UNSEGMENTED_PARAMETERS,
+          parameters);
+      this.parameters = parameters;
     }
 
     /** As {@link SecureAggregation.Builder#survivors}, counted out of the whole cohort. */

@@ -28,8 +28,10 @@ import org.groupsecagg.core.SecureAggregationException;
  * @param setAside the clients that spoiled this round or an earlier one and now pause, and why
  * @param exchanges what each exchange took, in their order
  * @param error the refusal behind {@code failure}, which has its code
- * @param refined whether the first sum was void or too coarse, and the survivors masked their updates again
- * @param imprecise the tensors whose error may pass 0.1% of their change, or 2% if packed. A warning says why
+ * @param refined whether the first sum was void or too coarse, and the survivors masked their
+ *     updates again
+ * @param imprecise the tensors whose error may pass 0.1% of their change, or 2% if packed. A
+ *     warning says why
  */
 public record RoundReport(
     int round,
@@ -45,14 +47,43 @@ public record RoundReport(
     OptionalDouble epsilon,
     Map<Long, String> setAside,
     List<ExchangeCost> exchanges,
-    Optional<SecureAggregationException> error, boolean refined, List<String> imprecise) {
+    Optional<SecureAggregationException> error,
+    boolean refined,
+    List<String> imprecise) {
   /** Creates the report of a round that was precise without a refinement. */
-  public RoundReport(int round, List<Long> cohort, List<Long> survivors, Map<Long, Dropout> dropouts, Map<String, Integer> clipped, double errorBound,
-      List<String> warnings, Optional<String> failure, boolean settled, boolean metricsHidden, OptionalDouble epsilon, Map<Long, String> setAside,
-      List<ExchangeCost> exchanges, Optional<SecureAggregationException> error) {
-    this(round, cohort, survivors, dropouts, clipped, errorBound, warnings, failure, settled, metricsHidden, epsilon, setAside, exchanges, error, false, List.of());
+  public RoundReport(
+      int round,
+      List<Long> cohort,
+      List<Long> survivors,
+      Map<Long, Dropout> dropouts,
+      Map<String, Integer> clipped,
+      double errorBound,
+      List<String> warnings,
+      Optional<String> failure,
+      boolean settled,
+      boolean metricsHidden,
+      OptionalDouble epsilon,
+      Map<Long, String> setAside,
+      List<ExchangeCost> exchanges,
+      Optional<SecureAggregationException> error) {
+    this(
+        round,
+        cohort,
+        survivors,
+        dropouts,
+        clipped,
+        errorBound,
+        warnings,
+        failure,
+        settled,
+        metricsHidden,
+        epsilon,
+        setAside,
+        exchanges,
+        error,
+        false,
+        List.of());
   }
-
 
   /** Creates a report with no client set aside, and no costs. */
   public RoundReport(

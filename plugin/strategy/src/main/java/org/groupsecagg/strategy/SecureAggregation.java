@@ -44,8 +44,8 @@ import org.jspecify.annotations.Nullable;
  * So does one that filters or reweighs replies. Both are warned of once.
  *
  * <p>A round that fails is skipped with its reason, and the model stays as it was. A completed
- * round adds the metrics {@code groupsecagg.survivors}, {@code groupsecagg.clipped}, {@code groupsecagg.refined} and {@code
- * groupsecagg.error-bound}.
+ * round adds the metrics {@code groupsecagg.survivors}, {@code groupsecagg.clipped}, {@code
+ * groupsecagg.refined} and {@code groupsecagg.error-bound}.
  *
  * <p>The average, who took part, example counts and, unless clients hide them, metrics are
  * <b>not</b> hidden. Without a {@link Federation}, the server is trusted to follow the protocol.
@@ -342,7 +342,7 @@ public final class SecureAggregation implements Strategy {
               privacy,
               inner instanceof PythonStrategy);
       Server server = new Server(options, policy, workers);
-      
+
       RoundSettings settings =
           new RoundSettings(server, timeout, grace, new WeightKey(inner.weightedByKey()));
       SecureStrategy secure = new SecureStrategy(inner, settings, listener);

@@ -178,7 +178,8 @@ public final class SecureAggregationMod implements Mod {
               policy,
               identity == null ? null : identity.key(),
               pads == null ? null : pads.store(),
-              budget::charge, budget::begin,
+              budget::charge,
+              budget::begin,
               workers);
       if (auditLog == null) {
         return new SecureAggregationMod(

@@ -1,6 +1,5 @@
 package org.groupsecagg.strategy;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -20,6 +19,7 @@ import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.wire.Packet;

@@ -1,35 +1,36 @@
 package org.groupsecagg.strategy;
 
-import org.groupsecagg.core.internal.field.Workers;
-import org.groupsecagg.core.internal.field.Segments;
-import java.util.HashSet;
-import org.groupsecagg.strategy.internal.model.MessageCodec;
-import java.time.Duration;
-import org.groupsecagg.core.internal.policy.Policy;
-import org.groupsecagg.flower.Aggregate;
-import org.groupsecagg.strategy.internal.model.WeightKey;
-import org.junit.jupiter.params.provider.EnumSource;
-import java.util.Set;
-import org.groupsecagg.strategy.internal.server.RoundSettings;
-import org.groupsecagg.core.internal.pairwise.Ring;
-import org.groupsecagg.strategy.internal.server.SecureStrategy;
-import org.groupsecagg.core.internal.scheme.Segmentation;
-import org.groupsecagg.flower.Message;
-import org.groupsecagg.core.ErrorCode;
-import org.groupsecagg.flower.ConfigRecord;
-import org.groupsecagg.flower.ArrayRecord;
-import org.groupsecagg.flower.Array;
-import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.server.Server;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.groupsecagg.core.internal.keys.Seed;
-import org.groupsecagg.core.internal.field.Field;
-import java.util.List;
-import org.junit.jupiter.api.Test;
-import org.groupsecagg.flower.FedAvg;
-import org.groupsecagg.core.Design;
-import org.groupsecagg.flower.InProcessGrid;
 import static org.assertj.core.api.Assertions.assertThat;
+
+import java.time.Duration;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import org.groupsecagg.core.Design;
+import org.groupsecagg.core.ErrorCode;
+import org.groupsecagg.core.internal.Limits;
+import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.keys.Seed;
+import org.groupsecagg.core.internal.pairwise.Ring;
+import org.groupsecagg.core.internal.policy.Policy;
+import org.groupsecagg.core.internal.scheme.Segmentation;
+import org.groupsecagg.core.internal.server.Server;
+import org.groupsecagg.flower.Aggregate;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.FedAvg;
+import org.groupsecagg.flower.InProcessGrid;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
+import org.groupsecagg.strategy.internal.model.WeightKey;
+import org.groupsecagg.strategy.internal.server.RoundSettings;
+import org.groupsecagg.strategy.internal.server.SecureStrategy;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
 
 /** Vectors of several segments, and limits that are checked before any client trains. */
 class LargeModelsTest {
@@ -50,7 +51,10 @@ class LargeModelsTest {
   }
 
   private static List<List<Integer>> segments(Rig rig, Exchange exchange) {
-    return rig.sent(exchange).stream().map(reply -> MessageCodec.unpack(reply.content()).payload().lengths()).distinct().toList();
+    return rig.sent(exchange).stream()
+        .map(reply -> MessageCodec.unpack(reply.content()).payload().lengths())
+        .distinct()
+        .toList();
   }
 
   @ParameterizedTest
@@ -61,8 +65,12 @@ class LargeModelsTest {
     rig.drops.put(1L, Exchange.MASK);
     assertThat(rig.error(rig.run(1).arrays(), "w")).isLessThan(2e-7);
     assertThat(rig.report().survivors()).containsExactly(0L, 2L, 3L);
-    assertThat(segments(rig, Exchange.MASK)).singleElement().satisfies(lengths -> assertThat(lengths).hasSize(2).allMatch(length -> length <= 1 << 22));
-    assertThat(segments(rig, Exchange.UNMASK)).singleElement().satisfies(lengths -> assertThat(lengths).hasSize(2));
+    assertThat(segments(rig, Exchange.MASK))
+        .singleElement()
+        .satisfies(lengths -> assertThat(lengths).hasSize(2).allMatch(length -> length <= 1 << 22));
+    assertThat(segments(rig, Exchange.UNMASK))
+        .singleElement()
+        .satisfies(lengths -> assertThat(lengths).hasSize(2));
   }
 
   @Test
@@ -95,7 +103,8 @@ class LargeModelsTest {
   void theLargestModelIsCutIntoShortSegmentsAndEachIsCovered() {
     Segmentation cut = Segmentation.of(Ring.against(3, 1), Limits.PARAMETERS + 1, true);
     assertThat(cut.ofUpdate()).allMatch(length -> length <= 1 << 22);
-    assertThat(cut.ofUpdate().stream().mapToLong(length -> length).sum()).isEqualTo(Limits.PARAMETERS + 2);
+    assertThat(cut.ofUpdate().stream().mapToLong(length -> length).sum())
+        .isEqualTo(Limits.PARAMETERS + 2);
   }
 
   @Test
@@ -113,13 +122,27 @@ class LargeModelsTest {
   @Test
   void aMaskedUpdateThatComesWithTrainingIsAddedAtOnce() {
     Rig rig = new Rig(4, 10);
-    Server server = new Server(new Server.Options(Design.PAIRWISE, null, null, null, 1e-6, false, false, true, null, false), Policy.open(false), Workers.CALLER);
-    SecureStrategy strategy = new SecureStrategy(FedAvg.create(), new RoundSettings(server, null, null, WeightKey.EXAMPLES), rig.reports::add);
+    Server server =
+        new Server(
+            new Server.Options(
+                Design.PAIRWISE, null, null, null, 1e-6, false, false, true, null, false),
+            Policy.open(false),
+            Workers.CALLER);
+    SecureStrategy strategy =
+        new SecureStrategy(
+            FedAvg.create(),
+            new RoundSettings(server, null, null, WeightKey.EXAMPLES),
+            rig.reports::add);
     try (InProcessGrid grid = InProcessGrid.of(rig.clients())) {
       for (int round = 1; round <= 2; round++) {
-        List<Message> requests = strategy.configureTrain(round, rig.global, ConfigRecord.empty(), grid);
-        List<Message> left = grid.sendAndReceive(requests, Duration.ofMinutes(1)).stream().map(strategy::receive).toList();
-        assertThat(left.stream().filter(reply -> reply.content().asMap().isEmpty())).hasSize(round == 1 ? 0 : 4);
+        List<Message> requests =
+            strategy.configureTrain(round, rig.global, ConfigRecord.empty(), grid);
+        List<Message> left =
+            grid.sendAndReceive(requests, Duration.ofMinutes(1)).stream()
+                .map(strategy::receive)
+                .toList();
+        assertThat(left.stream().filter(reply -> reply.content().asMap().isEmpty()))
+            .hasSize(round == 1 ? 0 : 4);
         Aggregate.Completed result = (Aggregate.Completed) strategy.aggregateTrain(round, left);
         assertThat(rig.error(result.arrays(), "w")).isLessThan(1e-6);
       }
@@ -129,7 +152,10 @@ class LargeModelsTest {
   @Test
   void aSampleThatIsTooLargeIsRefusedBeforeTraining() {
     Rig many = new Rig(Limits.CLIENTS + 1, 1);
-    many.replies = client -> { throw new AssertionError("a client trained"); };
+    many.replies =
+        client -> {
+          throw new AssertionError("a client trained");
+        };
     many.runInOrder(many.builder, 1);
     assertThat(many.report().error().orElseThrow().code()).isEqualTo(ErrorCode.TOO_LARGE);
     assertThat(many.report().exchanges()).isEmpty();

@@ -1,6 +1,5 @@
 package org.groupsecagg.strategy;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.gson.JsonArray;
@@ -26,6 +25,7 @@ import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.groupsecagg.core.Privacy;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.WireVersions;
@@ -94,7 +94,8 @@ class RefusalsTest {
     Message last = replies.remove(replies.size() - 1);
     String code = vector.get("code").getAsString();
     for (int i = 0; i < replies.size(); i++) {
-      JsonElement refused = vector.getAsJsonArray("messages").get(i).getAsJsonObject().get("refused");
+      JsonElement refused =
+          vector.getAsJsonArray("messages").get(i).getAsJsonObject().get("refused");
       if (refused == null) {
         assertThat(replies.get(i).hasError()).isFalse();
       } else {

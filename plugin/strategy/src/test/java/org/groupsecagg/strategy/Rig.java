@@ -1,6 +1,5 @@
 package org.groupsecagg.strategy;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -24,6 +23,7 @@ import java.util.function.IntFunction;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.wire.Packet;
@@ -221,7 +221,8 @@ final class Rig {
       ByteBuffer fields = ByteBuffer.wrap(packet.header().clone(), 0, packet.fields().limit());
       Symbols payload = Symbols.of(packet.payload().toArray(), (int) packet.payload().size());
       change.accept(fields.order(LITTLE_ENDIAN), payload);
-      RecordDict packed = MessageCodec.pack(Packet.of(fields, Segments.of(payload), Workers.CALLER));
+      RecordDict packed =
+          MessageCodec.pack(Packet.of(fields, Segments.of(payload), Workers.CALLER));
       Map<String, Object> header = new LinkedHashMap<>(MessageCodec.header(content).asMap());
       header.putAll(MessageCodec.header(packed).asMap());
       return content.with(MessageCodec.HEADER, ConfigRecord.of(header));

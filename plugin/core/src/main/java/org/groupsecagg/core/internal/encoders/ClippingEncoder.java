@@ -45,7 +45,7 @@ public final class ClippingEncoder implements UpdateEncoder {
   /** Returns the length of the longest vector that a schema can have. */
   public static long mostSymbols(UpdateSchema schema) {
     return TensorSizes.symbols(schema.sizes().parameters(), schema.tensors().size())
-        + HiddenMetrics.SYMBOLS * schema.metricValues();
+        + (long) HiddenMetrics.SYMBOLS * schema.metricValues();
   }
 
   @Override
@@ -67,7 +67,7 @@ public final class ClippingEncoder implements UpdateEncoder {
             WIDE.toUnits(Math.min(WideNumbers.LARGEST, largest)),
             clients,
             vector,
-            largestAt + WIDE.symbols() * i);
+            largestAt + (long) WIDE.symbols() * i);
       }
     }
     metrics.encode(contribution, weight.share(), vector);
@@ -80,7 +80,7 @@ public final class ClippingEncoder implements UpdateEncoder {
       OptionalDouble largest =
           measured
               ? OptionalDouble.of(
-                  WIDE.get(sum, largestAt + WIDE.symbols() * i) * range(i) / survivors)
+                  WIDE.get(sum, largestAt + (long) WIDE.symbols() * i) * range(i) / survivors)
               : OptionalDouble.empty();
       tensors.add(
           Average.Tensor.of(quantiser.step(i, share), survivors)

@@ -27,7 +27,7 @@ record HiddenMetrics(UpdateSchema schema, int clients, long start) {
 
   /** Returns the place after the last of its symbols. */
   long end() {
-    return start + SYMBOLS * schema.metricValues();
+    return start + (long) SYMBOLS * schema.metricValues();
   }
 
   void encode(Contribution contribution, double share, Segments vector) {

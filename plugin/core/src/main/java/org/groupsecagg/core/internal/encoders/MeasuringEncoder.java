@@ -165,7 +165,7 @@ public final class MeasuringEncoder implements UpdateEncoder {
         double change = measurement.get(sum, at) / share;
         double value = measurement.get(sum, at + measurement.symbols()) / share;
         tensor = tensor.measured(0, OptionalDouble.of(change), OptionalDouble.of(value));
-        at += 2 * measurement.symbols();
+        at += 2L * measurement.symbols();
       }
       found.add(tensor);
     }

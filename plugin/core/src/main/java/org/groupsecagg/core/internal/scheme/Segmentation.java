@@ -15,7 +15,7 @@ public record Segmentation(int pieces, long pieceSize, long stride) {
   private static final int MOST_SYMBOLS = 1 << 22;
 
   /** A piece of a full segment is a multiple of this, the length of the checksum's rows. */
-  private static final int UNIT = 1024;
+  private static final long UNIT = 1024;
 
   /**
    * Cuts a vector of so many symbols, before padding. Without {@code segmented} it is one segment.

@@ -34,9 +34,9 @@ class QuantiserTest {
     long[] counts = {1, 1_000_000_000, 7, 999_999_999_999L};
     double total = (double) Arrays.stream(counts).sum();
     Quantiser quantiser = new Quantiser(LAYOUT, List.of(new Scale(8, packed)), counts.length);
-    Segments sum = Segments.zeros(List.of((int) (quantiser.symbols())));
+    Segments sum = Segments.zeros(List.of((int) quantiser.symbols()));
     for (long count : counts) {
-      Segments vector = Segments.zeros(List.of((int) (sum.size())));
+      Segments vector = Segments.zeros(List.of((int) sum.size()));
       assertThat(quantiser.encode(constant(value), count / total, vector, Workers.CALLER))
           .containsExactly(Math.abs(value) > 8 ? SIZE : 0);
       sum.add(vector, Workers.CALLER);
@@ -65,7 +65,7 @@ class QuantiserTest {
           }
         };
     Quantiser quantiser = new Quantiser(LAYOUT, List.of(new Scale(8, false)), 1);
-    Segments vector = Segments.zeros(List.of((int) (SIZE)));
+    Segments vector = Segments.zeros(List.of(SIZE));
     assertThat(quantiser.encode(bounded, 1, vector, Workers.CALLER)).containsExactly(clipped);
     assertThat(Field.signed(vector.get(SIZE - 1)) * quantiser.step(0, 1))
         .isCloseTo(Math.min(8, value), within(quantiser.step(0, 1)));
@@ -88,10 +88,10 @@ class QuantiserTest {
   @ParameterizedTest
   @CsvSource({"3, 1e-6", "3, -1e12", "4096, 1.8e16", "4096, -1.8e16", "100, 0"})
   void wideNumbersSumExactlyAndTheirDigitsDoNotRepeat(int clients, double value) {
-    Segments sum = Segments.zeros(List.of((int) (WideNumbers.USUAL.symbols())));
+    Segments sum = Segments.zeros(List.of(WideNumbers.USUAL.symbols()));
     Set<Integer> lowest = new HashSet<>();
     for (int k = 0; k < clients; k++) {
-      Segments vector = Segments.zeros(List.of((int) (sum.size())));
+      Segments vector = Segments.zeros(List.of((int) sum.size()));
       WideNumbers.USUAL.put(WideNumbers.USUAL.toUnits(value), clients, vector, 0);
       sum.add(vector, Workers.CALLER);
       lowest.add(vector.get(0));
@@ -105,7 +105,7 @@ class QuantiserTest {
   @ValueSource(doubles = {0.3, -0.3, 0.01, -2.75})
   void roundingHasNoBias(double steps) {
     TensorSizes block = new TensorSizes(List.of(new TensorSizes.Tensor("w", 1000, false)));
-    Segments vector = Segments.zeros(List.of((int) (1000)));
+    Segments vector = Segments.zeros(List.of(1000));
     long sum = 0;
     for (int client = 0; client < 10_000; client++) {
       new Quantiser(block, List.of(new Scale(8, false)), 1)
@@ -119,7 +119,7 @@ class QuantiserTest {
   void checksumIsLinearAndCatchesChangesAndSwaps() {
     Random random = new Random(1);
     byte[] transcript = new byte[32];
-    Segments sum = Segments.zeros(List.of((int) (5000)));
+    Segments sum = Segments.zeros(List.of(5000));
     for (int k = 0; k < 3; k++) {
       Segments vector = Segments.of(Symbols.of(random.ints(4999, 0, Field.Q).toArray(), 5000));
       Checksum.append(vector, transcript, Workers.CALLER);

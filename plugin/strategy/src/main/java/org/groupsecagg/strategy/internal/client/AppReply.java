@@ -1,9 +1,5 @@
 package org.groupsecagg.strategy.internal.client;
 
-import org.groupsecagg.core.internal.encoding.Measurement;
-import org.groupsecagg.core.internal.encoding.TensorUpdate;
-import org.groupsecagg.flower.internal.Text;
-import java.util.function.IntFunction;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 
@@ -15,15 +11,19 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.function.IntFunction;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.client.ClientSettings;
 import org.groupsecagg.core.internal.encoding.Contribution;
+import org.groupsecagg.core.internal.encoding.Measurement;
+import org.groupsecagg.core.internal.encoding.TensorUpdate;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
+import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 
@@ -35,7 +35,7 @@ public final class AppReply implements Contribution {
   private final RecordDict clear;
   private final String arraysName;
   private final Map<UpdateSchema.Name, Change> changes = new HashMap<>();
-  
+
   private final Map<UpdateSchema.Name, Object> metrics;
   private final boolean spreadsIntegers;
 
@@ -107,9 +107,17 @@ public final class AppReply implements Contribution {
                 "tensor '%s' is not in the global model with this shape, as noise needs it to be",
                 name));
     RecordDict clear = RecordDict.of("metrics", MetricRecord.of(global.weight().name(), 1));
-    AppReply measured = new AppReply(global, schema, 1, clear, global.onlyRecord().orElse("arrays"), Map.of(), false).measure(arrays, workers);
-    measured.changes.forEach((name, change) -> Checks.argument(!change.replacesInfinity(),
-        "tensor '%s' is not finite in the global model where the reply is, as noise needs it to be", name));
+    AppReply measured =
+        new AppReply(
+                global, schema, 1, clear, global.onlyRecord().orElse("arrays"), Map.of(), false)
+            .measure(arrays, workers);
+    measured.changes.forEach(
+        (name, change) ->
+            Checks.argument(
+                !change.replacesInfinity(),
+                "tensor '%s' is not finite in the global model where the reply is, as noise needs"
+                    + " it to be",
+                name));
     return measured;
   }
 
@@ -173,13 +181,22 @@ public final class AppReply implements Contribution {
     List<UpdateSchema.Tensor> tensors = schema.tensors();
     List<Array> bases = tensors.stream().map(global::base).toList();
     IntFunction<Array> after = i -> arrays.getOrDefault(tensors.get(i).name(), bases.get(i));
-    List<Change.Sizes> sizes = schema.sizes().measure(workers,
-        chunk -> Change.measure(bases.get(chunk.tensor()), after.apply(chunk.tensor()), chunk), Change.Sizes.NONE, Change.Sizes::and);
+    List<Change.Sizes> sizes =
+        schema
+            .sizes()
+            .measure(
+                workers,
+                chunk ->
+                    Change.measure(bases.get(chunk.tensor()), after.apply(chunk.tensor()), chunk),
+                Change.Sizes.NONE,
+                Change.Sizes::and);
     for (int i = 0; i < tensors.size(); i++) {
       if (!Double.isFinite(sizes.get(i).change())) {
         throw unusable(tensors.get(i), "holds NaN or infinity");
       }
-      changes.put(tensors.get(i).name(), new Change(bases.get(i), after.apply(i), sizes.get(i), spreadsIntegers));
+      changes.put(
+          tensors.get(i).name(),
+          new Change(bases.get(i), after.apply(i), sizes.get(i), spreadsIntegers));
     }
     return this;
   }

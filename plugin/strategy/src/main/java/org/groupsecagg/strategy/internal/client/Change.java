@@ -1,18 +1,18 @@
 package org.groupsecagg.strategy.internal.client;
 
-import org.groupsecagg.flower.internal.Elements;
-import org.groupsecagg.flower.internal.Deltas;
 import java.nio.ByteBuffer;
-import org.groupsecagg.core.internal.encoding.TensorUpdate;
-import org.groupsecagg.core.internal.encoding.Spread;
-import org.groupsecagg.flower.Array;
-import org.groupsecagg.core.internal.encoding.Spacing;
-import org.groupsecagg.flower.internal.Models;
-import org.groupsecagg.strategy.internal.model.ModelDigest;
-import org.groupsecagg.core.internal.encoding.TensorSizes;
-import org.groupsecagg.core.internal.encoding.Update;
 import java.util.Optional;
+import org.groupsecagg.core.internal.encoding.Spacing;
+import org.groupsecagg.core.internal.encoding.Spread;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
+import org.groupsecagg.core.internal.encoding.TensorUpdate;
+import org.groupsecagg.core.internal.encoding.Update;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.internal.Deltas;
+import org.groupsecagg.flower.internal.Elements;
+import org.groupsecagg.flower.internal.Models;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
+import org.groupsecagg.strategy.internal.model.ModelDigest;
 
 /** One tensor of an app's reply, as a change from its base. It views the app's memory. */
 final class Change implements TensorUpdate {
@@ -24,12 +24,17 @@ final class Change implements TensorUpdate {
   private final boolean replacesInfinity;
   private final Optional<Spread> spread;
 
-  /** The largest sizes in a part of the tensor. The change is not finite if some value is unusable. */
+  /**
+   * The largest sizes in a part of the tensor. The change is not finite if some value is unusable.
+   */
   record Sizes(double change, double value, boolean replacesInfinity) {
     static final Sizes NONE = new Sizes(0, 0, false);
 
     Sizes and(Sizes other) {
-      return new Sizes(Math.max(change, other.change), Math.max(value, other.value), replacesInfinity || other.replacesInfinity);
+      return new Sizes(
+          Math.max(change, other.change),
+          Math.max(value, other.value),
+          replacesInfinity || other.replacesInfinity);
     }
   }
 
@@ -42,16 +47,20 @@ final class Change implements TensorUpdate {
     this.largestValue = sizes.value();
     this.replacesInfinity = sizes.replacesInfinity();
     boolean isFloat = after.dtype().isFloat();
-    this.spread = largestChange > 0 && (isFloat || spreadsIntegers)
-        ? Spread.of(isFloat ? Spacing.valueOf(after.dtype().name()) : Spacing.INTEGER, this, after.size())
-        : Optional.empty();
+    this.spread =
+        largestChange > 0 && (isFloat || spreadsIntegers)
+            ? Spread.of(
+                isFloat ? Spacing.valueOf(after.dtype().name()) : Spacing.INTEGER,
+                this,
+                after.size())
+            : Optional.empty();
   }
 
   /** Measures a chunk. Its largest change may be rounded up to a float. */
   static Sizes measure(Array base, Array after, TensorSizes.Chunk chunk) {
     int from = (int) chunk.from();
- int to = (int) chunk.to();
- double largestValue = Models.largestFinite(after, from, to);
+    int to = (int) chunk.to();
+    double largestValue = Models.largestFinite(after, from, to);
     float quick = new Deltas(base).largestFloat(after, from, to);
     if (Float.isFinite(quick)) {
       return new Sizes(quick, largestValue, false);
@@ -72,12 +81,14 @@ final class Change implements TensorUpdate {
   }
 
   /** Mends the differences from an infinite base, and returns whether there were any. */
-  private static boolean takeInfinitiesAsZero(Array base, Array after, int at, double[] block, int count) {
+  private static boolean takeInfinitiesAsZero(
+      Array base, Array after, int at, double[] block, int count) {
     ByteBuffer before = base.data();
     ByteBuffer data = after.data();
     boolean any = false;
     for (int i = 0; i < count; i++) {
-      if (Double.isInfinite(block[i]) && Double.isInfinite(Elements.get(base.dtype(), before, at + i))) {
+      if (Double.isInfinite(block[i])
+          && Double.isInfinite(Elements.get(base.dtype(), before, at + i))) {
         block[i] = Elements.get(after.dtype(), data, at + i);
         any = true;
       }

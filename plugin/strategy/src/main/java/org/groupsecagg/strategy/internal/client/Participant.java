@@ -71,7 +71,7 @@ public final class Participant {
     Optional<Exchange> exchange = evaluation ? Optional.of(Exchange.TRAIN) : Exchange.of(message);
     if (exchange.isEmpty()) {
       Optional.ofNullable(clients.get(context)).ifPresent(Client::release);
- return passOn(message, context, app);
+      return passOn(message, context, app);
     }
     Client client = clients.computeIfAbsent(context, key -> new Client(settings));
     try {
@@ -84,7 +84,9 @@ public final class Participant {
                 MessageCodec.pack(
                     client.respond(Kind.CONFIRM_REQUEST, MessageCodec.unpack(content)));
             case UNMASK -> answer(client, message);
- case REFINE -> MessageCodec.pack(client.respond(Kind.REFINE_REQUEST, MessageCodec.unpack(content)));
+            case REFINE ->
+                MessageCodec.pack(
+                    client.respond(Kind.REFINE_REQUEST, MessageCodec.unpack(content)));
           });
     } catch (SecureAggregationException | IllegalArgumentException e) {
       return refuse(message, Checks.asRefusal(e, UNUSABLE_UPDATE));

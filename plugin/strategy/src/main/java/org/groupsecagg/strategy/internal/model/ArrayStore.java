@@ -1,17 +1,18 @@
 package org.groupsecagg.strategy.internal.model;
 
-import org.groupsecagg.flower.internal.Shapes;
-import org.groupsecagg.flower.Grid;
-import org.groupsecagg.flower.Array;
-import java.util.function.Consumer;
-import java.nio.ByteBuffer;
-import java.util.List;
-import org.groupsecagg.flower.DType;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 
+import java.nio.ByteBuffer;
+import java.util.List;
+import java.util.function.Consumer;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.Grid;
+import org.groupsecagg.flower.internal.Shapes;
+
 /**
- * Where the arrays of a server's messages are. A Python server keeps the large ones, and its grid is their store.
- * Messages then hold small arrays that stand for them.
+ * Where the arrays of a server's messages are. A Python server keeps the large ones, and its grid
+ * is their store. Messages then hold small arrays that stand for them.
  */
 public interface ArrayStore {
   ArrayStore LOCAL = new ArrayStore() {};
@@ -31,7 +32,8 @@ public interface ArrayStore {
     return new Output() {
       @Override
       public void write(long from, int count, Consumer<ByteBuffer> filler) {
-        filler.accept(data.slice((int) from * dtype.bytes(), count * dtype.bytes()).order(LITTLE_ENDIAN));
+        filler.accept(
+            data.slice((int) from * dtype.bytes(), count * dtype.bytes()).order(LITTLE_ENDIAN));
       }
 
       @Override

@@ -1,8 +1,5 @@
 package org.groupsecagg.strategy.internal.model;
 
-import java.util.concurrent.ConcurrentHashMap;
-import org.groupsecagg.core.internal.encoding.TensorSizes;
-import org.groupsecagg.core.internal.encoding.Update;
 import static org.groupsecagg.core.ErrorCode.BAD_MODEL;
 
 import java.nio.ByteBuffer;
@@ -15,8 +12,11 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.concurrent.ConcurrentHashMap;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Model;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
+import org.groupsecagg.core.internal.encoding.Update;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.policy.Policy;
@@ -37,9 +37,9 @@ public final class GlobalModel implements Model {
   private final Workers workers;
   private final Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>();
   private final Map<UpdateSchema.Name, StoredTensor> stored = new LinkedHashMap<>();
- private final Map<UpdateSchema.Name, Double> largest = new HashMap<>();
+  private final Map<UpdateSchema.Name, Double> largest = new HashMap<>();
   private final Set<UpdateSchema.Name> infinite = ConcurrentHashMap.newKeySet();
- private final UpdateSchema schema;
+  private final UpdateSchema schema;
   private byte @Nullable [] checksum;
 
   public GlobalModel(Message request, WeightKey weight, Policy policy, Workers workers) {
@@ -47,7 +47,8 @@ public final class GlobalModel implements Model {
   }
 
   /** Takes a request whose arrays may stand for those of a store. */
-  public GlobalModel(Message request, WeightKey weight, Policy policy, Workers workers, ArrayStore store) {
+  public GlobalModel(
+      Message request, WeightKey weight, Policy policy, Workers workers, ArrayStore store) {
     this.weight = weight;
     this.request = request;
     this.isFederation = policy.isFederation();
@@ -64,11 +65,16 @@ public final class GlobalModel implements Model {
                                 records.size() == 1 ? UpdateSchema.MAIN : record, name),
                             array)));
     arrays.forEach((name, array) -> stored.put(name, store.tensor(array)));
- this.schema = new UpdateSchema(stored.entrySet().stream().map(e -> describe(e.getKey(), e.getValue())).toList(), List.of());
+    this.schema =
+        new UpdateSchema(
+            stored.entrySet().stream().map(e -> describe(e.getKey(), e.getValue())).toList(),
+            List.of());
   }
 
   public static List<UpdateSchema.Tensor> tensors(Map<UpdateSchema.Name, Array> arrays) {
-    return arrays.entrySet().stream().map(e -> describe(e.getKey(), StoredTensor.of(e.getValue()))).toList();
+    return arrays.entrySet().stream()
+        .map(e -> describe(e.getKey(), StoredTensor.of(e.getValue())))
+        .toList();
   }
 
   private static UpdateSchema.Tensor describe(UpdateSchema.Name name, StoredTensor tensor) {
@@ -104,7 +110,10 @@ public final class GlobalModel implements Model {
     return names.size() == 1 ? names.stream().findFirst() : Optional.empty();
   }
 
-  /** Returns a slice of what a tensor's change is taken from: its namesake of the same shape, or zeros. */
+  /**
+   * Returns a slice of what a tensor's change is taken from: its namesake of the same shape, or
+   * zeros.
+   */
   public Array base(UpdateSchema.Tensor tensor, long from, int count) {
     StoredTensor known = stored.get(tensor.name());
     return known != null && known.shape().equals(tensor.shape())
@@ -123,8 +132,11 @@ public final class GlobalModel implements Model {
     List<Double> sizes = schema.sizes().measure(workers, this::largestFinite, 0.0, Math::max);
     for (int i = 0; i < sizes.size(); i++) {
       UpdateSchema.Name name = schema.tensors().get(i).name();
-      Checks.require(!Double.isNaN(sizes.get(i)), BAD_MODEL,
-          "in the global model, tensor '%s' holds NaN; lower the learning rate or check the data", Text.printable(name.toString()));
+      Checks.require(
+          !Double.isNaN(sizes.get(i)),
+          BAD_MODEL,
+          "in the global model, tensor '%s' holds NaN; lower the learning rate or check the data",
+          Text.printable(name.toString()));
       largest.put(name, sizes.get(i));
     }
     return this;
@@ -148,8 +160,8 @@ public final class GlobalModel implements Model {
 
   @Override
   public Update.Reader values(UpdateSchema.Tensor tensor, TensorSizes.Chunk chunk) {
- return reader(base(tensor, chunk.from(), chunk.size()), 0);
-}
+    return reader(base(tensor, chunk.from(), chunk.size()), 0);
+  }
 
   /** Starts reading an array's values. */
   public static Update.Reader reader(Array array, int from) {

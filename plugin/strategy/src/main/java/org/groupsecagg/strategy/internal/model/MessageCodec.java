@@ -52,7 +52,6 @@ public final class MessageCodec {
   /** An array is three more objects for Flower, each a call on both sides: too many for 1 MiB. */
   private static final int MOST_INLINE_BYTES = 1 << 20;
 
-  
   private static final long VALUE_BYTES = 16;
 
   private MessageCodec() {}
@@ -65,7 +64,7 @@ public final class MessageCodec {
   public static RecordDict pack(Packet packet) {
     ConfigRecord header = ConfigRecord.empty();
     Map<String, Array> arrays = new LinkedHashMap<>();
- byte[] fields = packet.header();
+    byte[] fields = packet.header();
     if (fields.length <= MOST_INLINE_BYTES
         || !packet.version().has(WireVersion.Capability.LARGE_HEADERS)) {
       header = header.with(PACKET, fields);
@@ -73,11 +72,13 @@ public final class MessageCodec {
       arrays.put(PACKET, Array.wrap(DType.UINT8, List.of(fields.length), ByteBuffer.wrap(fields)));
     }
     List<ByteBuffer> segments = packet.segmentBytes();
-    
+
     if (segments.size() > 1 || segments.get(0).remaining() > MOST_INLINE_BYTES) {
       for (int i = 0; i < segments.size(); i++) {
         ByteBuffer segment = segments.get(i);
-        arrays.put(segmentName(i), Array.wrap(DType.INT32, List.of(segment.remaining() / Integer.BYTES), segment));
+        arrays.put(
+            segmentName(i),
+            Array.wrap(DType.INT32, List.of(segment.remaining() / Integer.BYTES), segment));
       }
     } else if (segments.get(0).hasRemaining()) {
       header = header.with(SYMBOLS, segments.get(0));
@@ -131,8 +132,8 @@ public final class MessageCodec {
         MALFORMED_MESSAGE,
         "the message holds arrays that do not belong; check its sender's version");
     if (segments.isEmpty()) {
- segments.add(ByteBuffer.wrap(header.has(SYMBOLS) ? header.getBytes(SYMBOLS) : new byte[0]));
-}
+      segments.add(ByteBuffer.wrap(header.has(SYMBOLS) ? header.getBytes(SYMBOLS) : new byte[0]));
+    }
     if (!large.has(PACKET)) {
       return Packet.of(header.getBytes(PACKET), segments);
     }
@@ -145,8 +146,6 @@ public final class MessageCodec {
   private static String segmentName(int index) {
     return index == 0 ? SYMBOLS : SYMBOLS + "-" + index;
   }
-
-  
 
   /** Returns the version of a request's newest packet, or the oldest version if it has none. */
   public static WireVersion versionOf(Message request) {
@@ -171,7 +170,9 @@ public final class MessageCodec {
   /** The same, for content whose arrays may stand for those of a store. */
   public static long bytes(Object content, ArrayStore store) {
     if (content instanceof TypedRecord<?> record) {
-      return record.asMap().entrySet().stream().mapToLong(entry -> bytes(entry.getKey()) + bytes(entry.getValue(), store)).sum();
+      return record.asMap().entrySet().stream()
+          .mapToLong(entry -> bytes(entry.getKey()) + bytes(entry.getValue(), store))
+          .sum();
     } else if (content instanceof List<?> items) {
       return items.stream().mapToLong(MessageCodec::bytes).sum();
     } else if (content instanceof Array array) {

@@ -1,11 +1,14 @@
 package org.groupsecagg.strategy.internal.model;
 
-import org.groupsecagg.flower.Array;
-import org.groupsecagg.flower.DType;
 import java.util.List;
 import org.groupsecagg.core.internal.encoding.TensorSizes;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.DType;
 
-/** A tensor that is read a slice at a time, so that it need not be in this process or fit in one array. */
+/**
+ * A tensor that is read a slice at a time, so that it need not be in this process or fit in one
+ * array.
+ */
 public interface StoredTensor {
   DType dtype();
 
@@ -42,7 +45,10 @@ public interface StoredTensor {
       @Override
       public Array slice(long from, int count) {
         int width = array.dtype().bytes();
-        return Array.wrap(array.dtype(), List.of(count), array.data().slice(Math.toIntExact(from * width), count * width));
+        return Array.wrap(
+            array.dtype(),
+            List.of(count),
+            array.data().slice(Math.toIntExact(from * width), count * width));
       }
     };
   }

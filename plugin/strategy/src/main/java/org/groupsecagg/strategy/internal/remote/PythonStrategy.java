@@ -1,8 +1,8 @@
 package org.groupsecagg.strategy.internal.remote;
 
-import org.groupsecagg.flower.internal.run.EarlyReplies;
-import org.groupsecagg.flower.Message;
 import org.groupsecagg.core.internal.server.Server;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.internal.run.EarlyReplies;
 
 /**
  * Marks the stand-in for a strategy that lives in Python. Python inspects the real one, and expects
@@ -10,5 +10,5 @@ import org.groupsecagg.core.internal.server.Server;
  */
 public interface PythonStrategy {
   /** Gives it the server once that is built, and the way to hand over a reply as it arrives. */
- void attach(Server server, EarlyReplies<Message> early);
+  void attach(Server server, EarlyReplies<Message> early);
 }

@@ -1,22 +1,22 @@
 package org.groupsecagg.strategy.internal.server;
 
-import java.util.stream.IntStream;
-import org.groupsecagg.strategy.internal.model.GlobalModel;
-import org.groupsecagg.flower.internal.Elements;
-import java.nio.DoubleBuffer;
-import java.util.Map;
 import java.nio.ByteBuffer;
+import java.nio.DoubleBuffer;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.IntStream;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.encoding.Update;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.flower.DType;
-import org.groupsecagg.core.internal.encoding.Average;
-import org.groupsecagg.flower.Array;
-import org.groupsecagg.strategy.internal.model.ArrayStore;
 import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.flower.Array;
+import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.internal.Deltas;
-import java.util.List;
-import java.util.LinkedHashMap;
-import org.groupsecagg.core.internal.encoding.TensorSizes;
+import org.groupsecagg.flower.internal.Elements;
+import org.groupsecagg.strategy.internal.model.ArrayStore;
+import org.groupsecagg.strategy.internal.model.GlobalModel;
 
 /**
  * Turns a round's average into arrays, a chunk at a time.
@@ -27,13 +27,22 @@ record AveragedModel(GlobalModel global, Average average, boolean fractions) {
   /** Returns the tensors of the round, in their types. */
   Map<UpdateSchema.Name, Array> arrays(ArrayStore store, Workers workers) {
     List<UpdateSchema.Tensor> tensors = average.schema().tensors();
-    List<ArrayStore.Output> outputs = tensors.stream().map(tensor -> store.create(type(tensor), tensor.shape())).toList();
-    List<Boolean> positive = IntStream.range(0, tensors.size()).mapToObj(this::hasOnlyFalseNegatives).toList();
+    List<ArrayStore.Output> outputs =
+        tensors.stream().map(tensor -> store.create(type(tensor), tensor.shape())).toList();
+    List<Boolean> positive =
+        IntStream.range(0, tensors.size()).mapToObj(this::hasOnlyFalseNegatives).toList();
     List<TensorSizes.Chunk> chunks = average.schema().sizes().chunks();
-    workers.each(chunks.size(), i -> {
-      TensorSizes.Chunk chunk = chunks.get(i);
-      outputs.get(chunk.tensor()).write(chunk.from(), chunk.size(), data -> write(chunk, positive.get(chunk.tensor()), data));
-    });
+    workers.each(
+        chunks.size(),
+        i -> {
+          TensorSizes.Chunk chunk = chunks.get(i);
+          outputs
+              .get(chunk.tensor())
+              .write(
+                  chunk.from(),
+                  chunk.size(),
+                  data -> write(chunk, positive.get(chunk.tensor()), data));
+        });
     Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>();
     for (int i = 0; i < tensors.size(); i++) {
       arrays.put(tensors.get(i).name(), outputs.get(i).array());
@@ -51,21 +60,31 @@ record AveragedModel(GlobalModel global, Average average, boolean fractions) {
     if (tensor.integral() && average.isPlainChange(chunk.tensor())) {
       // A double cannot hold every 64-bit integer, so the change is added as a whole number.
       Deltas deltas = new Deltas(global.base(tensor, chunk.from(), chunk.size()));
-      average.mean().read(chunk, (block, count, at) -> deltas.apply(block, count, type, data, (int) (at - chunk.from())));
+      average
+          .mean()
+          .read(
+              chunk,
+              (block, count, at) ->
+                  deltas.apply(block, count, type, data, (int) (at - chunk.from())));
     } else {
       Update.Reader model = global.values(tensor, chunk);
       double[] before = new double[Update.BLOCK];
-      average.mean().read(chunk, (block, count, at) -> {
-        model.next(before, count);
-        average.toValues(chunk.tensor(), before, block, count);
-        for (int i = 0; positive && i < count; i++) {
-          block[i] = block[i] < 0 && block[i] != before[i] ? 0 : block[i];
-        }
-        Elements.put(type, data, (int) (at - chunk.from()), block, count);
-      });
+      average
+          .mean()
+          .read(
+              chunk,
+              (block, count, at) -> {
+                model.next(before, count);
+                average.toValues(chunk.tensor(), before, block, count);
+                for (int i = 0; positive && i < count; i++) {
+                  block[i] = block[i] < 0 && block[i] != before[i] ? 0 : block[i];
+                }
+                Elements.put(type, data, (int) (at - chunk.from()), block, count);
+              });
     }
     if (tensor.integral() && fractions) {
-      restoreWholeNumbers(data.asDoubleBuffer(), average.tensors().get(chunk.tensor()).errorBound());
+      restoreWholeNumbers(
+          data.asDoubleBuffer(), average.tensors().get(chunk.tensor()).errorBound());
     }
   }
 
@@ -80,15 +99,18 @@ record AveragedModel(GlobalModel global, Average average, boolean fractions) {
   }
 
   /**
-   * Returns whether rounding can explain every negative value of a tensor whose sum was clipped. They then become
-   * 0, since a variance of -1e-9 would make the model give NaN. A refinable sum sees to that by itself.
+   * Returns whether rounding can explain every negative value of a tensor whose sum was clipped.
+   * They then become 0, since a variance of -1e-9 would make the model give NaN. A refinable sum
+   * sees to that by itself.
    */
   private boolean hasOnlyFalseNegatives(int index) {
     UpdateSchema.Tensor tensor = average.schema().tensors().get(index);
     if (tensor.integral() || average.layout().refinable()) {
       return false;
     }
-    double lowest = -1.01 * average.tensors().get(index).errorBound() - (type(tensor) == DType.FLOAT16 ? 0x1p-23 : 0);
+    double lowest =
+        -1.01 * average.tensors().get(index).errorBound()
+            - (type(tensor) == DType.FLOAT16 ? 0x1p-23 : 0);
     double[] before = new double[Update.BLOCK];
     double[] changes = new double[Update.BLOCK];
     for (TensorSizes.Chunk chunk : TensorSizes.chunks(index, tensor.size())) {

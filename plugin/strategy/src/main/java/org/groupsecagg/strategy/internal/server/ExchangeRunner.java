@@ -1,6 +1,5 @@
 package org.groupsecagg.strategy.internal.server;
 
-import org.groupsecagg.strategy.internal.model.ArrayStore;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_REPLY;
 import static org.groupsecagg.core.ErrorCode.NO_REPLY;
@@ -36,6 +35,7 @@ import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.flower.internal.wire.Unanswered;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
+import org.groupsecagg.strategy.internal.model.ArrayStore;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.groupsecagg.strategy.internal.remote.RemoteGrid;
 
@@ -86,7 +86,10 @@ final class ExchangeRunner {
       this.exchange = exchange;
       this.requests = requests;
       this.mostBytes = SPARE_BYTES + expectedBytes;
-      this.bytesSent = requests.stream().mapToLong(m -> MessageCodec.bytes(m.content(), ArrayStore.of(grid))).sum();
+      this.bytesSent =
+          requests.stream()
+              .mapToLong(m -> MessageCodec.bytes(m.content(), ArrayStore.of(grid)))
+              .sum();
       requests.forEach(request -> silent.add(request.metadata().dstNodeId()));
       if (grid instanceof RemoteGrid remote && !requests.isEmpty()) {
         remote.limitReplies(requests.get(0).metadata().messageType(), mostBytes);

@@ -28,7 +28,10 @@ final class Reports {
                     lost.exchange(),
                     lost.reason()));
     if (report.refined()) {
-      LOG.info("{} {}: the sum was taken a second time, since its ranges did not suit the updates", what, report.round());
+      LOG.info(
+          "{} {}: the sum was taken a second time, since its ranges did not suit the updates",
+          what,
+          report.round());
     }
     notes.forEach(note -> LOG.info("{} {}: {}", what, report.round(), Text.printable(note)));
     report
@@ -50,7 +53,7 @@ final class Reports {
             .with("groupsecagg.survivors", report.survivors().size())
             .with("groupsecagg.clipped", report.clipped().values().stream().mapToLong(i -> i).sum())
             .with("groupsecagg.refined", report.refined() ? 1 : 0)
-.with("groupsecagg.error-bound", report.errorBound());
+            .with("groupsecagg.error-bound", report.errorBound());
     return report.epsilon().isEmpty()
         ? more
         : more.with("groupsecagg.epsilon", report.epsilon().getAsDouble());

@@ -81,11 +81,13 @@ final class SecureGrid implements Grid, RunInterceptor<Strategy, Grid> {
   private List<Message> train(List<Message> messages, Duration timeout) {
     List<Message> invitations = training.invite(++round, messages, grid);
     List<Message> first = new ArrayList<>();
- grid.sendAndReceive(invitations, timeout, reply -> first.add(training.receive(reply)));
- List<Message> averaged = new ArrayList<>();
+    grid.sendAndReceive(invitations, timeout, reply -> first.add(training.receive(reply)));
+    List<Message> averaged = new ArrayList<>();
     Aggregate outcome =
         training.complete(
-            round, first, replies -> {
+            round,
+            first,
+            replies -> {
               averaged.addAll(replies);
               return new Aggregate.Completed(ArrayRecord.empty(), MetricRecord.empty());
             });

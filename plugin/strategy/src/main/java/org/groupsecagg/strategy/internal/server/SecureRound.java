@@ -1,7 +1,5 @@
 package org.groupsecagg.strategy.internal.server;
 
-import org.groupsecagg.flower.internal.Heap;
-import org.groupsecagg.strategy.internal.model.ArrayStore;
 import static org.groupsecagg.core.ErrorCode.MIXED_METRICS;
 import static org.groupsecagg.core.ErrorCode.NO_MODEL;
 import static org.groupsecagg.core.ErrorCode.NO_REPLY;
@@ -33,15 +31,17 @@ import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.flower.internal.Heap;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
+import org.groupsecagg.strategy.internal.model.ArrayStore;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
 
 /**
- * One round, of training or of evaluation: invite, mask, and then {@link SumRecovery}. If every client has
- * announced a key ahead, the first two are one exchange.
+ * One round, of training or of evaluation: invite, mask, and then {@link SumRecovery}. If every
+ * client has announced a key ahead, the first two are one exchange.
  */
 final class SecureRound {
   private final RoundSettings settings;
@@ -103,10 +103,15 @@ final class SecureRound {
           TOO_FEW_CLIENTS,
           "the strategy sampled no client; check that enough nodes are online");
       global =
-          new GlobalModel(requests.first(), settings.weight, server.policy(), server.workers(), ArrayStore.of(grid));
+          new GlobalModel(
+              requests.first(),
+              settings.weight,
+              server.policy(),
+              server.workers(),
+              ArrayStore.of(grid));
       checkHeap(global);
- chooseClients(global);
- round =
+      chooseClients(global);
+      round =
           training
               ? server.train(number, requests.nodes(), global.measure())
               : server.evaluate(number, requests.nodes().size(), global);
@@ -137,7 +142,8 @@ final class SecureRound {
   private void checkHeap(GlobalModel global) {
     long modelBytes = Integer.BYTES * global.schema().sizes().parameters();
     if (training && 2 * modelBytes > Runtime.getRuntime().maxMemory()) {
-      throw Heap.explained(new OutOfMemoryError("the model is too large for the heap"), 3 * modelBytes);
+      throw Heap.explained(
+          new OutOfMemoryError("the model is too large for the heap"), 3 * modelBytes);
     }
   }
 
@@ -211,7 +217,10 @@ final class SecureRound {
     return unmask(round, summing, invited.global());
   }
 
-  /** In a round on keys sent ahead, takes a reply to an invitation at once, and returns it without its content. */
+  /**
+   * In a round on keys sent ahead, takes a reply to an invitation at once, and returns it without
+   * its content.
+   */
   Message receive(Message reply) {
     Optional<Summing> summing = started.flatMap(Started::formedAhead);
     if (summing.isEmpty() || reply.hasError()) {
@@ -288,12 +297,16 @@ final class SecureRound {
   }
 
   private List<Message> unmask(ServerRound round, Summing summing, GlobalModel global) {
-    SumRecovery recovery = new SumRecovery(round, summing, exchanges, requests.first(), settings.timeout());
+    SumRecovery recovery =
+        new SumRecovery(round, summing, exchanges, requests.first(), settings.timeout());
     writeAhead.beforeUnmasking(recovery.survivors());
     Average average = recovery.run();
     // A sum with noise has only the floats, and the rest stays as it was.
-    Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>(server.addsNoise() ? global.arrays() : Map.of());
-    arrays.putAll(new AveragedModel(global, average, recovery.keepsFractions()).arrays(ArrayStore.of(grid), server.workers()));
+    Map<UpdateSchema.Name, Array> arrays =
+        new LinkedHashMap<>(server.addsNoise() ? global.arrays() : Map.of());
+    arrays.putAll(
+        new AveragedModel(global, average, recovery.keepsFractions())
+            .arrays(ArrayStore.of(grid), server.workers()));
     return requests.answer(recovery.survivors(), arrays, average.metrics(), exchanges.dropouts());
   }
 
@@ -393,7 +406,10 @@ final class SecureRound {
             server.hiding(),
             server.epsilon(),
             Collections.unmodifiableMap(setAside),
-            exchanges.costs(), error, found.refined, List.copyOf(found.imprecise));
+            exchanges.costs(),
+            error,
+            found.refined,
+            List.copyOf(found.imprecise));
     Reports.log(report, found.notes, title);
     return report;
   }

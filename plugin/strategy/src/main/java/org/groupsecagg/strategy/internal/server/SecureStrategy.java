@@ -1,6 +1,5 @@
 package org.groupsecagg.strategy.internal.server;
 
-import org.groupsecagg.flower.internal.run.EarlyReplies;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -20,6 +19,7 @@ import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Result;
 import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.flower.internal.Models;
+import org.groupsecagg.flower.internal.run.EarlyReplies;
 import org.groupsecagg.strategy.RoundReport;
 
 /** A strategy with secure rounds between its calls. */
@@ -63,11 +63,12 @@ public final class SecureStrategy implements Strategy, EarlyReplies<Message> {
   }
 
   @Override
- public Message receive(Message reply) {
- return training.receive(reply);
- }
+  public Message receive(Message reply) {
+    return training.receive(reply);
+  }
 
- @Override public Aggregate aggregateTrain(int round, List<Message> replies) {
+  @Override
+  public Aggregate aggregateTrain(int round, List<Message> replies) {
     return training.complete(round, replies, averaged -> watch.aggregateTrain(round, averaged));
   }
 

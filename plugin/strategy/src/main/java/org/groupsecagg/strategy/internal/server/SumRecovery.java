@@ -1,22 +1,23 @@
 package org.groupsecagg.strategy.internal.server;
 
-import java.util.HashSet;
-import java.util.Set;
-import org.groupsecagg.core.internal.server.Refining;
-import org.groupsecagg.flower.Message;
-import org.groupsecagg.flower.RecordDict;
-import org.groupsecagg.core.internal.server.Unmasking;
-import org.groupsecagg.strategy.Exchange;
-import org.groupsecagg.core.internal.encoding.Average;
-import org.groupsecagg.core.internal.server.Judging;
-import java.time.Duration;
-import java.time.Instant;
-import java.util.List;
-import org.groupsecagg.core.internal.server.Summing;
-import org.groupsecagg.strategy.internal.model.MessageCodec;
-import org.groupsecagg.core.internal.server.ServerRound;
 import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_SHARE;
+
+import java.time.Duration;
+import java.time.Instant;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import org.groupsecagg.core.internal.encoding.Average;
+import org.groupsecagg.core.internal.server.Judging;
+import org.groupsecagg.core.internal.server.Refining;
+import org.groupsecagg.core.internal.server.ServerRound;
+import org.groupsecagg.core.internal.server.Summing;
+import org.groupsecagg.core.internal.server.Unmasking;
+import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.strategy.Exchange;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 
 /** The exchanges that turn the masked updates into their average: confirm, unmask and refine. */
 final class SumRecovery {
@@ -28,7 +29,12 @@ final class SumRecovery {
   private final Judging judging;
 
   /** Fixes the survivors. Each request will live as long as {@code like}. */
-  SumRecovery(ServerRound round, Summing summing, ExchangeRunner exchanges, Message like, Duration timeout) {
+  SumRecovery(
+      ServerRound round,
+      Summing summing,
+      ExchangeRunner exchanges,
+      Message like,
+      Duration timeout) {
     this.exchanges = exchanges;
     this.like = like;
     this.timeout = timeout;
@@ -61,13 +67,25 @@ final class SumRecovery {
   }
 
   private void confirm(RecordDict request) {
-    exchanges.exchange(Exchange.CONFIRM, survivors(), like, node -> request, 0,
-        (node, content) -> unmasking.addConfirmation(node, MessageCodec.unpack(content)), Quorum.of(unmasking::isConfirmed));
+    exchanges.exchange(
+        Exchange.CONFIRM,
+        survivors(),
+        like,
+        node -> request,
+        0,
+        (node, content) -> unmasking.addConfirmation(node, MessageCodec.unpack(content)),
+        Quorum.of(unmasking::isConfirmed));
   }
 
   private void unmask() {
-    exchanges.exchange(Exchange.UNMASK, unmasking.answerers(), like, node -> MessageCodec.pack(unmasking.unmaskRequest(node)), summing.maskedBytes(),
-        (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)), new Quorum(judging::canFinish, judging::wantsAnswers));
+    exchanges.exchange(
+        Exchange.UNMASK,
+        unmasking.answerers(),
+        like,
+        node -> MessageCodec.pack(unmasking.unmaskRequest(node)),
+        summing.maskedBytes(),
+        (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)),
+        new Quorum(judging::canFinish, judging::wantsAnswers));
     exchanges.numbers(BAD_SHARE).forEach((node, index) -> accuse(node, index.intValue()));
   }
 
@@ -76,14 +94,21 @@ final class SumRecovery {
     if (requireNonNull(exchanges.dropouts().get(accuser)).exchange() == Exchange.UNMASK) {
       unmasking
           .addAccusation(accuser, index)
-          .map(sender -> "it could not use the encrypted share from client " + Long.toUnsignedString(sender))
-          .ifPresent(text -> exchanges.drop(accuser, Exchange.UNMASK, BAD_SHARE, text + "; check the versions of both"));
+          .map(
+              sender ->
+                  "it could not use the encrypted share from client "
+                      + Long.toUnsignedString(sender))
+          .ifPresent(
+              text ->
+                  exchanges.drop(
+                      accuser, Exchange.UNMASK, BAD_SHARE, text + "; check the versions of both"));
     }
   }
 
   /**
-   * A void sum must stay void if its refinement is incomplete, since other clients may train the same model next.
-   * So a missing reply is waited for until the deadline, as in the pairwise design.
+   * A void sum must stay void if its refinement is incomplete, since other clients may train the
+   * same model next. So a missing reply is waited for until the deadline, as in the pairwise
+   * design.
    */
   private void refine(Refining refining) {
     RecordDict request = MessageCodec.pack(refining.request());
@@ -95,7 +120,15 @@ final class SumRecovery {
         };
     // A coarse sum will do without any reply, but a client is only slow beside faster ones.
     Quorum quorum = Quorum.of(() -> judging.canFinish() && 2 * replied.size() > survivors().size());
-    ExchangeRunner.Pending pending = exchanges.exchange(Exchange.REFINE, survivors(), like, node -> request, refining.replyBytes(), taker, quorum);
+    ExchangeRunner.Pending pending =
+        exchanges.exchange(
+            Exchange.REFINE,
+            survivors(),
+            like,
+            node -> request,
+            refining.replyBytes(),
+            taker,
+            quorum);
     if (!refining.isComplete()) {
       refining.deadline().ifPresent(deadline -> pending.awaitLateReplies(deadline, taker));
     }

@@ -37,7 +37,10 @@ final class Training {
     return invitations;
   }
 
-  /** Adds a masked update to the sum at once, if the reply holds one. It returns what is left of the reply. */
+  /**
+   * Adds a masked update to the sum at once, if the reply holds one. It returns what is left of the
+   * reply.
+   */
   Message receive(Message reply) {
     return pending == null ? reply : pending.receive(reply);
   }
