@@ -13,6 +13,7 @@ from flower_apps import ROOT
 from flwr.clientapp import ClientApp
 from flwr.serverapp.strategy import FedAvg, Result
 from loopback import Loopback
+from safetensors.numpy import save_file
 
 PAGES = [ROOT / "README.md", ROOT / "plugin/python/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -85,6 +86,8 @@ def test_flower_accepts_the_example_app_with_each_server(code, tmp_path):
 def test_commands_succeed(script, tmp_path):
     for index, name in enumerate("abcde"):
         np.savez(tmp_path / f"{name}.npz", w=np.full(3, index, "f4"))
+        (tmp_path / f"model-{name}").mkdir()
+        save_file({"w": np.full(3, index, "f4")}, tmp_path / f"model-{name}/model.safetensors")
     script = script.replace("plugin/groupsecagg", "groupsecagg")
     done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -1,5 +1,6 @@
 """`groupsecagg simulate` on ordinary models, as NumPy and safetensors write and read them."""
 
+import json
 import re
 import subprocess
 
@@ -64,7 +65,7 @@ def test_tensors_of_very_different_scales_each_come_back_right(tmp_path):
     ]
     mean, output = simulate(tmp_path, clients, start=start)
     assert_right(mean, clients, start)
-    assert re.search(r"rounds +[23], until the ranges settled", output)
+    assert re.search(r"refined +the sum was taken twice", output)
 
 
 @pytest.mark.parametrize("with_global", [True, False])
@@ -110,3 +111,34 @@ def test_updates_are_clipped_weigh_the_same_and_get_the_noise_of_the_fewest_surv
     assert mean["w"].std() == pytest.approx(deviation, rel=0.025)
     assert mean["w"] @ direction == pytest.approx(1.5, abs=7 * deviation)
     assert "epsilon" in output and "--examples has no effect" in output
+
+
+def test_sharded_checkpoints_are_streamed_into_shards_that_safetensors_reads(tmp_path):
+    shapes = {"embed": (300, 40), "layer.weight": (40, 40), "layer.bias": (40,)}
+    clients = [
+        {name: normal(shape, 0.02, ml_dtypes.bfloat16) for name, shape in shapes.items()}
+        for _ in range(3)
+    ]
+    files = {name: f"model-0000{i + 1}-of-00003.safetensors" for i, name in enumerate(shapes)}
+    for k, client in enumerate(clients):
+        (tmp_path / str(k)).mkdir()
+        for name, file in files.items():
+            save_file({name: client[name]}, tmp_path / str(k) / file)
+        (tmp_path / f"{k}/model.safetensors.index.json").write_text(
+            json.dumps({"weight_map": files})
+        )
+    command = "groupsecagg simulate 0 1 2/model.safetensors.index.json --out mean/"
+    command += " --round-parameters 5000"
+    done = subprocess.run(command.split(), cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "averaging 100%" in done.stderr and "13,640 parameters" in done.stdout
+    index = json.loads((tmp_path / "mean/model.safetensors.index.json").read_text())
+    assert index["metadata"]["total_size"] == 2 * 13_640
+    mean = {n: load_file(tmp_path / "mean" / file)[n] for n, file in index["weight_map"].items()}
+    assert_right(mean, clients, counts=None)
+
+
+def test_column_major_and_big_endian_tensors_are_streamed_in_slices(tmp_path):
+    clients = [{"f": normal((30, 20)), "b": normal((20, 30))} for _ in COUNTS]
+    saved = [{"f": np.asfortranarray(c["f"]), "b": c["b"].astype(">f4")} for c in clients]
+    assert_right(simulate(tmp_path, saved, "--round-parameters", 250)[0], clients)

@@ -1,30 +1,32 @@
 package org.groupsecagg.cli;
 
+import static java.util.Objects.requireNonNullElse;
+
+import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
-import java.util.EnumMap;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.function.Consumer;
 import org.groupsecagg.cli.internal.options.PackingOption;
 import org.groupsecagg.cli.internal.options.SchemeOptions;
+import org.groupsecagg.cli.internal.simulation.Group;
+import org.groupsecagg.cli.internal.simulation.SavedModels;
+import org.groupsecagg.cli.internal.simulation.Settings;
+import org.groupsecagg.cli.internal.simulation.Simulation;
+import org.groupsecagg.cli.internal.simulation.Summary;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
-import org.groupsecagg.core.internal.privacy.Accountant;
-import org.groupsecagg.flower.ArrayRecord;
-import org.groupsecagg.flower.DType;
-import org.groupsecagg.flower.internal.ModelFile;
 import org.groupsecagg.flower.internal.Text;
+import org.groupsecagg.flower.internal.files.ModelWriter;
 import org.groupsecagg.strategy.Exchange;
-import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.SecureAggregation;
 import org.groupsecagg.strategy.SecureAggregationMod;
 import org.jspecify.annotations.Nullable;
@@ -40,21 +42,22 @@ import picocli.CommandLine.Parameters;
         "Averages saved models with the real strategy and mod, and shows the error and the"
             + " traffic.")
 final class SimulateCommand extends Subcommand {
-  /** Ranges settle within three or four rounds, unless a dropout prevents every refinement. */
-  private static final int MOST_ROUNDS = 8;
-
   @Parameters(
       arity = "1..*",
       paramLabel = "MODEL",
-      description = "One .npz, .npy or .safetensors file for each client. Clients count from 0.")
+      description =
+          "One .npz, .npy or .safetensors file for each client, or a sharded model's index or"
+              + " folder. Clients count from 0.")
   List<Path> files = new ArrayList<>();
 
   @Option(
       names = "--out",
       required = true,
       paramLabel = "FILE",
-      description = "Where to write the average. Its name decides the format.")
-  Path out = Path.of("");
+      description =
+          "Where to write the average. Its name decides the format. A folder, such as mean/, or a"
+              + " .safetensors.index.json gets shards.")
+  String out = "";
 
   @Option(
       names = "--global",
@@ -109,90 +112,106 @@ final class SimulateCommand extends Subcommand {
       description = "Allows a sum of two, in which each can compute the other's update.")
   boolean allowTwoClients;
 
+  @Option(
+      names = "--round-parameters",
+      paramLabel = "N",
+      description =
+          "Streams a model of more parameters, in groups of at most N. Default: 16,777,216, or what"
+              + " the heap holds.")
+  @Nullable Long roundParameters;
+
   @Override
   void run() throws IOException {
-    List<RoundReport> reports = new ArrayList<>();
-    SecureAggregation.Builder server = strategy(reports::add);
-    SecureAggregation strategy = server.build();
-    strategy.plan(files.size());
-    Simulation simulation = simulation();
-    ArrayRecord start = global == null ? simulation.zeros() : ArrayRecord.load(global);
-    SecureAggregationMod.Builder mod = SecureAggregationMod.builder();
-    if (allowTwoClients) {
-      mod.allowTwoClients();
+    Settings settings = settings();
+    long most = requireNonNullElse(roundParameters, Group.defaultParameters(files.size()));
+    Checks.argument(most > 0, "--round-parameters must be at least 1, got %d", most);
+    // A Path forgets a closing slash, which is how a folder that does not yet exist is named.
+    Path target =
+        ModelWriter.target(
+            out.endsWith("/") || out.endsWith(File.separator)
+                ? ModelWriter.indexIn(Path.of(out))
+                : Path.of(out));
+    Summary summary = new Summary();
+    try (SavedModels models = SavedModels.open(files, global)) {
+      for (Path file : models.protectedFiles()) {
+        Checks.argument(
+            !Files.exists(target) || !Files.isSameFile(file, target),
+            "--out would overwrite the model %s; choose another name",
+            file);
+      }
+      Interruptible.run(
+          () -> new Simulation(models, settings, summary).writeAverage(target, most, this::note));
+    } catch (Simulation.Skipped skipped) {
+      throw new SecureAggregationException(Flags.failure(skipped.report()));
+    } finally {
+      warnOf(summary);
     }
-    ArrayRecord mean = simulation.round(strategy, mod.build(), start).arrays();
-    while (needsAnother(reports, mean)) {
-      // A new server keeps the ranges, and does not set aside a client that drops out every time.
-      SecureAggregation next = server.build();
-      next.restore(strategy.state());
-      strategy = next;
-      mean = simulation.round(strategy, mod.build(), start).arrays();
-    }
-    RoundReport report = reports.get(reports.size() - 1);
-    warnOf(report);
-    if (!report.completed()) {
-      throw new SecureAggregationException(Flags.failure(report));
-    }
-    mean.save(out);
-    describe(simulation, mean, reports);
+    settings
+        .privacy()
+        .filter(
+            privacy ->
+                summary.epsilon(privacy, noise.delta())
+                    > Math.max(privacy.epsilon(), privacy.epsilonAfter(1)))
+        .ifPresent(
+            privacy ->
+                warn(
+                    "epsilon passes --epsilon by the rounding of several groups; one round, with a"
+                        + " larger --round-parameters, stays within it"));
+    summary
+        .rows(files.size(), settings.privacy(), noise.delta())
+        .forEach(row -> row(row.getKey(), "%s", row.getValue()));
+    row("wrote", "%s", target);
   }
 
-  /**
-   * The inputs are at hand, so the ranges may settle as they would over rounds of training. That
-   * takes more than one round to start packing, or if a dropout prevents a refinement.
-   */
-  private boolean needsAnother(List<RoundReport> reports, ArrayRecord mean) {
-    RoundReport last = reports.get(reports.size() - 1);
-    if (range == null) {
-      return !last.settled() && reports.size() < MOST_ROUNDS;
-    }
-    // A set range is for floats. That of integers widens until they fit.
-    return last.completed()
-        && last.clipped().keySet().stream().anyMatch(name -> !mean.get(name).dtype().isFloat());
-  }
-
-  private void warnOf(RoundReport report) {
-    report
+  private void warnOf(Summary summary) {
+    summary
         .dropouts()
         .forEach(
             (client, lost) ->
-                warn(
-                    "client %d (%s) dropped in %s: %s",
-                    client,
-                    Text.printable(files.get(client.intValue()).toString()),
-                    lost.exchange(),
-                    lost.reason()));
-
-    report.warnings().forEach(warning -> warn("%s", warning));
+                warn("%s dropped in %s: %s", client(client), lost.exchange(), lost.reason()));
+    summary
+        .noiseAlone()
+        .forEach((client, reason) -> warn("%s sends noise alone: %s", client(client), reason));
+    summary.warnings().forEach(warning -> warn("%s", warning));
   }
 
-  private SecureAggregation.Builder strategy(Consumer<RoundReport> listener) {
-    Checks.argument(files.size() >= 2, "a sum of one client hides nothing; give 3 or more models");
+  private String client(long index) {
+    return "client " + index + " (" + Text.printable(files.get((int) index).toString()) + ")";
+  }
 
-    SecureAggregation.Builder builder =
-        scheme.strategy().listener(listener).timeout(Duration.ofHours(1));
-    Optional.ofNullable(range).ifPresent(builder::range);
-    Optional.ofNullable(tolerance).ifPresent(builder::tolerance);
-    Optional.ofNullable(noise.privacy(1)).ifPresent(builder::privacy);
+  private Settings settings() {
+    Checks.argument(files.size() >= 2, "a sum of one client hides nothing; give 3 or more models");
+    Optional<Privacy> privacy = Optional.ofNullable(noise.privacy(1));
+    SecureAggregation.Builder server = scheme.strategy().timeout(Duration.ofHours(1));
+    SecureAggregationMod.Builder mod = SecureAggregationMod.builder();
+    Optional.ofNullable(range).ifPresent(server::range);
+    Optional.ofNullable(tolerance).ifPresent(server::tolerance);
+    privacy.ifPresent(server::privacy);
     if (packing.packed) {
-      builder.packed();
+      server.packed();
     }
     if (strict) {
-      builder.strict();
+      server.strict();
     }
-    return allowTwoClients ? builder.allowTwoClients() : builder;
+    if (allowTwoClients) {
+      server.allowTwoClients();
+      mod.allowTwoClients();
+    }
+    server.build().plan(files.size());
+    return new Settings(server, mod, weights(privacy.isPresent()), drops(), range != null, privacy);
   }
 
-  private Simulation simulation() throws IOException {
+  private List<Double> weights(boolean addsNoise) {
     Checks.argument(
         examples.isEmpty() || examples.size() == files.size(),
         "--examples has %d counts for %d models; give one for each",
         examples.size(),
         files.size());
-    if (!examples.isEmpty() && noise.privacy(1) != null) {
+    if (!examples.isEmpty() && addsNoise) {
       warn("with noise all clients weigh the same, so --examples has no effect");
-      examples = List.of();
+    }
+    if (examples.isEmpty() || addsNoise) {
+      return Collections.nCopies(files.size(), 1.0);
     }
     for (double count : examples) {
       Checks.argument(
@@ -201,6 +220,10 @@ final class SimulateCommand extends Subcommand {
           Limits.EXAMPLES,
           count);
     }
+    return examples;
+  }
+
+  private Map<Long, Exchange> drops() {
     Map<Long, Exchange> drops = new HashMap<>();
     dropSecond.forEach(client -> drops.put(client, Exchange.UNMASK));
     dropFirst.forEach(client -> drops.put(client, Exchange.MASK));
@@ -211,68 +234,6 @@ final class SimulateCommand extends Subcommand {
           files.size() - 1,
           client);
     }
-    Checks.argument(!Files.isDirectory(out), "%s is a folder; give --out a file name", out);
-    ModelFile.checkName(out);
-    List<ArrayRecord> models = new ArrayList<>();
-    for (Path file : files) {
-      models.add(ArrayRecord.load(file));
-      Checks.argument(
-          !Files.exists(out) || !Files.isSameFile(file, out),
-          "--out would overwrite the model %s; choose another name",
-          file);
-    }
-    return new Simulation(
-        models, examples.isEmpty() ? Collections.nCopies(files.size(), 1.0) : examples, drops);
-  }
-
-  private void describe(Simulation simulation, ArrayRecord mean, List<RoundReport> reports) {
-    RoundReport report = reports.get(reports.size() - 1);
-    row(
-        "averaged",
-        "%d of %d clients, %,d parameters",
-        report.survivors().size(),
-        files.size(),
-        mean.parameters());
-    if (reports.size() > 1) {
-      row("rounds", "%d, for the ranges to settle; the figures are of the last", reports.size());
-    }
-    if (report.refined()) {
-      row(
-          "refined",
-          "the sum was taken twice, and the traffic counts both; steady training takes it once");
-    }
-    Privacy privacy = noise.privacy(1);
-    if (privacy == null) {
-      row("error bound", "%.2e for each float, before rounding to its type", report.errorBound());
-    } else {
-      row(
-          "privacy",
-          "epsilon %.4g at delta %s, for clipping norm %s and noise multiplier %.4g",
-          Accountant.epsilon(Accountant.cost(privacy.noiseMultiplier()), noise.delta()),
-          noise.delta(),
-          privacy.clipNorm(),
-          privacy.noiseMultiplier());
-    }
-    Map<DType, Double> errors = new EnumMap<>(DType.class);
-    mean.asMap()
-        .forEach(
-            (name, array) ->
-                simulation
-                    .error(name, array, report.survivors())
-                    .ifPresent(error -> errors.merge(array.dtype(), error, Math::max)));
-    errors.forEach(
-        (dtype, error) ->
-            row("largest error", "%.2e in %s, against the plain float64 average", error, dtype));
-    row(
-        "upload a client",
-        "%,d bytes (%.2f a parameter)",
-        simulation.largestUpload(),
-        (double) simulation.largestUpload() / Math.max(1, mean.parameters()));
-    row(
-        "traffic in all",
-        "%,d bytes up, %,d bytes down",
-        simulation.uploaded(),
-        simulation.downloaded());
-    row("wrote", "%s", out);
+    return drops;
   }
 }

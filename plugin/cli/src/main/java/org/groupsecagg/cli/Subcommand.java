@@ -38,6 +38,11 @@ abstract class Subcommand implements Callable<Integer> {
   }
 
   final void warn(String format, Object... values) {
-    requireNonNull(spec).commandLine().getErr().println("warning: " + Checks.text(format, values));
+    note("warning: " + Checks.text(format, values));
+  }
+
+  /** Prints a line on standard error. */
+  final void note(String line) {
+    requireNonNull(spec).commandLine().getErr().println(line);
   }
 }

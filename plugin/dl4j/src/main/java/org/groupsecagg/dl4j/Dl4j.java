@@ -1,5 +1,6 @@
 package org.groupsecagg.dl4j;
 
+import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -10,8 +11,10 @@ import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.internal.Elements;
 import org.groupsecagg.flower.internal.Models;
-import org.nd4j.linalg.api.buffer.DataType;
+import org.groupsecagg.flower.internal.TensorType;
+import org.nd4j.linalg.api.concurrency.AffinityManager;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.factory.Nd4j;
 
@@ -23,7 +26,11 @@ import org.nd4j.linalg.factory.Nd4j;
 public final class Dl4j {
   private Dl4j() {}
 
-  /** Returns a copy of the model's parameters. */
+  /**
+   * Returns a copy of the model's parameters, which may be FLOAT, DOUBLE, HALF or BFLOAT16.
+   *
+   * @throws IllegalArgumentException if one of them takes 2 GiB or more
+   */
   public static ArrayRecord arrays(Model model) {
     Map<String, Array> arrays = new LinkedHashMap<>();
     parameters(model).forEach((name, values) -> arrays.put(name, array(name, values)));
@@ -38,7 +45,7 @@ public final class Dl4j {
   public static void load(Model model, ArrayRecord arrays) {
     Map<String, INDArray> parameters = parameters(model);
     Map<String, List<Integer>> shapes = new LinkedHashMap<>();
-    parameters.forEach((name, values) -> shapes.put(name, shape(values)));
+    parameters.forEach((name, values) -> shapes.put(name, shape(name, values)));
     Models.checkShapes(arrays, shapes);
     parameters.forEach(
         (name, target) -> {
@@ -72,26 +79,38 @@ public final class Dl4j {
 
   /** DL4J's weights are column-major views, so their buffers cannot be taken as they lie. */
   private static Array array(String name, INDArray values) {
-    try (INDArray rowMajor = values.dup('c')) {
-      Array flat =
-          switch (values.dataType()) {
-            case FLOAT -> Array.of(rowMajor.data().asFloat());
-            case DOUBLE -> Array.of(DType.FLOAT64, rowMajor.data().asDouble());
-            case HALF ->
-                Array.of(DType.FLOAT16, rowMajor.castTo(DataType.DOUBLE).data().asDouble());
-            default ->
-                throw new IllegalArgumentException(
-                    "parameter '"
-                        + name
-                        + "' is "
-                        + values.dataType()
-                        + ", which NumPy lacks; convert the model to FLOAT, DOUBLE or HALF");
-          };
-      return Array.wrap(flat.dtype(), shape(values), flat.data());
+    DType dtype = dtype(name, values);
+    List<Integer> shape = shape(name, values);
+    ByteBuffer data = Elements.allocate(dtype, (int) values.length());
+    if (data.hasRemaining()) {
+      try (INDArray rowMajor = values.dup('c')) {
+        // ND4J runs on little-endian machines only. On a GPU the bytes must first reach the host.
+        Nd4j.getAffinityManager().ensureLocation(rowMajor, AffinityManager.Location.HOST);
+        data.put(0, rowMajor.data().asNio(), 0, data.capacity());
+      }
     }
+    return Array.wrap(dtype, shape, data);
   }
 
-  private static List<Integer> shape(INDArray values) {
-    return Arrays.stream(values.shape()).mapToObj(Math::toIntExact).toList();
+  private static DType dtype(String name, INDArray values) {
+    return switch (values.dataType()) {
+      case FLOAT -> DType.FLOAT32;
+      case DOUBLE -> DType.FLOAT64;
+      case HALF -> DType.FLOAT16;
+      case BFLOAT16 -> DType.BFLOAT16;
+      default ->
+          throw new IllegalArgumentException(
+              "parameter '"
+                  + name
+                  + "' is "
+                  + values.dataType()
+                  + "; convert the model to FLOAT, DOUBLE, HALF or BFLOAT16");
+    };
+  }
+
+  /** Refuses by its name a parameter that is too large for an array. */
+  private static List<Integer> shape(String name, INDArray values) {
+    return new TensorType(dtype(name, values), Arrays.stream(values.shape()).boxed().toList())
+        .arrayShape(name);
   }
 }

@@ -8,6 +8,7 @@ import org.deeplearning4j.nn.conf.layers.RnnLossLayer;
 import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.dataset.DataSet;
 import org.nd4j.linalg.dataset.api.MultiDataSet;
@@ -15,6 +16,22 @@ import org.nd4j.linalg.dataset.api.MultiDataSet;
 /** What DL4J's two kinds of model both do, with no interface in common. */
 record Network(Model model) {
   void fit(MultiDataSet batch) {
+    try {
+      step(batch);
+    } catch (RuntimeException e) {
+      if (e instanceof IllegalArgumentException || model.params().dataType() != DataType.BFLOAT16) {
+        throw e;
+      }
+      throw new IllegalStateException(
+          "DL4J failed to train this BFLOAT16 network ("
+              + e.getMessage()
+              + "). Many of its gradients lack that type; keep the network in FLOAT, which takes a"
+              + " bfloat16 global model",
+          e);
+    }
+  }
+
+  private void step(MultiDataSet batch) {
     if (model instanceof MultiLayerNetwork network) {
       network.fit(single(batch));
     } else {

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.time.Duration;
 import java.util.List;
+import java.util.function.Function;
 import java.util.function.LongFunction;
 import java.util.function.Supplier;
 import java.util.stream.IntStream;
@@ -23,8 +24,10 @@ import org.deeplearning4j.nn.conf.layers.misc.FrozenLayer;
 import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
+import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.FedAvg;
 import org.groupsecagg.flower.InProcessGrid;
 import org.groupsecagg.flower.Message;
@@ -32,6 +35,7 @@ import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 import org.nd4j.linalg.api.buffer.DataType;
@@ -61,6 +65,11 @@ class Dl4jTest {
             .layer(new OutputLayer.Builder().nIn(5).nOut(2).build()));
   }
 
+  /** DL4J's builder refuses this type, so a model gets it by conversion. */
+  private static MultiLayerNetwork bfloat16(long seed) {
+    return dense(seed, DataType.FLOAT).convertDataType(DataType.BFLOAT16);
+  }
+
   private static ComputationGraph graph(long seed) {
     ComputationGraph graph =
         new ComputationGraph(
@@ -80,6 +89,7 @@ class Dl4jTest {
         seed -> dense(seed, DataType.FLOAT),
         seed -> dense(seed, DataType.DOUBLE),
         seed -> dense(seed, DataType.HALF),
+        seed -> bfloat16(seed),
         Dl4jTest::graph,
         seed ->
             started(
@@ -124,6 +134,58 @@ class Dl4jTest {
     assertThat(target.params().toDoubleVector()).isNotEqualTo(source.params().toDoubleVector());
     Dl4j.load(target, arrays);
     assertThat(target.params().toDoubleVector()).isEqualTo(source.params().toDoubleVector());
+  }
+
+  private static ViewIterator signs() {
+    Nd4j.getRandom().setSeed(1);
+    INDArray x = Nd4j.randn(64, 2);
+    INDArray positive = x.getColumn(0, true).gt(0).castTo(DataType.FLOAT);
+    return new ViewIterator(new DataSet(x, Nd4j.hstack(positive, positive.rsub(1))), 16);
+  }
+
+  @ParameterizedTest
+  @CsvSource({"BFLOAT16, BFLOAT16", "FLOAT, FLOAT32"})
+  void aBfloat16GlobalModelIsTrained(DataType network, DType average) {
+    Function<DataType, Model> model =
+        type ->
+            started(base(1).list().layer(new OutputLayer.Builder().nIn(2).nOut(2).build()))
+                .convertDataType(type);
+    List<ClientApp> clients =
+        Stream.generate(() -> Dl4jClient.of(model.apply(network), signs())).limit(2).toList();
+    try (InProcessGrid grid = InProcessGrid.of(clients)) {
+      Result result = FedAvg.create().start(grid, Dl4j.arrays(model.apply(DataType.BFLOAT16)), 12);
+      assertThat(result.arrays().asMap().values()).extracting(Array::dtype).containsOnly(average);
+      assertThat(result.evaluateMetrics().get(12).getDouble("accuracy")).isGreaterThan(0.9);
+    }
+  }
+
+  @Test
+  void aLayerThatDl4jCannotTrainInBfloat16GetsARemedy() {
+    Network sigmoid = new Network(bfloat16(1));
+    assertThatThrownBy(() -> sigmoid.fit(signs().next().toMultiDataSet()))
+        .hasMessageContaining("keep the network in FLOAT");
+  }
+
+  @Test
+  void widerArraysAreRoundedToTheNearestBfloat16() {
+    Model model = bfloat16(1);
+    ArrayRecord wide = Dl4j.arrays(dense(2, DataType.FLOAT));
+    Dl4j.load(model, wide);
+    assertThat(Dl4j.arrays(model).get("0_W"))
+        .isEqualTo(Array.of(DType.BFLOAT16, wide.get("0_W").toDoubles()).reshape(2, 5));
+  }
+
+  /** The weights are a view of one value, so they take no memory. */
+  @Test
+  void aParameterOf2GibIsRefusedByName() {
+    MultiLayerNetwork model = dense(1, DataType.FLOAT);
+    ArrayRecord arrays = Dl4j.arrays(model);
+    INDArray huge =
+        Nd4j.create(Nd4j.ones(1).data(), new long[] {32768, 16384}, new long[] {0, 0}, 0, 'c');
+    model.getLayer(0).paramTable().put("W", huge);
+    assertThatThrownBy(() -> Dl4j.arrays(model)).hasMessageContainingAll("'0_W'", "under 2 GiB");
+    assertThatThrownBy(() -> Dl4j.load(model, arrays))
+        .hasMessageContainingAll("'0_W'", "under 2 GiB");
   }
 
   @Test

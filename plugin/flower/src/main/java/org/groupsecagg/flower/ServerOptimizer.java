@@ -10,6 +10,7 @@ import java.util.stream.IntStream;
 import org.groupsecagg.flower.internal.Deltas;
 import org.groupsecagg.flower.internal.Elements;
 import org.groupsecagg.flower.internal.Models;
+import org.groupsecagg.flower.internal.TensorType;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -82,6 +83,8 @@ abstract class ServerOptimizer implements Strategy {
     DType dtype =
         before.dtype().isFloat() ? Models.commonType(before.dtype(), mean.dtype()) : mean.dtype();
     double least = hasNegative(before) || hasNegative(mean) ? Double.NEGATIVE_INFINITY : 0;
+    // The moments are float64, so they can pass 2 GiB where the tensor does not.
+    new TensorType(DType.FLOAT64, TensorType.of(mean).shape()).arrayShape(key(0, name));
     ByteBuffer moved = Elements.allocate(dtype, mean.size());
     ByteBuffer[] kept = new ByteBuffer[moments];
     Arrays.setAll(kept, m -> Elements.allocate(DType.FLOAT64, mean.size()));

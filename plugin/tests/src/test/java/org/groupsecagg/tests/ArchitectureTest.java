@@ -39,7 +39,7 @@ class ArchitectureTest {
     "strategy, core flower, com.google.gson org.slf4j",
     "dl4j, flower, org.deeplearning4j org.nd4j",
     "bridge, core flower strategy, com.google.gson org.slf4j",
-    "cli, core flower strategy, picocli com.google.gson org.slf4j"
+    "cli, core flower strategy, picocli me.tongfei com.google.gson org.slf4j"
   })
   void eachModuleUsesOnlyWhatItMay(String module, String modules, String libraries) {
     Stream<String> own =

@@ -49,9 +49,11 @@ class LimitsTest {
 
   @Test
   void arraysThatClaimOrUnpackToTooMuch() throws Exception {
-    String[] simulate = {CLI, "simulate", "m", "m", "m", "--out", "mean.npz"};
+    // In one round, so that the model is read whole and not streamed.
+    String[] simulate =
+        (CLI + " simulate m m m --round-parameters 20000000 --out mean.npz").split(" ");
     Files.write(folder.resolve("m"), npyHeader("100000, 100000"));
-    assertThat(refusal(simulate)).contains("under 2 GiB");
+    assertThat(refusal(simulate)).contains("cut off", "needs 40000000000 bytes");
     Files.write(folder.resolve("m"), npyHeader("400000000,"));
     assertThat(refusal(simulate)).contains("cut off");
     try (ZipOutputStream zip = new ZipOutputStream(Files.newOutputStream(folder.resolve("m")))) {

@@ -18,12 +18,14 @@ public final class Deltas {
   private final ByteBuffer base;
   private final float[] before;
   private final float[] after;
+  private final double[] bases;
 
   public Deltas(Array base) {
     this.dtype = base.dtype();
     this.base = base.data();
     this.before = new float[Math.min(BLOCK, base.size())];
     this.after = new float[before.length];
+    this.bases = new double[before.length];
   }
 
   /**
@@ -39,7 +41,13 @@ public final class Deltas {
       subtract(after, before, block, count);
       return;
     }
-    boolean integers = !dtype.isFloat() && !type.isFloat();
+    if (type.isFloat()) {
+      Elements.get(dtype, base, at, bases, count);
+      Elements.get(type, data, at, block, count);
+      subtract(block, bases, count);
+      return;
+    }
+    boolean integers = !dtype.isFloat();
     for (int i = 0; i < count; i++) {
       block[i] = difference(Elements.get(type, data, at + i), Elements.get(dtype, base, at + i));
       if (integers && Math.abs(block[i]) < EXACT) {
@@ -59,12 +67,12 @@ public final class Deltas {
     if (dtype != DType.FLOAT32 || other.dtype() != DType.FLOAT32) {
       return Float.NaN;
     }
-    FloatBuffer bases = base.asFloatBuffer();
+    FloatBuffer starts = base.asFloatBuffer();
     FloatBuffer others = other.data().asFloatBuffer();
     float[] columns = new float[before.length];
     for (int at = from; at < to; at += BLOCK) {
       int count = Math.min(BLOCK, to - at);
-      bases.get(at, before, 0, count);
+      starts.get(at, before, 0, count);
       others.get(at, after, 0, count);
       keepLarger(columns, after, before, count);
     }
@@ -113,6 +121,12 @@ public final class Deltas {
   private static void subtract(float[] after, float[] before, double[] block, int count) {
     for (int i = 0; i < count; i++) {
       block[i] = difference(after[i], before[i]);
+    }
+  }
+
+  private static void subtract(double[] block, double[] before, int count) {
+    for (int i = 0; i < count; i++) {
+      block[i] = difference(block[i], before[i]);
     }
   }
 

@@ -3,6 +3,7 @@ package org.groupsecagg.flower.internal;
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 
 import java.nio.ByteBuffer;
+import java.util.List;
 import org.groupsecagg.flower.DType;
 
 /** Reads and writes single elements of any type in a little-endian buffer. */
@@ -10,13 +11,13 @@ public final class Elements {
   private Elements() {}
 
   public static ByteBuffer allocate(DType dtype, int size) {
-    return ByteBuffer.allocate(Math.multiplyExact(size, dtype.bytes())).order(LITTLE_ENDIAN);
+    return ByteBuffer.allocate(Shapes.bytes(dtype, List.of(size))).order(LITTLE_ENDIAN);
   }
 
   public static double get(DType dtype, ByteBuffer data, int i) {
     return switch (dtype) {
       case FLOAT16 -> fromHalf(data.getShort(2 * i));
-      case BFLOAT16 -> Float.intBitsToFloat(data.getShort(2 * i) << 16);
+      case BFLOAT16 -> fromBfloat(data.getShort(2 * i));
       case FLOAT32 -> data.getFloat(4 * i);
       case FLOAT64 -> data.getDouble(8 * i);
       case UINT64 -> data.getLong(8 * i) + (data.getLong(8 * i) < 0 ? 0x1p64 : 0);
@@ -30,10 +31,18 @@ public final class Elements {
       for (int i = 0; i < count; i++) {
         block[i] = data.getFloat(4 * (at + i));
       }
+    } else if (dtype == DType.BFLOAT16) {
+      getBfloats(data, at, block, count);
     } else {
       for (int i = 0; i < count; i++) {
         block[i] = get(dtype, data, at + i);
       }
+    }
+  }
+
+  private static void getBfloats(ByteBuffer data, int at, double[] block, int count) {
+    for (int i = 0; i < count; i++) {
+      block[i] = fromBfloat(data.getShort(2 * (at + i)));
     }
   }
 
@@ -42,6 +51,10 @@ public final class Elements {
     if (dtype == DType.FLOAT32) {
       for (int i = 0; i < count; i++) {
         data.putFloat(4 * (at + i), (float) block[i]);
+      }
+    } else if (dtype == DType.BFLOAT16) {
+      for (int i = 0; i < count; i++) {
+        data.putShort(2 * (at + i), toHalf(block[i], 7));
       }
     } else {
       for (int i = 0; i < count; i++) {
@@ -99,6 +112,10 @@ public final class Elements {
     return Math.max(least, Math.min(most, value));
   }
 
+  private static double fromBfloat(short bits) {
+    return Float.intBitsToFloat(bits << 16);
+  }
+
   private static double fromHalf(short bits) {
     int exponent = (bits >> 10) & 0x1f;
     int fraction = bits & 0x3ff;
@@ -118,6 +135,14 @@ public final class Elements {
   private static short toHalf(double value, int fractionBits) {
     int bias = (1 << (14 - fractionBits)) - 1;
     int infinity = (2 * bias + 1) << fractionBits;
+    long raw = Double.doubleToRawLongBits(value);
+    // A normal value, as nearly all are, is rounded in its bits, which is several times as fast.
+    long rebiased = (raw & Long.MAX_VALUE) - ((long) (Double.MAX_EXPONENT - bias) << 52);
+    int dropped = 52 - fractionBits;
+    if (rebiased >= 1L << 52 && rebiased < (long) infinity << dropped) {
+      long rounded = (rebiased + (1L << (dropped - 1)) - 1 + (rebiased >> dropped & 1)) >> dropped;
+      return (short) (rounded | (raw >>> 48 & 0x8000));
+    }
     if (Double.isNaN(value)) {
       return (short) (infinity | 1 << (fractionBits - 1));
     }

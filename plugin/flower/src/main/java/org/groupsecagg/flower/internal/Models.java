@@ -2,6 +2,7 @@ package org.groupsecagg.flower.internal;
 
 import java.nio.ByteBuffer;
 import java.nio.IntBuffer;
+import java.nio.ShortBuffer;
 import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -132,6 +133,9 @@ public final class Models {
   /** Returns the largest magnitude in a range of the array, or NaN if it holds one. */
   public static double largest(Array array, int from, int to) {
     ByteBuffer data = array.data();
+    if (array.dtype() == DType.BFLOAT16 || array.dtype() == DType.FLOAT16) {
+      return largestHalf(array, from, to);
+    }
     if (array.dtype() != DType.FLOAT32) {
       double largest = 0;
       for (int i = from; i < to; i++) {
@@ -149,6 +153,22 @@ public final class Models {
       keepLarger(largest, block, count);
     }
     return Float.intBitsToFloat(Arrays.stream(largest).max().orElse(0));
+  }
+
+  /** Sixteen-bit floats are ordered as their bits are, too. */
+  private static double largestHalf(Array array, int from, int to) {
+    ShortBuffer bits = array.data().asShortBuffer();
+    short[] block = new short[Math.min(BLOCK, to - from)];
+    int largest = 0;
+    for (int at = from; at < to; at += BLOCK) {
+      int count = Math.min(BLOCK, to - at);
+      bits.get(at, block, 0, count);
+      for (int i = 0; i < count; i++) {
+        largest = Math.max(largest, block[i] & Short.MAX_VALUE);
+      }
+    }
+    return Elements.get(
+        array.dtype(), Elements.allocate(array.dtype(), 1).putShort(0, (short) largest), 0);
   }
 
   /** Returns the largest magnitude in a range, infinities aside, or NaN if it holds one. */

@@ -19,6 +19,9 @@ import org.groupsecagg.flower.DType;
 
 /** NumPy's .npy format: header versions 1 to 3, in either order and endianness. */
 public final class Npy {
+  /** What NumPy calls an array that was saved without a name. */
+  public static final String UNNAMED = "arr_0";
+
   private static final byte[] MAGIC = "\u0093NUMPY".getBytes(ISO_8859_1);
   private static final int LONGEST_HEADER = 10_000;
   private static final int LONGEST_READ = 1 << 20;
@@ -31,18 +34,22 @@ public final class Npy {
 
   private Npy() {}
 
-  static boolean begins(byte[] start) {
+  public static boolean begins(byte[] start) {
     return Arrays.equals(start, 0, MAGIC.length, MAGIC, 0, MAGIC.length);
   }
 
   /** Returns what comes before the array's data in a file. */
   public static byte[] header(Array array) {
+    return header(TensorType.of(array));
+  }
+
+  public static byte[] header(TensorType type) {
     String shape =
-        array.shape().stream().map(length -> length + ",").collect(Collectors.joining(" "));
+        type.shape().stream().map(length -> length + ",").collect(Collectors.joining(" "));
     String text =
         "{'descr': '"
-            + (array.dtype().bytes() == 1 ? "|" : "<")
-            + code(array.dtype())
+            + (type.dtype().bytes() == 1 ? "|" : "<")
+            + code(type.dtype())
             + "', 'fortran_order': False, 'shape': ("
             + shape
             + "), }";
@@ -62,35 +69,45 @@ public final class Npy {
     Channels.newChannel(out).write(array.data());
   }
 
-  /** Reads an array that takes up exactly the next {@code length} bytes. */
-  public static Array read(InputStream in, long length, Budget budget) throws IOException {
+  /** Reads a tensor of this name that takes up exactly the next {@code length} bytes. */
+  public static Array read(String name, InputStream in, long length) throws IOException {
     Header header = parse(in, length);
-    budget.claim(header.bytes);
-    return header.array(take(in, header.bytes).array(), 0);
+    List<Integer> shape = header.type.arrayShape(name);
+    return header.array(shape, take(in, (int) header.type.bytes()).array(), 0);
   }
 
   /** Takes over a whole file's bytes, and copies them only if they are in Fortran's order. */
   public static Array adopt(byte[] file) throws IOException {
     Header header = parse(new ByteArrayInputStream(file), file.length);
-    return header.array(file, file.length - header.bytes);
+    return header.array(
+        header.type.arrayShape(UNNAMED), file, file.length - (int) header.type.bytes());
   }
 
-  private record Header(
-      DType dtype, List<Integer> shape, int bytes, boolean bigEndian, boolean columnMajor) {
-    Array array(byte[] data, int start) {
+  /** What an npy file says of the data that ends it. */
+  public record Header(TensorType type, boolean bigEndian, boolean columnMajor) {
+    /** Makes the elements from {@code start} on little-endian. */
+    public void toLittleEndian(byte[] data, int start) {
       if (bigEndian) {
-        swapBytes(data, start, dtype.bytes());
+        swapBytes(data, start, type.dtype().bytes());
       }
+    }
+
+    /** Takes over the whole tensor's data, which begins at {@code start}. */
+    public Array array(List<Integer> shape, byte[] data, int start) {
+      toLittleEndian(data, start);
       return Array.wrap(
-          dtype,
+          type.dtype(),
           shape,
           columnMajor
-              ? ByteBuffer.wrap(toRowMajor(data, start, shape, dtype.bytes()))
-              : ByteBuffer.wrap(data, start, bytes));
+              ? ByteBuffer.wrap(toRowMajor(data, start, shape, type.dtype().bytes()))
+              : ByteBuffer.wrap(data, start, data.length - start));
     }
   }
 
-  private static Header parse(InputStream in, long length) throws IOException {
+  /**
+   * Reads the header of a file of {@code length} bytes, and checks that the data fills the rest.
+   */
+  public static Header parse(InputStream in, long length) throws IOException {
     if (length < MAGIC.length || !Arrays.equals(in.readNBytes(MAGIC.length), MAGIC)) {
       throw new IOException(
           "it is not in NumPy's npy format; save it with numpy.save or numpy.savez");
@@ -110,35 +127,32 @@ public final class Npy {
         field(DESCR, header, "a plain dtype; save each field of a structured array by itself");
     DType dtype = dtype(descr.group(2));
     boolean columnMajor = field(ORDER, header, "fortran_order").group(1).equals("True");
-    List<Integer> shape;
-    int bytes;
+    TensorType type;
     try {
-      shape =
+      List<Long> shape =
           Arrays.stream(field(SHAPE, header, "a shape").group(1).split(","))
               .map(part -> part.strip().replaceFirst("L$", ""))
               .filter(part -> !part.isEmpty())
-              .map(Integer::valueOf)
+              .map(Long::valueOf)
               .toList();
-      bytes = Shapes.bytes(dtype, shape);
+      type = new TensorType(dtype, shape);
     } catch (IllegalArgumentException e) {
-      throw new IOException(
-          "its shape is damaged or past the limit: " + Text.printable(e.getMessage()), e);
+      throw new IOException("its shape is damaged: " + Text.printable(e.getMessage()), e);
     }
-    if (bytes != dataLength) {
+    if (type.bytes() != dataLength) {
       throw new IOException(
           "it is cut off or damaged: "
-              + dtype
-              + shape
+              + type
               + " needs "
-              + bytes
+              + type.bytes()
               + " bytes, and "
               + dataLength
               + " follow; save or copy it again");
     }
-    return new Header(dtype, shape, bytes, descr.group(1).equals(">"), columnMajor);
+    return new Header(type, descr.group(1).equals(">"), columnMajor);
   }
 
-  static ByteBuffer take(InputStream in, int length) throws IOException {
+  public static ByteBuffer take(InputStream in, int length) throws IOException {
     byte[] bytes = new byte[length];
     // A channel reads through a native buffer as large as the request, and keeps it.
     for (int at = 0; at < length; ) {

@@ -5,7 +5,7 @@ import org.groupsecagg.flower.DType;
 
 /** The limits on an array's shape. */
 public final class Shapes {
-  static final int MOST_DIMENSIONS = 64;
+  public static final int MOST_DIMENSIONS = 64;
 
   private Shapes() {}
 
@@ -22,6 +22,7 @@ public final class Shapes {
           "an array must have at most "
               + MOST_DIMENSIONS
               + " dimensions, none negative, and be under 2 GiB; got "
+              + dtype
               + Text.printable(shape.toString()));
     }
     return (int) bytes;

@@ -13,17 +13,24 @@ import java.util.HexFormat;
 
 /** Reads small text files as editors save them: UTF-8, UTF-16 or UTF-32, with or without a mark. */
 public final class TextFile {
-  private static final int MOST_BYTES = 4 << 20;
+  private static final int MOST_MEBIBYTES = 4;
 
   private TextFile() {}
 
   public static String read(Path file) throws IOException {
+    return read(file, MOST_MEBIBYTES);
+  }
+
+  public static String read(Path file, int mostMebibytes) throws IOException {
     if (!Files.isRegularFile(file)) {
       throw new IOException(file.toAbsolutePath() + " is not a file; check the path");
     }
-    if (Files.size(file) > MOST_BYTES) {
+    if (Files.size(file) > (long) mostMebibytes << 20) {
       throw new IOException(
-          file + " is larger than the limit of 4 MiB for a text file; check the path");
+          file
+              + " is larger than the limit of "
+              + mostMebibytes
+              + " MiB for a text file; check the path");
     }
     byte[] bytes = Files.readAllBytes(file);
     try {

@@ -14,6 +14,7 @@ import java.util.Map;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MessageError;
 import org.groupsecagg.flower.Metadata;
@@ -22,6 +23,7 @@ import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
 import org.groupsecagg.flower.internal.Budget;
 import org.groupsecagg.flower.internal.Npy;
+import org.groupsecagg.flower.internal.TensorType;
 import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.flower.internal.proto.FlowerProto;
 
@@ -43,7 +45,11 @@ final class Inflater {
   }
 
   private interface Child<T> {
-    T read(String id) throws IOException;
+    T read(String name, String id) throws IOException;
+  }
+
+  private interface Item {
+    void read() throws IOException;
   }
 
   private record Parsed(String type, List<String> children, ByteString body) {}
@@ -71,7 +77,11 @@ final class Inflater {
       check(root.children().size() == 1, "a message must have one child");
       return Message.of(
           metadata,
-          RecordDict.of(references(fetch(root.children().get(0), "RecordDict"), this::record)));
+          RecordDict.of(
+              references(
+                  fetch(root.children().get(0), "RecordDict"), (name, child) -> record(child))));
+    } catch (TensorType.TooLarge e) {
+      throw new IOException(e.getMessage(), e);
     } catch (IllegalArgumentException | IllegalStateException e) {
       throw new IOException("the message is malformed: " + Text.printable(e.getMessage()), e);
     }
@@ -119,13 +129,15 @@ final class Inflater {
           "a record is past the limit of " + Budget.MOST_ENTRIES + " entries");
       String name = json.nextName();
       budget.claim(OVERHEAD_BYTES + 2L * name.length());
-      check(entries.put(name, child.read(json.nextString())) == null, "a record repeats a name");
+      check(
+          entries.put(name, child.read(name, json.nextString())) == null,
+          "a record repeats a name");
     }
     json.endObject();
     return entries;
   }
 
-  private Array array(String id) throws IOException {
+  private Array array(String name, String id) throws IOException {
     Array known = arrays.get(id);
     if (known != null) {
       return known;
@@ -133,7 +145,7 @@ final class Inflater {
     Parsed object = fetch(id, "Array");
     Map<Integer, ByteString> chunks = new HashMap<>();
     ByteString npy = ByteString.EMPTY;
-    for (int index : chunkOrder(object)) {
+    for (int index : chunkOrder(name, object)) {
       check(index >= 0 && index < object.children().size(), "an array names a chunk that it lacks");
       ByteString chunk = chunks.get(index);
       if (chunk == null) {
@@ -143,29 +155,44 @@ final class Inflater {
       budget.claim(chunk.size());
       npy = npy.concat(chunk);
     }
-    Array array = Npy.read(npy.newInput(), npy.size(), new Budget(npy.size()));
+    Array array = Npy.read(name, npy.newInput(), npy.size());
     arrays.put(id, array);
     return array;
   }
 
-  /** The type and shape are read from the npy header, as Flower does. */
-  private List<Integer> chunkOrder(Parsed object) throws IOException {
+  /**
+   * The type and shape are read from the npy header, as Flower does. Those that the object declares
+   * serve only to refuse a tensor of 2 GiB before its chunks are fetched.
+   */
+  private List<Integer> chunkOrder(String name, Parsed object) throws IOException {
     List<Integer> order = new ArrayList<>();
+    List<Long> shape = new ArrayList<>();
+    String declared = "";
     JsonReader json = json(object);
     json.beginObject();
     while (json.hasNext()) {
-      if (!json.nextName().equals("arraychunk_ids")) {
-        json.skipValue();
-        continue;
+      switch (json.nextName()) {
+        case "arraychunk_ids" -> readList(json, () -> order.add(json.nextInt()));
+        case "shape" -> readList(json, () -> shape.add(json.nextLong()));
+        case "dtype" -> declared = json.nextString();
+        default -> json.skipValue();
       }
-      json.beginArray();
-      while (json.hasNext()) {
-        budget.claim(OVERHEAD_BYTES);
-        order.add(json.nextInt());
+    }
+    for (DType dtype : DType.values()) {
+      if (dtype.toString().equals(declared)) {
+        new TensorType(dtype, shape).arrayShape(name);
       }
-      json.endArray();
     }
     return order;
+  }
+
+  private void readList(JsonReader json, Item item) throws IOException {
+    json.beginArray();
+    while (json.hasNext()) {
+      budget.claim(OVERHEAD_BYTES);
+      item.read();
+    }
+    json.endArray();
   }
 
   private static JsonReader json(Parsed object) {

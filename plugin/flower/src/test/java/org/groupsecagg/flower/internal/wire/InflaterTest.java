@@ -48,10 +48,23 @@ class InflaterTest {
     assertThat(inflate(add("ArrayRecord", "", "{}")).content().arrays().asMap()).isEmpty();
     assertThatThrownBy(() -> inflate(add("RecordDict", "", "{}")))
         .hasMessageContaining("not of the type that belongs there");
-    String deep = add("Array", "", "{\"shape\":" + "[".repeat(100_000));
+    String deep = add("Array", "", "{\"stype\":" + "[".repeat(100_000));
     assertThatThrownBy(() -> inflate(add("ArrayRecord", deep, "{\"w\":\"" + deep + "\"}")))
         .isInstanceOf(IOException.class)
         .hasMessageContaining("Nesting limit");
+  }
+
+  @Test
+  void aTensorOf2GibIsRefusedByNameBeforeItsChunksAreFetched() {
+    String array =
+        add(
+            "Array",
+            "absent",
+            "{\"dtype\":\"float32\",\"shape\":[32768,16384],\"arraychunk_ids\":[0]}");
+    assertThatThrownBy(() -> inflate(add("ArrayRecord", array, "{\"embed\":\"" + array + "\"}")))
+        .isInstanceOf(IOException.class)
+        .hasMessageContainingAll("'embed'", "float32[32768, 16384]", "under 2 GiB")
+        .hasMessageNotContaining("malformed");
   }
 
   @Test

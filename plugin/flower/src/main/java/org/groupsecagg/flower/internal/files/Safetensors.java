@@ -1,7 +1,8 @@
-package org.groupsecagg.flower.internal;
+package org.groupsecagg.flower.internal.files;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
 
 import com.google.gson.JsonArray;
 import com.google.gson.JsonObject;
@@ -9,20 +10,27 @@ import com.google.gson.Strictness;
 import com.google.gson.stream.JsonReader;
 import com.google.gson.stream.JsonToken;
 import com.google.gson.stream.MalformedJsonException;
+import java.io.BufferedInputStream;
 import java.io.IOException;
 import java.io.InputStream;
-import java.io.OutputStream;
 import java.io.StringReader;
 import java.nio.ByteBuffer;
-import java.nio.channels.Channels;
+import java.nio.channels.FileChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.internal.Budget;
+import org.groupsecagg.flower.internal.Npy;
+import org.groupsecagg.flower.internal.Shapes;
+import org.groupsecagg.flower.internal.TensorType;
+import org.groupsecagg.flower.internal.Text;
 
 /**
  * The safetensors format: the length of a JSON header, the header, and the tensors' little-endian,
@@ -37,7 +45,7 @@ final class Safetensors {
   /** What a byte of the header may cost in memory once it is parsed. */
   private static final int HEADER_GROWTH = 16;
 
-  private record Entry(String name, DType dtype, List<Integer> shape, long from, long to) {}
+  private record Entry(String name, TensorType type, long from, long to) {}
 
   private Safetensors() {}
 
@@ -46,15 +54,32 @@ final class Safetensors {
     return ByteBuffer.wrap(start).getInt(Integer.BYTES) == 0 && start[Long.BYTES] == '{';
   }
 
-  /** Reads a file of {@code length} bytes. Tensors come in the header's order. */
-  static Map<String, Array> read(InputStream in, long length, Budget budget) throws IOException {
+  static IOException otherFormat() {
+    return new IOException(
+        "it is not in the safetensors format; if it is a Git LFS pointer, fetch the file itself");
+  }
+
+  /** Reads and checks a file's header. Tensors come in its order. */
+  static Map<String, StoredTensor> open(Path file) throws IOException {
+    try (InputStream in = new BufferedInputStream(Files.newInputStream(file))) {
+      in.mark(TELLING_BYTES);
+      if (!begins(Arrays.copyOf(in.readNBytes(TELLING_BYTES), TELLING_BYTES))) {
+        throw otherFormat();
+      }
+      in.reset();
+      return open(FileBytes.of(file), in);
+    }
+  }
+
+  private static Map<String, StoredTensor> open(FileBytes bytes, InputStream in)
+      throws IOException {
     long headerLength = Npy.take(in, Long.BYTES).getLong();
-    long dataLength = length - Long.BYTES - headerLength;
+    long dataLength = bytes.length() - Long.BYTES - headerLength;
     if (headerLength > LONGEST_HEADER || dataLength < 0) {
       throw new IOException(
           "its header is cut off, or longer than the limit of " + LONGEST_HEADER + " bytes");
     }
-    budget.claim(HEADER_GROWTH * headerLength);
+    new Budget(Long.MAX_VALUE).claim(HEADER_GROWTH * headerLength);
     Map<String, Entry> entries =
         header(UTF_8.newDecoder().decode(Npy.take(in, (int) headerLength)).toString());
     List<Entry> stored = new ArrayList<>(entries.values());
@@ -62,20 +87,18 @@ final class Safetensors {
     long end = 0;
     for (Entry entry : stored) {
       check(entry.from == end, "its tensors overlap or leave a gap");
-      end += Shapes.bytes(entry.dtype, entry.shape);
+      end += entry.type.bytes();
       check(entry.to == end, "tensor '" + entry.name + "' has another size than its shape says");
     }
     check(end == dataLength, "its tensors need " + end + " bytes, and " + dataLength + " follow");
-    budget.claim(dataLength);
-    Map<String, Array> arrays = new HashMap<>();
-    for (Entry entry : stored) {
-      arrays.put(
-          entry.name,
-          Array.wrap(entry.dtype, entry.shape, Npy.take(in, (int) (entry.to - entry.from))));
-    }
-    Map<String, Array> ordered = new LinkedHashMap<>();
-    entries.keySet().forEach(name -> ordered.put(name, arrays.get(name)));
-    return ordered;
+    Map<String, StoredTensor> tensors = new LinkedHashMap<>();
+    entries.forEach(
+        (name, entry) ->
+            tensors.put(
+                name,
+                new StoredTensor(
+                    bytes.file(), entry.type, bytes.from(Long.BYTES + headerLength + entry.from))));
+    return tensors;
   }
 
   private static Map<String, Entry> header(String text) throws IOException {
@@ -98,7 +121,7 @@ final class Safetensors {
       }
       json.endObject();
       check(json.peek() == JsonToken.END_DOCUMENT, "its header goes on past its end");
-    } catch (MalformedJsonException | IllegalStateException | ArithmeticException e) {
+    } catch (MalformedJsonException | IllegalStateException e) {
       throw new IllegalArgumentException("in its header: " + e.getMessage(), e);
     }
     return entries;
@@ -121,8 +144,7 @@ final class Safetensors {
     if (dtype == null || shape == null || offsets.size() != 2) {
       throw new IllegalArgumentException("tensor '" + name + "' lacks its type, shape or offsets");
     }
-    return new Entry(
-        name, dtype, shape.stream().map(Math::toIntExact).toList(), offsets.get(0), offsets.get(1));
+    return new Entry(name, new TensorType(dtype, shape), offsets.get(0), offsets.get(1));
   }
 
   private static List<Long> numbers(JsonReader json) throws IOException {
@@ -165,9 +187,12 @@ final class Safetensors {
     }
   }
 
-  /** The header keeps the model's order. The widest types lie first, so that all are aligned. */
-  static void write(Map<String, Array> arrays, OutputStream out) throws IOException {
-    if (arrays.containsKey(METADATA)) {
+  /**
+   * Writes the header, and returns the sink for the data. The header keeps the model's order. The
+   * widest types lie first, so that all are aligned.
+   */
+  static TensorSink start(Map<String, TensorType> layout, FileChannel file) throws IOException {
+    if (layout.containsKey(METADATA)) {
       throw new IOException("safetensors reserves the name " + METADATA + "; rename that tensor");
     }
     JsonObject header = new JsonObject();
@@ -175,29 +200,45 @@ final class Safetensors {
     JsonObject metadata = new JsonObject();
     metadata.addProperty("format", "pt");
     header.add(METADATA, metadata);
-    arrays.keySet().forEach(name -> header.add(name, new JsonObject()));
-    List<Map.Entry<String, Array>> stored = new ArrayList<>(arrays.entrySet());
+    layout.keySet().forEach(name -> header.add(name, new JsonObject()));
+    List<Map.Entry<String, TensorType>> stored = new ArrayList<>(layout.entrySet());
     stored.sort(Comparator.comparingInt(tensor -> -tensor.getValue().dtype().bytes()));
+    Map<String, Long> next = new HashMap<>();
     long at = 0;
-    for (Map.Entry<String, Array> tensor : stored) {
-      Array array = tensor.getValue();
+    for (Map.Entry<String, TensorType> tensor : stored) {
+      TensorType type = tensor.getValue();
       JsonObject entry = header.getAsJsonObject(tensor.getKey());
-      entry.addProperty("dtype", code(array.dtype()));
-      entry.add("shape", list(array.shape()));
-      entry.add("data_offsets", list(List.of(at, at + array.data().remaining())));
-      at += array.data().remaining();
+      entry.addProperty("dtype", code(type.dtype()));
+      entry.add("shape", list(type.shape()));
+      entry.add("data_offsets", list(List.of(at, at + type.bytes())));
+      next.put(tensor.getKey(), at);
+      at += type.bytes();
     }
     byte[] text = header.toString().getBytes(UTF_8);
-    int padding = Math.floorMod(-text.length, Long.BYTES);
-    out.write(
-        ByteBuffer.allocate(Long.BYTES)
+    byte[] padding = " ".repeat(Math.floorMod(-text.length, Long.BYTES)).getBytes(UTF_8);
+    int length = text.length + padding.length;
+    write(
+        file,
+        0,
+        ByteBuffer.allocate(Long.BYTES + length)
             .order(LITTLE_ENDIAN)
-            .putLong(text.length + (long) padding)
-            .array());
-    out.write(text);
-    out.write(" ".repeat(padding).getBytes(UTF_8));
-    for (Map.Entry<String, Array> tensor : stored) {
-      Channels.newChannel(out).write(tensor.getValue().data());
+            .putLong(length)
+            .put(text)
+            .put(padding)
+            .flip());
+    return (name, data) -> {
+      long offset = requireNonNull(next.get(name));
+      next.put(name, offset + data.remaining());
+      write(file, offset + Long.BYTES + length, data.slice());
+    };
+  }
+
+  private static void write(FileChannel file, long position, ByteBuffer data) throws IOException {
+    for (int at = 0; at < data.limit(); ) {
+      at +=
+          file.write(
+              data.slice(at, Math.min(FileBytes.LONGEST_TRANSFER, data.limit() - at)),
+              position + at);
     }
   }
 
