@@ -69,6 +69,8 @@ class Request(NamedTuple):
     signers: tuple = ()
     # The invitation that a mask request comes with, if it does.
     invitation: bytes = b""
+    # The range of a refine request.
+    limit: float | None = None
 
 
 class Reply(NamedTuple):
@@ -78,6 +80,7 @@ class Reply(NamedTuple):
     kind: Kind
     variant: int
     survivors: tuple = ()
+    limit: float | None = None
 
 
 class Move(NamedTuple):
@@ -174,11 +177,10 @@ class Search:
             server.members[k] = Fields(announcement.header).member(version)
             self.states[k, "trained"] = saved_and_read(client)
 
-    def _assemble_requests(self):
-        """Collect every share and signature that any client would give, and make every request."""
+    def _lies(self):
+        """Return how each variant of the mask request differs from the honest one."""
         server, (design, clients, survivors, colluders) = self.server, self.server.terms
-        lists = [*subsets(self.all), (0,) * clients, (*reversed(self.all),), (*self.all, clients)]
-        lies = [
+        return [
             {},
             {"ranges": [4.0]},
             {"confirm": not server.confirm},
@@ -186,8 +188,13 @@ class Search:
             {"terms": [design, clients, survivors, max(0, colluders - 1)]},
             {"terms": [design, clients, clients, colluders], "confirm": False},
         ]
+
+    def _assemble_requests(self):
+        """Collect every share and signature that any client would give, and make every request."""
+        server, clients = self.server, len(self.all)
+        lists = [*subsets(self.all), (0,) * clients, (*reversed(self.all),), (*self.all, clients)]
         honest, headers = dict(vars(server)), []
-        for lie in lies:
+        for lie in self._lies():
             vars(server).update(honest | lie)
             headers.append(server.mask_request())
         masks = [Request(Kind.MASK_REQUEST, h, v) for v, h in enumerate(dict.fromkeys(headers))]
@@ -231,7 +238,7 @@ class Search:
             packet = self._send(k, client, request)
             if request.kind != Kind.INVITE:
                 variant = request.variant if request.kind == Kind.MASK_REQUEST else name[1].variant
-                reply = Reply(k, request.kind, variant, request.survivors)
+                reply = Reply(k, request.kind, variant, request.survivors, request.limit)
                 self._remember(reply, request, packet)
         except Refusal:
             pass
@@ -246,7 +253,7 @@ class Search:
         return Move(name, self.spent, reply, frozenset(self.used))
 
     def _remember(self, reply, request, packet):
-        k, kind, variant, survivors = reply
+        k, kind, variant, survivors, _ = reply
         fields = Fields(packet.header)
         if kind == Kind.UNMASK_REQUEST:
             needs = {Reply(j, Kind.MASK_REQUEST, request.variant) for j in survivors}

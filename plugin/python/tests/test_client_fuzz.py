@@ -1,6 +1,7 @@
 """Seeded damage to each request. Its CRC is mended, so that it reaches the client's parsers."""
 
 import copy
+import itertools
 import logging
 import random
 
@@ -48,15 +49,27 @@ def reasons(node, requests, caplog):
     return found
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
-@pytest.mark.parametrize("kind", [2, 4, 6])
-def test_damaged_requests_are_refused_in_our_own_words(version, kind, tmp_path, caplog):
+def due_request(version, kind, refinable, folder):
+    """Return a server, and the request of this kind that its first client now waits for."""
     if kind == 4:
-        server = ScriptedServer.federated(version, tmp_path, 5, 4, 1).next_round().mask_all()
-        good = server.confirm_request(server.all)
-    else:
-        server = ScriptedServer(version, 5, 4, 1).next_round()
-        good = server.mask_request() if kind == 2 else server.mask_all().unmask_request(0, range(5))
+        server = ScriptedServer.federated(version, folder, 5, 4, 1).next_round().mask_all()
+        return server, server.confirm_request(server.all)
+    server = ScriptedServer(version, 5, 4, 1).next_round()
+    server.refinable = refinable
+    if kind == 2:
+        return server, server.mask_request()
+    if kind == 6:
+        return server, server.mask_all().unmask_request(0, server.all)
+    server.mask_all().unmask(0, server.all)
+    return server, server.refine_request(server.all)
+
+
+@pytest.mark.parametrize(
+    ("version", "kind", "refinable"),
+    [*itertools.product([1, 2, 3], [2, 4, 6], [False]), (3, 2, True), (3, 8, True)],
+)
+def test_damaged_requests_are_refused_in_our_own_words(version, kind, refinable, tmp_path, caplog):
+    server, good = due_request(version, kind, refinable, tmp_path)
     rng = random.Random(kind)
     damaged = sorted({Packet.of(damage(good[:-4], rng)).header for _ in range(400)} - {good})
     requests = [
@@ -66,7 +79,7 @@ def test_damaged_requests_are_refused_in_our_own_words(version, kind, tmp_path, 
     first, *rest = reasons(server.nodes[0], requests, caplog)
     assert first is None
     assert len(set(rest)) > 8
-    if kind != 2:  # Another range or another peer's key still makes a proper mask request.
+    if kind in (4, 6):  # Another range, deadline or peer's key still makes a proper request.
         assert None not in rest
 
 

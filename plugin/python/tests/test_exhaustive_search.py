@@ -5,13 +5,16 @@ default no move leads to a new situation any more, so a greater depth finds noth
 """
 
 import os
+from dataclasses import replace
 
 import pytest
 from exhaustive_search import KEY_USED_TWICE, MORE_THAN_ONE_SUM, TWO_LISTS, Scenario, Search
 from groupsecagg._core import keys, pairwise
+from groupsecagg._core.client.summed import Summed
 from groupsecagg._core.policy import survivor_checks
 from groupsecagg._core.scheme import CODED, PAIRWISE
 from pairwise_search import MIXED_REQUESTS, PairwiseSearch
+from refinement_search import ANOTHER_LIST, PairwiseRefinementSearch, RefinementSearch
 
 DEPTH = int(os.environ.get("GROUPSECAGG_SEARCH_DEPTH", "16"))
 
@@ -101,3 +104,43 @@ def test_with_a_neighbour_fewer_on_each_side_colluders_isolate_a_client(monkeypa
     neighbours = pairwise.neighbours
     monkeypatch.setattr(pairwise, "neighbours", lambda k, clients, t: neighbours(k, clients, t - 2))
     assert MORE_THAN_ONE_SUM in PairwiseSearch(ring(5, 5, 2, colluding=True), monkeypatch).run(1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "scenario"),
+    [
+        (RefinementSearch, Scenario(3, 2, 0, version=3)),
+        (RefinementSearch, Scenario(4, 3, 1, version=3, colluding=True)),
+        (PairwiseRefinementSearch, ring(4, 3, 1, colluding=True)),
+    ],
+    ids=["compact", "compact with a colluder", "pairwise with a colluder"],
+)
+def test_a_refinement_gives_the_same_sum_or_nothing(kind, scenario, monkeypatch):
+    search = kind(scenario, monkeypatch)
+    assert search.run(DEPTH) == set()
+    assert search.refinements, "an honest refinement is among those searched"
+    print(f"{search.requests} requests, {search.paths} paths, {search.combinations} combinations")
+    assert search.closed or DEPTH < 16, "the client has new states; raise the default depth"
+
+
+def test_with_check_37_in_place_of_check_42_a_second_list_is_summed(monkeypatch):
+    refine = Summed.refine
+
+    def for_any_list(state, policy, request):
+        survivors = survivor_checks.check(request.survivors, state.checked, policy)
+        return refine(replace(state, survivors=survivors), policy, request)
+
+    monkeypatch.setattr(Summed, "refine", for_any_list)
+    assert RefinementSearch(Scenario(3, 2, 0, version=3), monkeypatch).run(4) == {ANOTHER_LIST}
+
+
+def test_a_client_that_refines_twice_uses_its_keys_twice(monkeypatch):
+    refine = Summed.refine
+    monkeypatch.setattr(Summed, "refine", lambda own, *rest: (replace(own), refine(own, *rest)[1]))
+    assert PairwiseRefinementSearch(ring(3, 3, 0), monkeypatch).run(3) == {KEY_USED_TWICE}
+
+
+def test_without_the_request_in_a_seed_different_refinements_cancel(monkeypatch):
+    derive = keys.refinement_seeds
+    monkeypatch.setattr(keys, "refinement_seeds", lambda kept, own, _: derive(kept, own, b""))
+    assert PairwiseRefinementSearch(ring(3, 3, 0), monkeypatch).run(2) == {MIXED_REQUESTS}

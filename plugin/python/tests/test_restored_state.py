@@ -5,7 +5,7 @@ import functools
 import shutil
 
 import pytest
-from client_rig import own_tickets  # noqa: F401
+from client_rig import message, own_tickets  # noqa: F401
 from groupsecagg._core.client.trained import Trained
 from scripted_server import Refused, ScriptedServer
 
@@ -37,6 +37,48 @@ def test_it_does_not_answer_a_second_list_and_is_back_next_round():
     with pytest.raises(Refused, match="state was restored"):
         twice(server, lambda: server.unmask(0, server.all), lambda: server.unmask(0, [0, 1, 2, 3]))
     assert server.next_round().mask_all().unmask(0, server.all)
+
+
+def summed():
+    """Return a server whose first client has answered in a round that may be refined."""
+    server = ScriptedServer(3, 5, 4, 1)
+    server.refinable = True
+    server.next_round().mask_all()
+    server.before_answer = copy.deepcopy(server.nodes[0].context)
+    server.unmask(0, server.all)
+    return server
+
+
+@pytest.mark.parametrize("limit", [1.0, 2.0])
+def test_it_does_not_refine_twice(limit):
+    server = summed()
+    refine = functools.partial(server.refine, 0, server.all)
+    with pytest.raises(Refused, match="state was restored"):
+        twice(server, refine, lambda: refine(limit=limit))
+
+
+@pytest.mark.parametrize("ending", ["refusal", "invitation", "plain message"])
+def test_it_does_not_refine_in_a_round_that_has_ended(ending):
+    server = summed()
+    request = server.refine_request(server.all)
+
+    def end():
+        if ending == "invitation":
+            return server.next_round()
+        with pytest.raises(Refused):
+            server.refine(0, [0]) if ending == "refusal" else server.deliver(0, message("train"))
+
+    with pytest.raises(Refused, match="state was restored"):
+        twice(server, end, lambda: server.send(0, 8, request))
+
+
+def test_it_does_not_go_back_for_another_list_to_refine():
+    server = summed()
+    server.nodes[0].context = server.before_answer
+    with pytest.raises(Refused, match="state was restored"):
+        server.unmask(0, [0, 1, 2, 3])
+    with pytest.raises(Refused, match="holds no update"):
+        server.refine(0, [0, 1, 2, 3])
 
 
 def test_a_later_invitation_ends_the_earlier_round_for_good():
