@@ -193,6 +193,7 @@ class RandomRun:
                     refined=report.refined,
                     skipped=not report.completed,
                     reported=bool(report.imprecise),
+                    refinable=not self.clips,
                 )
         return tally
 
@@ -219,9 +220,11 @@ class RandomRun:
             error = np.linalg.norm(average[finite] - wanted[name][finite])
             change = np.linalg.norm((wanted[name] - np.where(np.isinf(base), 0, base))[finite])
             is_right = error <= aim * change + np.linalg.norm(rounding[finite])
-            tally.update(tensors=1, wrong=not is_right)
+            tally.update(tensors=1, tensors_off=not is_right)
             if name in report.imprecise:
-                assert self._may_miss(tensor, report), f"nothing keeps {name} from being precise"
+                # Values where another client keeps an infinity set the range, and are not averaged.
+                excused = self._may_miss(tensor, report) or not finite.all()
+                assert excused, f"nothing keeps {name} from being precise"
                 assert report.warnings or self.federation == 1, f"{name} is not warned of"
             else:
                 assert is_right, f"the error of {name} is {error:.3g}, and its change {change:.3g}"

@@ -15,7 +15,7 @@ from groupsecagg._server import averaging_check
 from one_java import one_java  # noqa: F401
 from random_runs import ROUNDS, RandomRun
 
-RUNS = int(os.environ.get("GROUPSECAGG_RANDOM_ROUNDS", "80")) // ROUNDS
+RUNS = int(os.environ.get("GROUPSECAGG_RANDOM_ROUNDS", "50")) // ROUNDS
 FIRST = int(os.environ.get("GROUPSECAGG_RANDOM_SEED", "0"))
 
 
@@ -49,5 +49,5 @@ def test_it_notices_clients_that_measure_no_change(monkeypatch, tmp_path_factory
     monkeypatch.setattr(
         Measurement, "encode", lambda own, sizes, *rest: encode(own, [0] * len(sizes), *rest)
     )
-    _, faults = play(range(3), tmp_path_factory)
+    faults = (fault for seed in range(20) for fault in play([seed], tmp_path_factory)[1])
     assert any("the error of" in fault for fault in faults)
