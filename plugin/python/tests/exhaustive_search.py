@@ -137,7 +137,7 @@ class Search:
             return seal(key, *arguments)
 
         def watched_mask(engine, owner, vector):
-            plain = vector.reshape(engine.pieces, -1).copy()
+            plain = np.concatenate(vector.parts).reshape(engine.pieces, -1)
             shares = mask(engine, owner, vector)
             self.masking = engine, plain, shares
             return shares

@@ -45,7 +45,7 @@ class PairwiseSearch(Search):
             return agree(secret, *arguments)
 
         def watched_mask(owner, seeds, vector):
-            self.masking = vector.copy(), seeds
+            self.masking = np.concatenate(vector.parts), seeds
             mask(owner, seeds, vector)
 
         patch.setattr(keys, "Agreements", watched_agree)

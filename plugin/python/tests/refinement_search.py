@@ -35,7 +35,7 @@ class Refinement:
             return derive(kept, *arguments)
 
         def watched_mask(owner, seeds, vector):
-            self.refining = vector.copy(), seeds
+            self.refining = np.concatenate(vector.parts), seeds
             mask(owner, seeds, vector)
 
         patch.setattr(keys, "refinement_seeds", watched_derive)
@@ -63,7 +63,7 @@ class Refinement:
         if reply.kind != Kind.REFINE_REQUEST:
             super()._remember(reply, request, packet)
         elif reply not in self.refined:
-            self.refined[reply] = np.frombuffer(packet.payload, "<u4"), *self.refining
+            self.refined[reply] = np.frombuffer(b"".join(packet.payload), "<u4"), *self.refining
 
     def _judge(self, replies):
         first = frozenset(reply for reply in replies if reply.kind != Kind.REFINE_REQUEST)

@@ -50,8 +50,8 @@ def measured(digits):
 
 
 def looks_random(symbols):
-    """A uniform symbol is this small once in a million."""
-    return (abs(symbols) > 1000).all() and len(set(symbols.tolist())) == len(symbols)
+    """The true sums in these tests are zero, or all within a few steps of each other."""
+    return symbols.all() and np.median(np.diff(np.sort(symbols))) > 10_000
 
 
 def test_a_sum_that_fits_has_no_mark_and_blurred_measurements():
@@ -91,7 +91,8 @@ def test_a_kept_infinity_hides_the_other_clients_values_at_its_place():
     infinite = {"w": np.full(40, np.inf, "f4")}
     clients = observing(0), observing(0), observing(5)
     total = first_sum(server_of(*clients, model=infinite, flagged=True))
-    assert looks_random(np.r_[total[:5], total[40:50]])
+    assert looks_random(total[:5])
+    assert looks_random(total[40:50])
     np.testing.assert_allclose(mean(total[5:40], 8), 0.3, atol=1e-6)
     assert not total[50:122].any()
     assert looks_random(first_sum(server_of(*clients, model=infinite))[: MARK.stop])
