@@ -31,6 +31,10 @@ public final class Forecast {
   // A range is from the least room to the most, in mean largest changes.
   private static final double LEAST_ROOM = 4;
   private static final double MOST_ROOM = 256;
+
+  /** An exact average of large integers is not worth a void sum. */
+  private static final double LEAST_ROOM_FOR_INTEGERS = 16;
+
   private static final double LEAST_PACKED_ROOM = 3;
   private static final double MOST_PACKED_ROOM = 8;
 
@@ -75,7 +79,7 @@ public final class Forecast {
     Scale scale =
         scales.getOrDefault(tensor.name().toString(), new Scale(natural, false, false, true));
     boolean flagged = scale.flagged() && model.holdsInfinity(tensor.name());
-    boolean packed = scale.packed() && goals.packed() && !flagged && !tensor.integral();
+    boolean packed = scale.packed() && goals.packed() && !flagged && Goals.isPackable(tensor);
     return new Scale(goals.allowed(tensor, scale.range()), packed, scale.fromZero(), flagged);
   }
 
@@ -138,7 +142,7 @@ public final class Forecast {
   private Scale following(UpdateSchema.Tensor tensor, Size size, double drowning, Verdict.Sum sum) {
     double widest = sum.range(Goals.PACKED_AIM * drowning, true);
     double least = goals.allowed(tensor, caution * LEAST_PACKED_ROOM * size.largest());
-    if (goals.packed() && !tensor.integral() && PACKING_MARGIN * least <= widest) {
+    if (goals.packed() && Goals.isPackable(tensor) && PACKING_MARGIN * least <= widest) {
       double range = Math.min(between(least, widest), caution * MOST_PACKED_ROOM * size.largest());
       return new Scale(range, true, size.fromZero(), true);
     }
@@ -154,7 +158,8 @@ public final class Forecast {
    * precise enough.
    */
   private double unpacked(UpdateSchema.Tensor tensor, Size size, double widest, Verdict.Sum sum) {
-    double least = caution * LEAST_ROOM * size.largest();
+    double least =
+        caution * (tensor.integral() ? LEAST_ROOM_FOR_INTEGERS : LEAST_ROOM) * size.largest();
     double most = caution * Math.max(MOST_ROOM, ROOM_FOR_EACH * sum.clients()) * size.largest();
     double range =
         Math.max(least, Math.min(most, Math.min(widest / 2, 2 * between(least, widest))));

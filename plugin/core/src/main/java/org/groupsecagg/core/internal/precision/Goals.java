@@ -16,6 +16,17 @@ public record Goals(Policy policy, boolean packed, boolean fractions) {
 
   static final double PACKED_AIM = 2e-2;
 
+  /**
+   * The changes of fewer values vary too much for a packed range, and packing them would save next
+   * to nothing.
+   */
+  private static final int FEWEST_PACKED = 16;
+
+  /** Returns whether a tensor is of a kind that is packed. */
+  public static boolean isPackable(UpdateSchema.Tensor tensor) {
+    return !tensor.integral() && tensor.size() >= FEWEST_PACKED;
+  }
+
   public static double aim(Scale scale) {
     return scale.packed() ? PACKED_AIM : AIM;
   }

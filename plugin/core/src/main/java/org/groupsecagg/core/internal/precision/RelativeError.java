@@ -35,8 +35,11 @@ record RelativeError(double bound, double likely) {
     if (tensor.size() == 0 || (largest.orElse(1) == 0 && found.clipped() == 0)) {
       return NONE;
     }
-    if (tensor.integral() && !fractions) {
+    if (tensor.integral()
+        && !fractions
+        && (found.errorBound() <= 0.5 || !average.layout().refinable())) {
       // An average that is rounded to whole numbers is as good as it can be from half a unit on.
+      // Changes too large for that are judged like those of floats.
       double error = 2 * found.errorBound() * Goals.AIM;
       return new RelativeError(error, error);
     }

@@ -13,6 +13,7 @@ import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.precision.ClippingRanges;
+import org.groupsecagg.core.internal.precision.Goals;
 import org.groupsecagg.core.internal.precision.Verdict;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 
@@ -49,7 +50,7 @@ record PrecisionWarnings(ClippingRanges ranges, Roster roster, Findings findings
     for (int i = 0; ranges.packs() && i < next.size(); i++) {
       UpdateSchema.Tensor tensor = used.schema().tensors().get(i);
       findings.settled &= used.scales().get(i).packed() || !next.get(i).packed();
-      if (!next.get(i).packed() && !tensor.integral() && !next.get(i).flagged()) {
+      if (!next.get(i).packed() && Goals.isPackable(tensor) && !next.get(i).flagged()) {
         (verdict.isAtFloor(i) ? floored : coarse).add(tensor.name());
       }
     }
