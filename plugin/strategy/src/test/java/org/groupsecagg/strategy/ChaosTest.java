@@ -66,6 +66,7 @@ class ChaosTest {
   private ScriptedGrid grid;
   private final Set<Long> announced = new HashSet<>();
   private final Set<Long> announcedAhead = new HashSet<>();
+  private final Set<Long> mayRefine = new HashSet<>();
   private boolean pairwise;
   private double chance;
   private int maskedAhead;
@@ -107,12 +108,14 @@ class ChaosTest {
             rig.clients().subList(0, settings.contains("pads") ? MEMBERS : 4), this::carry);
     grid.late = late::remove;
     pairwise = settings.contains("pairwise");
-    // A pairwise client masks only within the timeout, so that must be long.
-    SecureAggregation strategy =
-        rig.builder.timeout(pairwise ? Duration.ofHours(1) : Duration.ofMillis(1)).build();
+    // A client masks under pairwise keys only within the timeout, so that must be long.
+    SecureAggregation strategy = rig.builder.timeout(Duration.ofHours(1)).build();
+    grid.patience = Duration.ofMillis(1);
+    boolean refines = !settings.matches(".*(old|pads|federation1|noise).*");
+    double size = 3;
     boolean noise = settings.contains("noise");
     boolean even = settings.contains("packed") || settings.matches(".*(2|ahead).*");
-    ArrayRecord model = rig.global;
+
     int completed = 0;
 
     for (int round = 1; round <= ROUNDS; round++) {
@@ -121,7 +124,11 @@ class ChaosTest {
       }
       chance = new double[] {0, 0, 0.05, 0.1, 0.1, 0.3, 1}[random.nextInt(7)];
       delivered.clear();
-      rig.models.replaceAll(old -> Rig.model(random.doubles(40, -3, 3).toArray()));
+      // A jump up makes the sum void, and a jump down makes it too coarse.
+      size = refines && random.nextInt(4) == 0 ? 9e8 / size : size;
+      for (int k = 0; k < MEMBERS; k++) {
+        rig.models.set(k, Rig.model(random.doubles(40, -size, size).toArray()));
+      }
       rig.examples.replaceAll(
           old ->
               noise
@@ -130,25 +137,29 @@ class ChaosTest {
                       ? 100 + random.nextInt(110)
                       : 1 + (long) Math.pow(1000, random.nextDouble()));
 
-      List<Message> requests = strategy.configureTrain(round, model, ConfigRecord.empty(), grid);
+      List<Message> requests =
+          strategy.configureTrain(round, rig.global, ConfigRecord.empty(), grid);
       Aggregate aggregate =
           strategy.aggregateTrain(round, grid.sendAndReceive(requests, Duration.ofMillis(1)));
 
       if (aggregate instanceof Aggregate.Completed done) {
-        model = done.arrays();
+        ArrayRecord model = done.arrays();
         completed++;
         RoundReport report = rig.report();
         assertThat(report.survivors())
             .as("round %d", round)
             .isSubsetOf(delivered)
             .hasSizeGreaterThan(2);
-        if (noise || settings.contains("packed")) {
-          assertThat(rig.error(model, "w"))
+        assertThat(rig.error(model, "w"))
+            .as("round %d", round)
+            .isLessThanOrEqualTo(
+                noise ? 1e-3 : refines || settings.contains("packed") ? report.errorBound() : 1e-6);
+        if (refines && (report.imprecise().isEmpty() || chance == 0)) {
+          assertThat(Deviation.of(rig, "w", model.get("w")))
               .as("round %d", round)
-              .isLessThanOrEqualTo(noise ? 1e-3 : report.errorBound());
-        } else {
-          rig.assertWithinBound(model, "round " + round);
+              .matches(found -> found.isWithin(settings.contains("packed") ? 2e-2 : 1e-3));
         }
+        rig.global = model;
         if (!noise) {
           double weights =
               report.survivors().stream().mapToDouble(k -> rig.examples.get(k.intValue())).sum();
@@ -162,13 +173,17 @@ class ChaosTest {
       } else {
         assertThat(chance).as("round %d failed without a fault", round).isPositive();
         assertThat(rig.report().failure().orElseThrow())
-            .containsAnyOf("too few", "no client", "only 2", "abandoned");
+            .containsAnyOf("too few", "no client", "only 2", "abandoned", "a survivor was lost");
       }
     }
     System.out.printf("%s: %d of %d rounds completed%n", settings, completed, ROUNDS);
     assertThat(completed).isBetween(ROUNDS / 3, ROUNDS * 9 / 10);
     assertThat(seen)
-        .hasSize(Mishap.values().length * (pairwise ? 2 : settings.contains("open") ? 3 : 4));
+        .hasSize(
+            Mishap.values().length
+                * ((pairwise ? 2 : settings.contains("open") ? 3 : 4) + (refines ? 1 : 0)));
+    assertThat(rig.reports.stream().filter(RoundReport::refined).count() > ROUNDS / 40)
+        .isEqualTo(refines);
     assertThat(maskedAhead > 0).isEqualTo(settings.contains("ahead") && !settings.contains("old"));
   }
 
@@ -204,7 +219,8 @@ class ChaosTest {
   }
 
   /**
-   * Calls a client, and checks that it masks only with a key that it announced and has not used.
+   * Calls a client, and checks that it masks only with a key that it announced and has not used,
+   * and refines only once.
    */
   private Message call(UnaryOperator<Message> client, Message request) {
     Message reply = client.apply(request);
@@ -223,6 +239,11 @@ class ChaosTest {
       announcedAhead.remove(node);
       announced.add(node);
     }
+    if (exchange == Exchange.REFINE) {
+      assertThat(mayRefine.remove(node)).isTrue();
+    } else if (exchange == Exchange.TRAIN) {
+      mayRefine.add(node);
+    }
     if (header.has(MessageCodec.NEXT)) {
       announcedAhead.add(node);
     }
@@ -230,8 +251,10 @@ class ChaosTest {
   }
 
   private List<Message> carry(Message request, UnaryOperator<Message> client) {
+    // Few rounds get as far as a refinement, so it has more faults.
+    boolean refinement = Exchange.of(request).orElseThrow() == Exchange.REFINE;
     Mishap mishap =
-        random.nextDouble() < chance
+        random.nextDouble() < (refinement && chance > 0 ? 0.7 : chance)
             ? Mishap.values()[random.nextInt(Mishap.values().length)]
             : null;
     String type = request.metadata().messageType();
@@ -266,6 +289,7 @@ class ChaosTest {
                   mishap == Mishap.DAMAGE_REPLY));
       RecordDict arrived = reply.content();
       if (!type.equals(Exchange.UNMASK.messageType())
+          && !refinement
           && MessageCodec.header(made).has("symbols")
           && MASKED.stream()
               .allMatch(
@@ -281,7 +305,7 @@ class ChaosTest {
     if (mishap == Mishap.LATE) {
       late.add(reply);
     }
-    if (pairwise && (mishap == Mishap.LOSE || mishap == Mishap.LATE)) {
+    if ((pairwise || refinement) && (mishap == Mishap.LOSE || mishap == Mishap.LATE)) {
       // The SuperLink reports the node as lost, which spares this test the wait for the deadline.
       Message lost = request.replyError(MessageError.NODE_UNAVAILABLE, "gone");
       return mishap == Mishap.LOSE ? List.of(lost) : List.of(lost, reply);

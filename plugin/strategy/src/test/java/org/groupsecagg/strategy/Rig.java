@@ -50,8 +50,8 @@ final class Rig {
   final List<RoundReport> reports = new ArrayList<>();
   final List<InProcessGrid.Traffic> traffic = new CopyOnWriteArrayList<>();
   final Map<Long, Exchange> drops = new HashMap<>();
-  final Delegate inner = new Delegate();
-  final SecureAggregation.Builder builder = SecureAggregation.builder(inner).listener(reports::add);
+  final Delegate inner;
+  final SecureAggregation.Builder builder;
   ArrayRecord global;
   IntFunction<SecureAggregationMod.Builder> clientSettings = k -> SecureAggregationMod.builder();
   IntFunction<Mod> mods = client -> clientSettings.apply(client).build();
@@ -66,6 +66,12 @@ final class Rig {
 
   /** Clients with 100 examples each, and float64 values from -1 to 1, so that no rounding hides. */
   Rig(int clients, int length) {
+    this(clients, length, new Delegate());
+  }
+
+  Rig(int clients, int length, Delegate inner) {
+    this.inner = inner;
+    builder = SecureAggregation.builder(inner).listener(reports::add);
     Random random = new Random(clients);
     global = model(new double[length]);
     for (int k = 0; k < clients; k++) {

@@ -3,10 +3,12 @@ package org.groupsecagg.strategy;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collection;
+import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.BiFunction;
+import java.util.function.BooleanSupplier;
 import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
 import java.util.stream.LongStream;
@@ -30,6 +32,9 @@ final class ScriptedGrid implements Grid {
   /** Which replies are held back until the next exchange. */
   Predicate<Message> late = reply -> false;
 
+  /** The longest that an exchange waits, as on a grid that gives a node up for lost. */
+  Duration patience = Duration.ofDays(1);
+
   /** The script gets a request and a way to call its client, and returns what the server pulls. */
   ScriptedGrid(
       List<ClientApp> clients, BiFunction<Message, UnaryOperator<Message>, List<Message>> script) {
@@ -47,6 +52,16 @@ final class ScriptedGrid implements Grid {
             replies.clear();
           }
         };
+  }
+
+  @Override
+  public void sendAndReceive(
+      List<Message> messages,
+      Duration timeout,
+      BooleanSupplier overdue,
+      Predicate<Message> onReply) {
+    Grid.super.sendAndReceive(
+        messages, Collections.min(List.of(timeout, patience)), overdue, onReply);
   }
 
   @Override

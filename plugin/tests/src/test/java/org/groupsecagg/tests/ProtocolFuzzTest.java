@@ -1,6 +1,5 @@
 package org.groupsecagg.tests;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
@@ -17,6 +16,7 @@ import java.util.function.UnaryOperator;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.SecureAggregationException;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.wire.Packet;
@@ -42,9 +42,12 @@ import org.junit.jupiter.params.provider.ValueSource;
 /** One packet of two rounds is mutated and given a right CRC, so that it reaches the parser. */
 class ProtocolFuzzTest {
   private static final ArrayRecord START = ArrayRecord.of("w", Array.of(0, 0, 0));
-  private static final RecordDict TRAINED =
-      RecordDict.of("arrays", ArrayRecord.of("w", Array.of(1, 1, 1)))
-          .with("metrics", MetricRecord.of("num-examples", 1).with("loss", 2));
+  private static final List<String> ENTRIES = List.of("packet", "packet-2", "packet-3");
+
+  private static RecordDict trained(float value) {
+    return RecordDict.of("arrays", ArrayRecord.of("w", Array.of(value, value, value)))
+        .with("metrics", MetricRecord.of("num-examples", 1).with("loss", 2));
+  }
 
   @ParameterizedTest
   @ValueSource(strings = {"first version", "ahead, packed and hidden", "coded with noise"})
@@ -62,11 +65,18 @@ class ProtocolFuzzTest {
           } else if (!first) {
             server.design(Design.CODED).privacy(Privacy.of(2, 1e-4));
           }
+          int version = first ? 1 : random.nextInt(2, 4);
+          // Such a value makes the first sum void, and its refinement adds six packets.
+          boolean refines = version == 3 && setting.startsWith("ahead");
+          float value = refines ? 100 : 1;
           Link link =
-              new Link(mutate, random.nextInt(setting.startsWith("ahead") ? 42 : 21), first);
+              new Link(
+                  mutate,
+                  random.nextInt(refines ? 48 : setting.startsWith("ahead") ? 42 : 21),
+                  version);
           ClientApp app =
               ClientApp.create()
-                  .onTrain((message, context) -> message.reply(TRAINED))
+                  .onTrain((message, context) -> message.reply(trained(value)))
                   .with(link)
                   .with(client.build());
           SecureAggregation strategy = server.build();
@@ -80,7 +90,8 @@ class ProtocolFuzzTest {
               throw new SecureAggregationException(skipped.reason());
             }
             assertThat(((Aggregate.Completed) result).arrays().get("w").toFloats())
-                .containsExactly(new float[] {1, 1, 1}, within(first ? 1e-6f : 0.01f));
+                .containsExactly(
+                    new float[] {value, value, value}, within(first ? 1e-6f : 0.01f * value));
           }
         });
   }
@@ -88,13 +99,13 @@ class ProtocolFuzzTest {
   /** Sits outside the secure mod, and calls three clients on the caller's thread. */
   private static final class Link implements Mod {
     private final UnaryOperator<byte[]> mutate;
-    private final boolean firstVersion;
+    private final String kept;
     private int countdown;
 
-    Link(UnaryOperator<byte[]> mutate, int countdown, boolean firstVersion) {
+    Link(UnaryOperator<byte[]> mutate, int countdown, int version) {
       this.mutate = mutate;
       this.countdown = countdown;
-      this.firstVersion = firstVersion;
+      this.kept = ENTRIES.get(version - 1);
     }
 
     @Override
@@ -108,10 +119,10 @@ class ProtocolFuzzTest {
     private RecordDict carry(RecordDict content) {
       ConfigRecord sent = content.configRecords().get("groupsecagg");
       Map<String, Object> header = new LinkedHashMap<>(sent.asMap());
-      if (header.containsKey("packet-2")) {
-        header.remove(firstVersion ? "packet-2" : "packet");
+      if (ENTRIES.stream().filter(header::containsKey).count() > 1) {
+        header.keySet().removeIf(entry -> ENTRIES.contains(entry) && !entry.equals(kept));
       }
-      for (String entry : List.of("packet", "packet-2", "mask", "next")) {
+      for (String entry : List.of("packet", "packet-2", "packet-3", "mask", "next")) {
         if (header.containsKey(entry) && countdown-- == 0) {
           byte[] whole = sent.getBytes(entry);
           byte[] fields = mutate.apply(Arrays.copyOf(whole, whole.length - Integer.BYTES));
@@ -119,7 +130,9 @@ class ProtocolFuzzTest {
               entry.equals("packet") && sent.has("symbols")
                   ? Symbols.wrap(ByteBuffer.wrap(sent.getBytes("symbols")))
                   : Symbols.EMPTY;
-          header.put(entry, Packet.of(ByteBuffer.wrap(fields), Segments.of(payload), Workers.CALLER).header());
+          header.put(
+              entry,
+              Packet.of(ByteBuffer.wrap(fields), Segments.of(payload), Workers.CALLER).header());
         }
       }
       return content.with("groupsecagg", ConfigRecord.of(header));
