@@ -119,7 +119,7 @@ def measure(row: Row, rounds: int, out: Path | None) -> dict[str, Any]:
         if len(done) != rounds or not all(r["moved"] and r["error"] <= tolerance for r in done):
             sys.exit(f"error: the rounds gave {done}:\n{run.output()[-4000:]}")
     peaks["server"] = peaks["python"] + peaks["java"]
-    return {"peakMegabytes": peaks, "seconds": [round(r["seconds"], 1) for r in done]}
+    return {"peakMegabytes": dict(peaks), "seconds": [round(r["seconds"], 1) for r in done]}
 
 
 def targets(results: dict[str, Any]) -> dict[str, Any]:
@@ -135,6 +135,8 @@ def targets(results: dict[str, Any]) -> dict[str, Any]:
             found[name] = {"megabytes": peaks[row][kind], "atMost": share * peaks[other][kind]}
     if "secure50" in peaks:
         found["javaChild"] = {"megabytes": peaks["secure50"]["java"], "atMost": 3 * 200 + 256}
+    if "simulate" in results:
+        found["simulate"] = {"megabytes": results["simulate"]["peakMegabytes"], "atMost": 16_000}
     return found
 
 
@@ -178,6 +180,9 @@ def main() -> None:
     for name, row in rows.items():
         results[name] = measure(row, options.rounds, options.out)
         print(name, json.dumps(results[name]), file=sys.stderr, flush=True)
+    if "simulate" in options.only and not options.model:
+        script = [sys.executable, str(HERE.parent / "simulate_memory.py"), str(1000 * MILLION)]
+        results["simulate"] = json.loads(subprocess.check_output(script))
     results["targets"] = targets(results)
     print(text := json.dumps(results, indent=2))
     if options.out:

@@ -43,6 +43,10 @@ class ClientState:
     told_of_stripping: bool = False
 
     @staticmethod
+    def is_in(state: RecordDict) -> bool:
+        return _PREFIX + "client" in state
+
+    @staticmethod
     def take(state: RecordDict) -> "ClientState":
         """Moves this client's records out of the state, and so out of the app's reach."""
         own = _remove(state)

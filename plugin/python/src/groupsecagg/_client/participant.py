@@ -189,6 +189,15 @@ class Participant:
         )
 
 
+def release_before(message_type: str, state: RecordDict) -> None:
+    """Lets go of a finished round's update and reply, if a message of this type would anyway."""
+    if _KINDS.get(message_type, Kind.INVITE) == Kind.INVITE and ClientState.is_in(state):
+        own = ClientState.take(state)
+        own.client.release()
+        own.forget_reply()
+        own.put(state)
+
+
 def _inner_request(message: Message, training: bool) -> Message:
     """Returns the message as the inner strategy made it."""
     inner_type = message_codec.entry(message.content, message_codec.INNER_TYPE, str)

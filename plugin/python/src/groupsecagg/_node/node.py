@@ -10,6 +10,8 @@ from typing import Any
 
 from flwr.app import Context, Error, Message, RecordDict
 
+from .._client import participant
+from .._flower import memory
 from .._flower.private import Config, Delivery, FleetRefusal
 from .link import Link, LinkError, Stopped
 
@@ -91,11 +93,14 @@ class _Session:
             self._confirm(delivery)
         else:
             request = self._fetch(delivery)
+            memory.release_after(memory.array_bytes(request))
             self._confirm(delivery)
             self._handled[name] = None
             _trim(self._handled, _IDS_KEPT)
             reply = request if request.has_error() else self._call_app(request)
             self._undelivered = name, reply
+            del request
+            memory.release_after(memory.array_bytes(reply))
         if self._undelivered and self._undelivered[0] == name:
             taken = self._fleet.push(self._node, self._undelivered[1])
             self._undelivered = None
@@ -105,7 +110,10 @@ class _Session:
     def _fetch(self, delivery: Delivery) -> Message:
         """Return the request, or the error that answers it."""
         with self._surviving("Cannot read a message"):
-            self._open_run(delivery.envelope.metadata.run_id)
+            about = delivery.envelope.metadata
+            self._open_run(about.run_id)
+            # The last update would otherwise be held while the next model downloads.
+            participant.release_before(about.message_type, self._contexts[about.run_id].state)
             return self._fleet.fetch(self._node, delivery)
         error = Error(_MESSAGE_UNAVAILABLE, "the node cannot read the message; see its log")
         return Message(error, reply_to=delivery.envelope)

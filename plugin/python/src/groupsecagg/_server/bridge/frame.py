@@ -8,6 +8,7 @@ from typing import Any
 
 from flwr.app import Array, ArrayRecord, ConfigRecord, Message, MetricRecord, RecordDict
 
+from ..._flower import memory
 from ..._flower.npy import Tensor
 from . import reply_size
 from .held_arrays import HeldArrays
@@ -144,7 +145,7 @@ class Frame:
         if message.has_error():
             reason = explained(message.error.reason or "")
             return {**fields, "code": message.error.code, "reason": reason}
-        self.largest_message = max(self.largest_message, reply_size.array_bytes(message))
+        self.largest_message = max(self.largest_message, memory.array_bytes(message))
         content = {
             name: {
                 "kind": next(key for key, kind in _KINDS.items() if isinstance(record, kind)),

@@ -7,7 +7,7 @@ from typing import Any
 from flwr.app import Error, Message
 from flwr.serverapp import Grid
 
-from . import reply_size
+from ..._flower import memory
 from .frame import Frame
 from .sweeper import Sweeper
 
@@ -51,6 +51,7 @@ class Poller:
         """Return each message's id, or "" if it was rejected."""
         batches = (messages[i : i + _PUSH_BATCH] for i in range(0, len(messages), _PUSH_BATCH))
         ids = [message_id or "" for batch in batches for message_id in grid.push_messages(batch)]
+        memory.release_after(max(map(memory.array_bytes, messages), default=0))
         self._active = time.monotonic()
         if len(ids) == len(messages):
             return ids
@@ -62,6 +63,7 @@ class Poller:
         start = time.monotonic()
         for first in range(0, len(ids), self._batch):
             if replies := list(grid.pull_messages(ids[first : first + self._batch])):
+                memory.release_after(sum(map(memory.array_bytes, replies)))
                 self._active = time.monotonic()
                 return replies
         now = time.monotonic()
@@ -78,7 +80,7 @@ def serve(call: Frame, grid: Grid, poller: Poller, sweeper: Sweeper) -> Frame:
             return Frame(nodes=[str(node) for node in grid.get_node_ids()])
         case "push":
             messages = call.requests()
-            poller.expect(max(map(reply_size.array_bytes, messages), default=0))
+            poller.expect(max(map(memory.array_bytes, messages), default=0))
             ids = poller.push(grid, messages)
             for message_id, message in zip(ids, messages, strict=True):
                 if most := call.header["limits"].get(message.metadata.message_type):
@@ -124,7 +126,7 @@ class PromptGrid(Grid):
         requests, poller = list(messages), Poller()
         if not requests:
             return []
-        poller.expect(reply_size.array_bytes(requests[0]))
+        poller.expect(memory.array_bytes(requests[0]))
         waiting = dict(zip(poller.push(self._grid, requests), requests, strict=True))
         waiting.pop("", None)
         replies: list[Message] = []

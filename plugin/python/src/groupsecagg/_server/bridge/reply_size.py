@@ -18,11 +18,6 @@ def fault(reply: Message, most_bytes: int | None) -> str | None:
     )
 
 
-def array_bytes(message: Message) -> int:
-    """Return the bytes in the arrays of a message that has content."""
-    return sum(len(a.data) for r in message.content.array_records.values() for a in r.values())
-
-
 def _size(value: Any) -> int:
     if isinstance(value, Array):
         return _VALUE_BYTES + len(value.data)
