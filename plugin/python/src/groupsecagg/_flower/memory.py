@@ -17,7 +17,7 @@ def array_bytes(message: Message) -> int:
     return sum(len(array.data) for record in records for array in record.values())
 
 
-def release_after(moved_bytes: int) -> None:
+def release(moved_bytes: int) -> None:
     """Free a message's chunks, which lie in reference cycles and in the heaps of ended threads."""
     if moved_bytes >= _LARGE_BYTES:
         gc.collect()

@@ -93,14 +93,14 @@ class _Session:
             self._confirm(delivery)
         else:
             request = self._fetch(delivery)
-            memory.release_after(memory.array_bytes(request))
+            memory.release(memory.array_bytes(request))
             self._confirm(delivery)
             self._handled[name] = None
             _trim(self._handled, _IDS_KEPT)
             reply = request if request.has_error() else self._call_app(request)
             self._undelivered = name, reply
             del request
-            memory.release_after(memory.array_bytes(reply))
+            memory.release(memory.array_bytes(reply))
         if self._undelivered and self._undelivered[0] == name:
             taken = self._fleet.push(self._node, self._undelivered[1])
             self._undelivered = None

@@ -49,9 +49,11 @@ class Poller:
 
     def push(self, grid: Grid, messages: Sequence[Message]) -> list[str]:
         """Return each message's id, or "" if it was rejected."""
+        largest = max(map(memory.array_bytes, messages), default=0)
+        memory.release(largest)
         batches = (messages[i : i + _PUSH_BATCH] for i in range(0, len(messages), _PUSH_BATCH))
         ids = [message_id or "" for batch in batches for message_id in grid.push_messages(batch)]
-        memory.release_after(max(map(memory.array_bytes, messages), default=0))
+        memory.release(largest)
         self._active = time.monotonic()
         if len(ids) == len(messages):
             return ids
@@ -63,7 +65,7 @@ class Poller:
         start = time.monotonic()
         for first in range(0, len(ids), self._batch):
             if replies := list(grid.pull_messages(ids[first : first + self._batch])):
-                memory.release_after(sum(map(memory.array_bytes, replies)))
+                memory.release(sum(map(memory.array_bytes, replies)))
                 self._active = time.monotonic()
                 return replies
         now = time.monotonic()
