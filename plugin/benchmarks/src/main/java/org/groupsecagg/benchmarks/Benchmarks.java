@@ -34,7 +34,8 @@ import picocli.CommandLine.Option;
 @Command(
     name = "plugin/benchmarks/run",
     description = "Measures speed, traffic and memory. Keep the machine otherwise idle.",
-    footer = "For whole rounds on a SuperLink, see --superlink, --fleet and --memory, each with --help.")
+    footer =
+        "For whole rounds on a SuperLink, see --superlink, --fleet and --memory, each with --help.")
 public final class Benchmarks implements Callable<Integer> {
   private static final Gson GSON =
       new GsonBuilder().setPrettyPrinting().disableHtmlEscaping().create();

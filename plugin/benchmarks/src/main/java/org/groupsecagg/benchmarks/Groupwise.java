@@ -1,6 +1,5 @@
 package org.groupsecagg.benchmarks;
 
-import org.groupsecagg.core.internal.field.Segments;
 import static java.util.Objects.requireNonNull;
 
 import java.util.Arrays;
@@ -13,6 +12,7 @@ import java.util.stream.Stream;
 import org.groupsecagg.benchmarks.Ledger.Phase;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.internal.designs.Schemes;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Workers;
@@ -77,7 +77,14 @@ final class Groupwise extends Protocol {
                 .mapToLong(
                     peer -> {
                       channels[k][peer] =
-                          roundKeys[k].with(k, peer, roundKeys[peer].publicKey(), keys[k].link(peer), new byte[32]).channel();
+                          roundKeys[k]
+                              .with(
+                                  k,
+                                  peer,
+                                  roundKeys[peer].publicKey(),
+                                  keys[k].link(peer),
+                                  new byte[32])
+                              .channel();
                       shares[k][peer] = channels[k][peer].seal(keys[k].shareFor(peer));
                       return shares[k][peer].bytes().length;
                     })
@@ -119,13 +126,21 @@ final class Groupwise extends Protocol {
           answers.put(
               k,
               Engine.answer(
-                  scheme, k, alive, owner -> held(owner, k), List.of(length / survivors), Workers.CALLER));
+                  scheme,
+                  k,
+                  alive,
+                  owner -> held(owner, k),
+                  List.of(length / survivors),
+                  Workers.CALLER));
           return 4L * length / survivors;
         });
     ledger.server(
         Phase.SECOND,
         () ->
             Engine.unmask(
-                scheme, answers.headMap(alive[survivors - 1], true), Segments.of(sum), Workers.CALLER));
+                scheme,
+                answers.headMap(alive[survivors - 1], true),
+                Segments.of(sum),
+                Workers.CALLER));
   }
 }

@@ -1,6 +1,5 @@
 package org.groupsecagg.benchmarks;
 
-import org.groupsecagg.core.internal.field.Segments;
 import java.security.MessageDigest;
 import java.util.List;
 import java.util.Random;
@@ -10,6 +9,7 @@ import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.TensorSizes;
 import org.groupsecagg.core.internal.encoding.Update;
 import org.groupsecagg.core.internal.field.Accumulator;
+import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.SymbolSource;
 import org.groupsecagg.core.internal.field.Symbols;
 import org.groupsecagg.core.internal.field.Words;
@@ -92,7 +92,9 @@ public class Kernels {
   public AgreementKey keyAgreement() {
     AgreementKey key = new AgreementKey();
     for (int peer = 1; peer < 20; peer++) {
-      key.with(0, peer, key.publicKey(), Secret.adopt(new byte[0]), key.publicKey()).channel().erase();
+      key.with(0, peer, key.publicKey(), Secret.adopt(new byte[0]), key.publicKey())
+          .channel()
+          .erase();
     }
     return key;
   }
@@ -102,7 +104,8 @@ public class Kernels {
   public Symbols quantise() {
     quantiser.encode(
         (tensor, from) -> (values, count) -> System.arraycopy(update, 0, values, 0, count),
-        0.05, Segments.of(vector),
+        0.05,
+        Segments.of(vector),
         Workers.CALLER);
     return vector;
   }

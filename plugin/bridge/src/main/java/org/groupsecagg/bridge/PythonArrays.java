@@ -1,6 +1,7 @@
 package org.groupsecagg.bridge;
 
 import static java.nio.ByteOrder.LITTLE_ENDIAN;
+
 import com.google.gson.JsonElement;
 import java.nio.ByteBuffer;
 import java.util.HashMap;
@@ -69,14 +70,19 @@ final class PythonArrays implements ArrayStore {
       return ArrayStore.super.create(dtype, shape);
     }
     String token =
-        python.call(new Frame("create").with("dtype", dtype.toString()).with("shape", shape))
+        python
+            .call(new Frame("create").with("dtype", dtype.toString()).with("shape", shape))
             .text("token");
     return new Output() {
       @Override
       public void write(long from, int count, Consumer<ByteBuffer> filler) {
         byte[] data = new byte[count * dtype.bytes()];
- filler.accept(ByteBuffer.wrap(data).order(LITTLE_ENDIAN));
- python.call(new Frame("write").with("token", token).with("offset", from * dtype.bytes()).withBlob(data));
+        filler.accept(ByteBuffer.wrap(data).order(LITTLE_ENDIAN));
+        python.call(
+            new Frame("write")
+                .with("token", token)
+                .with("offset", from * dtype.bytes())
+                .withBlob(data));
       }
 
       @Override

@@ -26,6 +26,7 @@ import org.groupsecagg.flower.internal.run.EarlyReplies;
 import org.groupsecagg.strategy.internal.remote.PythonStrategy;
 
 /** A run whose settings, clients, tensors and dropouts all come from one seed. */
+@SuppressWarnings("EnumOrdinal") // A random kind is drawn by its position.
 final class RandomRun {
   final Rig rig;
   final SteppedRun steps;

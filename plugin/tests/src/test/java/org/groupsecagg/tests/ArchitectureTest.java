@@ -80,9 +80,11 @@ class ArchitectureTest {
   @Test
   void theStrategyReachesCoreThroughItsDoor() {
     String client =
-        "Client ClientSettings Invitation InvitationChecks Contribution Kind Spread Spacing TensorUpdate Measurement";
+        "Client ClientSettings Invitation InvitationChecks Contribution Kind Spread Spacing"
+            + " TensorUpdate Measurement";
     String server =
-        "Server ServerRound Admitting Summing Unmasking Cohort MaskRequest Findings Model Average Judging Refining VectorLayout";
+        "Server ServerRound Admitting Summing Unmasking Cohort MaskRequest Findings Model Average"
+            + " Judging Refining VectorLayout";
     String both =
         "Packet WireVersion WireVersions UpdateSchema TensorSizes Update Policy Workers Checks"
             + " Sha256";
@@ -108,7 +110,11 @@ class ArchitectureTest {
             "pairwise",
             "designs",
             "privacy",
-            "encoding", "encoders", "wire", "policy", "precision",
+            "encoding",
+            "encoders",
+            "wire",
+            "policy",
+            "precision",
             "client",
             "server");
     for (int i = 0; i < order.size() - 1; i++) {
@@ -201,7 +207,8 @@ class ArchitectureTest {
             "..internal.client",
             "..core.internal.wire..",
             "..internal.server",
-            "..internal.encoding", "..internal.encoders",
+            "..internal.encoding",
+            "..internal.encoders",
             "..internal.privacy",
             "org.groupsecagg.strategy..")
         .should()

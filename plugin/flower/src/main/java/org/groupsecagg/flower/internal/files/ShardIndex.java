@@ -6,6 +6,7 @@ import com.google.gson.GsonBuilder;
 import com.google.gson.JsonObject;
 import com.google.gson.Strictness;
 import com.google.gson.stream.JsonReader;
+import com.google.gson.stream.JsonToken;
 import com.google.gson.stream.MalformedJsonException;
 import java.io.EOFException;
 import java.io.IOException;
@@ -54,7 +55,9 @@ final class ShardIndex {
         }
       }
       json.endObject();
-      json.peek(); // A strict reader refuses anything after the end.
+      if (json.peek() != JsonToken.END_DOCUMENT) {
+        throw new MalformedJsonException("text follows the end");
+      }
     } catch (MalformedJsonException | EOFException | IllegalStateException e) {
       // Gson's own advice is for programmers. The reader describes itself by its line and column.
       String place = json.toString().replaceFirst("^JsonReader", "");

@@ -14,7 +14,6 @@ import java.util.Objects;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.internal.Budget;
-import org.groupsecagg.flower.internal.Elements;
 import org.groupsecagg.flower.internal.TensorType;
 
 /**
@@ -80,12 +79,12 @@ public final class StoredModel implements Closeable {
     StoredTensor tensor = tensor(name);
     Objects.checkFromIndexSize(from, count, tensor.type().size());
     DType dtype = tensor.type().dtype();
-    ByteBuffer data = Elements.allocate(dtype, count);
+    byte[] data = new byte[Math.multiplyExact(count, dtype.bytes())];
     return ReadErrors.naming(
         tensor.file(),
         () -> {
-          tensor.bytes().read(from * dtype.bytes(), data.array());
-          return Array.wrap(dtype, List.of(count), data);
+          tensor.bytes().read(from * dtype.bytes(), data);
+          return Array.wrap(dtype, List.of(count), ByteBuffer.wrap(data));
         });
   }
 
