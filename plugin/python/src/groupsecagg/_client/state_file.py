@@ -22,7 +22,7 @@ from flwr.app import ArrayRecord
 from .._core.keys import TAG_BYTES
 from .._flower.npy import Tensor
 
-MOST_IN_CONTEXT = 1 << 30
+MOST_IN_CONTEXT = 3 << 29
 
 _ENTRY = "file"
 _PREFIX = "groupsecagg-state-"
@@ -74,6 +74,11 @@ def move_in(records: dict[str, Any]) -> bool:
                     data.write(cipher.decrypt(next(nonces), sealed, None))
                 records[name][entry] = Tensor.read(data.getvalue()).to_array()
     except (OSError, InvalidTag):
+        logging.getLogger("flwr").warning(
+            "This client leaves its round, since the file with its state, %s, is gone or damaged; if"
+            " its messages do not share a temporary folder, set TMPDIR to one that they do",
+            path,
+        )
         return False
     finally:
         with suppress(OSError):

@@ -1,5 +1,7 @@
 package org.groupsecagg.strategy;
 
+import java.util.stream.DoubleStream;
+import java.util.function.IntFunction;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
@@ -140,7 +142,27 @@ class BadClientTest {
   }
 
   @Test
-  void oneAccuserSetsNobodyAsideEvenWithoutColluders() {
+  void voidingTheSumAndSpoilingOneShareIsSetAsideTheSecondTime() {
+    rig.tamper(0, Exchange.MASK, spoilShares(1));
+    IntFunction<RecordDict> honest = rig.replies;
+    rig.replies = k -> k > 0 ? honest.apply(k) : RecordDict.trained(Rig.model(DoubleStream.generate(() -> Math.pow(1e6, 1 + rig.reports.size())).limit(50).toArray()), 100);
+    assertThat(rig.runInOrder(rig.builder, 3).skippedRounds()).containsOnlyKeys(1, 2);
+    assertThat(rig.report().setAside()).containsKey(0L);
+  }
+
+  @Test
+  void aStrangerInTheSampleCostsAFullPairwiseFederationNothing() throws IOException {
+    rig = new Rig(5, 50);
+    FederationTest.federate(rig, folder, 2, "{}");
+    IntFunction<SecureAggregationMod.Builder> members = rig.clientSettings;
+    rig.clientSettings = k -> k < 5 ? members.apply(k) : SecureAggregationMod.builder();
+    rig.models.add(rig.models.get(0));
+    rig.examples.add(100L);
+    rig.builder.design(Design.PAIRWISE).survivors(5);
+    rig.assertAverageWithout(5);
+  }
+
+  @Test void oneAccuserSetsNobodyAsideEvenWithoutColluders() {
     rig.builder.colluders(0);
     rig.tamper(0, Exchange.MASK, spoilShares(1));
     assertRight(rig.runInOrder(rig.builder, 3));

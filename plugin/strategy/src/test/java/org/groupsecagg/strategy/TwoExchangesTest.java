@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy;
 
+import java.util.Arrays;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
@@ -42,6 +43,19 @@ class TwoExchangesTest {
     assertThat(rig.error(((Aggregate.Completed) result).arrays(), "w")).isLessThan(1e-6);
     messages.add(sent);
     return sent;
+  }
+
+  @Test
+  void aCohortReturnsToTheNewestVersionOnceItsOlderClientHasLeft() {
+    int last = rig.models.size() - 1;
+    rig.secondVersion(last);
+    round();
+    round();
+    grid.clients.remove(last);
+    assertThat(round()).isEqualTo(3 * last);
+    rig.models.replaceAll(model -> Rig.model(Arrays.stream(model.get("w").toDoubles()).map(v -> 1e-12 * v).toArray()));
+    round();
+    assertThat(rig.report().refined()).isTrue();
   }
 
   private void restart(int client) {

@@ -19,7 +19,12 @@ final class Accusations {
     accusers.computeIfAbsent(accused, node -> new TreeSet<>()).add(accuser);
   }
 
-  void noteAnswered(long node) {
+  /** Returns every client that has been accused. */
+ Set<Long> accused() {
+ return accusers.keySet();
+ }
+
+ void noteAnswered(long node) {
     answered.add(node);
   }
 

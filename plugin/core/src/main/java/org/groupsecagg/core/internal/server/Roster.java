@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.server;
 
+import java.util.List;
 import static java.util.Objects.requireNonNullElse;
 
 import java.util.HashMap;
@@ -26,8 +27,12 @@ final class Roster {
   private double hidingShare;
   private OptionalLong repliedParameters = OptionalLong.empty();
 
-  /** The announcement of a key for a later round, and the round in which it came. */
-  record Waiting(Packet announcement, Envelope sent) {}
+  /**
+   * The announcement of a key for a later round, and the round in which it came.
+   *
+   * @param heldBackBy that round's cohort, if one of it may have kept the round in an older version
+   */
+  record Waiting(Packet announcement, Envelope sent, List<Long> heldBackBy) {}
 
   /** Returns the newest version that all these nodes spoke when last invited, and forgets it. */
   WireVersion takeCommonVersion(Set<Long> nodes) {

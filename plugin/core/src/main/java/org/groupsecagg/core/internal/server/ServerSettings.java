@@ -99,8 +99,13 @@ public record ServerSettings(
   }
 
   /** Refuses a sample and a model that would pass a limit if every client finished training. */
-  void checkLimits(int clients, long parameters) {
+  void checkLimits(int sampled, long parameters) {
+    // Strangers are refused one by one, and must not cost a federation its round.
+    int clients = policy.isFederation() ? Math.min(sampled, policy.members().size()) : sampled;
     checkClients(clients);
+    if (design == Design.COMPACT && survivors == null) {
+      return; // The clients' pads may set the survivors, on which this design's limit depends.
+    }
     try {
       Scheme scheme =
           WireVersions.NEWEST.scheme(parameters(clients, WireVersions.NEWEST, parameters));

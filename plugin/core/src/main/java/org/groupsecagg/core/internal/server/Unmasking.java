@@ -125,7 +125,11 @@ public final class Unmasking {
     return accused;
   }
 
-  /** Returns whether another answer could still help. */
+  Set<Long> accused() {
+ return accusations.accused();
+ }
+
+ /** Returns whether another answer could still help. */
   public boolean needsAnswers() {
     return decoder.needsAnswers();
   }
