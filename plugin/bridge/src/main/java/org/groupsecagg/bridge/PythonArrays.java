@@ -28,7 +28,10 @@ final class PythonArrays implements ArrayStore {
   private final PythonGrid python;
   private final Map<Array, Held> held = new HashMap<>();
 
-  PythonArrays(PythonGrid python) {
+  /** A server app in Java sends its own messages, and needs its average here. */
+ private boolean strategyIsInPython;
+
+ PythonArrays(PythonGrid python) {
     this.python = python;
   }
 
@@ -37,7 +40,8 @@ final class PythonArrays implements ArrayStore {
    * earlier ones.
    */
   void learn(Frame request) {
-    held.clear();
+    strategyIsInPython = true;
+ held.clear();
     request
         .header
         .getAsJsonObject("held")
@@ -66,7 +70,7 @@ final class PythonArrays implements ArrayStore {
 
   @Override
   public Output create(DType dtype, List<Integer> shape) {
-    if (new Held(python, "", dtype, shape).bytes() <= MOST_INLINE_BYTES) {
+    if (!strategyIsInPython || new Held(python, "", dtype, shape).bytes() <= MOST_INLINE_BYTES) {
       return ArrayStore.super.create(dtype, shape);
     }
     String token =

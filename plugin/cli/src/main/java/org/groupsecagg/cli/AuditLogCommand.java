@@ -19,7 +19,7 @@ final class AuditLogCommand extends Subcommand {
   void run() throws IOException {
     throw new IOException(
         "audit-log comes with the Python package, and reads the logs of Java clients too; in a"
-            + " checkout, run: pip install ./plugin/python && groupsecagg audit-log "
+            + " checkout, run: `pip install ./plugin/python`, and then: groupsecagg audit-log "
             + (arguments.isEmpty() ? "FILE..." : String.join(" ", arguments)));
   }
 }
