@@ -35,6 +35,7 @@ from groupsecagg._core.client.keys_ahead import KeysAhead
 from groupsecagg._core.client.trained import Trained
 from groupsecagg._core.field import Q
 from groupsecagg._core.policy.policy import Policy
+from groupsecagg._core.policy.task import Task
 from groupsecagg._core.refusal import Refusal
 from groupsecagg._core.scheme import Engine
 from groupsecagg._core.wire.packet import Kind, Packet
@@ -224,7 +225,7 @@ class Search:
         settings, packet = self.settings[k], Packet(request.header)
         if request.kind != Kind.INVITE:
             return client.respond(settings, request.kind, packet)[0]
-        invited = client.accept(settings.policy, [packet], training=True, with_mask=False)
+        invited = client.accept(settings.policy, [packet], Task.TRAIN, with_mask=False)
         return client.announce(settings, invited, self.updates[k])[-1]
 
     def _step(self, name, unspent, request):

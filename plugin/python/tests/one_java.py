@@ -4,6 +4,7 @@ import pytest
 from groupsecagg._server.bridge import relay
 from groupsecagg._server.bridge.child import Child
 from groupsecagg._server.bridge.java import heap_flags
+from groupsecagg._server.queries import secure_sum
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -19,5 +20,6 @@ def one_java():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(relay, "Child", lambda flags: Borrowed())
+        patch.setattr(secure_sum, "Child", lambda flags: Borrowed())
         yield
     child.close()

@@ -18,6 +18,7 @@ from exhaustive_search import (
 )
 from groupsecagg._core import keys, pairwise
 from groupsecagg._core.field import Q
+from groupsecagg._core.policy.task import Task
 from groupsecagg._core.wire.packet import Kind, Packet
 from scripted_server import Fields
 
@@ -114,7 +115,9 @@ class PairwiseSearch(Search):
         if not request.invitation:
             return super()._send(k, client, request)
         settings, mask = self.settings[k], Packet(request.header)
-        invited = client.accept(settings.policy, [Packet(request.invitation)], True, with_mask=True)
+        invited = client.accept(
+            settings.policy, [Packet(request.invitation)], Task.TRAIN, with_mask=True
+        )
         return client.mask_at_once(settings, invited, self.updates[k], mask).packet
 
     def _remember(self, reply, request, packet):

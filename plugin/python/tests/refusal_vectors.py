@@ -25,8 +25,8 @@ ABOUT = [
     " message with 'refused' must be refused too, with that code.",
     "client.federation: the version and policy of its federation file. The members are the"
     " identities, of which the client has the first.",
-    "client.hideMetrics, and client.privacy with the keys of a federation file: its own settings."
-    " client.ledger: what its ledger holds at the start.",
+    "client.hideMetrics, client.maskQueries, and client.privacy with the keys of a federation file:"
+    " its own settings. client.ledger: what its ledger holds at the start.",
     "A message has a type, an empty group id, and the ArrayRecord 'arrays' with the float32 tensor"
     " w = [0, 0], or [Infinity, 0] if the message is 'infinite'. header is its ConfigRecord"
     " 'groupsecagg', and config its ConfigRecord 'config'.",
@@ -45,6 +45,7 @@ STRANGER = Ed25519PrivateKey.from_private_bytes(bytes([9]) * 32)
 POLICY = {"minSurvivors": 3, "minColluders": 1}
 MEMBER = {"federation": {"version": 2, "policy": POLICY}}
 HIDING = {"hideMetrics": True}
+MASKING = {"maskQueries": True}
 NOISY = {"privacy": {"clipNorm": 1, "noiseMultiplier": 2}}
 BUDGET = {"privacy": {"clipNorm": 1, "epsilon": 8, "delta": 1e-5, "rounds": 10}}
 
@@ -85,12 +86,12 @@ def peer(k, *, signed=False, identity=None, version=2, **changes):
     )
 
 
-def digest(version, federated, values=bytes(8)):
+def digest(version, federated, values=bytes(8), task=b"train"):
     quick = version >= 2 and not federated
     fields = [b"1", b"w", b"float32 2"]
     fields.append(u32(google_crc32c.value(values)) if quick else sha256(values).digest())
     if federated:
-        fields += [b"train", b"", b"ArrayRecord arrays", b""]
+        fields += [task, b"", b"ArrayRecord arrays", b""]
     return sha256(b"".join(map(blob, fields))).digest()
 
 
@@ -114,6 +115,8 @@ def mask(
     packed=False,
     refinable=False,
     flagged=False,
+    terms=None,
+    query=False,
 ):
     """Return a mask request that is honest but for the arguments. `sizes` are K, U and T."""
     cohort = {k: peer(k, signed=federated, version=version, ahead=ahead) for k in range(sizes[0])}
@@ -127,11 +130,11 @@ def mask(
     )
     after = b""
     if version >= 2:
-        after += items([tensor(name, "float32", 2)])
+        after += items(terms or [tensor(name, "float32", 2)])
         after += items(blob(b"") + blob(metric.encode()) + u32(0, 1) for metric in metrics)
         after += items(u32(packed) for _ in ranges) + noise_field(noise)
     if version == 3:
-        after += u32(1) + u32(False, flagged) * len(ranges) if refinable else u32(0)
+        after += u32(1) + u32(False, flagged) * len(ranges) if refinable else u32(2 * query)
         after += struct.pack("<Q", deadline)
     return step(2, before.hex() + "".join(members) + after.hex())
 
@@ -336,6 +339,51 @@ def of_a_refinement():
     yield vector(42, "was summed with", *member, refine([0, 1, 2]), client=MEMBER)
 
 
+def term(record, name, dtype, *shape):
+    return blob(record.encode()) + tensor(name, dtype, *shape)[4:]
+
+
+def of_a_query():
+    invited = invitation(newest=3, task="query")
+    metrics = [term("metrics", "loss", "real"), term("metrics", "num-examples", "real")]
+    terms = [term("arrays", "w", "float64", 2), *metrics]
+
+    def summed(**lie):
+        return pairwise(**{"query": True, "terms": terms, "ranges": []} | lie)
+
+    yield vector(5, "holds no update", invited, summed(), summed())
+    yield vector(5, "holds no update", invited, summed(), refine())
+    yield vector(7, "answers no query in the clear", {"type": "query"}, client=MASKING)
+    yield vector(9, "answers no query", invited, client=NOISY | MASKING)
+    yield vector(9, "answers no query", invitation(newest=3, task="query", noise=(1, 2)))
+    ahead = invitation(newest=3, task="query", later=True), summed()
+    at_once = packet(summed(number=2, ahead=True))
+    yield vector(10, "no key waiting", *ahead, invitation(2, newest=3, task="query", mask=at_once))
+    yield vector(11, "needs version 3", invitation(task="query"))
+    yield vector(11, "did not offer", invited, mask(replaced={0: peer(0)}))
+    for other in "train", "evaluate":
+        yield vector(14, "not for a query", invitation(newest=3, task="query", message_type=other))
+        yield vector(14, "is not for", invitation(newest=3, task=other, message_type="query"))
+        yield vector(44, "task of its invitation", invitation(newest=3, task=other), summed())
+    failed = MEMBER | MASKING | {"ledger": {"failures": 3, "rho": 0}}
+    yield vector(17, "has stopped after 3", invited, client=failed)
+    yield vector(19, "no ranges and no noise", invited, summed(ranges=[8.0] * 3))
+    yield vector(19, "no ranges and no noise", invited, summed(noise=(1, 2)))
+    member = MEMBER | MASKING
+    yield vector(26, "different global model", invited, summed(federated=True), client=member)
+    bound = summed(federated=True, model=digest(3, True, task=b"query"))
+    yield vector(5, "holds no update", invited, bound, bound, client=member)
+    for first in ("int64", 2), ("float32", 2), ("real", 2), ("float64", 1, 2):
+        odd = summed(terms=[term("arrays", "w", *first), *metrics])
+        yield vector(33, "not those that the round is for", invited, odd)
+    yield vector(33, "not those that the round is for", invited, summed(terms=terms[:2]))
+    yield vector(41, "deadline has passed", invited, summed(deadline=1))
+    for client in HIDING, MEMBER, {"federation": {"version": 1, "policy": POLICY}}:
+        yield vector(43, "has not agreed to sums of queries", invited, client=client)
+    yield vector(44, "task of its invitation", invited, summed(query=False, ranges=[8.0] * 3))
+    yield vector(44, "task of its invitation", invited, pairwise(refinable=True))
+
+
 # The code of each check, from the first.
 CODES = """
     malformed-message unknown-version stale-message repeated-round no-update repeated-step
@@ -346,7 +394,7 @@ CODES = """
     no-identity range-too-narrow different-request bad-cohort not-a-member bad-signature
     not-in-cohort keys-mismatch noise-changed schema-mismatch mixed-metrics count-grew weak-key
     bad-survivors overweight not-confirmed bad-share
-    deadline-passed bad-survivors
+    deadline-passed bad-survivors queries-not-agreed wrong-task
 """.split()  # noqa: SIM905
 
 
@@ -367,6 +415,7 @@ def text():
         *of_a_list_of_survivors(),
         *of_the_pairwise_design(),
         *of_a_refinement(),
+        *of_a_query(),
     ]
     vectors = [{"check": v["check"], "code": CODES[v["check"] - 1]} | v for v in found]
     content = {"version": 2, "about": ABOUT, "identities": identities, "vectors": vectors}

@@ -19,7 +19,7 @@ TYPES = {
     8: "train.groupsecagg_refine",
 }
 ENTRIES = {1: "packet", 2: "packet-2", 3: "packet-3"}
-CAPABILITIES = [b"pairwise", b"refinement", b"of a later release"]
+CAPABILITIES = [b"pairwise", b"refinement", b"queries", b"of a later release"]
 
 
 class Refused(Exception):

@@ -18,9 +18,17 @@ PACKAGES = {".".join(file.parent.parts) for file in SOURCES} - {""}
 
 # Each package may import those before it in its row.
 WIRE = ["_core.wire", "_core.wire.versions"]
-CORE = ["_core", "_core.encoding", "_core.encoders", *WIRE, "_core.policy", "_core.client"]
+CORE = [
+    "_core",
+    "_core.encoding",
+    "_core.encoders",
+    "_core.queries",
+    *WIRE,
+    "_core.policy",
+    "_core.client",
+]
 CLIENT = [*CORE, "_flower", "_storage", "_audit", "_client", "_node"]
-SERVER = ["_core", "_flower", "_server.bridge", "_server", "_server.legacy"]
+SERVER = ["_core", "_flower", "_server.bridge", "_server", "_server.legacy", "_server.queries"]
 OTHER_CODES = {"unusable-update", "app-failed", "no-examples", "unusable-storage", "bad-setting"}
 
 

@@ -138,7 +138,9 @@ def test_an_announcement_is_of_version_3_alone_and_lists_its_capabilities():
     server.round += 1
     header = server.train(0)["groupsecagg"]
     assert [name for name in header if name.startswith("packet")] == ["packet-3"]
-    assert Fields(header["packet-3"]).rest.endswith(items([blob(b"pairwise"), blob(b"refinement")]))
+    assert Fields(header["packet-3"]).rest.endswith(
+        items(map(blob, [b"pairwise", b"refinement", b"queries"]))
+    )
 
 
 @pytest.mark.parametrize(("examples", "text"), [(600, "600"), (1e-5, "0.00001")])

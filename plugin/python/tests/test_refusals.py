@@ -64,6 +64,7 @@ def settings(client):
     privacy = {names.get(name, name): value for name, value in client.get("privacy", {}).items()}
     return {
         "hide_metrics": client.get("hideMetrics", False),
+        "mask_queries": client.get("maskQueries", False),
         "privacy": Privacy(**privacy) if privacy else None,
     }
 
@@ -108,4 +109,4 @@ def test_the_last_message_is_refused(vector, tmp_path, caplog):
 
 def test_the_file_is_current_and_covers_every_check():
     assert refusal_vectors.FILE.read_text() == refusal_vectors.text(), "run refusal_vectors.py"
-    assert {vector["check"] for vector in FILE["vectors"]} == set(range(1, 43))
+    assert {vector["check"] for vector in FILE["vectors"]} == set(range(1, 45))

@@ -249,7 +249,10 @@ def third_packets():
 
     form = items([texts("", "w", "float32") + u32(2, 1, 3)])
     form += items([texts("", "loss") + u32(0, 1)])
-    capabilities, deadline = items([texts("pairwise"), texts("refinement")]), 1_800_000_000_000
+    capabilities, deadline = (
+        items([texts("pairwise"), texts("refinement"), texts("queries")]),
+        1_800_000_000_000,
+    )
     others = [blob(key) + f64(6.5) + u32(1, 0) + blob(b"") * 2 for key in (bytes(32), public[1])]
     cohort = items([u32(k) + entry for k, entry in enumerate([member(0), *others])])
     request = u32(3, 3, 3, 1, 0) + blob(b"") + u32(0) + blob(bytes(32)) + items([f64(8)]) + cohort

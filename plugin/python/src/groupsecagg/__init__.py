@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ._server.bridge.server_app import java_server_app
     from ._server.legacy.secure_aggregation_workflow import SecureAggregationWorkflow
     from ._server.legacy.secure_server_app import SecureServerApp
+    from ._server.queries.secure_sum import SumResult, secure_sum
     from ._server.secure_aggregation import SecureAggregation
 
     __version__: str
@@ -23,7 +24,9 @@ __all__ = [
     "SecureAggregationWorkflow",
     "SecureClientApp",
     "SecureServerApp",
+    "SumResult",
     "java_server_app",
+    "secure_sum",
 ]
 
 # A SuperNode starts a process for each message, so a name's module loads on first use.
@@ -35,7 +38,9 @@ _HOMES = {
     "SecureAggregationWorkflow": "._server.legacy.secure_aggregation_workflow",
     "SecureClientApp": "._client.secure_client_app",
     "SecureServerApp": "._server.legacy.secure_server_app",
+    "SumResult": "._server.queries.secure_sum",
     "java_server_app": "._server.bridge.server_app",
+    "secure_sum": "._server.queries.secure_sum",
 }
 
 if not TYPE_CHECKING:

@@ -31,3 +31,11 @@ def train(message, context):
         arrays[name] = Array((value + step).astype(value.dtype))
     metrics = MetricRecord({"num-examples": 10 * (index + 1)})
     return Message(RecordDict({"arrays": arrays, "metrics": metrics}), reply_to=message)
+
+
+@app.query("sum")
+def query(message, context):
+    index = context.node_config["partition-id"]
+    ages = ArrayRecord({"bins": Array(np.array([index, -200], "i2"))})
+    stats = MetricRecord({"n": 2**60 + index, "total": -0.1 * index})
+    return Message(RecordDict({"stats": stats, "ages": ages}), reply_to=message)

@@ -86,11 +86,14 @@ def _masked(mask: MaskRequest | None) -> dict[str, Any]:
     """Says what a masked update holds, if the request lists that, as wire version 1 does not."""
     if mask is None or not ((schema := mask.layout.schema).tensors or schema.metrics):
         return {}
-    return {
+    masked = {
         "tensors": len(schema.tensors),
         "parameters": sum(schema.sizes),
         "metrics": [str(metric.name) for metric in schema.metrics],
     }
+    if mask.layout.query:
+        masked["totals"] = [str(entry.name) for entry in schema.tensors]
+    return masked
 
 
 def _rounded_up(rho: float) -> str:

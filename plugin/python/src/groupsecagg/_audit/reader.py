@@ -30,7 +30,7 @@ _OPTIONAL = {
     "clear": {str: [str]},
     "rho": (float, int),
 }
-_MASKED = {"tensors": int, "parameters": int, "metrics": [str]}
+_MASKED = {"tensors": int, "parameters": int, "metrics": [str], "totals": [str]}
 _TOGETHER = [
     {"run", "round"},
     {"design", "clients", "minSurvivors", "colluders", "cohort"},

@@ -53,6 +53,8 @@ def _masked(lines: list[Line]) -> Iterator[tuple[str, str]]:
 
 
 def _content(masked: Line) -> str:
+    if totals := masked.get("totals"):
+        return f"{_plural(masked.get('parameters', 0), 'value')} for the totals {', '.join(totals)}"
     parts = []
     if tensors := masked.get("tensors"):
         values = _plural(masked.get("parameters", 0), "parameter")

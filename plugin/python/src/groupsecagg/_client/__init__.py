@@ -6,5 +6,6 @@ Read it in this order, beside docs/checks.md:
 2. `participant` routes the message, and `app_runner` runs the user's app.
 3. `_core/client/client` keeps the steps in order, and `_core/client/states` takes them.
 4. `_core/policy` has most of the checks. Search for "Check 17:" to find any one of them.
-5. `app_reply` decides what is masked and what leaves in the clear.
+5. `app_reply` decides what is masked and what leaves in the clear, and `query_reply` does so
+   for a query.
 """

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flwr.app import ArrayRecord, MetricRecord, RecordDict
+from numpy.typing import NDArray
 
 from .._core import keys
 from .._core.encoding import measurement
@@ -34,6 +35,7 @@ class Hidden:
     has_strong_digest: bool
     digest: bytes
     spreading_seed: bytes = field(default_factory=keys.new_seed)
+    is_query: bool = False
 
     @cached_property
     def _spreading_seeds(self) -> dict[Name, bytes]:
@@ -62,6 +64,9 @@ class Hidden:
 
     def values(self, tensor: Name) -> Blocks:
         return self.tensors[tensor].values()
+
+    def integers(self, tensor: Name) -> NDArray[Any]:
+        return self.tensors[tensor].after.values
 
     def spread(self, tensor: Name, integers_too: bool) -> Spread | None:
         return self.tensors[tensor].spread(integers_too, self._spreading_seeds[tensor])

@@ -1,16 +1,18 @@
 """Runs the app for an invitation, and decides how much a failure may tell the server."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from flwr.app import Message, RecordDict
 
 from .._core.encoding.vector_layout import Noise
 from .._core.policy.policy import Policy
+from .._core.policy.task import Task
 from .._core.refusal import Refusal, demand, refusing, require
 from .._storage.text_file import printable
-from . import legacy_reply, message_codec
-from .app_reply import AppReply
+from . import legacy_reply, message_codec, query_reply, weight_key
+from .app_reply import AppReply, Hidden
 from .disclosure_budget import DisclosureBudget
 from .global_model import GlobalModel
 
@@ -34,23 +36,37 @@ def run(
     if noise is not None:
         budget.require_room(noise)
         return _with_noise(app, request, start)
-    training = message_codec.category(request.metadata.message_type) == "train"
-    budget.begin()
-    try:
-        content = _call(app, request, "training" if training else "evaluation", hide)
-        reply = AppReply.of(start, content, hide)
+    task = Task(message_codec.category(request.metadata.message_type))
+    with _counted(budget, hide):
+        reply = AppReply.of(start, _call(app, request, task.noun, hide), hide)
         require(
-            not training or reply.own.tensors,
+            task is not Task.TRAIN or reply.own.tensors,
             "the reply holds no arrays; reply to training with an ArrayRecord",
         )
+    demand("no-examples", reply.own.examples > 0, "it has no examples, so it sits this round out")
+    return reply
+
+
+@refusing("unusable-update")
+def query(app: App, request: Message, policy: Policy, budget: DisclosureBudget) -> Hidden:
+    with refusing("malformed-message"):
+        asked = GlobalModel(request, policy.is_federation, weight_key.EXAMPLES)
+    with _counted(budget, policy.hide_metrics):
+        return query_reply.of(asked, _call(app, request, Task.QUERY.noun, hide=False))
+
+
+@contextmanager
+def _counted(budget: DisclosureBudget, hide: bool) -> Iterator[None]:
+    """Whether a crafted request makes the app fail tells the server about the data."""
+    budget.begin()
+    try:
+        yield
     except Exception as error:
         if not hide:
             raise
         _LOG.warning("The app failed: %s", printable(str(error)))
         raise Refusal("app-failed", "the app failed; see the client's log") from None
     budget.succeed()
-    demand("no-examples", reply.own.examples > 0, "it has no examples, so it sits this round out")
-    return reply
 
 
 def _with_noise(app: App, request: Message, start: GlobalModel) -> AppReply:

@@ -8,7 +8,7 @@ from flwr.app import ArrayRecord, ConfigRecord, RecordDict
 
 from .._core.client.client import Client, State
 from .._core.client.idle import Idle
-from .._core.client.keys_ahead import KeysAhead, Task
+from .._core.client.keys_ahead import KeysAhead
 from .._core.client.masked import Confirmed, Masked
 from .._core.client.round_key_pair import RoundKeyPair
 from .._core.client.summed import HeldUpdate, Summed
@@ -16,6 +16,7 @@ from .._core.client.trained import Trained
 from .._core.encoding.update_schema import Name, UpdateSchema
 from .._core.encoding.vector_layout import Noise
 from .._core.policy.mask_checks import CheckedMaskRequest
+from .._core.policy.task import Task
 from .._core.wire.mask_request import MaskRequest
 from .._core.wire.packet import Kind, Packet, PacketReader, RoundId
 from .._core.wire.versions import VERSIONS
@@ -25,7 +26,7 @@ from .app_reply import Hidden
 from .change import Change
 
 # A state of another version is dropped, as after a restart.
-_VERSION = 4
+_VERSION = 5
 _PREFIX = "groupsecagg."
 _REPLY = "reply."
 _KEY_AHEAD = "key-ahead."
@@ -41,6 +42,8 @@ class ClientState:
     deadline: int | None = None
     # Whether the log has said that an evaluation's arrays are not sent.
     told_of_stripping: bool = False
+    # Whether it has said that replies to plain queries leave in the clear.
+    told_of_queries: bool = False
 
     @staticmethod
     def is_in(state: RecordDict) -> bool:
@@ -59,7 +62,8 @@ class ClientState:
         # The names are listed, since the order of records need not survive Flower's serialisation.
         reply = RecordDict({name: own[_REPLY + name] for name in saved["reply"]})
         deadline = int(saved["deadline"]) or None
-        return ClientState(client, saved["replied-to"], reply, deadline, saved["told-of-stripping"])
+        told = saved["told-of-stripping"], saved["told-of-queries"]
+        return ClientState(client, saved["replied-to"], reply, deadline, *told)
 
     def put(self, state: RecordDict) -> None:
         """Writes the records back, in place of any that the app made under their names."""
@@ -76,6 +80,7 @@ class ClientState:
             # As text, since older releases of Flower cannot save every unsigned 64-bit number.
             "deadline": str(self.deadline or 0),
             "told-of-stripping": self.told_of_stripping,
+            "told-of-queries": self.told_of_queries,
         }
         state_file.move_out(own)
         for name, record in own.items():
@@ -184,6 +189,7 @@ def _write_hidden(hidden: Hidden) -> dict[str, Any]:
         "spreading-seed": hidden.spreading_seed,
         "metrics": [part for name in hidden.metrics for part in name],
         "whole": hidden.is_whole_model,
+        "query": hidden.is_query,
         "strong": hidden.has_strong_digest,
         "digest": hidden.digest,
         **{str(i): value for i, value in enumerate(hidden.metrics.values())},
@@ -217,6 +223,7 @@ def _read_hidden(own: Mapping[str, Any]) -> Hidden:
         saved["strong"],
         saved["digest"],
         saved["spreading-seed"],
+        saved["query"],
     )
 
 

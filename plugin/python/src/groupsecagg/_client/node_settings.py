@@ -30,6 +30,7 @@ class AppSettings(NamedTuple):
     ledger: str | os.PathLike[str] | None
     allow_two_clients: bool
     audit_log: str | None
+    mask_queries: bool
 
     def audit_log_on(self, node_config: Mapping[str, object]) -> str | None:
         """Never raises, so that the refusal of other, unusable settings gets its line too."""
@@ -52,6 +53,7 @@ class AppSettings(NamedTuple):
             policy = replace(federation, hide_metrics=hide, privacy=privacy)
             if ledger is None and (policy.is_strict_federation or privacy is not None):
                 ledger = identity.ledger
+        policy = replace(policy, mask_queries=self.mask_queries)
         budget = DisclosureBudget(ledger, policy)
         return ClientSettings(policy, identity, budget.charge, budget.begin), budget
 

@@ -13,6 +13,7 @@ from .._core.client.idle import Answered, Idle
 from .._core.client.summed import Summed
 from .._core.policy import deadline_check
 from .._core.policy.invitation_checks import check_evaluation
+from .._core.policy.task import Task
 from .._core.refusal import Refusal, as_refusal, demand
 from .._core.wire.packet import Kind, Packet
 from .._storage.text_file import printable
@@ -26,6 +27,7 @@ _LOG = logging.getLogger("flwr")
 _KINDS = {
     "train.groupsecagg": Kind.INVITE,
     "evaluate.groupsecagg": Kind.INVITE,
+    "query.groupsecagg": Kind.INVITE,
     "train.groupsecagg_mask": Kind.MASK_REQUEST,
     "train.groupsecagg_confirm": Kind.CONFIRM_REQUEST,
     "train.groupsecagg_unmask": Kind.UNMASK_REQUEST,
@@ -106,7 +108,7 @@ class Participant:
     def _join(self, message: Message, invitation: Packet) -> RecordDict:
         """Runs the app, and replies with a key announcement or at once with the masked update."""
         settings, policy, client = self._settings, self._settings.policy, self._state.client
-        training = message_codec.category(message.metadata.message_type) == "train"
+        task = Task(message_codec.category(message.metadata.message_type))
         mask = message_codec.mask_request(message.content)
         if policy.is_federation and not policy.is_strict_federation and not client.last_rounds:
             _LOG.warning(
@@ -115,14 +117,17 @@ class Participant:
                 " groupsecagg federation FILE --member NAME=KEY ..."
             )
         packets = [invitation, *message_codec.older_packets(message.content)]
-        invited = client.accept(policy, packets, training, with_mask=mask is not None)
+        invited = client.accept(policy, packets, task, with_mask=mask is not None)
         noise = invited.invitation.noise
-        request = _inner_request(message, training)
+        request = _inner_request(message, task)
         if policy.is_federation:
             request = bound_request.of(request)
+        if task is Task.QUERY:
+            terms = app_runner.query(self._app, request, policy, self._budget)
+            return message_codec.pack_announcements(client.announce(settings, invited, terms))
         hidden = policy.hide_metrics and noise is None
         key = weight_key.read(message.content, self._agreed_weight, hidden)
-        app = self._app if training else self._evaluate
+        app = self._app if task is Task.TRAIN else self._evaluate
         reply = app_runner.run(app, request, key, noise, policy, self._budget)
         if mask is None:
             packed = message_codec.pack_announcements(client.announce(settings, invited, reply.own))
@@ -161,9 +166,15 @@ class Participant:
         if reply.content.array_records:
             reason = (
                 "the reply holds arrays, which would travel in the clear; return only metrics"
-                " outside training"
+                " outside training, or sum queries with secure_sum"
             )
             return refuse(message, Refusal("in-the-clear", reason))
+        if category == "query" and not self._state.told_of_queries:
+            self._state.told_of_queries = True
+            _LOG.warning(
+                "This client's replies to plain queries leave in the clear; use secure_sum on the"
+                " server, and set mask_queries=True here to refuse them"
+            )
         return reply
 
     def _check_plain(self, category: str) -> None:
@@ -179,6 +190,13 @@ class Participant:
             f"this client never sends its update in the clear; {remedy}",
         )
         check_evaluation(under_noise=self._settings.policy.privacy is not None)
+        # Check 7: the server could ask for one site's term of a total.
+        demand(
+            "in-the-clear",
+            category != "query" or not self._settings.policy.mask_queries,
+            "this client answers no query in the clear; use secure_sum on the server, or SecureSum"
+            " in Java",
+        )
         # Check 8: the server could read hidden metrics by a plain evaluation or query. A server
         # learns from the first words of this text that it must evaluate under the mask.
         demand(
@@ -198,14 +216,14 @@ def release_before(message_type: str, state: RecordDict) -> None:
         own.put(state)
 
 
-def _inner_request(message: Message, training: bool) -> Message:
+def _inner_request(message: Message, task: Task) -> Message:
     """Returns the message as the inner strategy made it."""
     inner_type = message_codec.entry(message.content, message_codec.INNER_TYPE, str)
-    # Check 14: the server must not have the app train in a round that counts as an evaluation.
+    # Check 14: the server must not have the app train in a round for an evaluation or a query.
     demand(
         "wrong-task",
-        message_codec.category(inner_type) == ("train" if training else "evaluate"),
-        f"the request is not for {'training' if training else 'evaluation'}; check the server",
+        message_codec.category(inner_type) == task,
+        f"the request is not for {task.noun}; check the server",
     )
     metadata = copy.copy(message.metadata)
     metadata.message_type = inner_type

@@ -31,6 +31,9 @@ class SecureClientApp(ClientApp):
         app: Any ClientApp: handlers with their mods and lifespan, or a `client_fn`.
         hide_metrics: Send the metrics of training and evaluation only inside a masked, weighted
             sum. The example count, and the names and sizes of metrics, stay visible.
+        mask_queries: Answer queries only inside a `secure_sum`, and refuse plain ones. A client
+            that hides its metrics or has a federation takes part in such a sum only with this
+            setting. One with `privacy` never does.
         privacy: Refuse a round with less noise than this, send no metric, and stop at the budget.
             Against a lying server this holds only with a federation.
         ledger: The file that counts one client's failures and spent privacy. `groupsecagg-ledger`
@@ -49,6 +52,7 @@ class SecureClientApp(ClientApp):
         app: ClientApp,
         *,
         hide_metrics: bool = False,
+        mask_queries: bool = False,
         privacy: Privacy | None = None,
         ledger: str | os.PathLike[str] | None = None,
         allow_two_clients: bool = False,
@@ -56,7 +60,12 @@ class SecureClientApp(ClientApp):
         audit_log: str | os.PathLike[str] | None = None,
     ) -> None:
         _check(app)
-        for name, flag in ("hide_metrics", hide_metrics), ("allow_two_clients", allow_two_clients):
+        flags = {
+            "hide_metrics": hide_metrics,
+            "mask_queries": mask_queries,
+            "allow_two_clients": allow_two_clients,
+        }
+        for name, flag in flags.items():
             if not isinstance(flag, bool):
                 raise TypeError(f"{name} must be True or False, got {flag!r}")
         if not isinstance(privacy, Privacy | None):
@@ -67,7 +76,12 @@ class SecureClientApp(ClientApp):
         self._weighted_by_key = weighted_by_key
         self._app = app
         self._settings = AppSettings(
-            hide_metrics, privacy, _absolute(ledger), allow_two_clients, _absolute(audit_log)
+            hide_metrics,
+            privacy,
+            _absolute(ledger),
+            allow_two_clients,
+            _absolute(audit_log),
+            mask_queries,
         )
 
     def __call__(self, message: Message, context: Context) -> Message:

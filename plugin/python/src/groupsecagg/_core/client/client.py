@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..encoding.update_encoder import Contribution
 from ..policy import invitation_checks
 from ..policy.policy import Policy
+from ..policy.task import Task
 from ..refusal import Refusal, demand
 from ..wire.confirm_request import ConfirmRequest
 from ..wire.invitation import Invitation
@@ -21,7 +22,7 @@ from . import ticket
 from .client_settings import ClientSettings
 from .idle import Idle
 from .invited import Invited
-from .keys_ahead import KeysAhead, Task
+from .keys_ahead import KeysAhead
 from .masked import Confirmed, Masked
 from .round_key_pair import RoundKeyPair
 from .summed import Summed
@@ -56,7 +57,7 @@ class Client:
     step_ticket: str = ""
 
     def accept(
-        self, policy: Policy, packets: Sequence[Packet], training: bool, with_mask: bool
+        self, policy: Policy, packets: Sequence[Packet], task: Task, with_mask: bool
     ) -> Invited:
         """Accepts an invitation, which has a packet for each version, from the newest.
 
@@ -69,7 +70,6 @@ class Client:
             invitation = invitation._replace(proposed=proposed)
         self._count(invitation.round_id)
         self._leave_state()
-        task = Task.TRAIN if training else Task.EVALUATE
         announced = self.keys_ahead.take(task)
         # Check 10: a key pair must not serve two rounds, or two runs.
         demand(
@@ -77,7 +77,7 @@ class Client:
             not with_mask or (announced and announced.run == invitation.round_id.run),
             "this client has no key waiting, as after a restart; it joins again next round",
         )
-        checked = invitation_checks.check(invitation, policy, training)
+        checked = invitation_checks.check(invitation, policy, task)
         return Invited(checked, task, announced if with_mask else None)
 
     def announce(

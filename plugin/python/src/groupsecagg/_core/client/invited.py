@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from ..encoding.update_encoder import Contribution
 from ..policy.invitation_checks import CheckedInvitation
+from ..policy.task import Task
 from ..refusal import demand
 from ..wire.key_announcement import KeyAnnouncement
 from ..wire.packet import Envelope, Packet
 from .client_settings import ClientSettings
-from .keys_ahead import Task
 from .round_key_pair import RoundKeyPair
 from .trained import Trained
 

@@ -1,17 +1,10 @@
 """The key pairs that a client has announced for later rounds."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
 
+from ..policy.task import Task
 from . import ticket
 from .round_key_pair import RoundKeyPair
-
-
-class Task(StrEnum):
-    """What a round is for."""
-
-    TRAIN = "train"
-    EVALUATE = "evaluate"
 
 
 @dataclass(repr=False)

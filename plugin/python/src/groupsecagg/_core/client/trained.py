@@ -7,6 +7,7 @@ from ..encoding.update_encoder import Contribution, UpdateEncoder
 from ..encoding.vector_layout import Noise
 from ..policy import mask_checks, survivor_checks
 from ..policy.mask_checks import CheckedMaskRequest
+from ..policy.task import Task
 from ..refusal import Refusal, demand, refusing
 from ..segments import Segments
 from ..wire.mask_request import MaskRequest
@@ -15,7 +16,6 @@ from ..wire.packet import Packet, RoundId
 from . import vectors
 from .client_settings import ClientSettings
 from .idle import Answered
-from .keys_ahead import Task
 from .masked import TRUE_COUNT, Masked
 from .round_key_pair import RoundKeyPair
 from .summed import HeldUpdate, Summed

@@ -10,6 +10,7 @@ from ..encoding.update_encoder import Contribution, UpdateEncoder
 from ..policy.mask_checks import CheckedMaskRequest
 from ..policy.policy import Policy
 from ..policy.refine_checks import CheckedRefineRequest
+from ..queries.term_encoder import TermEncoder
 from ..segments import Segments
 from ..wire.wire_version import WireVersion
 
@@ -17,6 +18,8 @@ from ..wire.wire_version import WireVersion
 def encoder(checked: CheckedMaskRequest, policy: Policy, examples: float) -> UpdateEncoder:
     request, index = checked
     layout, (_, clients, survivors, colluders) = request.layout, request.parameters
+    if layout.query:
+        return TermEncoder(layout.schema, clients)
     if layout.noise is not None:
         return NoisyEncoder(layout, layout.noise, clients, survivors - colluders)
     share, strict = request.weight(examples), policy.is_strict_federation

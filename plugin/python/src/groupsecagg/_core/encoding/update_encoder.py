@@ -1,7 +1,9 @@
 """What an encoder does, and what it reads of the app's reply."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
 
 from ..segments import Segments
 from .spread import Spread
@@ -15,6 +17,8 @@ class Contribution(Protocol):
     examples: float
     # Whether it has exactly the tensors of the global model, in one record.
     is_whole_model: bool
+    # Whether it is a reply to a query. Its schema then lists metrics as tensors too.
+    is_query: bool
 
     @property
     def schema(self) -> UpdateSchema:
@@ -32,6 +36,9 @@ class Contribution(Protocol):
 
     def values(self, tensor: Name) -> Blocks:
         """Returns a tensor's values. They are infinite only where the global model's are."""
+
+    def integers(self, tensor: Name) -> NDArray[Any]:
+        """Returns the values of a tensor that is not of floats, in their own type."""
 
     def spread(self, tensor: Name, integers_too: bool) -> Spread | None:
         """Returns how a tensor's changes are spread, if they are. It is the same at each call."""

@@ -23,3 +23,5 @@ class VectorLayout(NamedTuple):
     # Whether a client whose update does not fit makes the sum void instead of clipping, and keeps
     # its update so that the sum can be taken again.
     refinable: bool = False
+    # Whether it holds the terms of a query's totals, which have no scales and no weights.
+    query: bool = False

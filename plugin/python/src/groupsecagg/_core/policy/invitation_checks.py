@@ -5,13 +5,16 @@ from typing import NewType
 from ..refusal import demand
 from ..wire.invitation import Invitation
 from .policy import Policy
+from .task import Task
 
 CheckedInvitation = NewType("CheckedInvitation", Invitation)
 
 
-def check(invitation: Invitation, policy: Policy, training: bool) -> CheckedInvitation:
+def check(invitation: Invitation, policy: Policy, task: Task) -> CheckedInvitation:
     """Returns the invitation, narrowed to what this client's policy allows, or refuses it."""
-    noise, privacy = invitation.noise, policy.privacy
+    if task is Task.QUERY:
+        return _check_query(invitation, policy)
+    noise, privacy, training = invitation.noise, policy.privacy, task is Task.TRAIN
     hides = policy.hide_metrics or noise is not None
     protected = hides or privacy is not None or policy.is_strict_federation
     versions = [v for v in invitation.versions if v.has_protections or not protected]
@@ -50,10 +53,32 @@ def check(invitation: Invitation, policy: Policy, training: bool) -> CheckedInvi
     return CheckedInvitation(Invitation(invitation.round_id, versions, proposed, ahead, noise))
 
 
+def _check_query(invitation: Invitation, policy: Policy) -> CheckedInvitation:
+    versions = [version for version in invitation.versions if version.has_queries]
+    # Check 11: an older version cannot say that its vector is a query's.
+    demand(
+        "version-too-old",
+        versions,
+        "a sum of queries needs version 3 of the protocol; upgrade the server to GroupSecAgg 0.3.0"
+        " or later",
+    )
+    check_evaluation(under_noise=invitation.noise is not None or policy.privacy is not None)
+    # Check 43: exact totals are a disclosure of their own, which such a site has not agreed to by
+    # agreeing to train.
+    demand(
+        "queries-not-agreed",
+        policy.mask_queries or not (policy.hide_metrics or policy.is_federation),
+        "this client hides its metrics or has a federation, and has not agreed to sums of queries;"
+        " set mask_queries=True on it",
+    )
+    return CheckedInvitation(Invitation(invitation.round_id, versions, {}))
+
+
 def check_evaluation(under_noise: bool) -> None:
     # Check 9: metrics carry no noise, so they would reveal what the noise is there to hide.
     demand(
         "evaluation-under-noise",
         not under_noise,
-        "this client evaluates nothing under differential privacy; evaluate on the server's data",
+        "this client evaluates nothing under differential privacy, and answers no query; evaluate"
+        " on the server's data",
     )

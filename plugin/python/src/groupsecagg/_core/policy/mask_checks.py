@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from ..encoding.scale import INTEGER_RANGE
 from ..encoding.update_encoder import Contribution
+from ..encoding.update_schema import UpdateSchema
 from ..encoding.vector_layout import Noise, VectorLayout
+from ..queries import query_schemas
 from ..refusal import Refusal, demand
 from ..wire.mask_request import GROWTH, MaskRequest
 from ..wire.member import Member
@@ -26,6 +28,7 @@ def check(
     request: MaskRequest, policy: Policy, announced: Member, noise: Noise | None, own: Contribution
 ) -> CheckedMaskRequest:
     """`announced` is what this client stated about itself, and `noise` is its invitation's."""
+    _check_task(request.layout, own)
     if request.parameters.is_pairwise:
         _check_pairwise_parameters(request)
     _check_parameters(request, policy)
@@ -75,6 +78,23 @@ def check(
         _check_pairwise_weights(request, policy, announced, own)
     deadline_check.check(request.deadline)
     return CheckedMaskRequest(request, own_index)
+
+
+def _check_task(layout: VectorLayout, own: Contribution) -> None:
+    # Check 44: a query's vector is exact and unweighted, so an update in it would escape spreading,
+    # ranges and noise.
+    demand(
+        "wrong-task",
+        layout.query == own.is_query,
+        "the request is not for the task of its invitation; check the server",
+    )
+    # Check 19: a query's encoder would ignore them, and the audit log would record noise that was
+    # not added.
+    demand(
+        "impossible-settings",
+        not layout.query or (not layout.scales and layout.noise is None),
+        "the server's settings are impossible: a query has no ranges and no noise",
+    )
 
 
 def _check_pairwise_parameters(request: MaskRequest) -> None:
@@ -208,7 +228,7 @@ def _check_layout(
     # Check 33: different tensors must not be summed in one place of the vector.
     demand(
         "schema-mismatch",
-        own.schema.fills(layout.schema),
+        (query_schemas.fills if layout.query else UpdateSchema.fills)(own.schema, layout.schema),
         "the reply's tensors or metrics are not those that the round is for; it joins again next"
         " round",
     )

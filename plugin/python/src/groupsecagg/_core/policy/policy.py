@@ -23,6 +23,8 @@ class Policy:
     max_weight: float = 1.0
     # The least noise that the client accepts.
     privacy: Privacy | None = None
+    # Whether the client answers queries under the mask, and in no other way.
+    mask_queries: bool = False
 
     @property
     def is_federation(self) -> bool:

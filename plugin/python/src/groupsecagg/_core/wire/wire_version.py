@@ -32,6 +32,8 @@ class WireVersion(Protocol):
     has_evaluation_keys_ahead: bool
     # Whether a large header may travel in an array.
     has_large_headers: bool
+    # Whether it can sum the replies to a query exactly, with no weights.
+    has_queries: bool
 
     @property
     def segment_symbols(self) -> int | None:

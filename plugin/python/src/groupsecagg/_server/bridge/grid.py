@@ -8,6 +8,7 @@ from flwr.app import Error, Message
 from flwr.serverapp import Grid
 
 from ..._flower import memory
+from . import reply_size
 from .frame import Frame
 from .sweeper import Sweeper
 
@@ -21,6 +22,7 @@ _PUSH_BATCH = 8
 # What is pulled at once. Each reply may be as large as the model.
 _MOST_REPLIES = 32
 _MOST_BYTES = 32 << 20
+_MASK_REQUEST = "train.groupsecagg_mask"
 _MESSAGE_UNAVAILABLE = 3
 _NODE_UNAVAILABLE = 5
 
@@ -87,6 +89,9 @@ def serve(call: Frame, grid: Grid, poller: Poller, sweeper: Sweeper) -> Frame:
             for message_id, message in zip(ids, messages, strict=True):
                 if most := call.header["limits"].get(message.metadata.message_type):
                     poller.limits[message_id] = most
+                    if message.metadata.message_type == _MASK_REQUEST:
+                        # A reply to a query may be far larger than anything that was sent.
+                        poller.expect(most - reply_size.SPARE_BYTES)
             return Frame(ids=ids)
         case "sweep":
             sweeper.add(grid, call.header["ids"])

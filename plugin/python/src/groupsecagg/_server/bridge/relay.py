@@ -88,7 +88,7 @@ class Relay:
         self._configure("reconfigure", settings)
 
     def _configure(self, op: str, settings: Mapping[str, Any]) -> None:
-        self._child.call(_settings(op, settings))
+        self._child.call(settings_frame(op, settings))
         facts = self._child.call(Frame(op="describe", round=0).with_messages([])).header
         self.fewest_clients: int = facts["fewestClients"]
         self.description: str = facts["description"]
@@ -134,7 +134,7 @@ class Relay:
         answer = self._call("aggregate", server_round, map(self.receive, replies))
         # The answer keeps what it needs of the arrays, and the old model can go with the requests.
         self._child.forget_arrays()
-        report = _report(answer)
+        report = read_report(answer)
         if self._listener is not None:
             self._listener(report)
         if not report.completed:
@@ -235,7 +235,8 @@ def _bare(replies: list[Message]) -> list[Message]:
     ]
 
 
-def _settings(op: str, settings: Mapping[str, Any]) -> Frame:
+def settings_frame(op: str, settings: Mapping[str, Any]) -> Frame:
+    """Return a call that holds those of the settings which are set."""
     given = {
         name: os.fspath(value) if isinstance(value, os.PathLike) else value
         for name, value in settings.items()
@@ -252,7 +253,8 @@ def _numbers(privacy: Privacy) -> list[float]:
     return [privacy.clip_norm, privacy.epsilon, privacy.delta, float(privacy.rounds)]
 
 
-def _report(answer: Frame) -> RoundReport:
+def read_report(answer: Frame) -> RoundReport:
+    """Return the report in one of Java's answers."""
     report = answer.header["report"]
     return RoundReport(
         round=report["round"],

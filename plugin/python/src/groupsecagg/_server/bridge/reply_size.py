@@ -5,6 +5,8 @@ from typing import Any
 
 from flwr.app import Array, Message
 
+# What ExchangeRunner.java allows a reply beside what the round's schema demands.
+SPARE_BYTES = 16 << 20
 _VALUE_BYTES = 16
 
 

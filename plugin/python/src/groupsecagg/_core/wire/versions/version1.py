@@ -24,6 +24,7 @@ class _Version1:
     has_keys_ahead = False
     has_evaluation_keys_ahead = False
     has_large_headers = False
+    has_queries = False
     segment_symbols = None
 
     def can_carry(self, own: Contribution) -> bool:

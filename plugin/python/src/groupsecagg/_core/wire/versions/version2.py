@@ -8,6 +8,7 @@ from ...encoding.update_encoder import Contribution
 from ...encoding.update_schema import MetricSchema, Name, TensorSchema, UpdateSchema
 from ...encoding.vector_layout import Noise, VectorLayout
 from ...privacy import Privacy
+from ...queries import term_type
 from ...refusal import Refusal, refusing, require
 from ...scheme import CODED
 from ..invitation import Invitation
@@ -31,6 +32,7 @@ class Version2:
     has_keys_ahead = True
     has_evaluation_keys_ahead = False
     has_large_headers = True
+    has_queries = False
     segment_symbols: int | None = None
 
     def can_carry(self, own: Contribution) -> bool:
@@ -108,7 +110,8 @@ def _read_schema(reader: PacketReader) -> UpdateSchema:
 def _read_tensor(reader: PacketReader) -> TensorSchema:
     name, dtype = _read_name(reader), reader.text()
     shape = reader.items(_MOST_DIMENSIONS, lambda r: r.up_to(2**31 - 1))
-    require(_TYPES.fullmatch(dtype), "a message names a type that is unknown; check its sender")
+    known = _TYPES.fullmatch(dtype) or (reader.version.has_queries and dtype in term_type.ALL)
+    require(known, "a message names a type that is unknown; check its sender")
     return TensorSchema(name, dtype, tuple(shape))
 
 

@@ -13,7 +13,10 @@ from ..packet import PacketReader, PacketWriter
 from .version1 import VERSION_1
 from .version2 import VERSION_2, Version2, read_noise, write_schema
 
-_CAPABILITIES = ("pairwise", "refinement")
+_CAPABILITIES = ("pairwise", "refinement", "queries")
+# What a mask request says after its schema and noise, if its vector is not clipped or noisy.
+_REFINABLE = 1
+_QUERY = 2
 
 
 class _Version3(Version2):
@@ -21,6 +24,7 @@ class _Version3(Version2):
     invitation_entry = "packet-3"
     last_design = PAIRWISE
     has_evaluation_keys_ahead = True
+    has_queries = True
     segment_symbols = 1 << 22
 
     def read_invitation(self, reader: PacketReader) -> Invitation:
@@ -38,8 +42,8 @@ class _Version3(Version2):
         self, reader: PacketReader, ranges: list[float], own: UpdateSchema
     ) -> VectorLayout:
         layout = super().read_layout(reader, ranges, own)
-        if not reader.flag():
-            return layout
+        if (kind := reader.up_to(_QUERY)) != _REFINABLE:
+            return layout._replace(query=kind == _QUERY)
         scales = [s._replace(from_zero=reader.flag(), flagged=reader.flag()) for s in layout.scales]
         return layout._replace(scales=scales, refinable=True)
 

@@ -128,6 +128,9 @@ public final class Bridge {
                     python,
                     new Context(
                         Long.parseUnsignedLong(request.text("run")), 1, request.config("config")));
+        case "sum" -> {
+          return SumCall.serve(request, python);
+        }
         default -> {
           return requireNonNull(relay).serve(request, python);
         }

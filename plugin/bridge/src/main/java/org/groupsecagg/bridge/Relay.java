@@ -89,7 +89,7 @@ final class Relay implements Strategy, PythonStrategy {
     }
   }
 
-  private static Duration seconds(ConfigRecord settings, String name) {
+  static Duration seconds(ConfigRecord settings, String name) {
     double seconds = settings.getDouble(name);
     Checks.argument(
         seconds >= 0, "%s must be a number of seconds, and not negative, got %s", name, seconds);
@@ -235,7 +235,7 @@ final class Relay implements Strategy, PythonStrategy {
   }
 
   /** Node ids are unsigned, and a float may be infinite, so both cross as text. */
-  private static Map<String, Object> json(RoundReport report) {
+  static Map<String, Object> json(RoundReport report) {
     Map<String, List<String>> dropouts = new LinkedHashMap<>();
     report
         .dropouts()

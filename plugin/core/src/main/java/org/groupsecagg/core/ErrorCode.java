@@ -49,6 +49,7 @@ public enum ErrorCode {
   NOT_CONFIRMED,
   BAD_SHARE,
   DEADLINE_PASSED,
+  QUERIES_NOT_AGREED,
 
   // Other reasons for which a client is lost.
   UNUSABLE_UPDATE,
@@ -73,6 +74,7 @@ public enum ErrorCode {
   NO_MODEL,
   BAD_SETTING,
   REFINEMENT_FAILED,
+  TOTAL_OVERFLOW,
 
   /** The cause has no code, as with an error of a client's own app. */
   UNKNOWN;

@@ -67,6 +67,7 @@ public final class SecureAggregationMod implements Mod {
     private @Nullable Path auditLog;
     private @Nullable WeightKey weight;
     private boolean hideMetrics;
+    private boolean maskQueries;
     private boolean allowTwoClients;
     private Workers workers = Workers.CALLER;
 
@@ -97,6 +98,16 @@ public final class SecureAggregationMod implements Mod {
      */
     public Builder hideMetrics() {
       hideMetrics = true;
+      return this;
+    }
+
+    /**
+     * Answers queries only inside a {@link SecureSum}, and refuses plain ones. A client that hides
+     * its metrics or has a federation takes part in such a sum only with this setting. One with
+     * noise or pads never does.
+     */
+    public Builder maskQueries() {
+      maskQueries = true;
       return this;
     }
 
@@ -167,7 +178,7 @@ public final class SecureAggregationMod implements Mod {
       if (federation != null) {
         federation.warnOnceIfOpen();
       }
-      policy = policy.tightened(hideMetrics, privacy);
+      policy = (maskQueries ? policy.maskingQueries() : policy).tightened(hideMetrics, privacy);
       boolean keepsCount = policy.isStrictFederation() || policy.privacy() != null;
       DisclosureBudget budget =
           new DisclosureBudget(

@@ -14,6 +14,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Random;
 import java.util.Set;
 import java.util.function.IntFunction;
@@ -22,18 +23,22 @@ import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.groupsecagg.core.Design;
+import org.groupsecagg.core.ErrorCode;
 import org.groupsecagg.core.Privacy;
+import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.MessageError;
+import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /**
  * Seeded faults at every exchange. {@code -Dchaos.rounds=1200} runs so many for each set of
@@ -187,6 +192,55 @@ class ChaosTest {
     assertThat(maskedAhead > 0).isEqualTo(settings.contains("ahead") && !settings.contains("old"));
   }
 
+  @ParameterizedTest
+  @ValueSource(
+      strings = {
+        "pairwise open",
+        "pairwise federation2",
+        "dropouts open",
+        "dropouts federation2 hidden"
+      })
+  void everyQueryEndsInTheExactTotalOrAnError(String settings, @TempDir Path folder)
+      throws IOException {
+    configure(settings, folder);
+    rig.everyClient(SecureAggregationMod.Builder::maskQueries);
+    long[] terms = new long[MEMBERS];
+    rig.replies = k -> RecordDict.of("stats", MetricRecord.of("n", terms[k]));
+    grid = new ScriptedGrid(rig.clients(), this::carry);
+    grid.late = late::remove;
+    pairwise = settings.contains("pairwise");
+    SecureSum.Builder builder =
+        pairwise
+            ? SecureSum.builder()
+            : SecureSum.builder().survivors(4).timeout(Duration.ofMillis(1));
+    if (settings.contains("federation")) {
+      builder.federation(Federation.load(folder.resolve("federation.json")));
+    }
+    SecureSum sum = builder.build();
+    int sums = ROUNDS / 16;
+    int completed = 0;
+    for (int round = 1; round <= sums; round++) {
+      chance = new double[] {0, 0.05, 0.1, 0.3}[random.nextInt(4)];
+      delivered.clear();
+      Arrays.setAll(terms, k -> random.nextLong() / MEMBERS);
+      try {
+        SecureSum.Result result = sum.run(grid, RecordDict.empty());
+        List<Long> survivors = result.report().survivors();
+        assertThat(survivors)
+            .isSubsetOf(delivered)
+            .hasSizeGreaterThanOrEqualTo(pairwise ? MEMBERS : 4);
+        assertThat(result.totals().metrics().getLong("n"))
+            .isEqualTo(survivors.stream().mapToLong(k -> terms[k.intValue()]).sum());
+        completed++;
+      } catch (SecureAggregationException e) {
+        assertThat(chance).as("sum %d failed without a fault", round).isPositive();
+        assertThat(e.code()).isIn(ErrorCode.TOO_FEW_CLIENTS, ErrorCode.TOO_FEW_SURVIVORS);
+        assertThat(e.getMessage()).contains("Node");
+      }
+    }
+    assertThat(completed).isBetween(sums / 5, sums - 1);
+  }
+
   private void configure(String settings, Path folder) throws IOException {
     IntFunction<RecordDict> plain = rig.replies;
     rig.replies = k -> plain.apply(k).with("metrics", plain.apply(k).metrics().with("loss", k));
@@ -229,7 +283,7 @@ class ChaosTest {
     }
     long node = request.metadata().dstNodeId();
     ConfigRecord header = MessageCodec.header(reply.content());
-    Exchange exchange = Exchange.of(request).orElseThrow();
+    Exchange exchange = Exchange.of(request).orElse(Exchange.TRAIN);
     if (exchange == Exchange.MASK) {
       assertThat(announced.remove(node)).isTrue();
     } else if (exchange == Exchange.TRAIN && header.has("symbols")) {
@@ -252,7 +306,7 @@ class ChaosTest {
 
   private List<Message> carry(Message request, UnaryOperator<Message> client) {
     // Few rounds get as far as a refinement, so it has more faults.
-    boolean refinement = Exchange.of(request).orElseThrow() == Exchange.REFINE;
+    boolean refinement = Exchange.of(request).equals(Optional.of(Exchange.REFINE));
     Mishap mishap =
         random.nextDouble() < (refinement && chance > 0 ? 0.7 : chance)
             ? Mishap.values()[random.nextInt(Mishap.values().length)]

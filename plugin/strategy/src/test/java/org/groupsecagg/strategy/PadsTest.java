@@ -26,6 +26,7 @@ import org.groupsecagg.core.internal.client.PadStore;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.RoundKeys;
 import org.groupsecagg.core.internal.policy.Policy;
+import org.groupsecagg.core.internal.policy.Task;
 import org.groupsecagg.core.internal.server.Admitting;
 import org.groupsecagg.core.internal.server.ServerSettings;
 import org.groupsecagg.core.internal.wire.Invitation;
@@ -185,7 +186,7 @@ class PadsTest {
         Client party = new Client(settings);
         AppReply unchanged = AppReply.of(global, RecordDict.trained(model, 1), settings);
         enrolment.admit(
-            peer, party.hold(party.accept(invitation.encode(), true, false), unchanged), 1);
+            peer, party.hold(party.accept(invitation.encode(), Task.TRAIN, false), unchanged), 1);
       }
       Packet request = enrolment.close(0, (node, reason) -> {}).maskRequest();
       Message reply =

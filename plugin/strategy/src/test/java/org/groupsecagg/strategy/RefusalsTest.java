@@ -167,6 +167,9 @@ class RefusalsTest {
     if (client.has("hideMetrics")) {
       builder.hideMetrics();
     }
+    if (client.has("maskQueries")) {
+      builder.maskQueries();
+    }
     if (client.has("privacy")) {
       ToDoubleFunction<String> given =
           name -> client.getAsJsonObject("privacy").get(name).getAsDouble();

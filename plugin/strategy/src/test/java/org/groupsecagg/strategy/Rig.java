@@ -181,6 +181,7 @@ final class Rig {
             k ->
                 ClientApp.create()
                     .onTrain((message, context) -> message.reply(replies.apply(k)))
+                    .on("query", (message, context) -> message.reply(replies.apply(k)))
                     .with(mods.apply(k)))
         .toList();
   }

@@ -87,7 +87,7 @@ class ArchitectureTest {
             + " Judging Refining VectorLayout";
     String both =
         "Packet WireVersion WireVersions UpdateSchema TensorSizes Update Policy Workers Checks"
-            + " Sha256";
+            + " Sha256 Task Terms TermType TermEncoder Total";
     assertThat(
             CLASSES.stream()
                 .filter(resideInAPackage("org.groupsecagg.strategy.internal.(*)"))
@@ -112,6 +112,7 @@ class ArchitectureTest {
             "privacy",
             "encoding",
             "encoders",
+            "queries",
             "wire",
             "policy",
             "precision",
@@ -209,6 +210,7 @@ class ArchitectureTest {
             "..internal.server",
             "..internal.encoding",
             "..internal.encoders",
+            "..internal.queries",
             "..internal.privacy",
             "org.groupsecagg.strategy..")
         .should()

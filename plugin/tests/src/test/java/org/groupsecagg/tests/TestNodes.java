@@ -10,6 +10,8 @@ import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
 import org.groupsecagg.flower.ConfigRecord;
+import org.groupsecagg.flower.DType;
+import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.SuperNode;
@@ -71,6 +73,15 @@ public final class TestNodes {
                       });
               return message.reply(RecordDict.trained(ArrayRecord.of(trained), 10L * (index + 1)));
             })
+        .on(
+            "query.sum",
+            (message, context) ->
+                message.reply(
+                    RecordDict.of(
+                            "ages", ArrayRecord.of("bins", Array.of(DType.INT32, index, -200)))
+                        .with(
+                            "stats",
+                            MetricRecord.of("total", -0.1 * index).with("n", (1L << 60) + index))))
         .on("query.echo", (message, context) -> message.reply(message.content()))
         .on(
             "query.fail",
@@ -80,6 +91,7 @@ public final class TestNodes {
         .with(
             (message, context, next) ->
                 Exchange.of(message).isPresent()
+                        || message.metadata().messageType().equals("query.groupsecagg")
                     ? secure.apply(message, context, next)
                     : next.handle(message, context));
   }

@@ -9,6 +9,7 @@ public final class Limits {
   public static final int FEW_PADS = 3;
   public static final int TENSORS = 65_536;
   public static final int METRICS = 65_536;
+  public static final int QUERY_VALUES = 10_000_000;
   public static final long PARAMETERS = 8_000_000_000L;
 
   /** The parameters of a vector that is one segment, as on pads and in wire versions 1 and 2. */

@@ -81,7 +81,7 @@ public final class Elements {
   }
 
   /** Returns an integer element. For uint64 these are its bits. */
-  static long getInteger(DType dtype, ByteBuffer data, int i) {
+  public static long getInteger(DType dtype, ByteBuffer data, int i) {
     return switch (dtype) {
       case BOOL -> data.get(i) == 0 ? 0 : 1;
       case INT8 -> data.get(i);

@@ -1,11 +1,12 @@
 package org.groupsecagg.core.internal.client;
 
+import static org.groupsecagg.core.ErrorCode.KEYS_MISMATCH;
 import static org.groupsecagg.core.ErrorCode.NO_KEY_WAITING;
 import static org.groupsecagg.core.ErrorCode.NO_UPDATE;
 import static org.groupsecagg.core.ErrorCode.REPEATED_ROUND;
 import static org.groupsecagg.core.ErrorCode.REPEATED_STEP;
 
-import java.util.HashMap;
+import java.util.EnumMap;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Optional;
@@ -13,6 +14,7 @@ import java.util.UUID;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.policy.InvitationChecks;
+import org.groupsecagg.core.internal.policy.Task;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.Packet;
@@ -33,14 +35,11 @@ public final class Client {
   private final Map<UUID, Integer> lastRounds = new LinkedHashMap<>();
   private ClientState state = new ClientState.Idle();
 
-  /** Whether the current round is one of training, and not of evaluation. */
-  private boolean training;
+  /** What the current round is for. */
+  private Task task = Task.TRAIN;
 
-  /**
-   * The key pairs that were announced ahead: under true for training, and under false for
-   * evaluation.
-   */
-  private final Map<Boolean, RoundKeyPair> announcedAhead = new HashMap<>();
+  /** The key pairs that were announced ahead, at most one for each task. */
+  private final Map<Task, RoundKeyPair> announcedAhead = new EnumMap<>(Task.class);
 
   public Client(ClientSettings settings) {
     this.settings = settings;
@@ -53,13 +52,13 @@ public final class Client {
    * @param withMask whether the mask request came with it, for the key that was announced ahead
    */
   public synchronized Invitation accept(
-      Map<WireVersion, Packet> packets, boolean training, boolean withMask) {
+      Map<WireVersion, Packet> packets, Task task, boolean withMask) {
     Invitation invitation = Invitation.decode(packets);
     countRound(invitation.round());
     end();
-    this.training = training;
+    this.task = task;
     // Any invitation uses up the waiting key of its kind, so that the key cannot serve two rounds.
-    Optional<RoundKeyPair> waiting = Optional.ofNullable(announcedAhead.remove(training));
+    Optional<RoundKeyPair> waiting = Optional.ofNullable(announcedAhead.remove(task));
     Optional<RoundKeyPair> usable =
         waiting.filter(pair -> withMask && pair.round().run().equals(invitation.round().run()));
     try {
@@ -68,7 +67,13 @@ public final class Client {
           usable.isPresent() || !withMask,
           NO_KEY_WAITING,
           "this client has no key waiting, as after a restart; it joins again next round");
-      Invitation accepted = InvitationChecks.check(invitation, settings.policy(), training);
+      Invitation accepted = InvitationChecks.check(invitation, settings.policy(), task);
+      // Check 31: pads are cut for one model, and their owner must not fall back to seeds.
+      Checks.require(
+          task != Task.QUERY || settings.pads() == null,
+          KEYS_MISMATCH,
+          "this client has pads, which serve no query; use a client without pads for sums of"
+              + " queries");
       state = new Invited(settings, accepted, usable);
       return accepted;
     } finally {
@@ -139,7 +144,7 @@ public final class Client {
   /** After masking, returns the announcement of a key for a later round, if the server asked. */
   public synchronized Optional<Packet> announceAhead() {
     Optional<RoundKeyPair> next = state.nextKeyPair();
-    next.ifPresent(pair -> announcedAhead.put(training, pair));
+    next.ifPresent(pair -> announcedAhead.put(task, pair));
     return next.flatMap(pair -> pair.encode().values().stream().findFirst());
   }
 

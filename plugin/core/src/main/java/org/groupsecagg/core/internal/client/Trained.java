@@ -8,7 +8,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.Function;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.encoders.UpdateEncoder;
+import org.groupsecagg.core.internal.encoders.VectorEncoder;
 import org.groupsecagg.core.internal.encoding.Checksum;
 import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
@@ -180,7 +180,7 @@ record Trained(
   static Segments encode(
       Contribution update,
       CheckedMaskRequest round,
-      UpdateEncoder encoder,
+      VectorEncoder encoder,
       Scheme scheme,
       byte[] transcript,
       Workers workers) {

@@ -100,19 +100,22 @@ public record UpdateSchema(List<Tensor> tensors, List<Metric> metrics) {
    * model's order, and then the commonest order, so that no single client sets it.
    */
   public static UpdateSchema ofSum(List<UpdateSchema> schemas, UpdateSchema model) {
-    Map<List<Name>, List<UpdateSchema>> byOrder =
-        schemas.stream()
-            .collect(
-                Collectors.groupingBy(
-                    UpdateSchema::names, LinkedHashMap::new, Collectors.toList()));
-    UpdateSchema usual =
-        Collections.max(byOrder.values(), Comparator.comparingInt(List::size)).get(0);
-    UpdateSchema joined = schemas.stream().reduce(usual, UpdateSchema::joined);
+    UpdateSchema joined = schemas.stream().reduce(inCommonestOrder(schemas), UpdateSchema::joined);
     Map<Name, Tensor> ordered = model.byName();
     Map<Name, Tensor> summed = joined.byName();
     ordered.keySet().retainAll(summed.keySet());
     ordered.putAll(summed);
     return new UpdateSchema(List.copyOf(ordered.values()), joined.metrics);
+  }
+
+  /** Returns one of the schemas whose order of names is the commonest. */
+  public static UpdateSchema inCommonestOrder(List<UpdateSchema> schemas) {
+    Map<List<Name>, List<UpdateSchema>> byOrder =
+        schemas.stream()
+            .collect(
+                Collectors.groupingBy(
+                    UpdateSchema::names, LinkedHashMap::new, Collectors.toList()));
+    return Collections.max(byOrder.values(), Comparator.comparingInt(List::size)).get(0);
   }
 
   private List<Name> names() {

@@ -4,8 +4,11 @@ import java.math.BigDecimal;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
 import java.security.SecureRandom;
+import java.util.Arrays;
+import java.util.stream.IntStream;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Segments;
+import org.groupsecagg.core.internal.keys.Seed;
 
 /**
  * Fixed-point numbers in digits that can be summed under the mask. Each digit lends a secret amount
@@ -17,6 +20,9 @@ import org.groupsecagg.core.internal.field.Segments;
 public record WideNumbers(int symbols, int fractionBits) {
   /** Real numbers from 2^-72 to {@link #LARGEST} in size. */
   public static final WideNumbers USUAL = new WideNumbers(16, 72);
+
+  /** Whole numbers of up to 64 bits. */
+  public static final WideNumbers WHOLE = new WideNumbers(8, 0);
 
   public static final double LARGEST = 0x1p54;
 
@@ -33,32 +39,41 @@ public record WideNumbers(int symbols, int fractionBits) {
 
   /** Writes a number of which this many clients' can be summed. */
   public void put(BigInteger units, int clients, Segments vector, long at) {
-    int mostLent = (Field.Q / 2 / clients - (BASE - 1)) / (BASE + 1);
-    int[] lent = uniform(2 * mostLent + 1, symbols - 1);
-    BigInteger rest = units;
-    int borrowed = 0;
-    for (int digit = 0; digit < symbols - 1; digit++) {
-      int loan = lent[digit] - mostLent;
-      vector.put(at + digit, Field.of((rest.intValue() & (BASE - 1)) + BASE * loan - borrowed));
-      rest = rest.shiftRight(Byte.SIZE);
-      borrowed = loan;
-    }
-    vector.put(at + symbols - 1, Field.of(rest.intValueExact() - borrowed));
+    int[] digits = new int[symbols];
+    Arrays.setAll(digits, j -> units.shiftRight(Byte.SIZE * j).intValue() & (BASE - 1));
+    digits[symbols - 1] = units.shiftRight(Byte.SIZE * (symbols - 1)).intValueExact();
+    // The system's generator is slow to call, so it is called once.
+    ByteBuffer drawn = ByteBuffer.allocate(symbols * Integer.BYTES);
+    RANDOM.nextBytes(drawn.array());
+    lend(digits, IntStream.range(0, symbols).map(j -> drawn.getInt() >>> 1).toArray(), clients);
+    vector.put(at, digits, symbols);
   }
 
   /**
-   * Returns secret numbers below the bound. The system's generator is slow to call, so it is called
-   * once.
+   * Writes many numbers, given the digits of each from the lowest. A digit may be negative, and the
+   * last may have 17 bits.
    */
-  private static int[] uniform(int bound, int count) {
-    ByteBuffer drawn = ByteBuffer.allocate(count * Integer.BYTES);
-    RANDOM.nextBytes(drawn.array());
-    int[] numbers = new int[count];
-    for (int i = 0; i < count; i++) {
-      int bits = drawn.getInt() >>> 1;
-      numbers[i] = bits < Integer.MAX_VALUE / bound * bound ? bits % bound : RANDOM.nextInt(bound);
+  public void putDigits(int[] digits, int clients, Segments vector, long at) {
+    Seed seed = Seed.random();
+    lend(digits, seed.symbols(digits.length), clients);
+    seed.erase();
+    vector.put(at, digits, digits.length);
+  }
+
+  /** Turns digits into symbols in place, given 31 secret bits for each. */
+  private void lend(int[] digits, int[] drawn, int clients) {
+    int mostLent = (Field.Q / 2 / clients - (BASE - 1)) / (BASE + 1);
+    int bound = 2 * mostLent + 1;
+    int unbiased = Integer.MAX_VALUE / bound * bound;
+    for (int last = symbols - 1; last < digits.length; last += symbols) {
+      int borrowed = 0;
+      for (int i = last - symbols + 1; i < last; i++) {
+        int loan = (drawn[i] < unbiased ? drawn[i] % bound : RANDOM.nextInt(bound)) - mostLent;
+        digits[i] = Field.of(digits[i] + BASE * loan - borrowed);
+        borrowed = loan;
+      }
+      digits[last] = Field.of(digits[last] - borrowed);
     }
-    return numbers;
   }
 
   public BigInteger units(Segments sum, long at) {

@@ -1,7 +1,7 @@
 package org.groupsecagg.core.internal.policy;
 
 import java.util.List;
-import org.groupsecagg.core.internal.encoders.UpdateEncoder;
+import org.groupsecagg.core.internal.encoders.VectorEncoder;
 import org.groupsecagg.core.internal.scheme.Scheme;
 import org.groupsecagg.core.internal.wire.MaskRequest;
 
@@ -16,10 +16,10 @@ public final class CheckedMaskRequest {
   public final int self;
 
   public final Scheme scheme;
-  public final UpdateEncoder encoder;
+  public final VectorEncoder encoder;
 
   CheckedMaskRequest(
-      MaskRequest request, byte[] transcript, int self, Scheme scheme, UpdateEncoder encoder) {
+      MaskRequest request, byte[] transcript, int self, Scheme scheme, VectorEncoder encoder) {
     this.request = request;
     this.transcript = transcript;
     this.self = self;

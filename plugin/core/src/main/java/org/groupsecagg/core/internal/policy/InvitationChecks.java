@@ -2,6 +2,7 @@ package org.groupsecagg.core.internal.policy;
 
 import static org.groupsecagg.core.ErrorCode.EVALUATION_UNDER_NOISE;
 import static org.groupsecagg.core.ErrorCode.NOISE_NOT_AGREED;
+import static org.groupsecagg.core.ErrorCode.QUERIES_NOT_AGREED;
 import static org.groupsecagg.core.ErrorCode.TOO_LITTLE_NOISE;
 import static org.groupsecagg.core.ErrorCode.VERSION_TOO_OLD;
 
@@ -18,7 +19,11 @@ public final class InvitationChecks {
   private InvitationChecks() {}
 
   /** Returns the invitation narrowed to what this client accepts, or refuses it. */
-  public static Invitation check(Invitation invitation, Policy policy, boolean training) {
+  public static Invitation check(Invitation invitation, Policy policy, Task task) {
+    if (task == Task.QUERY) {
+      return checkQuery(invitation, policy);
+    }
+    boolean training = task == Task.TRAIN;
     Noise noise = invitation.noise();
     Privacy demanded = policy.privacy();
     boolean hides = policy.hideMetrics() || noise != null;
@@ -66,11 +71,34 @@ public final class InvitationChecks {
         tellsFit ? invitation.proposed() : Map.of());
   }
 
+  private static Invitation checkQuery(Invitation invitation, Policy policy) {
+    List<WireVersion> versions =
+        invitation.versions().stream()
+            .filter(version -> version.has(WireVersion.Capability.QUERIES))
+            .toList();
+    // Check 11: an older version cannot say that its vector is a query's.
+    Checks.require(
+        !versions.isEmpty(),
+        VERSION_TOO_OLD,
+        "a sum of queries needs version 3 of the protocol; upgrade the server to GroupSecAgg 0.3.0"
+            + " or later");
+    checkNoNoise(invitation.noise() != null || policy.privacy() != null);
+    // Check 43: exact totals are a disclosure of their own, which such a site has not agreed to by
+    // agreeing to train.
+    Checks.require(
+        policy.maskQueries() || !(policy.hideMetrics() || policy.isFederation()),
+        QUERIES_NOT_AGREED,
+        "this client hides its metrics or has a federation, and has not agreed to sums of queries;"
+            + " set {maskQueries} on it");
+    return new Invitation(invitation.round(), versions, false, null, Map.of());
+  }
+
   /** Check 9: metrics carry no noise, so they would undo the privacy of the updates. */
   public static void checkNoNoise(boolean underNoise) {
     Checks.require(
         !underNoise,
         EVALUATION_UNDER_NOISE,
-        "this client evaluates nothing under differential privacy; evaluate on the server's data");
+        "this client evaluates nothing under differential privacy, and answers no query; evaluate"
+            + " on the server's data");
   }
 }

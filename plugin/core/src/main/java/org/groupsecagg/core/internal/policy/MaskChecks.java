@@ -12,6 +12,7 @@ import static org.groupsecagg.core.ErrorCode.NOT_IN_COHORT;
 import static org.groupsecagg.core.ErrorCode.NO_IDENTITY;
 import static org.groupsecagg.core.ErrorCode.RANGE_TOO_NARROW;
 import static org.groupsecagg.core.ErrorCode.SCHEMA_MISMATCH;
+import static org.groupsecagg.core.ErrorCode.WRONG_TASK;
 
 import java.nio.ByteBuffer;
 import java.security.MessageDigest;
@@ -20,10 +21,12 @@ import java.util.List;
 import java.util.Objects;
 import java.util.Set;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.encoders.UpdateEncoder;
+import org.groupsecagg.core.internal.encoders.VectorEncoder;
 import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
+import org.groupsecagg.core.internal.queries.QuerySchemas;
+import org.groupsecagg.core.internal.queries.Terms;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
 import org.groupsecagg.core.internal.wire.MaskRequest;
@@ -40,6 +43,7 @@ public record MaskChecks(
     Policy policy, Invitation invitation, KeyAnnouncement announced, Contribution update) {
   /** Returns the request as one that may be masked for, or refuses it. */
   public CheckedMaskRequest check(MaskRequest request, byte[] transcript) {
+    checkTask(request.layout());
     policy.check(request.parameters(), request.confirm(), request.envelope().version());
     // Check 19: a pairwise round has no list to sign, and its keys come from a key agreement.
     Checks.require(
@@ -82,10 +86,25 @@ public record MaskChecks(
       checkPairwise(request);
     }
     checkDeadline(request.deadline());
-    UpdateEncoder encoder = request.encoder(policy.letsRangesFollow());
+    VectorEncoder encoder = request.vectorEncoder(policy.letsRangesFollow());
     // Check 19: not every design has a scheme for every K, U and T.
     return new CheckedMaskRequest(
         request, transcript, self, Checks.possible(request::scheme), encoder);
+  }
+
+  private void checkTask(VectorLayout layout) {
+    // Check 44: a query's vector is exact and unweighted, so an update in it would escape
+    // spreading, ranges and noise.
+    Checks.require(
+        layout.query() == update instanceof Terms,
+        WRONG_TASK,
+        "the request is not for the task of its invitation; check the server");
+    // Check 19: a query's encoder would ignore them, and the audit log would record noise that was
+    // not added.
+    Checks.require(
+        !layout.query() || (layout.scales().isEmpty() && layout.noise() == null),
+        IMPOSSIBLE_SETTINGS,
+        "the peer's settings are impossible: a query has no ranges and no noise");
   }
 
   /** Check 25: a range that clips every value turns the sum into a weighted count of signs. */
@@ -193,7 +212,9 @@ public record MaskChecks(
         "the round's noise is not that of its invitation; check the server");
     // Check 33: all clients must put the same tensor in the same place of the vector.
     Checks.require(
-        update.schema().fills(schema),
+        request.layout().query()
+            ? QuerySchemas.fills(update.schema(), schema)
+            : update.schema().fills(schema),
         SCHEMA_MISMATCH,
         "the reply's tensors or metrics are not those that the round is for; it joins again next"
             + " round");

@@ -32,6 +32,7 @@ import org.jspecify.annotations.Nullable;
  * @param maxFailures failed trainings and evaluations after which a client stops taking part
  * @param maxWeight the largest share of a sum that one member may hold, colluders aside
  * @param privacy the least noise that a round must have
+ * @param maskQueries whether a client answers queries under the mask, and in no other way
  */
 public record Policy(
     int fileVersion,
@@ -43,7 +44,8 @@ public record Policy(
     boolean hideMetrics,
     int maxFailures,
     double maxWeight,
-    @Nullable Privacy privacy) {
+    @Nullable Privacy privacy,
+    boolean maskQueries) {
 
   public static final String SUM_OF_TWO =
       "in a sum of two, each client could compute the other's update from the average; use 3 or"
@@ -72,7 +74,8 @@ public record Policy(
         false,
         Integer.MAX_VALUE,
         1,
-        null);
+        null,
+        false);
   }
 
   /**
@@ -101,7 +104,24 @@ public record Policy(
         hideMetrics || alsoHideMetrics,
         maxFailures,
         maxWeight,
-        own == null ? privacy : own);
+        own == null ? privacy : own,
+        maskQueries);
+  }
+
+  /** Returns this policy for a client that answers queries only under the mask. */
+  public Policy maskingQueries() {
+    return new Policy(
+        fileVersion,
+        members,
+        minSurvivors,
+        minColluders,
+        confirmSurvivors,
+        minRange,
+        hideMetrics,
+        maxFailures,
+        maxWeight,
+        privacy,
+        true);
   }
 
   /** Returns the most privacy that may be spent, in concentrated differential privacy. */

@@ -25,6 +25,7 @@ import org.groupsecagg.core.internal.encoding.Model;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.keys.AgreementKey;
+import org.groupsecagg.core.internal.server.rules.SchemaRules;
 import org.groupsecagg.core.internal.wire.Envelope;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
@@ -61,12 +62,22 @@ public final class Admitting {
     default OptionalInt lastPad(String set) {
       return OptionalInt.empty();
     }
+
+    /** Returns which replies can be summed in this round, and in what vector. */
+    default SchemaRules rules() {
+      return SchemaRules.ofAverage(model().schema());
+    }
   }
 
   public Admitting(ServerSettings settings, Invitation invitation, Basis basis) {
     this.settings = settings;
     this.invitation = invitation;
     this.basis = basis;
+  }
+
+  /** Returns the invitation that these announcements answer, in each version. */
+  public Map<WireVersion, Packet> invitation() {
+    return invitation.encode();
   }
 
   /**
@@ -115,6 +126,7 @@ public final class Admitting {
             && (member.hides() || announcement.schema().metrics().isEmpty()),
         BAD_REPLY,
         "its key announcement contradicts itself; check its version");
+    basis.rules().check(announcement.offer());
     settings.policy().check(member, envelope);
     return announcement;
   }
@@ -158,7 +170,8 @@ public final class Admitting {
             offered.forEach(
                 (version, its) ->
                     groups
-                        .computeIfAbsent(Candidate.Fit.of(version, its), fit -> new TreeMap<>())
+                        .computeIfAbsent(
+                            Candidate.Fit.of(version, its, basis.rules()), fit -> new TreeMap<>())
                         .put(node, its)));
     List<Candidate> candidates =
         groups.entrySet().stream()

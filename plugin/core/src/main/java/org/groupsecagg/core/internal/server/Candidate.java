@@ -30,6 +30,7 @@ import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.privacy.Noise;
+import org.groupsecagg.core.internal.server.rules.SchemaRules;
 import org.groupsecagg.core.internal.wire.Envelope;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
@@ -66,8 +67,8 @@ final class Candidate {
 
   /** What the announcements of a cohort have in common. */
   record Fit(WireVersion version, String keySource, Map<UpdateSchema.Name, String> kinds) {
-    static Fit of(WireVersion version, KeyAnnouncement announcement) {
-      return new Fit(version, announcement.keySource(), announcement.schema().kinds());
+    static Fit of(WireVersion version, KeyAnnouncement announcement, SchemaRules rules) {
+      return new Fit(version, announcement.keySource(), rules.kinds(announcement.schema()));
     }
   }
 
@@ -123,9 +124,7 @@ final class Candidate {
                   + " only version 1; upgrade them to GroupSecAgg 0.2.0 or later");
     }
     return Checks.refusal(
-        SCHEMA_MISMATCH,
-        "%s; use the same architecture everywhere",
-        its.schema().difference(usual.schema()));
+        SCHEMA_MISMATCH, "%s", basis.rules().misfit(its.schema(), usual.schema()));
   }
 
   /** Leaves out each client that would cost the others the round, and starts it with the rest. */
@@ -230,9 +229,8 @@ final class Candidate {
   private MaskRequest maskRequest(long deadline) {
     Model model = basis.model();
     UpdateSchema schema =
-        UpdateSchema.ofSum(
-            group.values().stream().map(KeyAnnouncement::schema).toList(), model.schema());
-    RoundParameters parameters = parameters(version.mostSymbols(schema));
+        basis.rules().ofSum(group.values().stream().map(KeyAnnouncement::schema).toList());
+    RoundParameters parameters = parameters(basis.rules().mostSymbols(schema, version));
     boolean confirm = settings.policy().confirms(parameters, version);
     settings.policy().check(parameters, confirm, version);
     SortedMap<Integer, Member> members = new TreeMap<>();
@@ -248,7 +246,7 @@ final class Candidate {
             ? 0
             : group.values().stream().mapToInt(its -> pads(its).next()).max().orElseThrow(),
         model.digest(version.has(WireVersion.Capability.QUICK_DIGEST)),
-        layout(schema),
+        basis.rules().fixedLayout(schema).orElseGet(() -> layout(schema)),
         members,
         parameters.design() == Design.PAIRWISE ? deadline : 0);
   }

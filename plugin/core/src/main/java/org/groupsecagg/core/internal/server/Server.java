@@ -2,6 +2,7 @@ package org.groupsecagg.core.internal.server;
 
 import static org.groupsecagg.core.ErrorCode.ALREADY_EVALUATED;
 import static org.groupsecagg.core.ErrorCode.BUDGET_SPENT;
+import static org.groupsecagg.core.ErrorCode.EVALUATION_UNDER_NOISE;
 
 import java.util.List;
 import java.util.Map;
@@ -16,6 +17,7 @@ import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.designs.RoundParameters;
 import org.groupsecagg.core.internal.encoding.Model;
 import org.groupsecagg.core.internal.encoding.Scale;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.core.internal.precision.ClippingRanges;
@@ -23,6 +25,7 @@ import org.groupsecagg.core.internal.precision.Forecast;
 import org.groupsecagg.core.internal.precision.Goals;
 import org.groupsecagg.core.internal.privacy.Accountant;
 import org.groupsecagg.core.internal.privacy.Noise;
+import org.groupsecagg.core.internal.server.rules.SchemaRules;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.RoundId;
 import org.groupsecagg.core.internal.wire.WireVersion;
@@ -60,7 +63,13 @@ public final class Server {
       boolean packed,
       boolean keysAhead,
       @Nullable Privacy privacy,
-      boolean fractions) {}
+      boolean fractions) {
+    /** Returns the options of a query's sum, which has no ranges and no rounding to tolerate. */
+    public static Options ofQuery(
+        @Nullable Design design, @Nullable Integer survivors, @Nullable Integer colluders) {
+      return new Options(design, survivors, colluders, null, 0, false, false, false, null, false);
+    }
+  }
 
   /** Rejects options that contradict each other or the policy. */
   public Server(Options options, Policy agreed, Workers workers) {
@@ -217,6 +226,38 @@ public final class Server {
         options.keysAhead() && versions.get(0).has(WireVersion.Capability.EVALUATION_KEYS_AHEAD);
     Invitation invitation = new Invitation(lastEvaluation, versions, keysAhead, null, Map.of());
     return new ServerRound(this, invitation, model, false);
+  }
+
+  /**
+   * Starts the sum of a query, as a run of its own, unless the settings cannot be met by so many
+   * nodes.
+   */
+  public Admitting query(int nodes, Model request) {
+    Checks.require(
+        !addsNoise(),
+        EVALUATION_UNDER_NOISE,
+        "the federation demands differential privacy, and exact totals have no noise; its members"
+            + " answer no query");
+    ServerSettings.checkClients(nodes);
+    settings.refuseSample(nodes);
+    List<WireVersion> versions =
+        WireVersions.ALL.stream().filter(v -> v.has(WireVersion.Capability.QUERIES)).toList();
+    return new Admitting(
+        settings,
+        new Invitation(new RoundId(UUID.randomUUID(), 1), versions, false, null, Map.of()),
+        new QueryBasis(request));
+  }
+
+  private record QueryBasis(Model model) implements Admitting.Basis {
+    @Override
+    public List<Scale> scales(UpdateSchema schema, boolean narrow) {
+      return List.of();
+    }
+
+    @Override
+    public SchemaRules rules() {
+      return SchemaRules.ofQuery();
+    }
   }
 
   /** Returns whether the clients hide their metrics. */

@@ -15,7 +15,7 @@ import java.util.TreeMap;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
-import org.groupsecagg.core.internal.encoders.UpdateEncoder;
+import org.groupsecagg.core.internal.encoders.VectorEncoder;
 import org.groupsecagg.core.internal.encoding.Quantiser;
 import org.groupsecagg.core.internal.encoding.Scale;
 import org.groupsecagg.core.internal.field.Field;
@@ -42,7 +42,7 @@ public final class Summing {
   final Cohort cohort;
   final MaskRequest request;
   final Scheme scheme;
-  final UpdateEncoder encoder;
+
   final Segmentation segmentation;
   final Segments sum;
 
@@ -62,7 +62,7 @@ public final class Summing {
     this.encodedRequest = request.encode();
     this.holders = request.isPairwise() ? List.of() : List.copyOf(request.members().keySet());
     this.scheme = request.scheme();
-    this.encoder = request.encoder(settings.policy().letsRangesFollow());
+    VectorEncoder encoder = request.vectorEncoder(settings.policy().letsRangesFollow());
     this.segmentation = request.segmentation(scheme, encoder);
     scheme.checkShares(segmentation.pieceSize());
     this.sum = Segments.zeros(segmentation.ofUpdate());

@@ -17,6 +17,7 @@ import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.precision.Verdict;
+import org.groupsecagg.core.internal.queries.Total;
 import org.groupsecagg.core.internal.wire.Answer;
 import org.groupsecagg.core.internal.wire.ConfirmRequest;
 import org.groupsecagg.core.internal.wire.Confirmation;
@@ -145,7 +146,7 @@ public final class Unmasking {
   }
 
   /** Returns the clients whose answers contradicted the others'. */
-  List<Long> wrongAnswerers() {
+  public List<Long> wrongAnswerers() {
     return cohort.nodes(decoder.wrong()::contains);
   }
 
@@ -172,6 +173,17 @@ public final class Unmasking {
 
   /** Returns the survivors' average, once it is unmasked or no more answers will come. */
   public Average decode() {
+    return request
+        .encoder(summed.settings.policy().letsRangesFollow())
+        .decode(unmaskedSum(), survivors.size(), size().share());
+  }
+
+  /** Returns the totals of a query, at the same point. */
+  public List<Total> totals() {
+    return Total.of(request.layout().schema(), unmaskedSum());
+  }
+
+  private Segments unmaskedSum() {
     Summing.requireEnough(
         decoder.answers(), summed.scheme.answers(), "answered the unmask request");
     Checks.require(
@@ -179,6 +191,6 @@ public final class Unmasking {
         CHECKSUM_FAILED,
         "the decoded sum fails its checksum, so a client computed a wrong message, and the spare"
             + " answers do not show whose; check the clients' versions and memory");
-    return summed.encoder.decode(summed.sum, survivors.size(), size().share());
+    return summed.sum;
   }
 }

@@ -22,8 +22,14 @@ public record KeyAnnouncement(Member member, @Nullable PadState pads, Offer offe
    * What a client has to mask.
    *
    * @param fits whether the round may use the proposed ranges, as far as this client says
+   * @param knowsQueries whether its sender lists the sums of queries among its features
    */
-  public record Offer(UpdateSchema schema, boolean fits) {}
+  public record Offer(UpdateSchema schema, boolean fits, boolean knowsQueries) {
+    /** Creates an offer whose version lists no features, or that is yet to be written. */
+    public Offer(UpdateSchema schema, boolean fits) {
+      this(schema, fits, false);
+    }
+  }
 
   /**
    * Where a client's pads stand.

@@ -16,10 +16,12 @@ import org.groupsecagg.core.internal.encoders.ClippingEncoder;
 import org.groupsecagg.core.internal.encoders.MeasuringEncoder;
 import org.groupsecagg.core.internal.encoders.NoisyEncoder;
 import org.groupsecagg.core.internal.encoders.UpdateEncoder;
+import org.groupsecagg.core.internal.encoders.VectorEncoder;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.privacy.Noise;
+import org.groupsecagg.core.internal.queries.TermEncoder;
 import org.groupsecagg.core.internal.scheme.Scheme;
 import org.groupsecagg.core.internal.scheme.Segmentation;
 
@@ -58,11 +60,21 @@ public record MaskRequest(
   }
 
   /** Returns how a scheme cuts the vector of an encoder in this round's version. */
-  public Segmentation segmentation(Scheme scheme, UpdateEncoder encoder) {
+  public Segmentation segmentation(Scheme scheme, VectorEncoder encoder) {
     return Segmentation.of(scheme, encoder.symbols(), has(WireVersion.Capability.SEGMENTS));
   }
 
-  /** Returns the encoder, which measures the changes if the version can and {@code measure}. */
+  /** Returns the encoder of the round's vector, whatever its task. */
+  public VectorEncoder vectorEncoder(boolean measure) {
+    return layout.query()
+        ? new TermEncoder(layout.schema(), parameters.clients())
+        : encoder(measure);
+  }
+
+  /**
+   * Returns the encoder of an average, which measures the changes if the version can and {@code
+   * measure}.
+   */
   public UpdateEncoder encoder(boolean measure) {
     if (layout.refinable()) {
       return MeasuringEncoder.ofFirstSum(layout, parameters.clients());
@@ -105,8 +117,8 @@ public record MaskRequest(
   }
 
   /** Returns the weight of the member at an index, given its true count. */
-  public UpdateEncoder.Weight weight(int index, double examples) {
-    return new UpdateEncoder.Weight(weight(examples), member(index).examples() / examples());
+  public VectorEncoder.Weight weight(int index, double examples) {
+    return new VectorEncoder.Weight(weight(examples), member(index).examples() / examples());
   }
 
   public Packet encode() {

@@ -46,7 +46,9 @@ public interface WireVersion {
      * Can take a sum again, more precisely. So it proposes no ranges, and nobody says whether they
      * fit.
      */
-    REFINEMENT
+    REFINEMENT,
+    /** Sums the replies to a query exactly, with no weights. */
+    QUERIES
   }
 
   /**

@@ -10,6 +10,7 @@ import java.util.UUID;
 import java.util.stream.IntStream;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.policy.Task;
 import org.groupsecagg.core.internal.privacy.Noise;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
@@ -43,7 +44,7 @@ class LyingServerOfVersionTwoTest extends LyingServerTest {
                 null,
                 Map.of())
             .encode();
-    refused(() -> strict.clients.get(1).accept(old, true, false), "upgrade the server");
+    refused(() -> strict.clients.get(1).accept(old, Task.TRAIN, false), "upgrade the server");
   }
 
   @Test

@@ -19,6 +19,7 @@ import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.keys.AgreementKey;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.core.internal.keys.SigningKey;
+import org.groupsecagg.core.internal.policy.Task;
 import org.groupsecagg.core.internal.wire.Member;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -175,7 +176,8 @@ class LyingServerTest {
 
   @Test
   void noRequestIsAnsweredTwice() {
-    refused(() -> open.clients.get(0).accept(open.invite(), true, false), "already requested");
+    refused(
+        () -> open.clients.get(0).accept(open.invite(), Task.TRAIN, false), "already requested");
     open.maskAll();
     refused(() -> open.mask(0), "second");
     open.unmask(0, open.all());

@@ -27,6 +27,7 @@ import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.EncryptedShare;
 import org.groupsecagg.core.internal.keys.SigningKey;
 import org.groupsecagg.core.internal.policy.Policy;
+import org.groupsecagg.core.internal.policy.Task;
 import org.groupsecagg.core.internal.privacy.Noise;
 import org.groupsecagg.core.internal.scheme.Engine;
 import org.groupsecagg.core.internal.wire.ConfirmRequest;
@@ -84,7 +85,8 @@ final class ScriptedServer {
         switch (fileVersion) {
           case NO_FILE -> Policy.open(false);
           case FILE_1 -> Policy.lenient(1, pinned, survivors, colluders, confirm, 1);
-          default -> new Policy(2, pinned, survivors, colluders, confirm, 1, false, 3, 0.9, null);
+          default ->
+              new Policy(2, pinned, survivors, colluders, confirm, 1, false, 3, 0.9, null, false);
         };
     keys.forEach(key -> clients.add(client(key, false, null)));
     this.version = version;
@@ -127,7 +129,7 @@ final class ScriptedServer {
   }
 
   Map<WireVersion, Packet> hold(int client, byte[] modelShown, boolean withMask) {
-    Invitation invitation = clients.get(client).accept(invite(), true, withMask);
+    Invitation invitation = clients.get(client).accept(invite(), Task.TRAIN, withMask);
     return clients
         .get(client)
         .hold(

@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy.internal.audit;
 
+import static java.util.Objects.requireNonNullElse;
 import com.google.gson.Gson;
 import com.google.gson.GsonBuilder;
 import java.math.BigDecimal;
@@ -17,6 +18,7 @@ import java.util.Objects;
 import java.util.Optional;
 import org.groupsecagg.core.ErrorCode;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.flower.Metadata;
 
 /**
@@ -50,7 +52,7 @@ record AuditLine(
       line.put("symbols", reply.symbols());
     }
     if (reply.hasMaskedUpdate()) {
-      line.put("masked", request.mask.map(mask -> masked(mask.layout().schema())).orElse(Map.of()));
+      line.put("masked", request.mask.map(mask -> masked(mask.layout())).orElse(Map.of()));
     }
     line.put("clear", reply.clear());
     String text = text(line);
@@ -124,7 +126,8 @@ record AuditLine(
   }
 
   /** Says what a masked update holds, if the request lists that, as wire version 1 does not. */
-  private static Map<String, Object> masked(UpdateSchema schema) {
+  private static Map<String, Object> masked(VectorLayout layout) {
+    UpdateSchema schema = layout.schema();
     Map<String, Object> masked = new LinkedHashMap<>();
     if (!schema.tensors().isEmpty() || !schema.metrics().isEmpty()) {
       masked.put("tensors", schema.tensors().size());
@@ -132,6 +135,10 @@ record AuditLine(
           "parameters", schema.tensors().stream().mapToLong(UpdateSchema.Tensor::size).sum());
       masked.put(
           "metrics", schema.metrics().stream().map(metric -> metric.name().toString()).toList());
+    }
+    if (layout.query()) {
+      masked.put(
+          "totals", schema.tensors().stream().map(entry -> entry.name().toString()).toList());
     }
     return masked;
   }

@@ -6,9 +6,11 @@ import static org.groupsecagg.core.ErrorCode.NO_EXAMPLES;
 import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Supplier;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.client.ClientSettings;
+import org.groupsecagg.core.internal.policy.Task;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.flower.Context;
 import org.groupsecagg.flower.Handler;
@@ -45,17 +47,39 @@ final class AppRunner {
       budget.requireRoom(invitation.cost().getAsDouble());
       return withNoise(global, request, context, app);
     }
-    // Check 17: whether a crafted model makes training fail tells the server about the data.
+    Task task =
+        MessageCodec.isOf(MessageType.TRAIN, request.metadata().messageType())
+            ? Task.TRAIN
+            : Task.EVALUATE;
+    AppReply reply =
+        counted(
+            () -> {
+              RecordDict content = call(app, request, context, task);
+              AppReply parted =
+                  AppReply.of(global, task == Task.TRAIN ? content : stripped(content), settings);
+              Checks.require(
+                  task != Task.TRAIN || !parted.schema().tensors().isEmpty(),
+                  UNUSABLE_UPDATE,
+                  "the reply holds no arrays; reply to training with an ArrayRecord");
+              return parted;
+            });
+    Checks.require(
+        reply.examples() > 0, NO_EXAMPLES, "it has no examples, so it sits this round out");
+    return reply;
+  }
+
+  QueryReply query(Message request, Context context, Handler app) {
+    GlobalModel asked =
+        new GlobalModel(request, WeightKey.EXAMPLES, settings.policy(), settings.workers());
+    return counted(() -> new QueryReply(asked, call(app, request, context, Task.QUERY)));
+  }
+
+  /** Check 17: whether a crafted request makes the app fail tells the server about the data. */
+  private <R> R counted(Supplier<R> attempt) {
     budget.begin();
-    AppReply reply;
+    R reply;
     try {
-      RecordDict content = call(app, request, context);
-      boolean training = MessageCodec.isOf(MessageType.TRAIN, request.metadata().messageType());
-      reply = AppReply.of(global, training ? content : stripped(content), settings);
-      Checks.require(
-          !training || !reply.schema().tensors().isEmpty(),
-          UNUSABLE_UPDATE,
-          "the reply holds no arrays; reply to training with an ArrayRecord");
+      reply = attempt.get();
     } catch (SecureAggregationException | IllegalArgumentException | OutOfMemoryError e) {
       if (!settings.policy().hideMetrics()) {
         throw e;
@@ -64,8 +88,6 @@ final class AppRunner {
       throw Checks.refusal(APP_FAILED, "the app failed; see the client's log");
     }
     budget.succeed();
-    Checks.require(
-        reply.examples() > 0, NO_EXAMPLES, "it has no examples, so it sits this round out");
     return reply;
   }
 
@@ -82,7 +104,7 @@ final class AppRunner {
     // What is wrong with the request itself is refused before the app has seen it.
     AppReply unchanged = AppReply.forNoise(global, RecordDict.empty(), settings.workers());
     try {
-      return AppReply.forNoise(global, call(app, request, context), settings.workers());
+      return AppReply.forNoise(global, call(app, request, context, Task.TRAIN), settings.workers());
     } catch (RuntimeException | Error e) {
       logHidden(e);
       LOG.warn("This client sends noise alone in this round");
@@ -97,7 +119,7 @@ final class AppRunner {
   }
 
   /** An exception's text may quote weights or data, so it stays in the client's log. */
-  private static RecordDict call(Handler app, Message request, Context context) {
+  private static RecordDict call(Handler app, Message request, Context context, Task task) {
     Message reply;
     try {
       reply = requireNonNull(app.handle(request, context), "the handler returned null");
@@ -110,12 +132,7 @@ final class AppRunner {
         throw new OutOfMemoryError(Heap.advice());
       }
       throw Checks.refusal(
-          APP_FAILED,
-          "%s threw %s; see the client's log",
-          MessageCodec.isOf(MessageType.TRAIN, request.metadata().messageType())
-              ? "training"
-              : "evaluation",
-          e.getClass().getName());
+          APP_FAILED, "%s threw %s; see the client's log", task, e.getClass().getName());
     }
     // The app chose to send this text, so it is passed on, unless metrics are hidden.
     if (reply.hasError()) {

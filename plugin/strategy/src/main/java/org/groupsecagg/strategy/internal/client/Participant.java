@@ -1,5 +1,6 @@
 package org.groupsecagg.strategy.internal.client;
 
+import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.IN_THE_CLEAR;
 import static org.groupsecagg.core.ErrorCode.METRICS_HIDDEN;
 import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
@@ -11,6 +12,7 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Optional;
 import java.util.WeakHashMap;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.BiConsumer;
 import org.groupsecagg.core.ErrorCode;
 import org.groupsecagg.core.SecureAggregationException;
@@ -18,6 +20,7 @@ import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.client.Client;
 import org.groupsecagg.core.internal.client.ClientSettings;
 import org.groupsecagg.core.internal.policy.InvitationChecks;
+import org.groupsecagg.core.internal.policy.Task;
 import org.groupsecagg.core.internal.wire.Invitation;
 import org.groupsecagg.core.internal.wire.Kind;
 import org.groupsecagg.core.internal.wire.Packet;
@@ -45,10 +48,20 @@ public final class Participant {
   private static final Logger LOG =
       LoggerFactory.getLogger("org.groupsecagg.strategy.SecureAggregationMod");
 
+  private static final Map<String, Task> INVITATIONS =
+      Map.of(
+          Exchange.TRAIN.messageType(),
+          Task.TRAIN,
+          MessageCodec.EVALUATION,
+          Task.EVALUATE,
+          MessageCodec.QUERY,
+          Task.QUERY);
+
   private final ClientSettings settings;
   private final DisclosureBudget budget;
   private final @Nullable WeightKey agreedWeight;
   private final AppRunner runner;
+  private final AtomicBoolean toldOfQueries = new AtomicBoolean();
   private final BiConsumer<Message, ErrorCode> onRefusal;
 
   /** One mod may serve many nodes and runs, each of which has a context. */
@@ -67,8 +80,8 @@ public final class Participant {
   }
 
   public Message handle(Message message, Context context, Handler app) throws Exception {
-    boolean evaluation = message.metadata().messageType().equals(MessageCodec.EVALUATION);
-    Optional<Exchange> exchange = evaluation ? Optional.of(Exchange.TRAIN) : Exchange.of(message);
+    Task task = INVITATIONS.get(message.metadata().messageType());
+    Optional<Exchange> exchange = task != null ? Optional.of(Exchange.TRAIN) : Exchange.of(message);
     if (exchange.isEmpty()) {
       Optional.ofNullable(clients.get(context)).ifPresent(Client::release);
       return passOn(message, context, app);
@@ -78,7 +91,10 @@ public final class Participant {
       RecordDict content = message.content();
       return message.reply(
           switch (exchange.get()) {
-            case TRAIN -> join(client, !evaluation, message, context, app);
+            case TRAIN ->
+                task == Task.QUERY
+                    ? answerQuery(client, message, context, app)
+                    : join(client, requireNonNull(task), message, context, app);
             case MASK -> mask(client, MessageCodec.unpack(content));
             case CONFIRM ->
                 MessageCodec.pack(
@@ -96,13 +112,12 @@ public final class Participant {
   /**
    * Runs the app and keeps its update. The reply announces a key, or is the masked update itself.
    */
-  private RecordDict join(
-      Client client, boolean training, Message message, Context context, Handler app) {
+  private RecordDict join(Client client, Task task, Message message, Context context, Handler app) {
     ConfigRecord header = MessageCodec.header(message.content());
     Optional<Packet> maskRequest = MessageCodec.packet(header, MessageCodec.MASK);
     Invitation invitation =
-        client.accept(MessageCodec.packets(header), training, maskRequest.isPresent());
-    Message request = requestForApp(message, training);
+        client.accept(MessageCodec.packets(header), task, maskRequest.isPresent());
+    Message request = requestForApp(message, task);
     WeightKey weight = checked(WeightKey.read(header), invitation);
     AppReply reply = runner.run(invitation, request, weight, context, app);
     Map<WireVersion, Packet> announcement = client.hold(invitation, reply);
@@ -119,15 +134,25 @@ public final class Participant {
     return RecordDict.of(records);
   }
 
+  /** Runs the app and keeps its reply to a query. Only a key and the schema leave now. */
+  private RecordDict answerQuery(Client client, Message message, Context context, Handler app) {
+    ConfigRecord header = MessageCodec.header(message.content());
+    Invitation invitation =
+        client.accept(MessageCodec.packets(header), Task.QUERY, header.has(MessageCodec.MASK));
+    QueryReply reply = runner.query(requestForApp(message, Task.QUERY), context, app);
+    return RecordDict.of(MessageCodec.HEADER, MessageCodec.header(client.hold(invitation, reply)));
+  }
+
   /** Returns the message as the server's inner strategy made it. */
-  private Message requestForApp(Message invitation, boolean training) {
+  private Message requestForApp(Message invitation, Task task) {
     String type = MessageCodec.header(invitation.content()).getString(MessageCodec.INNER_TYPE);
-    // Check 14: an evaluation has no noise and no ranges, so the app must not train in one.
+    // Check 14: an evaluation or a query has no noise and no ranges, so the app must not train in
+    // one.
     Checks.require(
-        MessageCodec.isOf(training ? MessageType.TRAIN : MessageType.EVALUATE, type),
+        MessageCodec.isOf(task.category(), type),
         WRONG_TASK,
         "the request is not for %s; check the server",
-        training ? "training" : "evaluation");
+        task);
     Message request = invitation.with(type, invitation.content().without(MessageCodec.HEADER));
     return settings.policy().isFederation() ? BoundRequest.of(request) : request;
   }
@@ -178,6 +203,12 @@ public final class Participant {
           "this client never sends its update in the clear; wrap the server's strategy with"
               + " SecureAggregation");
       InvitationChecks.checkNoNoise(settings.policy().privacy() != null);
+      // Check 7: the server could ask for one site's term of a total.
+      Checks.require(
+          evaluation || !settings.policy().maskQueries(),
+          IN_THE_CLEAR,
+          "this client answers no query in the clear; use SecureSum on the server, or secure_sum in"
+              + " Python");
       // Check 8: a server could send crafted models, and read this client's data from their losses.
       Checks.require(
           !settings.policy().hideMetrics(),
@@ -194,6 +225,11 @@ public final class Participant {
     }
     budget.succeed();
     if (reply.content().arrayRecords().isEmpty()) {
+      if (!evaluation && !toldOfQueries.getAndSet(true)) {
+        LOG.warn(
+            "This client's replies to plain queries leave in the clear; use SecureSum on the"
+                + " server, and set maskQueries here to refuse them");
+      }
       return reply;
     }
     return evaluation
@@ -203,7 +239,7 @@ public final class Participant {
             Checks.refusal(
                 IN_THE_CLEAR,
                 "the reply holds arrays, which would travel in the clear; return only metrics"
-                    + " outside training"));
+                    + " outside training, or sum queries with SecureSum"));
   }
 
   private Message refuse(Message message, SecureAggregationException refusal) {

@@ -37,6 +37,9 @@ public final class MessageCodec {
   /** The type of an invitation to evaluate under the mask. */
   public static final String EVALUATION = "evaluate.groupsecagg";
 
+  /** The type of an invitation to answer a query under the mask. */
+  public static final String QUERY = "query.groupsecagg";
+
   /** Beside an invitation to a round of two exchanges: the mask request. */
   public static final String MASK = "mask";
 

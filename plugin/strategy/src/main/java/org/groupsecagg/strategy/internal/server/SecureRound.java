@@ -36,6 +36,7 @@ import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.internal.model.ArrayStore;
+import org.groupsecagg.strategy.internal.model.AveragedModel;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
 

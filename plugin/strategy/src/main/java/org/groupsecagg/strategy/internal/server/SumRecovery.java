@@ -53,10 +53,8 @@ final class SumRecovery {
 
   /** Runs the exchanges that the round needs, and returns its average. */
   Average run() {
-    unmasking.confirmRequest().map(MessageCodec::pack).ifPresent(this::confirm);
-    if (unmasking.needsAnswers()) {
-      unmask();
-    }
+    collectAnswers(
+        summing, unmasking, exchanges, like, new Quorum(judging::canFinish, judging::wantsAnswers));
     judging.endAnswers();
     // The masks of a refinement cancel only among all survivors, so nobody is asked if one is gone.
     boolean refines = judging.needsRefinement() && lost().isEmpty();
@@ -66,31 +64,45 @@ final class SumRecovery {
     return judging.finish(lost(), refines && lost().stream().allMatch(exchanges::wasRejected));
   }
 
-  private void confirm(RecordDict request) {
-    exchanges.exchange(
-        Exchange.CONFIRM,
-        survivors(),
-        like,
-        node -> request,
-        0,
-        (node, content) -> unmasking.addConfirmation(node, MessageCodec.unpack(content)),
-        Quorum.of(unmasking::isConfirmed));
-  }
-
-  private void unmask() {
-    exchanges.exchange(
-        Exchange.UNMASK,
-        unmasking.answerers(),
-        like,
-        node -> MessageCodec.pack(unmasking.unmaskRequest(node)),
-        summing.maskedBytes(),
-        (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)),
-        new Quorum(judging::canFinish, judging::wantsAnswers));
-    exchanges.numbers(BAD_SHARE).forEach((node, index) -> accuse(node, index.intValue()));
+  /** Runs the exchanges that remove the masks, if the design needs any: confirm and unmask. */
+  static void collectAnswers(
+      Summing summing,
+      Unmasking unmasking,
+      ExchangeRunner exchanges,
+      Message like,
+      Quorum answers) {
+    unmasking
+        .confirmRequest()
+        .map(MessageCodec::pack)
+        .ifPresent(
+            request ->
+                exchanges.exchange(
+                    Exchange.CONFIRM,
+                    unmasking.survivors(),
+                    like,
+                    node -> request,
+                    0,
+                    (node, content) ->
+                        unmasking.addConfirmation(node, MessageCodec.unpack(content)),
+                    Quorum.of(unmasking::isConfirmed)));
+    if (unmasking.needsAnswers()) {
+      exchanges.exchange(
+          Exchange.UNMASK,
+          unmasking.answerers(),
+          like,
+          node -> MessageCodec.pack(unmasking.unmaskRequest(node)),
+          summing.maskedBytes(),
+          (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)),
+          answers);
+      exchanges
+          .numbers(BAD_SHARE)
+          .forEach((node, index) -> accuse(unmasking, exchanges, node, index.intValue()));
+    }
   }
 
   /** A client knows its peers by their index in the cohort, and the operator by their node ids. */
-  private void accuse(long accuser, int index) {
+  private static void accuse(
+      Unmasking unmasking, ExchangeRunner exchanges, long accuser, int index) {
     if (requireNonNull(exchanges.dropouts().get(accuser)).exchange() == Exchange.UNMASK) {
       unmasking
           .addAccusation(accuser, index)

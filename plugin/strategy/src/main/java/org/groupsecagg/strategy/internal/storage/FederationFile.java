@@ -162,7 +162,17 @@ public record FederationFile(Map<String, String> members, Policy policy) {
         privacy == null || (hideMetrics && confirm),
         "\"privacy\" holds only with hideMetrics and confirmSurvivors; leave both true");
     return new Policy(
-        NEWEST, keys, survivors, colluders, confirm, range, hideMetrics, failures, weight, privacy);
+        NEWEST,
+        keys,
+        survivors,
+        colluders,
+        confirm,
+        range,
+        hideMetrics,
+        failures,
+        weight,
+        privacy,
+        false);
   }
 
   private static @Nullable Privacy privacy(JsonFile settings) {

@@ -7,8 +7,10 @@ import java.util.regex.Pattern;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.queries.TermType;
 import org.groupsecagg.core.internal.wire.PacketReader;
 import org.groupsecagg.core.internal.wire.PacketWriter;
+import org.groupsecagg.core.internal.wire.WireVersion;
 
 /** Writes and reads an update's schema. */
 public final class SchemaBytes {
@@ -61,7 +63,9 @@ public final class SchemaBytes {
             in.text(),
             in.list(MOST_DIMENSIONS, from -> from.upTo(Integer.MAX_VALUE)));
     Checks.require(
-        TYPES.matcher(tensor.dtype()).matches(),
+        TYPES.matcher(tensor.dtype()).matches()
+            || (in.envelope().version().has(WireVersion.Capability.QUERIES)
+                && TermType.named(tensor.dtype()).isPresent()),
         MALFORMED_MESSAGE,
         "a message names a type that is unknown; check its sender");
     return tensor;

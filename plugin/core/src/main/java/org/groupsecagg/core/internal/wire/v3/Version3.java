@@ -42,7 +42,13 @@ public final class Version3 extends Version2 {
    * What this release can do. A feature that a party lists and this release does not know is
    * ignored.
    */
-  private static final List<String> FEATURES = List.of("pairwise", "refinement");
+  private static final List<String> FEATURES = List.of("pairwise", "refinement", "queries");
+
+  /** What a mask request says after its schema and noise: the kind of its vector. */
+  private static final int CLIPPED_OR_NOISY = 0;
+
+  private static final int REFINABLE = 1;
+  private static final int QUERY = 2;
 
   private static final int MOST_FEATURES = 256;
   private static final Pattern REFUSAL =
@@ -90,17 +96,18 @@ public final class Version3 extends Version2 {
   @Override
   public KeyAnnouncement.Offer readOffer(PacketReader in, UpdateSchema wholeModel) {
     UpdateSchema schema = SchemaBytes.read(in);
+    List<String> features = in.list(MOST_FEATURES, PacketReader::text);
     Checks.require(
-        in.list(MOST_FEATURES, PacketReader::text).containsAll(FEATURES),
+        features.containsAll(List.of("pairwise", "refinement")),
         VERSION_TOO_OLD,
         "it cannot run the pairwise design or refine; upgrade it to GroupSecAgg 0.3.0 or later");
-    return new KeyAnnouncement.Offer(schema, false);
+    return new KeyAnnouncement.Offer(schema, false, features.contains("queries"));
   }
 
   @Override
   public void writeLayout(VectorLayout layout, PacketWriter out) {
     super.writeLayout(layout, out);
-    out.flag(layout.refinable());
+    out.u32(layout.query() ? QUERY : layout.refinable() ? REFINABLE : CLIPPED_OR_NOISY);
     if (layout.refinable()) {
       layout.scales().forEach(scale -> out.flag(scale.fromZero()).flag(scale.flagged()));
     }
@@ -109,8 +116,10 @@ public final class Version3 extends Version2 {
   @Override
   public VectorLayout readLayout(PacketReader in, List<Double> ranges, UpdateSchema wholeModel) {
     VectorLayout layout = super.readLayout(in, ranges, wholeModel);
-    if (!in.flag()) {
-      return layout;
+    int kind = in.upTo(QUERY);
+    if (kind != REFINABLE) {
+      return new VectorLayout(
+          layout.schema(), layout.scales(), layout.noise(), false, kind == QUERY);
     }
     List<Scale> scales = new ArrayList<>();
     for (Scale scale : layout.scales()) {

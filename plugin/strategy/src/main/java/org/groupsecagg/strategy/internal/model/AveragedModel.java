@@ -1,4 +1,4 @@
-package org.groupsecagg.strategy.internal.server;
+package org.groupsecagg.strategy.internal.model;
 
 import java.nio.ByteBuffer;
 import java.nio.DoubleBuffer;
@@ -15,17 +15,15 @@ import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.internal.Deltas;
 import org.groupsecagg.flower.internal.Elements;
-import org.groupsecagg.strategy.internal.model.ArrayStore;
-import org.groupsecagg.strategy.internal.model.GlobalModel;
 
 /**
  * Turns a round's average into arrays, a chunk at a time.
  *
  * @param fractions whether the average of integers comes back as float64, not rounded
  */
-record AveragedModel(GlobalModel global, Average average, boolean fractions) {
+public record AveragedModel(GlobalModel global, Average average, boolean fractions) {
   /** Returns the tensors of the round, in their types. */
-  Map<UpdateSchema.Name, Array> arrays(ArrayStore store, Workers workers) {
+  public Map<UpdateSchema.Name, Array> arrays(ArrayStore store, Workers workers) {
     List<UpdateSchema.Tensor> tensors = average.schema().tensors();
     List<ArrayStore.Output> outputs =
         tensors.stream().map(tensor -> store.create(type(tensor), tensor.shape())).toList();
