@@ -75,8 +75,8 @@ def move_in(records: dict[str, Any]) -> bool:
                 records[name][entry] = Tensor.read(data.getvalue()).to_array()
     except (OSError, InvalidTag):
         logging.getLogger("flwr").warning(
-            "This client leaves its round, since the file with its state, %s, is gone or damaged; if"
-            " its messages do not share a temporary folder, set TMPDIR to one that they do",
+            "This client leaves its round, since the file with its state, %s, is gone or damaged;"
+            " if its messages do not share a temporary folder, set TMPDIR to one that they do",
             path,
         )
         return False
