@@ -233,3 +233,17 @@ def test_impossible_settings_are_refused_before_anything_is_sent(settings, words
     with pytest.raises(ValueError, match=words):
         secure_sum(grid, RecordDict(), **settings)
     assert grid.sent == []
+
+
+def test_a_second_sum_of_a_query_over_other_nodes_is_warned_of():
+    app = ClientApp()
+    app.query()(
+        lambda message, _: Message(RecordDict({"m": MetricRecord({"n": 1})}), reply_to=message)
+    )
+    grid = LocalGrid([SecureClientApp(app)] * 4)
+    four, three = grid.get_node_ids(), grid.get_node_ids()[:3]
+    other = RecordDict({"config": ConfigRecord({"year": 2020})})
+    calls = [(RecordDict(), four), (RecordDict(), four), (other, three), (RecordDict(), three)]
+    warnings = [secure_sum(grid, query, node_ids=nodes).report.warnings for query, nodes in calls]
+    assert warnings[:3] == [[], [], []]
+    assert "an earlier sum of this query had other nodes" in warnings[3][0]

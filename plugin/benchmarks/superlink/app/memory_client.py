@@ -27,4 +27,4 @@ def _trained(array: Array, node: int) -> Array:
     return Array("bfloat16", array.shape, array.stype, Array(halves.view("V2")).data)
 
 
-app = SecureClientApp(plain)
+app = SecureClientApp(plain, allow_two_clients=True)

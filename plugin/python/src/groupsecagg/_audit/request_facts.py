@@ -60,8 +60,15 @@ class RequestFacts:
     def _read_packet(self, request: Message, unpack: Callable[[RecordDict], Packet]) -> None:
         kind, headers = request.metadata.message_type, packets.headers(request.content)
         # An invitation has a packet for each wire version, and not every release knows them all.
-        own = [header for name, header in headers.items() if name.startswith("packet")]
-        self.digests["packet"] = sha256(b"".join(own)).hexdigest()
+        own = {name: header for name, header in headers.items() if name.startswith("packet")}
+        # With their names, or a decoy could make two invitations that differ look alike.
+        named = (
+            sha256(name.encode(errors="replace")).digest() + sha256(header).digest()
+            for name, header in own.items()
+        )
+        self.digests["packet"] = sha256(
+            b"".join(named if len(own) > 1 else own.values())
+        ).hexdigest()
         header = bytes(unpack(request.content).header)
         if not packets.is_packet(header) or Packet.of(header[:-4]).header != header:
             raise ValueError("a damaged packet does not say which round it belongs to")

@@ -87,9 +87,8 @@ def _privacy(lines: list[Line], delta: float) -> str:
         return "no round had noise, so there is no bound"
     rho = math.fsum(costs.values())
     text = f"epsilon {accountant.epsilon(rho, delta):.4f} at delta {delta:.1e} (rho {rho:.6f})"
-    noisy = {(line.get("run"), line.get("round")) for line in lines if "rho" in line}
     uncovered = any(
-        (line.get("run"), line.get("round")) not in noisy
+        "rho" not in line
         and ("masked" in line or ("packets" not in line and line["outcome"] != "refused"))
         for line in lines
     )

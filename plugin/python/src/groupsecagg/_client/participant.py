@@ -193,7 +193,7 @@ class Participant:
         # Check 7: the server could ask for one site's term of a total.
         demand(
             "in-the-clear",
-            category != "query" or not self._settings.policy.mask_queries,
+            category == "evaluate" or not self._settings.policy.mask_queries,
             "this client answers no query in the clear; use secure_sum on the server, or SecureSum"
             " in Java",
         )

@@ -1,5 +1,6 @@
 """The totals of the nodes' replies to a query. The other end is SumCall.java."""
 
+import logging
 import operator
 import os
 from collections.abc import Iterable
@@ -9,11 +10,16 @@ from dataclasses import dataclass
 from flwr.app import Message, RecordDict
 from flwr.serverapp import Grid
 
+from ..._core.refusal import Refusal
 from ..bridge.child import Child
 from ..bridge.java import heap_flags
 from ..bridge.relay import read_report, settings_frame
 from ..bridge.round_report import RoundReport
 from ..secure_grid import SecureGrid
+from . import query_history
+
+# After these failures the server has seen the total, or a late reply could still complete it.
+_AFTER_MASKING = ("too-few-survivors", "checksum-failed", "total-overflow")
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,8 @@ class SumResult:
 
     Attributes:
         totals: The sum of each array and each metric, under the names that the replies gave them.
-        report: Who is in the sum, and what it took. Its first exchange, "train", is the query.
+        report: Who is in the sum, and what it took. Its first exchange, "train", is the query. Its
+            `error_bound` leaves out the 1e-12 of each float term.
     """
 
     totals: RecordDict
@@ -85,8 +92,19 @@ def secure_sum(
     }
     call = settings_frame("sum", settings).with_messages([Message(content, 1, "query")])
     call.header["messageType"] = message_type
-    if node_ids is not None:
-        call.header["nodes"] = [str(operator.index(node)) for node in node_ids]
-    with closing(Child(flags=heap_flags())) as child:
-        answer = child.call(call, grid.unwrapped if isinstance(grid, SecureGrid) else grid)
-    return SumResult(answer.content(answer.header["messages"][0]), read_report(answer))
+    grid = grid.unwrapped if isinstance(grid, SecureGrid) else grid
+    nodes = [operator.index(n) for n in (grid.get_node_ids() if node_ids is None else node_ids)]
+    if nodes or node_ids is not None:
+        call.header["nodes"] = list(map(str, nodes))
+    try:
+        with closing(Child(flags=heap_flags())) as child:
+            answer = child.call(call, grid)
+    except Refusal as error:
+        if error.code in _AFTER_MASKING:
+            query_history.note(grid, message_type, content, set(nodes))
+        raise
+    report = read_report(answer)
+    if query_history.note(grid, message_type, content, set(report.survivors)):
+        logging.getLogger("flwr").warning("Sum: %s", query_history.WARNING)
+        report.warnings.append(query_history.WARNING)
+    return SumResult(answer.content(answer.header["messages"][0]), report)

@@ -29,9 +29,9 @@ final class PythonArrays implements ArrayStore {
   private final Map<Array, Held> held = new HashMap<>();
 
   /** A server app in Java sends its own messages, and needs its average here. */
- private boolean strategyIsInPython;
+  private boolean strategyIsInPython;
 
- PythonArrays(PythonGrid python) {
+  PythonArrays(PythonGrid python) {
     this.python = python;
   }
 
@@ -41,7 +41,7 @@ final class PythonArrays implements ArrayStore {
    */
   void learn(Frame request) {
     strategyIsInPython = true;
- held.clear();
+    held.clear();
     request
         .header
         .getAsJsonObject("held")

@@ -20,7 +20,10 @@ class KeyCommandsTest {
   @Test
   void theAuditLogCommandPointsToThePythonPackage() {
     Run.of("audit-log north.jsonl --delta 1e-6")
-        .fails(1, "`pip install ./plugin/python`, and then: groupsecagg audit-log north.jsonl --delta 1e-6");
+        .fails(
+            1,
+            "`pip install ./plugin/python`, and then: groupsecagg audit-log north.jsonl --delta"
+                + " 1e-6");
   }
 
   @Test

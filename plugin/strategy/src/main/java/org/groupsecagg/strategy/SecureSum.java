@@ -57,7 +57,7 @@ public final class SecureSum {
    *
    * @param totals the sum of each array and each metric, under the names that the replies gave them
    * @param report who is in the sum, and what it took. Its first exchange, {@link Exchange#TRAIN},
-   *     is the query
+   *     is the query. Its error bound leaves out the 1e-12 of each float term
    */
   public record Result(RecordDict totals, RoundReport report) {}
 

@@ -1,14 +1,14 @@
 package org.groupsecagg.strategy;
 
-import java.util.stream.DoubleStream;
-import java.util.function.IntFunction;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Set;
+import java.util.function.IntFunction;
 import java.util.function.UnaryOperator;
+import java.util.stream.DoubleStream;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import org.groupsecagg.core.Design;
@@ -145,7 +145,16 @@ class BadClientTest {
   void voidingTheSumAndSpoilingOneShareIsSetAsideTheSecondTime() {
     rig.tamper(0, Exchange.MASK, spoilShares(1));
     IntFunction<RecordDict> honest = rig.replies;
-    rig.replies = k -> k > 0 ? honest.apply(k) : RecordDict.trained(Rig.model(DoubleStream.generate(() -> Math.pow(1e6, 1 + rig.reports.size())).limit(50).toArray()), 100);
+    rig.replies =
+        k ->
+            k > 0
+                ? honest.apply(k)
+                : RecordDict.trained(
+                    Rig.model(
+                        DoubleStream.generate(() -> Math.pow(1e6, 1 + rig.reports.size()))
+                            .limit(50)
+                            .toArray()),
+                    100);
     assertThat(rig.runInOrder(rig.builder, 3).skippedRounds()).containsOnlyKeys(1, 2);
     assertThat(rig.report().setAside()).containsKey(0L);
   }
@@ -162,7 +171,8 @@ class BadClientTest {
     rig.assertAverageWithout(5);
   }
 
-  @Test void oneAccuserSetsNobodyAsideEvenWithoutColluders() {
+  @Test
+  void oneAccuserSetsNobodyAsideEvenWithoutColluders() {
     rig.builder.colluders(0);
     rig.tamper(0, Exchange.MASK, spoilShares(1));
     assertRight(rig.runInOrder(rig.builder, 3));

@@ -64,6 +64,20 @@ class SecureSumTest {
     return Array.wrap(dtype, List.of(values.length), data);
   }
 
+  @Test
+  void aSecondSumOfAQueryOverOtherNodesIsWarnedOf() {
+    ScriptedGrid grid = grid();
+    RecordDict other = RecordDict.of("config", ConfigRecord.of("year", 2020));
+    assertThat(builder.build().run(grid, RecordDict.empty()).report().warnings()).isEmpty();
+    assertThat(builder.build().run(grid, RecordDict.empty()).report().warnings()).isEmpty();
+    grid.clients.remove(SITES - 1);
+    assertThat(builder.build().run(grid, other).report().warnings()).isEmpty();
+    assertThat(builder.build().run(grid, RecordDict.empty()).report().warnings())
+        .singleElement()
+        .asString()
+        .contains("an earlier sum of this query had other nodes");
+  }
+
   private ScriptedGrid grid() {
     rig.replies = replies;
     return new ScriptedGrid(

@@ -1,12 +1,12 @@
 package org.groupsecagg.strategy;
 
-import java.util.Arrays;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ConfigRecord;
@@ -53,7 +53,9 @@ class TwoExchangesTest {
     round();
     grid.clients.remove(last);
     assertThat(round()).isEqualTo(3 * last);
-    rig.models.replaceAll(model -> Rig.model(Arrays.stream(model.get("w").toDoubles()).map(v -> 1e-12 * v).toArray()));
+    rig.models.replaceAll(
+        model ->
+            Rig.model(Arrays.stream(model.get("w").toDoubles()).map(v -> 1e-12 * v).toArray()));
     round();
     assertThat(rig.report().refined()).isTrue();
   }

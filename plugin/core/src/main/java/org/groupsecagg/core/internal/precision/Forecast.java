@@ -117,15 +117,24 @@ public final class Forecast {
                 size.fromZero(),
                 flagged));
       } else {
-        scales.put(
-            name,
+        Scale next =
             following(
                 tensor,
                 size,
                 last.average.tensors().get(i).step() / last.errors.get(i).likely(),
-                last.sum));
+                last.sum);
+        boolean held = !first.average.isVoid() && used.get(i).range() <= Scale.DEFAULT_RANGE;
+        scales.put(name, held && !tensor.integral() ? withinDefault(next, size) : next);
       }
     }
+  }
+
+  /** More room would cost precision for nothing, where the default range has held the updates. */
+  private Scale withinDefault(Scale scale, Size size) {
+    return scale.range() > Scale.DEFAULT_RANGE
+            && caution * LEAST_ROOM * size.largest() <= Scale.DEFAULT_RANGE
+        ? new Scale(Scale.DEFAULT_RANGE, scale.packed(), scale.fromZero(), scale.flagged())
+        : scale;
   }
 
   private static boolean outgrew(Average average, int index) {

@@ -20,11 +20,11 @@ final class Accusations {
   }
 
   /** Returns every client that has been accused. */
- Set<Long> accused() {
- return accusers.keySet();
- }
+  Set<Long> accused() {
+    return accusers.keySet();
+  }
 
- void noteAnswered(long node) {
+  void noteAnswered(long node) {
     answered.add(node);
   }
 

@@ -163,10 +163,13 @@ public final class Judging {
     }
     // A client could end the run by making every sum void, and never refining.
     if (2 * lost.size() < findings.survivors.size()) {
-      round.blameAbsences(lost, "it has again been lost when a void sum had to be taken a second time");
+      round.blameAbsences(
+          lost, "it has again been lost when a void sum had to be taken a second time");
     }
     // It could also make another survivor fail, by a share that does not open.
-    round.blameAbsences(unmasking.accused().stream().filter(node -> !lost.contains(node)).toList(), "its encrypted share has again kept a void sum from being taken a second time");
+    round.blameAbsences(
+        unmasking.accused().stream().filter(node -> !lost.contains(node)).toList(),
+        "its encrypted share has again kept a void sum from being taken a second time");
     return Checks.refusal(
         REFINEMENT_FAILED,
         "an update did not fit the round's ranges, and %s",

@@ -1,10 +1,10 @@
 package org.groupsecagg.core.internal.server;
 
-import java.util.List;
 import static java.util.Objects.requireNonNullElse;
 
 import java.util.HashMap;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.OptionalInt;
 import java.util.OptionalLong;

@@ -99,7 +99,8 @@ public final class ServerRound {
   public Optional<Summing> formAhead(Set<Long> nodes, long deadline) {
     Map<Long, Roster.Waiting> waiting = server.roster.takeWaiting(training, nodes);
     // Once an older client may have left, the others announce their versions afresh.
- if (waiting.size() < nodes.size() || !waiting.values().stream().allMatch(its -> nodes.containsAll(its.heldBackBy()))) {
+    if (waiting.size() < nodes.size()
+        || !waiting.values().stream().allMatch(its -> nodes.containsAll(its.heldBackBy()))) {
       return Optional.empty();
     }
     try {
@@ -169,8 +170,14 @@ public final class ServerRound {
   public void keepKeyAhead(Summing summing, long node, Packet announcement) {
     if (invitation.wantsKeyAhead()) {
       server.roster.noteVersion(node, summing.request.envelope().version());
-      boolean old = !summing.request.has(WireVersion.Capability.REFINEMENT) && summing.request.padSet().isEmpty();
-      server.roster.noteWaiting(training, node, new Roster.Waiting(announcement, summing.request.envelope(), old ? findings.cohort : List.of()));
+      boolean old =
+          !summing.request.has(WireVersion.Capability.REFINEMENT)
+              && summing.request.padSet().isEmpty();
+      server.roster.noteWaiting(
+          training,
+          node,
+          new Roster.Waiting(
+              announcement, summing.request.envelope(), old ? findings.cohort : List.of()));
     }
   }
 

@@ -127,10 +127,10 @@ public final class Unmasking {
   }
 
   Set<Long> accused() {
- return accusations.accused();
- }
+    return accusations.accused();
+  }
 
- /** Returns whether another answer could still help. */
+  /** Returns whether another answer could still help. */
   public boolean needsAnswers() {
     return decoder.needsAnswers();
   }

@@ -1,6 +1,5 @@
 package org.groupsecagg.strategy.internal.audit;
 
-import static java.util.Objects.requireNonNullElse;
 import com.google.gson.Gson;
 import com.google.gson.GsonBuilder;
 import java.math.BigDecimal;

@@ -15,6 +15,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
@@ -83,12 +84,21 @@ final class RequestFacts {
   private void readPacket(String type, RecordDict content) {
     Map<String, byte[]> headers = Packets.headers(content);
     // An invitation has a packet for each wire version, and not every release knows them all.
-    byte[][] own =
+    List<Map.Entry<String, byte[]>> own =
         headers.entrySet().stream()
             .filter(entry -> entry.getKey().startsWith(Packets.PACKET))
-            .map(Map.Entry::getValue)
+            .toList();
+    // With their names, or a decoy could make two invitations that differ look alike.
+    byte[][] parts =
+        own.stream()
+            .flatMap(
+                entry ->
+                    own.size() > 1
+                        ? Stream.of(
+                            Sha256.of(entry.getKey().getBytes(UTF_8)), Sha256.of(entry.getValue()))
+                        : Stream.of(entry.getValue()))
             .toArray(byte[][]::new);
-    digests.put("packet", HEX.formatHex(Sha256.of(own)));
+    digests.put("packet", HEX.formatHex(Sha256.of(parts)));
     Packet packet = packetInForce(type, content);
     Checks.argument(isIntact(packet), "a damaged packet does not say which round it belongs to");
     start = Optional.of(Packets.Start.of(packet.header()));

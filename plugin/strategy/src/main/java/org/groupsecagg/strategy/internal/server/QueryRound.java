@@ -9,6 +9,7 @@ import static org.groupsecagg.core.ErrorCode.TOO_FEW_SURVIVORS;
 import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 import static org.groupsecagg.core.ErrorCode.VERSION_TOO_OLD;
 
+import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -37,6 +38,7 @@ import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
+import org.groupsecagg.strategy.internal.model.QueryHistory;
 import org.groupsecagg.strategy.internal.model.TotalRecords;
 
 /**
@@ -62,6 +64,8 @@ public final class QueryRound {
   /** How many nodes must be in the sum. */
   private final int needed;
 
+  private final QueryHistory history;
+
   /** The totals, and what happened. */
   public record Outcome(RecordDict totals, RoundReport report) {}
 
@@ -73,6 +77,7 @@ public final class QueryRound {
     this.requests = new Requests(messages, settings);
     this.exchanges = new ExchangeRunner(this.grid, settings, 1);
     this.needed = needed;
+    this.history = QueryHistory.of(this.grid);
   }
 
   /**
@@ -83,8 +88,11 @@ public final class QueryRound {
   public Outcome run() {
     try {
       Summing summing = formCohort();
+      // A pairwise sum that fails now could still be completed by a late reply.
+      Optional<Set<Long>> earlier = history.note(query(), summing.cohort().nodes());
       mask(summing);
       Unmasking unmasking = explained(summing::close);
+      history.note(query(), unmasking.survivors());
       RecordDict totals =
           TotalRecords.of(
               explained(
@@ -97,7 +105,7 @@ public final class QueryRound {
                         new Quorum(() -> false, unmasking::needsAnswers));
                     return unmasking.totals();
                   }));
-      return new Outcome(totals, report(summing, unmasking));
+      return new Outcome(totals, report(summing, unmasking, earlier));
     } finally {
       exchanges.discardLateReplies();
     }
@@ -105,9 +113,7 @@ public final class QueryRound {
 
   /** Nothing has been masked when this fails, so the caller may safely ask other nodes. */
   private Summing formCohort() {
-    GlobalModel request =
-        new GlobalModel(requests.first(), settings.weight, server.policy(), server.workers());
-    Admitting admitting = server.query(requests.nodes().size(), request);
+    Admitting admitting = server.query(requests.nodes().size(), model());
     List<Message> invitations =
         requests.invite(MessageCodec.QUERY, MessageCodec.header(admitting.invitation()));
     exchanges
@@ -144,7 +150,8 @@ public final class QueryRound {
       throw Checks.refusal(
           TOO_FEW_CLIENTS,
           "%d of %d nodes answered the query, and the sum needs %d; nothing was masked, so ask"
-              + " again, leave nodes out with {nodeIds}, or allow dropouts with {survivors}. %s",
+              + " again. Unless an earlier sum of this query got further, you may also leave nodes"
+              + " out with {nodeIds}, or allow dropouts with {survivors}. %s",
           left,
           requests.nodes().size(),
           needed,
@@ -227,9 +234,22 @@ public final class QueryRound {
             : "");
   }
 
-  private RoundReport report(Summing summing, Unmasking unmasking) {
+  private ByteBuffer query() {
+    return QueryHistory.digest(requests.first(), model().fingerprint());
+  }
+
+  private GlobalModel model() {
+    return new GlobalModel(requests.first(), settings.weight, server.policy(), server.workers());
+  }
+
+  private RoundReport report(Summing summing, Unmasking unmasking, Optional<Set<Long>> earlier) {
     List<Long> survivors = unmasking.survivors();
     List<String> warnings = new ArrayList<>();
+    if (earlier.filter(nodes -> !nodes.equals(Set.copyOf(survivors))).isPresent()) {
+      warnings.add(
+          "an earlier sum of this query had other nodes, so the difference of the two exposes those"
+              + " in only one; keep only one of the two");
+    }
     int expected = Math.max(requests.nodes().size(), server.policy().members().size());
     if (survivors.size() < expected) {
       warnings.add(

@@ -1,0 +1,30 @@
+"""The twin of QueryHistory.java, which a Java process that serves one call cannot keep."""
+
+from hashlib import sha256
+from weakref import WeakKeyDictionary
+
+from flwr.app import Message, RecordDict
+from flwr.serverapp import Grid
+
+from ..bridge.frame import Frame
+
+WARNING = (
+    "an earlier sum of this query had other nodes, so the difference of the two exposes those in"
+    " only one; keep only one of the two"
+)
+
+_BY_GRID: WeakKeyDictionary[Grid, dict[bytes, set[int]]] = WeakKeyDictionary()
+
+
+def note(grid: Grid, message_type: str, content: RecordDict, nodes: set[int]) -> bool:
+    """Note the nodes of a sum, and return whether the query's sum before it had others."""
+    digest = sha256()
+    for part in Frame(type=message_type).with_messages([Message(content, 1, "query")]).parts():
+        digest.update(part)
+    try:
+        summed = _BY_GRID.setdefault(grid, {})
+    except TypeError:  # A grid of the user's own need not allow a weak reference.
+        return False
+    earlier = summed.get(digest.digest(), nodes)
+    summed[digest.digest()] = nodes
+    return earlier != nodes

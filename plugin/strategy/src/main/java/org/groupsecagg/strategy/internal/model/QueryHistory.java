@@ -1,0 +1,42 @@
+package org.groupsecagg.strategy.internal.model;
+
+import java.nio.ByteBuffer;
+import java.security.MessageDigest;
+import java.util.Collection;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.WeakHashMap;
+import java.util.concurrent.ConcurrentHashMap;
+import org.groupsecagg.core.internal.keys.Sha256;
+import org.groupsecagg.flower.Grid;
+import org.groupsecagg.flower.Message;
+
+/**
+ * The nodes in the last sum of each query on a grid. Two totals over different nodes give away
+ * their difference.
+ */
+public final class QueryHistory {
+  private static final Map<Grid, QueryHistory> BY_GRID = new WeakHashMap<>();
+
+  private final Map<ByteBuffer, Set<Long>> summed = new ConcurrentHashMap<>();
+
+  private QueryHistory() {}
+
+  public static synchronized QueryHistory of(Grid grid) {
+    return BY_GRID.computeIfAbsent(grid, key -> new QueryHistory());
+  }
+
+  /** Returns a value that is equal for equal queries, given the fingerprint of their arrays. */
+  public static ByteBuffer digest(Message query, ByteBuffer arrays) {
+    MessageDigest digest = Sha256.start();
+    digest.update(arrays);
+    ModelDigest.instructions(query, WeightKey.EXAMPLES).forEach(digest::update);
+    return ByteBuffer.wrap(digest.digest());
+  }
+
+  /** Notes the nodes of a sum, and returns those of the query's sum before it. */
+  public Optional<Set<Long>> note(ByteBuffer query, Collection<Long> nodes) {
+    return Optional.ofNullable(summed.put(query, Set.copyOf(nodes)));
+  }
+}
