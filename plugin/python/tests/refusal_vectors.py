@@ -1,4 +1,4 @@
-"""Writes docs/refusals.json. It follows docs/wire-format.md, and uses nothing of the package.
+"""Writes docs/refusals.json by docs/auditors/wire-format.md, with nothing of the package.
 
 Run it after a change: python plugin/python/tests/refusal_vectors.py
 """
@@ -32,7 +32,8 @@ ABOUT = [
     " 'groupsecagg', and config its ConfigRecord 'config'.",
     "The header's packet, packet-2, packet-3 and mask are hex, without the CRC. Append it, and if"
     " the message is 'damaged', append its complement. All other entries are text.",
-    "If the last message is of version 3, the reason starts with '[groupsecagg/3 CODE] '.",
+    "If the last message is of version 3, the reason starts with '[groupsecagg/3 CODE] ', where a"
+    " space and a number may follow CODE.",
     "In the hex, {member} stands for the bytes of the member in the client's latest key"
     " announcement of that packet's version, which may be one that it sent ahead.",
     "The app answers every message with 'arrays' of w = [0.25, 0.25], and the MetricRecord"
@@ -117,6 +118,7 @@ def mask(
     flagged=False,
     terms=None,
     query=False,
+    order=list,
 ):
     """Return a mask request that is honest but for the arguments. `sizes` are K, U and T."""
     cohort = {k: peer(k, signed=federated, version=version, ahead=ahead) for k in range(sizes[0])}
@@ -126,7 +128,8 @@ def mask(
     before += blob(model or digest(version, federated))
     before += items(struct.pack("<d", limit) for limit in ranges) + u32(len(cohort))
     members = (
-        u32(k).hex() + (m if m is OWN else m.encode(version).hex()) for k, m in cohort.items()
+        u32(k).hex() + (m if m is OWN else m.encode(version).hex())
+        for k, m in order(cohort.items())
     )
     after = b""
     if version >= 2:
@@ -238,6 +241,7 @@ def of_a_mask_request():
     yield plain(26, "different global model", model=bytes(32))
     yield plain(27, "the cohort of 2 is smaller", replaced={2: None, 3: None})
     yield plain(27, "lists a client twice", replaced={3: peer(2)})
+    yield plain(27, "out of order", order=reversed)
     yield plain(27, "mixes hellos", replaced={3: peer(3, ahead=True)})
     yield federated(28, "not a member", replaced={3: peer(3, signed=True, identity=STRANGER)})
     swapped = peer(3, signed=True)._replace(public_key=peer(4).public_key)
@@ -267,6 +271,8 @@ def of_a_list_of_survivors():
     yield vector(39, "confirmed this survivor list", *signed, unmask([0, 1, 2]), client=MEMBER)
     yield vector(40, "client 1 does not open", *masked, unmask([0, 1, 2]))
     yield vector(40, "client 1 is missing", *masked, unmask([0, 1, 2], share=b""))
+    newest = invitation(newest=3), mask(version=3), unmask([0, 1, 2], version=3)
+    yield vector(40, "[groupsecagg/3 bad-share 1] ", *newest)
 
 
 def of_the_pairwise_design():
@@ -288,6 +294,7 @@ def of_the_pairwise_design():
     yield vector(
         19, "has no confirmation", invited, pairwise(federated=True, confirm=True), client=MEMBER
     )
+    yield vector(19, "and no pads", invited, pairwise(pad_set=bytes(32)))
     yield vector(35, "more than doubled", *announced, at_once() | {"examples": 21})
     yield vector(35, "more than halved", *announced, at_once() | {"examples": 4.5})
     weak = pairwise(replaced={3: peer(3, public_key=bytes(32))})

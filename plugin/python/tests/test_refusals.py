@@ -1,6 +1,7 @@
 """The messages of docs/refusals.json, which the Java tests read too."""
 
 import json
+import re
 
 import audit_logs
 import numpy as np
@@ -101,7 +102,7 @@ def test_the_last_message_is_refused(vector, tmp_path, caplog):
     reason = reader.send(last).error.reason
     assert vector["text"] in reason
     is_version_3 = last.get("header", {}).get("packet", "")[8:10] == "03"
-    assert reason.startswith(f"[groupsecagg/3 {vector['code']}] ") == is_version_3
+    assert bool(re.match(rf"\[groupsecagg/3 {vector['code']}( \d+)?] ", reason)) == is_version_3
     assert caplog.records[-1].refusal_code == vector["code"]
     codes = [line.get("code") for line in audit_logs.lines(tmp_path / "audit.jsonl")]
     assert codes == [sent.get("refused") for sent in accepted] + [vector["code"]]

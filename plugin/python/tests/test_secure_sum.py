@@ -13,12 +13,19 @@ from flwr.clientapp import ClientApp
 from groupsecagg import Privacy, SecureClientApp, secure_sum
 from groupsecagg._audit import reader, summary
 from groupsecagg._core import limits
+from groupsecagg._server.bridge.child import Child
 from groupsecagg._server.secure_grid import SecureGrid
 from local_grid import FIRST_NODE, LocalGrid
 from one_java import one_java  # noqa: F401
 
 SITES = 4
 LEAST, MOST = -(2**63), 2**63 - 1
+
+
+@pytest.fixture
+def own_java(monkeypatch):
+    """Start Java for each call, as in use. A shared process would remember the earlier sums."""
+    monkeypatch.setattr("groupsecagg._server.queries.secure_sum.Child", Child)
 
 
 def answering(reply):
@@ -141,7 +148,7 @@ def test_a_reply_past_the_limit_is_refused(monkeypatch):
 
 
 @pytest.mark.parametrize("step", ["query.groupsecagg", "train.groupsecagg_mask"])
-def test_a_missing_node_is_an_error_unless_dropouts_are_allowed(step):
+def test_a_missing_node_is_an_error_unless_dropouts_are_allowed(step, own_java):
     grid = grid_of(lambda k: metric(10**k), {1: step})
     with pytest.raises(ValueError, match=f"Node {FIRST_NODE + 1}: Node Unavailable"):
         secure_sum(grid, RecordDict())
@@ -149,7 +156,9 @@ def test_a_missing_node_is_an_error_unless_dropouts_are_allowed(step):
     result = secure_sum(grid, RecordDict(), survivors=3)
     assert result.totals["stats"]["n"] == 1101
     assert list(result.report.dropouts) == [FIRST_NODE + 1]
-    assert "3 of the 4 sites" in result.report.warnings[0]
+    fewer, *differing = result.report.warnings
+    assert "3 of the 4 sites" in fewer
+    assert len(differing) == step.endswith("mask"), "a late reply could complete the first sum"
 
 
 def test_the_handler_gets_the_content_and_only_the_named_nodes_are_asked():
@@ -235,7 +244,7 @@ def test_impossible_settings_are_refused_before_anything_is_sent(settings, words
     assert grid.sent == []
 
 
-def test_a_second_sum_of_a_query_over_other_nodes_is_warned_of():
+def test_a_second_sum_of_a_query_over_other_nodes_is_warned_of(own_java):
     app = ClientApp()
     app.query()(
         lambda message, _: Message(RecordDict({"m": MetricRecord({"n": 1})}), reply_to=message)
@@ -247,3 +256,4 @@ def test_a_second_sum_of_a_query_over_other_nodes_is_warned_of():
     warnings = [secure_sum(grid, query, node_ids=nodes).report.warnings for query, nodes in calls]
     assert warnings[:3] == [[], [], []]
     assert "an earlier sum of this query had other nodes" in warnings[3][0]
+    assert secure_sum(grid, RecordDict(), node_ids=three).report.warnings == warnings[3]

@@ -1,7 +1,7 @@
 """The privacy account, kept in zero-concentrated differential privacy.
 
 A cost of rho bounds the Rényi divergence of each order by rho times that order, and the costs of
-rounds add up. docs/privacy.md derives it.
+rounds add up. docs/auditors/privacy-account.md derives it.
 """
 
 import math

@@ -14,6 +14,7 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from .field import Q, Symbols, block_width
+from .refusal import bad_share
 
 SEED_BYTES = 32
 TAG_BYTES = 16
@@ -156,11 +157,12 @@ def seal(key: bytes, share: bytes, transcript: bytes) -> bytes:
 
 def unseal(key: bytes, sealed: bytes | memoryview, transcript: bytes, peer: int) -> bytes:
     if len(sealed) < TAG_BYTES:
-        raise ValueError(f"the box of client {peer} is missing or cut off; check the server")
+        raise bad_share(peer, f"the box of client {peer} is missing or cut off; check the server")
     try:
         return AESGCM(key).decrypt(_NONCE, sealed, transcript)
     except InvalidTag:
-        raise ValueError(
+        raise bad_share(
+            peer,
             f"the box of client {peer} does not open: it is forged or replayed, or that client was"
-            " shown another model, cohort or scale; check the server"
+            " shown another model, cohort or scale; check the server",
         ) from None

@@ -1,4 +1,7 @@
-"""A client's masks, shares and answer in the compact and coded designs of docs/designs.md."""
+"""A client's masks, shares and answer in the compact and coded designs.
+
+docs/auditors/proof.md describes both.
+"""
 
 import itertools
 from bisect import bisect_left
@@ -11,7 +14,7 @@ from . import keys
 from .cores import Cores
 from .field import EXACT_TERMS, Matrix, Q, Symbols, add, block_width, join_halves, reduce
 from .lagrange import Lagrange
-from .refusal import require
+from .refusal import bad_share, require
 from .segments import Segments
 
 COMPACT, PAPER, CODED, PAIRWISE = range(4)
@@ -130,8 +133,8 @@ class Engine:
                 continue
             cores = self._cores_of(owner)
             if len(share) != len(cores) * keys.SEED_BYTES:
-                raise ValueError(
-                    f"client {owner} sealed the wrong number of seeds; check its version"
+                raise bad_share(
+                    owner, f"client {owner} sealed the wrong number of seeds; check its version"
                 )
             for core, seed in zip(cores, keys.split(share), strict=True):
                 if holder in core:
@@ -221,8 +224,10 @@ def _runs(known: list[int], rows: Symbols, points: range) -> Iterator[tuple[slic
 
 def _values(owner: int, share: bytes, piece_size: int) -> Symbols:
     if len(share) != 4 * piece_size:
-        raise ValueError(f"client {owner} sealed the wrong number of symbols; check its version")
+        raise bad_share(
+            owner, f"client {owner} sealed the wrong number of symbols; check its version"
+        )
     values = np.frombuffer(share, "<u4")
     if values.max(initial=0) >= Q:
-        raise ValueError(f"client {owner} sealed values outside the field; check its version")
+        raise bad_share(owner, f"client {owner} sealed values outside the field; check its version")
     return values

@@ -8,7 +8,7 @@ from ..policy import mask_checks, survivor_checks, weight_check
 from ..policy.mask_checks import CheckedMaskRequest
 from ..policy.policy import Policy
 from ..policy.survivor_checks import CheckedSurvivors
-from ..refusal import Refusal, refusing, require
+from ..refusal import Refusal, bad_share, refusing
 from ..wire.answer import Answer
 from ..wire.confirm_request import ConfirmRequest
 from ..wire.confirmation import Confirmation
@@ -91,8 +91,8 @@ def _answer(
 def _true_count(request: MaskRequest, owner: int, share: bytes) -> float:
     end = share[-TRUE_COUNT.size :]
     count: float = TRUE_COUNT.unpack(end)[0] if len(end) == TRUE_COUNT.size else 0
-    require(
-        0 < count <= GROWTH * request.members[owner].examples,
-        f"client {owner} sealed an impossible example count; check its version",
-    )
+    if not 0 < count <= GROWTH * request.members[owner].examples:
+        raise bad_share(
+            owner, f"client {owner} sealed an impossible example count; check its version"
+        )
     return count

@@ -109,8 +109,8 @@ def _check_pairwise_parameters(request: MaskRequest) -> None:
     )
     demand(
         "impossible-settings",
-        not request.needs_confirmation,
-        "the server's settings are impossible: the pairwise design has no confirmation",
+        not request.needs_confirmation and not request.pad_set,
+        "the server's settings are impossible: the pairwise design has no confirmation and no pads",
     )
 
 

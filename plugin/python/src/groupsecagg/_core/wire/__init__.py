@@ -1,4 +1,4 @@
-"""One record for each message of a round, and its bytes, as docs/wire-format.md specifies them.
+"""One record for each message of a round, with the bytes of docs/auditors/wire-format.md.
 
     Invitation -> KeyAnnouncement        ConfirmRequest -> Confirmation
     MaskRequest -> MaskedUpdate          UnmaskRequest -> Answer

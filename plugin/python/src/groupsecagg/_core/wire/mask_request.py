@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .. import limits
 from ..encoding.update_schema import UpdateSchema
 from ..encoding.vector_layout import VectorLayout
-from ..refusal import refusing, require
+from ..refusal import demand, refusing
 from ..scheme import Engine
 from .member import Member
 from .packet import Envelope, Kind, PacketReader, PacketWriter
@@ -87,7 +87,9 @@ def _read_members(reader: PacketReader, clients: int) -> dict[int, Member]:
     members: dict[int, Member] = {}
     for _ in range(reader.up_to(clients)):
         index = reader.up_to(clients - 1)
-        require(
+        # Check 27: one client must not count twice.
+        demand(
+            "bad-cohort",
             index > next(reversed(members), -1),
             "the cohort repeats an index or is out of order; check the server",
         )

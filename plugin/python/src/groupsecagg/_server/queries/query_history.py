@@ -1,5 +1,6 @@
 """The twin of QueryHistory.java, which a Java process that serves one call cannot keep."""
 
+from collections.abc import Iterable
 from hashlib import sha256
 from weakref import WeakKeyDictionary
 
@@ -13,11 +14,11 @@ WARNING = (
     " only one; keep only one of the two"
 )
 
-_BY_GRID: WeakKeyDictionary[Grid, dict[bytes, set[int]]] = WeakKeyDictionary()
+_BY_GRID: WeakKeyDictionary[Grid, dict[bytes, set[frozenset[int] | None]]] = WeakKeyDictionary()
 
 
-def note(grid: Grid, message_type: str, content: RecordDict, nodes: set[int]) -> bool:
-    """Note the nodes of a sum, and return whether the query's sum before it had others."""
+def note(grid: Grid, message_type: str, content: RecordDict, nodes: Iterable[int] | None) -> bool:
+    """Note the nodes of a sum, or None if unknown, and return whether any sum had others."""
     digest = sha256()
     for part in Frame(type=message_type).with_messages([Message(content, 1, "query")]).parts():
         digest.update(part)
@@ -25,6 +26,6 @@ def note(grid: Grid, message_type: str, content: RecordDict, nodes: set[int]) ->
         summed = _BY_GRID.setdefault(grid, {})
     except TypeError:  # A grid of the user's own need not allow a weak reference.
         return False
-    earlier = summed.get(digest.digest(), nodes)
-    summed[digest.digest()] = nodes
-    return earlier != nodes
+    sums = summed.setdefault(digest.digest(), set())
+    sums.add(None if nodes is None else frozenset(nodes))
+    return len(sums) > 1

@@ -94,17 +94,18 @@ def secure_sum(
     call.header["messageType"] = message_type
     grid = grid.unwrapped if isinstance(grid, SecureGrid) else grid
     nodes = [operator.index(n) for n in (grid.get_node_ids() if node_ids is None else node_ids)]
-    if nodes or node_ids is not None:
+    if node_ids is not None:
         call.header["nodes"] = list(map(str, nodes))
     try:
         with closing(Child(flags=heap_flags())) as child:
             answer = child.call(call, grid)
     except Refusal as error:
         if error.code in _AFTER_MASKING:
-            query_history.note(grid, message_type, content, set(nodes))
+            # Where dropouts are allowed, the error does not say whose replies were summed.
+            query_history.note(grid, message_type, content, nodes if survivors is None else None)
         raise
     report = read_report(answer)
-    if query_history.note(grid, message_type, content, set(report.survivors)):
+    if query_history.note(grid, message_type, content, report.survivors):
         logging.getLogger("flwr").warning("Sum: %s", query_history.WARNING)
         report.warnings.append(query_history.WARNING)
     return SumResult(answer.content(answer.header["messages"][0]), report)

@@ -51,10 +51,10 @@ class _Version3(Version2):
         return reader.u64() or None
 
     def refusal_prefix(self, refusal: Refusal) -> str:
-        if refusal.examples is None:
+        if refusal.number is None:
             return f"[groupsecagg/3 {refusal.code}] "
-        count = np.format_float_positional(float(refusal.examples), trim="-")
-        return f"[groupsecagg/3 {refusal.code} {count}] "
+        number = np.format_float_positional(float(refusal.number), trim="-")
+        return f"[groupsecagg/3 {refusal.code} {number}] "
 
 
 VERSION_3 = _Version3()

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.within;
 
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -19,6 +20,10 @@ import org.groupsecagg.core.Design;
 import org.groupsecagg.core.ErrorCode;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.core.internal.field.Field;
+import org.groupsecagg.core.internal.field.Segments;
+import org.groupsecagg.core.internal.field.Symbols;
+import org.groupsecagg.core.internal.field.Workers;
+import org.groupsecagg.core.internal.wire.Packet;
 import org.groupsecagg.core.internal.wire.WireVersions;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;
@@ -216,6 +221,50 @@ class OneExchangeTest {
     rig.examples.set(1, count);
     assertThat(round()).isEqualTo(5 + 2 * 5);
     assertThat(rig.report().warnings()).singleElement().asString().contains(reason);
+  }
+
+  @Test
+  void aKeyThatIsAnnouncedWithAnInflatedCountIsNotUsed() {
+    changeRepliesOf(
+        2,
+        content -> {
+          ConfigRecord header = MessageCodec.header(content);
+          if (!header.has(MessageCodec.NEXT)) {
+            return content;
+          }
+          ByteBuffer fields =
+              Packet.of(header.getBytes(MessageCodec.NEXT), ByteBuffer.allocate(0)).fields();
+          int afterTheStartAndTheKey = 32 + 4 + 32;
+          fields.putDouble(afterTheStartAndTheKey, 1e12);
+          Packet inflated = Packet.of(fields, Segments.of(Symbols.EMPTY), Workers.CALLER);
+          return content.with(
+              MessageCodec.HEADER, header.with(MessageCodec.NEXT, inflated.header()));
+        });
+    assertThat(List.of(round(), round(), round())).containsOnly(2 * 5);
+    assertThat(rig.report().survivors()).hasSize(5);
+  }
+
+  @Test
+  void aClientThatMasksWithFarFewerExamplesThanItAnnouncedDoesNotLoseTheRound() {
+    rig.examples.set(2, 1_000_000_000L);
+    round();
+    changeRepliesOf(
+        2,
+        content ->
+            MessageCodec.header(content).has("symbols") && !content.metricRecords().isEmpty()
+                ? content.with("metrics", MetricRecord.of("num-examples", 100))
+                : content);
+    round();
+    assertThat(rig.report().warnings()).anyMatch(text -> text.contains("two example counts"));
+  }
+
+  private void changeRepliesOf(long node, UnaryOperator<RecordDict> change) {
+    script =
+        (request, client) -> {
+          Message reply = client.apply(request);
+          return List.of(
+              isFor(node, request) ? request.reply(change.apply(reply.content())) : reply);
+        };
   }
 
   @Test

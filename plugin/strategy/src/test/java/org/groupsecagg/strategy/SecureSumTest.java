@@ -72,10 +72,12 @@ class SecureSumTest {
     assertThat(builder.build().run(grid, RecordDict.empty()).report().warnings()).isEmpty();
     grid.clients.remove(SITES - 1);
     assertThat(builder.build().run(grid, other).report().warnings()).isEmpty();
-    assertThat(builder.build().run(grid, RecordDict.empty()).report().warnings())
-        .singleElement()
-        .asString()
-        .contains("an earlier sum of this query had other nodes");
+    for (int again = 0; again < 2; again++) {
+      assertThat(builder.build().run(grid, RecordDict.empty()).report().warnings())
+          .singleElement()
+          .asString()
+          .contains("an earlier sum of this query had other nodes");
+    }
   }
 
   private ScriptedGrid grid() {

@@ -8,7 +8,8 @@ import org.groupsecagg.core.internal.Limits;
 
 /**
  * The account, kept in zero-concentrated differential privacy: a cost of rho bounds the Rényi
- * divergence of each order α by rho·α, and the costs of rounds add up. docs/privacy.md derives it.
+ * divergence of each order α by rho·α, and the costs of rounds add up.
+ * docs/auditors/privacy-account.md derives it.
  */
 public final class Accountant {
   /** With less noise, the cut in the sampler's tails is no longer covered by {@link #MARGIN}. */

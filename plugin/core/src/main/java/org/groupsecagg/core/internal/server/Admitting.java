@@ -104,12 +104,19 @@ public final class Admitting {
   }
 
   /** Admits a client by the key that it announced ahead, in an earlier round of this run. */
-  void admitAhead(long node, Packet packet, Envelope sent) {
+  void admitAhead(long node, Roster.Waiting waiting) {
+    Envelope sent = waiting.sent();
     Checks.require(
         sent.round().run().equals(invitation.round().run()),
         STALE_MESSAGE,
         "its key is of another run");
-    add(node, Map.of(sent.version(), read(packet, sent, true)));
+    KeyAnnouncement announcement = read(waiting.announcement(), sent, true);
+    // An inflated count would shrink the others' share of the field in every later round.
+    Checks.require(
+        announcement.member().examples() == waiting.examples(),
+        BAD_REPLY,
+        "its two example counts differ; check the link to it");
+    add(node, Map.of(sent.version(), announcement));
   }
 
   private KeyAnnouncement read(Packet packet, Envelope envelope, boolean ahead) {

@@ -30,9 +30,10 @@ final class Roster {
   /**
    * The announcement of a key for a later round, and the round in which it came.
    *
+   * @param examples the count of the reply that carried it
    * @param heldBackBy that round's cohort, if one of it may have kept the round in an older version
    */
-  record Waiting(Packet announcement, Envelope sent, List<Long> heldBackBy) {}
+  record Waiting(Packet announcement, Envelope sent, double examples, List<Long> heldBackBy) {}
 
   /** Returns the newest version that all these nodes spoke when last invited, and forgets it. */
   WireVersion takeCommonVersion(Set<Long> nodes) {

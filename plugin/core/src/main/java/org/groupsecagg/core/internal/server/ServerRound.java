@@ -105,7 +105,7 @@ public final class ServerRound {
     }
     try {
       Admitting ahead = startAdmitting();
-      waiting.forEach((node, its) -> ahead.admitAhead(node, its.announcement(), its.sent()));
+      waiting.forEach((node, its) -> ahead.admitAhead(node, its));
       return Optional.of(ahead.close(deadline, (node, reason) -> {}))
           .filter(summing -> summing.cohort.nodes().size() == nodes.size())
           .map(this::enter);
@@ -177,7 +177,10 @@ public final class ServerRound {
           training,
           node,
           new Roster.Waiting(
-              announcement, summing.request.envelope(), old ? findings.cohort : List.of()));
+              announcement,
+              summing.request.envelope(),
+              summing.examples(node),
+              old ? findings.cohort : List.of()));
     }
   }
 

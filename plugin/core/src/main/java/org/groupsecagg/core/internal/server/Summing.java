@@ -85,8 +85,11 @@ public final class Summing {
   public void add(long node, Packet packet, double count) {
     int index = cohort.index(node);
     Checks.require(!shares.containsKey(index), BAD_REPLY, "its masked update is repeated");
+    double announced = request.member(index).examples();
+    // A pairwise round cannot go on without a client, so one whose count shrank could lose it.
     Checks.require(
-        Member.checkExamples(count) <= MaskRequest.GROWTH * request.member(index).examples(),
+        Member.checkExamples(count) <= MaskRequest.GROWTH * announced
+            && (!request.isPairwise() || MaskRequest.GROWTH * count >= announced),
         BAD_REPLY,
         "its two example counts differ; check the link to it");
     MaskedUpdate update = MaskedUpdate.decode(packet, request.envelope(), settings.workers());

@@ -21,8 +21,8 @@ import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.flower.Metadata;
 
 /**
- * Words the line for one request, in the format of docs/stored-formats.md. Python writes the same
- * bytes.
+ * Words the line for one request, in the format of docs/auditors/stored-formats.md. Python writes
+ * the same bytes.
  *
  * @param site this client's name in its federation
  * @param names the members of the round's cohort, by their places

@@ -3,23 +3,23 @@ package org.groupsecagg.strategy.internal.model;
 import java.nio.ByteBuffer;
 import java.security.MessageDigest;
 import java.util.Collection;
+import java.util.HashMap;
+import java.util.HashSet;
 import java.util.Map;
-import java.util.Optional;
 import java.util.Set;
 import java.util.WeakHashMap;
-import java.util.concurrent.ConcurrentHashMap;
 import org.groupsecagg.core.internal.keys.Sha256;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 
 /**
- * The nodes in the last sum of each query on a grid. Two totals over different nodes give away
- * their difference.
+ * The nodes in every sum of each query on a grid. Two totals over different nodes give away their
+ * difference.
  */
 public final class QueryHistory {
   private static final Map<Grid, QueryHistory> BY_GRID = new WeakHashMap<>();
 
-  private final Map<ByteBuffer, Set<Long>> summed = new ConcurrentHashMap<>();
+  private final Map<ByteBuffer, Set<Set<Long>>> summed = new HashMap<>();
 
   private QueryHistory() {}
 
@@ -35,8 +35,10 @@ public final class QueryHistory {
     return ByteBuffer.wrap(digest.digest());
   }
 
-  /** Notes the nodes of a sum, and returns those of the query's sum before it. */
-  public Optional<Set<Long>> note(ByteBuffer query, Collection<Long> nodes) {
-    return Optional.ofNullable(summed.put(query, Set.copyOf(nodes)));
+  /** Notes the nodes of a sum, and returns whether any sum of the query had others. */
+  public synchronized boolean note(ByteBuffer query, Collection<Long> nodes) {
+    Set<Set<Long>> sums = summed.computeIfAbsent(query, key -> new HashSet<>());
+    sums.add(Set.copyOf(nodes));
+    return sums.size() > 1;
   }
 }

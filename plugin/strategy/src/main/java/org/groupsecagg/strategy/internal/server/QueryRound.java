@@ -88,11 +88,14 @@ public final class QueryRound {
   public Outcome run() {
     try {
       Summing summing = formCohort();
-      // A pairwise sum that fails now could still be completed by a late reply.
-      Optional<Set<Long>> earlier = history.note(query(), summing.cohort().nodes());
+      ByteBuffer query = query();
+      if (summing.cohort().request().isPairwise()) {
+        // Such a sum could be completed by a late reply, even if it fails now.
+        history.note(query, summing.cohort().nodes());
+      }
       mask(summing);
       Unmasking unmasking = explained(summing::close);
-      history.note(query(), unmasking.survivors());
+      boolean hadOthers = history.note(query, unmasking.survivors());
       RecordDict totals =
           TotalRecords.of(
               explained(
@@ -105,7 +108,7 @@ public final class QueryRound {
                         new Quorum(() -> false, unmasking::needsAnswers));
                     return unmasking.totals();
                   }));
-      return new Outcome(totals, report(summing, unmasking, earlier));
+      return new Outcome(totals, report(summing, unmasking, hadOthers));
     } finally {
       exchanges.discardLateReplies();
     }
@@ -242,10 +245,10 @@ public final class QueryRound {
     return new GlobalModel(requests.first(), settings.weight, server.policy(), server.workers());
   }
 
-  private RoundReport report(Summing summing, Unmasking unmasking, Optional<Set<Long>> earlier) {
+  private RoundReport report(Summing summing, Unmasking unmasking, boolean hadOthers) {
     List<Long> survivors = unmasking.survivors();
     List<String> warnings = new ArrayList<>();
-    if (earlier.filter(nodes -> !nodes.equals(Set.copyOf(survivors))).isPresent()) {
+    if (hadOthers) {
       warnings.add(
           "an earlier sum of this query had other nodes, so the difference of the two exposes those"
               + " in only one; keep only one of the two");

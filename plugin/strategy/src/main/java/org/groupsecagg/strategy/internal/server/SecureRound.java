@@ -341,6 +341,7 @@ final class SecureRound {
         (node, dropout) ->
             again.exchanges.drop(node, dropout.exchange(), dropout.code(), dropout.reason()));
     again.setAside.putAll(findings().setAside);
+    again.warnings.addAll(findings().warnings);
     again.warnings.add(
         loss.isPresent()
             ? "the pairwise design needs every client, so all trained again"
@@ -401,7 +402,7 @@ final class SecureRound {
             dropouts(),
             Collections.unmodifiableMap(found.clipped),
             found.errorBound,
-            warnings.stream().map(Text::printable).toList(),
+            warnings.stream().map(Text::printable).distinct().toList(),
             error.map(this::reason),
             found.settled,
             server.hiding(),

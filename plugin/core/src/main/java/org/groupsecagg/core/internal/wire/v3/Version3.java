@@ -1,5 +1,6 @@
 package org.groupsecagg.core.internal.wire.v3;
 
+import static org.groupsecagg.core.ErrorCode.BAD_SHARE;
 import static org.groupsecagg.core.ErrorCode.UNKNOWN;
 import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 import static org.groupsecagg.core.ErrorCode.VERSION_TOO_OLD;
@@ -128,15 +129,16 @@ public final class Version3 extends Version2 {
     return new VectorLayout(layout.schema(), scales, layout.noise(), true);
   }
 
+  /** Puts the code first, with the example count of an unusable update or a bad share's sender. */
   public static String writeRefusal(SecureAggregationException refusal) {
-    OptionalDouble count =
-        refusal.code() == UNUSABLE_UPDATE
+    OptionalDouble found =
+        refusal.code() == UNUSABLE_UPDATE || refusal.code() == BAD_SHARE
             ? RefusalTexts.read(refusal.getMessage()).number()
             : OptionalDouble.empty();
     String number =
-        count.isEmpty()
+        found.isEmpty()
             ? ""
-            : " " + BigDecimal.valueOf(count.getAsDouble()).stripTrailingZeros().toPlainString();
+            : " " + BigDecimal.valueOf(found.getAsDouble()).stripTrailingZeros().toPlainString();
     return "[groupsecagg/3 " + refusal.code() + number + "] " + refusal.getMessage();
   }
 
@@ -151,11 +153,9 @@ public final class Version3 extends Version2 {
             .filter(known -> known.toString().equals(found.group(1)))
             .findFirst()
             .orElse(UNKNOWN);
-    // The index of a bad share's sender, and an unknown version, are only in the text.
-    Refusal worded = RefusalTexts.read(found.group(3));
     OptionalDouble number =
         found.group(2) == null
-            ? (worded.code() == code ? worded.number() : OptionalDouble.empty())
+            ? OptionalDouble.empty()
             : OptionalDouble.of(Double.parseDouble(found.group(2)));
     return Optional.of(new Refusal(code, number, found.group(3)));
   }
