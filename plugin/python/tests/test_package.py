@@ -2,6 +2,8 @@
 
 import pickle
 import signal
+import subprocess
+import sys
 
 import pytest
 from flwr.app import ArrayRecord, Context, MetricRecord, RecordDict
@@ -34,6 +36,17 @@ def test_the_commonest_failure_is_found_by_its_code(caplog):
         tally.record(text, code)
     tally.log()
     assert caplog.messages[-1].endswith(": another")
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_client_warns_once_if_its_crc_is_not_compiled(compiled):
+    hide = "" if compiled else "import sys; sys.modules['google_crc32c.cext'] = None; "
+    wrap = (
+        "import flwr, groupsecagg" + "; groupsecagg.SecureClientApp(flwr.clientapp.ClientApp())" * 2
+    )
+    done = subprocess.run([sys.executable, "-c", hide + wrap], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("in place of Alpine") == (0 if compiled else 1)
 
 
 def test_missing_java_is_named(monkeypatch, tmp_path):

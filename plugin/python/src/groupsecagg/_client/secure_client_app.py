@@ -3,8 +3,10 @@
 import logging
 import os
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
+import google_crc32c
 from flwr.app import Context, Message
 from flwr.clientapp import ClientApp
 
@@ -72,6 +74,7 @@ class SecureClientApp(ClientApp):
             raise TypeError(f"privacy must be a groupsecagg.Privacy, got {privacy!r}")
         if not isinstance(weighted_by_key, str | None):
             raise TypeError(f"weighted_by_key must name a metric, got {weighted_by_key!r}")
+        _warn_of_slow_crc()
         super().__init__()
         self._weighted_by_key = weighted_by_key
         self._app = app
@@ -135,6 +138,17 @@ def check_node(app: SecureClientApp, node_config: Mapping[str, object]) -> None:
         from .._audit import log_file
 
         log_file.verify(audit_log)
+
+
+@cache
+def _warn_of_slow_crc() -> None:
+    """Warns once in a process. The CRC covers every byte of the model and of the masked update."""
+    if google_crc32c.implementation != "c":
+        logging.getLogger("flwr").warning(
+            "google-crc32c has no compiled extension here, so this client checks every message in"
+            " pure Python, which makes rounds much slower. Use a platform for which it has a wheel,"
+            " such as Debian in place of Alpine, or install the crc32c C library and reinstall it"
+        )
 
 
 def _absolute(path: str | os.PathLike[str] | None) -> str | None:
