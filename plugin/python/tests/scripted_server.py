@@ -1,4 +1,4 @@
-"""A server that a test drives step by step, and that can lie. It follows docs/wire-format.md."""
+"""A server that a test drives step by step, and that can lie. It follows the wire's page."""
 
 import os
 import struct
@@ -109,7 +109,7 @@ class ScriptedServer:
         self.later, self.deadline = False, 0
         self.refinable, self.from_zero, self.flagged = False, False, False
         self.noise, self.proposed = None, {}
-        self.model = MODEL
+        self.model, self.category = MODEL, "train"
         self.run, self.round = os.urandom(16), 0
         self.members, self.ahead, self.boxes, self.signatures = {}, {}, {}, {}
 
@@ -157,7 +157,7 @@ class ScriptedServer:
         return message(f"{category}.groupsecagg", content)
 
     def train(self, k, model=None):
-        reply = self.deliver(k, self.invitation(model))
+        reply = self.deliver(k, self.invitation(model, self.category))
         hello = reply["groupsecagg"][ENTRIES[self.version]]
         self.members[k] = Fields(hello).member(self.version)
         return reply
@@ -177,7 +177,7 @@ class ScriptedServer:
             fields += self._noise()
         if self.version == 3:
             flags = u32(self.from_zero, self.flagged) * len(self.ranges)
-            fields += u32(1) + flags if self.refinable else u32(0)
+            fields += u32(1) + flags if self.refinable else u32(2 * (self.category == "query"))
             fields += struct.pack("<Q", self.deadline)
         return self.packet(2, fields)
 

@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import random
 import re
 import subprocess
 import sys
@@ -23,6 +24,7 @@ from flower_runs import (
 from flwr.app import ArrayRecord, ConfigRecord, Message, RecordDict
 from flwr.server import strategy as legacy
 from flwr.serverapp.strategy import FedAvg
+from fuzz import CASES, damage
 from groupsecagg import Privacy, SecureAggregation, SecureClientApp
 from groupsecagg._storage.ledger import Ledger
 from local_grid import LocalGrid, model
@@ -241,6 +243,15 @@ def test_a_cut_off_line_is_reported_and_the_rest_is_read(kept, tmp_path, capsys)
     ]:
         code, out, err = report(capsys, tmp_path, text.encode())
         assert (code, out) == (0, whole) and warning in err
+
+
+def test_random_damage_is_reported_or_read_and_never_a_crash(tmp_path, capsys):
+    rng, outcomes = random.Random(0), set()
+    for _ in range(CASES // 4):
+        code, out, err = report(capsys, tmp_path, damage(SAMPLE.encode(), rng))
+        assert out or code.startswith("error: ")
+        outcomes.add("damaged" in err)
+    assert outcomes == {True, False}
 
 
 def test_no_field_of_a_wrong_type_is_a_crash(tmp_path, capsys):

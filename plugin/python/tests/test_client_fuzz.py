@@ -7,28 +7,13 @@ import random
 
 import pytest
 from client_rig import message, record
-from flwr.app import Array, ArrayRecord, ConfigRecord
+from flwr.app import Array, ArrayRecord, ConfigRecord, Message, RecordDict
+from fuzz import CASES, damage
 from groupsecagg import SecureClientApp
 from groupsecagg._core.client import ticket
+from groupsecagg._core.scheme import PAIRWISE
 from groupsecagg._core.wire.packet import Packet
-from scripted_server import ENTRIES, MODEL, TYPES, ScriptedServer, u32
-
-EDGES = [0, 1, 2, 31, 32, 33, 4096, 4097, 2**31 - 1, 2**31, 2**32 - 1]
-
-
-def damage(data, rng):
-    at = rng.randrange(len(data))
-    word = at // 4 * 4
-    return rng.choice(
-        [
-            data[:at],
-            data + rng.randbytes(rng.randrange(1, 9)),
-            data[:at] + bytes([data[at] ^ 1 << rng.randrange(8)]) + data[at + 1 :],
-            data[:word] + u32(rng.choice(EDGES)) + data[word + 4 :],
-            data[:word] + data[word + 4 :],
-            data[:word] + rng.randbytes(8) + data[word + 8 :],
-        ]
-    )
+from scripted_server import ENTRIES, MODEL, TYPES, ScriptedServer, blob, items, u32
 
 
 @pytest.fixture(autouse=True)
@@ -49,13 +34,29 @@ def reasons(node, requests, caplog):
     return found
 
 
-def due_request(version, kind, refinable, folder):
+def ask_for_a_sum(server):
+    server.category, server.ranges, server.packed = "query", [], []
+    server.tensors = [blob(b"ages") + blob(b"bins") + blob(b"int64") + items([u32(2)])]
+    for node in server.nodes:
+        node.app.query()(
+            lambda request, _: Message(
+                RecordDict({"ages": record({"bins": [3, 4]})}), reply_to=request
+            )
+        )
+
+
+def due_request(version, kind, variant, folder):
     """Return a server, and the request of this kind that its first client now waits for."""
     if kind == 4:
         server = ScriptedServer.federated(version, folder, 5, 4, 1).next_round().mask_all()
         return server, server.confirm_request(server.all)
-    server = ScriptedServer(version, 5, 4, 1).next_round()
-    server.refinable = refinable
+    server = ScriptedServer(version, 5, 4, 1)
+    server.refinable = variant == "refinable"
+    if variant == "pairwise":
+        server.terms, server.later = [PAIRWISE, 5, 5, 1], True
+    elif variant == "query":
+        ask_for_a_sum(server)
+    server.next_round()
     if kind == 2:
         return server, server.mask_request()
     if kind == 6:
@@ -65,13 +66,17 @@ def due_request(version, kind, refinable, folder):
 
 
 @pytest.mark.parametrize(
-    ("version", "kind", "refinable"),
-    [*itertools.product([1, 2, 3], [2, 4, 6], [False]), (3, 2, True), (3, 8, True)],
+    ("version", "kind", "variant"),
+    [
+        *itertools.product([1, 2, 3], [2, 4, 6], ["clipping"]),
+        *itertools.product([3], [2], ["refinable", "pairwise", "query"]),
+        (3, 8, "refinable"),
+    ],
 )
-def test_damaged_requests_are_refused_in_our_own_words(version, kind, refinable, tmp_path, caplog):
-    server, good = due_request(version, kind, refinable, tmp_path)
+def test_damaged_requests_are_refused_in_our_own_words(version, kind, variant, tmp_path, caplog):
+    server, good = due_request(version, kind, variant, tmp_path)
     rng = random.Random(kind)
-    damaged = sorted({Packet.of(damage(good[:-4], rng)).header for _ in range(400)} - {good})
+    damaged = sorted({Packet.of(damage(good[:-4], rng)).header for _ in range(CASES)} - {good})
     requests = [
         message(TYPES[kind], {"groupsecagg": ConfigRecord({"packet": header})})
         for header in [good, *damaged]
@@ -88,7 +93,7 @@ def test_damaged_invitations_and_arrays_are_refused_in_our_own_words(version, ca
     server, rng = ScriptedServer(version, 5, 4, 1), random.Random(0)
     server.round = 1
     npy, requests = record(MODEL)["w"].data, []
-    for _ in range(200):
+    for _ in range(CASES // 2):
         requests += [server.invitation(), server.invitation()]
         header, key = requests[-1].content["groupsecagg"], ENTRIES[version]
         header[key] = Packet.of(damage(header[key][:-4], rng)).header

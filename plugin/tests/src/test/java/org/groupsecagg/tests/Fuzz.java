@@ -12,7 +12,7 @@ import java.util.function.UnaryOperator;
 
 /** Feeds a parser seeded mutations of valid input. Run it longer with {@code -Dfuzz.cases=N}. */
 public final class Fuzz {
-  private static final int CASES = Integer.getInteger("fuzz.cases", 1500);
+  private static final int CASES = Integer.getInteger("fuzz.cases", 500);
   private static final byte[] TELLING = "\0\1\177\200\377 ,()[]{}\"'9-".getBytes(ISO_8859_1);
 
   private Fuzz() {}

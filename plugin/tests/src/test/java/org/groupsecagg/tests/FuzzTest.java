@@ -7,6 +7,7 @@ import com.google.gson.Gson;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.OutputStream;
+import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -19,6 +20,7 @@ import java.util.zip.GZIPOutputStream;
 import org.groupsecagg.demo.Mnist;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
+import org.groupsecagg.flower.internal.checkpoint.CheckpointFolder;
 import org.groupsecagg.strategy.Federation;
 import org.groupsecagg.strategy.Identity;
 import org.groupsecagg.strategy.Pads;
@@ -44,6 +46,38 @@ class FuzzTest {
           if (name.endsWith("z")) { // An archive has checksums, so its values are right or refused.
             assertThat(read.asMap().values()).isSubsetOf(model.asMap().values());
           }
+        });
+  }
+
+  @Test
+  void shardIndexes() throws IOException {
+    ArrayRecord model = ArrayRecord.of("a", Array.of(1, 2)).with("b", Array.of(3));
+    for (String name : model.asMap().keySet()) {
+      ArrayRecord.of(name, model.get(name)).save(folder.resolve(name + ".safetensors"));
+    }
+    byte[] valid =
+        "{'metadata':{'total_size':12},'weight_map':{'a':'a.safetensors','b':'b.safetensors'}}"
+            .replace('\'', '"')
+            .getBytes(UTF_8);
+    Path index = folder.resolve("model.safetensors.index.json");
+    assertThat(ArrayRecord.load(Files.write(index, valid))).isEqualTo(model);
+    Fuzz.run(
+        IOException.class,
+        (mutate, random) ->
+            assertThat(ArrayRecord.load(Files.write(index, mutate.apply(valid)))).isEqualTo(model));
+  }
+
+  @Test
+  void unfinishedRounds() {
+    byte[] valid = "{\"version\":1,\"round\":1,\"state\":{\"rho\":0.125}}".getBytes(UTF_8);
+    ArrayRecord model = ArrayRecord.of("w", Array.of(1));
+    Fuzz.run(
+        UncheckedIOException.class,
+        (mutate, random) -> {
+          Files.write(folder.resolve("unfinished-round.json"), mutate.apply(valid));
+          CheckpointFolder checkpoints = new CheckpointFolder(folder, 1, model);
+          checkpoints.resume(model);
+          assertThat(checkpoints.journal().takeRecovered()).isPresent();
         });
   }
 

@@ -26,6 +26,7 @@ import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.Context;
+import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.FedAvg;
 import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Handler;
@@ -36,6 +37,7 @@ import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.strategy.SecureAggregation;
 import org.groupsecagg.strategy.SecureAggregationMod;
+import org.groupsecagg.strategy.SecureSum;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -50,30 +52,36 @@ class ProtocolFuzzTest {
   }
 
   @ParameterizedTest
-  @ValueSource(strings = {"first version", "ahead, packed and hidden", "coded with noise"})
+  @ValueSource(
+      strings = {
+        "first version",
+        "ahead, packed and hidden",
+        "ahead, pairwise",
+        "coded with noise"
+      })
   void aRoundGivesTheAverageOrAReason(String setting) {
     boolean first = setting.equals("first version");
+    boolean pairwise = setting.endsWith("pairwise");
     Fuzz.run(
         SecureAggregationException.class,
         (mutate, random) -> {
           SecureAggregation.Builder server =
               SecureAggregation.builder(FedAvg.builder().fractionEvaluate(0).build());
           SecureAggregationMod.Builder client = SecureAggregationMod.builder();
-          if (setting.startsWith("ahead")) {
+          if (pairwise) {
+            server.oneExchange();
+          } else if (setting.startsWith("ahead")) {
             server.twoExchanges().packed();
             client.hideMetrics();
           } else if (!first) {
             server.design(Design.CODED).privacy(Privacy.of(2, 1e-4));
           }
-          int version = first ? 1 : random.nextInt(2, 4);
+          int version = first ? 1 : pairwise ? 3 : random.nextInt(2, 4);
           // Such a value makes the first sum void, and its refinement adds six packets.
           boolean refines = version == 3 && setting.startsWith("ahead");
           float value = refines ? 100 : 1;
-          Link link =
-              new Link(
-                  mutate,
-                  random.nextInt(refines ? 48 : setting.startsWith("ahead") ? 42 : 21),
-                  version);
+          int packets = pairwise ? 33 : refines ? 48 : setting.startsWith("ahead") ? 42 : 21;
+          Link link = new Link(mutate, random.nextInt(packets), version);
           ClientApp app =
               ClientApp.create()
                   .onTrain((message, context) -> message.reply(trained(value)))
@@ -92,6 +100,36 @@ class ProtocolFuzzTest {
             assertThat(((Aggregate.Completed) result).arrays().get("w").toFloats())
                 .containsExactly(
                     new float[] {value, value, value}, within(first ? 1e-6f : 0.01f * value));
+          }
+        });
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void aQueryGivesTheTotalOrAnError(boolean mayDropOut) {
+    RecordDict terms =
+        RecordDict.of("ages", ArrayRecord.of("bins", Array.of(DType.INT64, 1, -2)))
+            .with("stats", MetricRecord.of("mean", 4.0));
+    Fuzz.run(
+        SecureAggregationException.class,
+        (mutate, random) -> {
+          Link link = new Link(mutate, random.nextInt(mayDropOut ? 18 : 12), 3);
+          ClientApp app =
+              ClientApp.create()
+                  .on("query", (message, context) -> message.reply(terms))
+                  .with(link)
+                  .with(SecureAggregationMod.builder().allowTwoClients().build());
+          SecureSum.Builder sum = SecureSum.builder();
+          if (mayDropOut) {
+            sum.allowTwoClients().survivors(2);
+          }
+          SecureSum.Result result = sum.build().run(link.gridOf(app), RecordDict.empty());
+          int clients = result.report().survivors().size();
+          assertThat(result.totals().arrays().get("bins").toDoubles())
+              .containsExactly(clients, -2.0 * clients);
+          assertThat(result.totals().metrics().getDouble("mean")).isEqualTo(4.0 * clients);
+          if (clients < 3) {
+            throw new SecureAggregationException("the damaged packet cost its client its place");
           }
         });
   }
