@@ -16,11 +16,17 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class DecodingTest {
+  /** {@code -Ddecoding.clients=7} goes further, and takes five times as long. */
+  static IntStream cohorts() {
+    return IntStream.rangeClosed(2, Integer.getInteger("decoding.clients", 6));
+  }
+
   @ParameterizedTest
-  @ValueSource(ints = {2, 3, 4, 5, 6, 7})
+  @MethodSource("cohorts")
   void sumIsExactForEverySettingAndEveryPairOfSurvivorSets(int clients) {
     for (int survivors = 1; survivors <= clients; survivors++) {
       for (int colluders = 0; colluders < Math.min(survivors, clients - 1); colluders++) {

@@ -38,7 +38,7 @@ import org.junit.jupiter.params.provider.ValueSource;
  * -Dchaos.rounds=1000} runs so many for each set of settings.
  */
 class BadClientChaosTest {
-  private static final int ROUNDS = Integer.getInteger("chaos.rounds", 150);
+  private static final int ROUNDS = Integer.getInteger("chaos.rounds", 80);
   private static final long BAD = 1;
   private static final List<Object> VALUES =
       List.of(

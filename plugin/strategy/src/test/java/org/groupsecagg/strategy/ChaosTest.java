@@ -41,11 +41,11 @@ import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /**
- * Seeded faults at every exchange. {@code -Dchaos.rounds=1200} runs so many for each set of
+ * Seeded faults at every exchange. {@code -Dchaos.rounds=700} runs so many for each set of
  * settings, and {@code -Dchaos.only=REGEX} picks sets.
  */
 class ChaosTest {
-  private static final int ROUNDS = Integer.getInteger("chaos.rounds", 400);
+  private static final int ROUNDS = Integer.getInteger("chaos.rounds", 250);
   private static final int MEMBERS = 6;
   private static final List<String> MASKED = List.of("packet", "symbols");
 

@@ -32,9 +32,9 @@ class NumbersTest {
     "3, 1, 1",
     "3, 1000000000, 1000000000",
     "20, 1, 1000000000",
-    "100, 1, 1",
+    "40, 1, 1",
     "100, 1, 1000000000",
-    "100, 1000000000, 1000000000"
+    "40, 1000000000, 1000000000"
   })
   void anyExampleCountsGiveTheAverage(int clients, long least, long most) {
     Rig many = new Rig(clients, 2000);

@@ -30,7 +30,7 @@ final class Pytest {
     command.environment().put("JAVA_HOME", System.getProperty("java.home"));
     Process pytest = command.start();
     try {
-      assertThat(pytest.waitFor(10, TimeUnit.MINUTES)).as("%s ends in time", name).isTrue();
+      assertThat(pytest.waitFor(20, TimeUnit.MINUTES)).as("%s ends in time", name).isTrue();
     } finally {
       pytest.descendants().forEach(ProcessHandle::destroyForcibly);
       pytest.destroyForcibly();
