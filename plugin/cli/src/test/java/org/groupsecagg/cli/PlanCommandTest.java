@@ -6,6 +6,8 @@ import com.google.gson.Gson;
 import com.google.gson.JsonObject;
 import com.google.gson.JsonParser;
 import java.io.IOException;
+import java.nio.file.FileSystem;
+import java.nio.file.FileSystems;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
@@ -120,6 +122,26 @@ class PlanCommandTest {
                 .get("firstRoundLowerBound")
                 .getAsDouble())
         .isEqualTo(1.05);
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "0.1.0, compact, 0",
+    "0.1.0, paper, 0",
+    "0.2.0, coded, 1",
+    "0.3.0, pairwise, 1",
+  })
+  void anExportIsAsItsFirstReleaseWroteIt(
+      String release, String design, int colluders, @TempDir Path folder) throws IOException {
+    Path file = folder.resolve("export.json");
+    Run.of("plan --clients 5 --colluders %d --design %s --export %s", colluders, design, file)
+        .succeeds();
+    Path archive = Path.of("../strategy/src/test/resources/written-by/" + release + ".zip");
+    try (FileSystem frozen = FileSystems.newFileSystem(archive)) {
+      String first = Files.readString(frozen.getPath("export-" + design + ".json"));
+      assertThat(JsonParser.parseString(Files.readString(file)))
+          .isEqualTo(JsonParser.parseString(first));
+    }
   }
 
   @Test

@@ -1,6 +1,7 @@
 package org.groupsecagg.strategy;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
 
 import java.io.IOException;
 import java.nio.channels.Channels;
@@ -13,26 +14,62 @@ import java.util.zip.ZipEntry;
 import java.util.zip.ZipFile;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.flower.Mod;
+import org.groupsecagg.flower.Result;
 import org.groupsecagg.strategy.internal.storage.Ledger;
 import org.groupsecagg.strategy.internal.storage.PrivateFiles;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Files that each release wrote. They guard nothing, and must open in every release. */
 class StoredFormatsTest {
   private static final Path RELEASE_2 = Path.of("src/test/resources/formats-0.2.0");
 
-  @Test
-  void padsIdentitiesAndAFederationOfVersion1RunARound(@TempDir Path folder) throws IOException {
-    try (ZipFile zip = new ZipFile("src/test/resources/formats-v1.zip")) {
+  private static final Mod NO_CRASH = (message, context, next) -> next.handle(message, context);
+
+  private static void unpack(String archive, Path folder) throws IOException {
+    try (ZipFile zip = new ZipFile("src/test/resources/" + archive + ".zip")) {
       for (ZipEntry entry : zip.stream().filter(e -> !e.isDirectory()).toList()) {
         try (FileChannel file = PrivateFiles.create(folder.resolve(entry.getName()))) {
           zip.getInputStream(entry).transferTo(Channels.newOutputStream(file));
         }
       }
     }
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"0.1.0", "0.2.0", "0.3.0"})
+  void aCheckpointResumesToTheModelOfAnUnbrokenRun(String release, @TempDir Path folder)
+      throws IOException {
+    unpack("written-by/" + release, folder);
+    Result resumed = FrozenRun.run(folder, "exact", NO_CRASH);
+    assertThat(resumed.trainMetrics()).containsOnlyKeys(3);
+    assertThat(resumed.arrays().get("w").toDoubles())
+        .containsExactly(
+            FrozenRun.run(folder, "unbroken", NO_CRASH).arrays().get("w").toDoubles(),
+            within(1e-6));
+  }
+
+  /** Release 0.2.0 did not write down a round before its checkpoint. Its clients did. */
+  @ParameterizedTest
+  @CsvSource({"0.2.0, 3", "0.3.0, 4"})
+  void theServerAndTheLedgersKeepThePrivacySpent(String release, int rounds, @TempDir Path folder)
+      throws IOException {
+    unpack("written-by/" + release, folder);
+    Result resumed = FrozenRun.run(folder, "noisy", NO_CRASH);
+    assertThat(resumed.trainMetrics().get(3).getDouble("groupsecagg.epsilon"))
+        .isCloseTo(Privacy.of(0.5, 2).epsilonAfter(rounds), within(1e-6));
+    assertThat(new Ledger(folder.resolve("0.key.ledger")).verify().rho())
+        .isCloseTo(4 / 8.0, within(1e-4));
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"formats-v1", "written-by/0.1.0", "written-by/0.2.0", "written-by/0.3.0"})
+  void padsIdentitiesAndAFederationOfVersion1RunARound(String archive, @TempDir Path folder)
+      throws IOException {
+    unpack(archive, folder);
     Federation federation = Federation.load(folder.resolve("federation.json"));
     for (String design : List.of("compact", "paper")) {
       List<Mod> mods = new ArrayList<>();

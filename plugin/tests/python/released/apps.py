@@ -1,4 +1,4 @@
-"""A server for either release, and the Python twin of Nodes.java."""
+"""A server for any release, and the Python twin of Nodes.java."""
 
 import groupsecagg
 import numpy as np
@@ -14,11 +14,13 @@ client = ClientApp()
 @server.main()
 def main(grid, context):
     config = context.run_config
+    print("The server is", groupsecagg.__file__)
+    if config["classpath"]:
+        return groupsecagg.java_server_app("Server", classpath=[config["classpath"]])(grid, context)
     plain = FedAvg(fraction_evaluate=0, min_train_nodes=5, min_available_nodes=5)
     strategy = groupsecagg.SecureAggregation(plain, federation=config["federation"] or None)
     result = strategy.start(grid, ArrayRecord({"w": Array(np.arange(9, dtype="f4"))}), 2)
-    print("The server is", groupsecagg.__file__)
-    np.save(config["out"], result.arrays["w"].numpy())
+    np.savez(config["out"], w=result.arrays["w"].numpy())
 
 
 @client.train()
