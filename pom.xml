@@ -4,7 +4,7 @@
 
   <groupId>org.groupsecagg</groupId>
   <artifactId>groupsecagg-parent</artifactId>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <packaging>pom</packaging>
 
   <name>GroupSecAgg</name>
@@ -32,7 +32,7 @@
   <properties>
     <maven.compiler.release>17</maven.compiler.release>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
-    <project.build.outputTimestamp>2026-12-21T00:00:00Z</project.build.outputTimestamp>
+    <project.build.outputTimestamp>2026-12-24T00:00:00Z</project.build.outputTimestamp>
     <dl4j.version>1.0.0-M2.1</dl4j.version>
     <okhttp.version>5.5.1</okhttp.version>
     <protobuf.version>4.36.2</protobuf.version>
@@ -168,6 +168,10 @@
         </plugin>
         <plugin>
           <artifactId>maven-install-plugin</artifactId>
+          <version>3.2.0</version>
+        </plugin>
+        <plugin>
+          <artifactId>maven-deploy-plugin</artifactId>
           <version>3.2.0</version>
         </plugin>
         <plugin>

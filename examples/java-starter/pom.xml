@@ -7,7 +7,7 @@
   <version>1.0.0</version>
 
   <properties>
-    <groupsecagg.version>0.2.0</groupsecagg.version>
+    <groupsecagg.version>0.3.0</groupsecagg.version>
     <maven.compiler.release>17</maven.compiler.release>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
   </properties>

@@ -2,6 +2,14 @@
 
 GROUPSECAGG_SEARCH_DEPTH sets the number of moves against each client, after its training. At the
 default no move leads to a new situation any more, so a greater depth finds nothing else.
+
+The server tries every order, repeat and omission of requests, every list of survivors and set of
+signatures, several versions of the mask request, and a state that is restored at any step. The
+compact and coded designs are searched with 3 and 4 clients, and the pairwise one with up to 5, of
+which 2 collude. A refinement may be asked for at any step, for any list and with two ranges.
+
+The search covers one round, without noise. It takes the cryptography as sound, and keeps tickets in
+memory.
 """
 
 import os

@@ -1,5 +1,5 @@
-"""Installs the product as a new user would. It writes to Maven's local repository, so it is run by
-hand before a release: plugin/tests/python/run packaging_checks.py
+"""Builds a release, and installs it as a new user would. It writes to Maven's local repository, so
+it is run by hand: plugin/tests/python/run packaging_checks.py
 """
 
 import os
@@ -7,7 +7,9 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 import zipfile
+from pathlib import Path
 
 import pytest
 from flower_apps import MODEL, ROOT, assert_close, averaged, join, run
@@ -27,15 +29,38 @@ def output(*command, cwd):
 def clone(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clone")
     output("git", "clone", ROOT, folder, cwd=ROOT)
-    output("mvn", "-B", "install", "-Prelease", "-DskipTests", cwd=folder)
     return folder
 
 
+@pytest.fixture(scope="module")
+def release(clone, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release")
+    output("plugin/release", "--out", folder, cwd=clone)
+    return folder
+
+
+def test_every_file_of_the_release_has_its_checksum(release):
+    checked = output("shasum", "-a", "256", "-c", "SHA256SUMS", cwd=release).splitlines()
+    assert len(checked) == sum(file.is_file() for file in release.rglob("*")) - 1
+    with tarfile.open(next(release.glob("python/*.tar.gz"))) as source:
+        assert any(name.endswith("/groupsecagg.jar") for name in source.getnames())
+
+
+def package_with_maven(project, release):
+    """Build a user's project, whose only source for our artifacts is the release's repository."""
+    shutil.rmtree(Path.home() / ".m2/repository/org/groupsecagg", ignore_errors=True)
+    pom = project / "pom.xml"
+    repository = f"<repository><id>release</id><url>{release.as_uri()}/maven</url></repository>"
+    end = f"<repositories>{repository}</repositories></project>"
+    pom.write_text(pom.read_text().replace("</project>", end))
+    output("mvn", "-B", "--strict-checksums", "package", cwd=project)
+
+
 @pytest.mark.parametrize("module", ["core", "flower", "strategy", "dl4j", "cli"])
-def test_jars_have_sources_javadoc_and_a_module_name(clone, module):
+def test_jars_have_sources_javadoc_and_a_module_name(release, module):
     jars = {
         re.sub(r".*\d", "", jar.stem): zipfile.ZipFile(jar)
-        for jar in clone.glob(f"plugin/{module}/target/groupsecagg-*.jar")
+        for jar in release.glob(f"maven/org/groupsecagg/groupsecagg-{module}/*/*.jar")
     }
     assert (
         f"Automatic-Module-Name: org.groupsecagg.{module}"
@@ -46,9 +71,9 @@ def test_jars_have_sources_javadoc_and_a_module_name(clone, module):
 
 
 @pytest.fixture(scope="module")
-def starter(clone, tmp_path_factory):
+def starter(clone, release, tmp_path_factory):
     folder = shutil.copytree(clone / "examples/java-starter", tmp_path_factory.mktemp("user") / "s")
-    output("mvn", "-B", "package", cwd=folder)
+    package_with_maven(folder, release)
     return folder
 
 
@@ -67,13 +92,13 @@ def test_the_starter_trains_on_a_superlink(starter, tmp_path, monkeypatch):
     assert re.search(r"accuracy (0\.9|1\.0)", run.output())
 
 
-def test_a_server_needs_no_nd4j(clone, tmp_path):
+def test_a_server_needs_no_nd4j(clone, release, tmp_path):
     pom = (clone / "examples/java-starter/pom.xml").read_text()
     (tmp_path / "pom.xml").write_text(pom.replace("groupsecagg-dl4j", "groupsecagg-flower"))
     source = tmp_path / "src/main/java/SecureSum.java"
     source.parent.mkdir(parents=True)
     source.write_text(next(clone.glob("examples/src/main/**/SecureSum.java")).read_text())
-    output("mvn", "-B", "package", cwd=tmp_path)
+    package_with_maven(tmp_path, release)
     assert not list(tmp_path.glob("target/lib/*nd4j*"))
     assert "438" in output("java", "-cp", JAR, "org.groupsecagg.examples.SecureSum", cwd=tmp_path)
 
@@ -96,15 +121,14 @@ def assert_python_nodes_run_a_round(folder):
     with Loopback(folder / "flower") as loopback:
         loopback.superlink()
         app = tutorial_app(folder / "app")
-        for site in (1, 2, 3):
-            loopback.node(app, site=site)
+        for site in range(3):
+            loopback.node(app, **{"partition-id": site})
         assert_prints_what_the_tutorial_says(loopback.flwr_run(app))
 
 
-def test_a_wheel_with_the_java_extra_needs_nothing_else(clone, tmp_path, monkeypatch):
-    output(sys.executable, "-m", "build", "-o", tmp_path, "plugin/python", cwd=clone)
+def test_a_wheel_with_the_java_extra_needs_nothing_else(release, tmp_path, monkeypatch):
     path = path_without_java(tmp_path / "bin", monkeypatch)
-    install(tmp_path, f"{next(tmp_path.glob('*.whl'))}[java]", monkeypatch, path)
+    install(tmp_path, f"{next(release.glob('python/*.whl'))}[java]", monkeypatch, path)
     assert_python_nodes_run_a_round(tmp_path)
 
 
@@ -128,8 +152,8 @@ def test_a_client_installs_without_java_or_maven(tmp_path, monkeypatch):
     with Loopback(tmp_path / "flower") as loopback:
         loopback.superlink()
         app = tutorial_app(tmp_path / "app")
-        for site in (1, 2, 3):
-            flags = [f"--superlink=127.0.0.1:{loopback.port}", f"--node-config=site={site}"]
+        for site in range(3):
+            flags = [f"--superlink=127.0.0.1:{loopback.port}", f"--node-config=partition-id={site}"]
             loopback.start(
                 "node", tmp_path / "venv/bin/groupsecagg-node", app, "--insecure", *flags
             )

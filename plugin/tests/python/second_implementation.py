@@ -1,4 +1,4 @@
-"""docs/wire-format.md in Python, sharing no code with the product. Prints the test vectors."""
+"""docs/auditors/wire-format.md in Python, with no code of the product. Prints test vectors."""
 
 import bisect
 import hashlib

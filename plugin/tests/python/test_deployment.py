@@ -5,6 +5,7 @@ import shutil
 import socket
 import ssl
 import subprocess
+import tomllib
 from contextlib import contextmanager
 
 import httpx
@@ -24,10 +25,7 @@ def block(page, text):
 
 
 def tutorial_app(folder):
-    folder.mkdir()
-    for name, code in re.findall(r"^`([\w.]+)`:\n\n```\w+\n(.*?)^```", TUTORIAL, re.M | re.S):
-        (folder / name).write_text(code)
-    return folder
+    return shutil.copytree(ROOT / "examples/tutorial", folder)
 
 
 def shell(loopback, folder, script):
@@ -53,20 +51,22 @@ def listens(port):
 def run_on_one_machine(app, script):
     with Loopback(app.parent) as loopback:
         port = str(loopback.port)
-        connection = block(TUTORIAL, "[superlink.").replace("8000", port)
-        (loopback.folder / "config.toml").write_text(connection)
+        config = loopback.folder / "config.toml"
+        config.unlink()
+        script = block(TUTORIAL, "[superlink.").replace("8000", port) + script
         script = script.replace("flower-superlink", f"flower-superlink --port {port}")
         script = script.replace(
             "groupsecagg-node", f"groupsecagg-node --superlink 127.0.0.1:{port}"
         )
         stop = "trap 'kill $(jobs -p); wait' EXIT\n"
         assert_prints_what_the_tutorial_says(shell(loopback, app, stop + script))
+        assert tomllib.loads(config.read_text())["superlink"]["default"] == "local"
 
 
 def test_the_tutorial_on_one_machine(tmp_path):
     app = tutorial_app(tmp_path / "app")
     run_on_one_machine(app, block(TUTORIAL, "flower-superlink"))
-    for site in (1, 2, 3):
+    for site in range(3):
         for line in [*block(TUTORIAL, "Joined the").splitlines(), "Left the SuperLink"]:
             assert line in (app / f"site{site}.log").read_text()
 
@@ -74,17 +74,17 @@ def test_the_tutorial_on_one_machine(tmp_path):
 def test_the_tutorial_with_a_federation(tmp_path):
     app, names = tutorial_app(tmp_path / "app"), ("north", "south", "west")
     server, setting = app / "server_app.py", f"federation='{app / 'federation.json'}'"
-    server.write_text(server.read_text().replace("(strategy)", f"(strategy, {setting})"))
-    flag = block(TUTORIAL, "groupsecagg-identity").strip().replace("site=1", "site=$site")
+    server.write_text(server.read_text().replace("(plain)", f"(plain, {setting})"))
+    flag = block(TUTORIAL, "groupsecagg-identity").strip().replace("id=0", "id=$site")
     run_on_one_machine(
         app,
         block(FEDERATION, "--member").replace("plugin/", "")
-        + f"names=(- {' '.join(names)})\n"
+        + f"names=({' '.join(names)})\n"
         + block(TUTORIAL, "flower-superlink").replace(
-            '--node-config "site=$site"', flag.replace("north", "${names[site]}")
+            '--node-config "partition-id=$site"', flag.replace("north", "${names[site]}")
         ),
     )
-    for site, name in enumerate(names, 1):
+    for site, name in enumerate(names):
         assert f"This node is {name} in a federation" in (app / f"site{site}.log").read_text()
 
 
@@ -110,26 +110,27 @@ class Deployment:
             succeed(process)
 
     def local(self, text):
+        return self.moved_here(block(DEPLOYMENT, text))
+
+    def moved_here(self, text):
         here = {
+            "/tmp": self.folder,
+            "/tls": self.folder,
             "8000": self.loopback.port,
             "superlink.example:8443": f"127.0.0.1:{self.port}",
             "listen 8443": f"listen 127.0.0.1:{self.port}",
             "/etc/federation": self.folder,
             "/srv/app": self.app,
         }
-        return re.sub("|".join(here), lambda found: str(here[found[0]]), block(DEPLOYMENT, text))
+        return re.sub("|".join(here), lambda found: str(here[found[0]]), text)
 
     def run(self, text, folder="."):
         return shell(self.loopback, self.folder / folder, self.local(text))
 
     def start_proxy(self):
-        kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-        scratch = "".join(f"{kind}_temp_path {kind};" for kind in kinds)
         file = self.folder / "nginx.conf"
-        file.write_text(
-            "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}\n"
-            f"http {{ {scratch}\n{self.local('proxy_pass')} }}"
-        )
+        config = self.moved_here((ROOT / "examples/containers/nginx.conf").read_text())
+        file.write_text(f"master_process off;\n{config}")
         proxy = self.loopback.start("nginx", "nginx", "-e", "stderr", "-p", self.folder, "-c", file)
         proxy.wait_until("it listened", lambda: listens(self.port))
 
@@ -234,13 +235,13 @@ def test_the_tutorial_across_machines(deployment):
             shell(
                 deployment.loopback,
                 deployment.folder / f"site{site}",
-                script.replace("site=1", f"site={site}"),
+                script.replace("id=0", f"id={site}"),
             )
             for site in (1, 2, 3)
         ]
         for node in nodes:
             node.wait_to_print("Joined the SuperLink")
-    start = block(TUTORIAL, "flwr run . production")
+    start = block(DEPLOYMENT, "flwr run . production")
     assert_prints_what_the_tutorial_says(shell(deployment.loopback, deployment.app, start))
 
 

@@ -1,4 +1,4 @@
-"""Runs the manual's Python, and its groupsecagg commands."""
+"""Runs the manual's groupsecagg commands. The package's test_manual_tasks.py runs its Python."""
 
 import os
 import re
@@ -6,16 +6,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import groupsecagg
 import numpy as np
 import pytest
 from flower_apps import ROOT
-from flwr.clientapp import ClientApp
-from flwr.serverapp.strategy import FedAvg, Result
 from loopback import Loopback
 from safetensors.numpy import save_file
 
-PAGES = [ROOT / "README.md", ROOT / "plugin/python/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "plugin/python/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(language, pages=PAGES):
@@ -45,28 +42,6 @@ def test_nothing_installs_our_name_from_the_package_index_where_anyone_could_reg
             assert not BARE_NAME.search(text), file
             if file.name.startswith("requirements"):
                 assert not re.search(rf"^{name}(?!.*@)", text, re.M), file
-
-
-@pytest.mark.parametrize("code", blocks("python"))
-def test_python_makes_an_app_or_a_strategy(code):
-    given = {"groupsecagg": groupsecagg, "FedAvg": FedAvg, "app": ClientApp(), "strategy": FedAvg()}
-    names = dict(given)
-    exec(code, names)
-    assert any(names[name] is not given[name] for name in ("app", "strategy"))
-
-
-@pytest.mark.parametrize("code", [b for b in blocks("python") if "strategy.start(" in b])
-def test_a_server_saves_no_model_when_no_round_completes(code, tmp_path, monkeypatch):
-    # From Flower 1.43 on, the result of such a run holds the initial model.
-    monkeypatch.setattr(
-        groupsecagg.SecureAggregation, "start", lambda _, grid, arrays, **__: Result(arrays)
-    )
-    np.savez(tmp_path / "initial.npz", w=np.zeros(3))
-    names = {}
-    exec(code.replace("/srv", str(tmp_path)), names)
-    with pytest.raises(RuntimeError, match="no round completed"):
-        names["main"](None, None)
-    assert [file.name for file in tmp_path.iterdir()] == ["initial.npz"]
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,12 @@ def test_the_notebook_runs_and_is_committed_with_its_outputs(tmp_path):
     subprocess.run(command, env=environment, check=True)
     for folder in (tmp_path, ROOT / "examples"):
         text, pictures = outputs(folder / "dropout-simulation.ipynb")
-        assert pictures == 6
+        assert pictures == 7
+        steady, lossy = {}, {}
+        for design, first, last in re.findall(r"^(\w+) +[\d.]+ +(1.00) .* ([\d.]+)$", text, re.M):
+            steady[design], lossy[design] = float(first), float(last)
+        assert steady == {"pairwise": 1, "compact": 1, "coded": 1}
+        assert lossy["pairwise"] > 1.5 > max(lossy["compact"], lossy["coded"])
         assert "compact design is refused from" in text and "coded design is refused" not in text
         assert re.search(r"= \[11, 22, 33, 44\]\s*11\D", text), "by the engine, then by hand"
         gap, error = map(float, re.search(r"gap ([\d.]+) points.* ([\d.]+)", text).groups())

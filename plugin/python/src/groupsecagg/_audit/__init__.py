@@ -1,4 +1,4 @@
-"""A site's audit log, in the format of docs/stored-formats.md.
+"""A site's audit log, in the format of docs/auditors/stored-formats.md.
 
 A line is made from a request and its reply alone, by `request_facts` and `reply_facts`. Nothing
 here sees the app, the update or a key, so a line holds nothing that the server does not know.

@@ -4,6 +4,10 @@ Every reply holds the same average, so any other weights give the same result, a
 not plain Flower's. The strategy is called only once a round, since it may save or log. Two things
 are watched in that call: what reaches Flower's own averaging functions, and whether a tiny probe in
 the replies cancels out.
+
+A strategy that computes the mean in a loop of its own and then changes it gets a needless warning,
+because the check cannot see that mean. The check uses Python's profiling hook, so it is off while a
+profiler holds that.
 """
 
 import io

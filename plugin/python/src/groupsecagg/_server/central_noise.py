@@ -1,4 +1,10 @@
-"""Keeps Flower's client-side DP wrappers right when a client drops out."""
+"""Keeps Flower's client-side DP wrappers right when a client drops out.
+
+On their own, they discard a round in which a client reports an error, and add too little noise when
+one is silent. Here the round completes, with the noise divided by the number of survivors if that
+is smaller than the sample. It is still skipped if the wrapper has an accountant and the sum lacks a
+client, or if the wrapper is outside SecureAggregation and a reply to training is an error.
+"""
 
 import logging
 from collections.abc import Iterable

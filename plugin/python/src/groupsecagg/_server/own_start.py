@@ -1,4 +1,10 @@
-"""Runs a strategy's own `start`, with secure rounds inside."""
+"""Runs a strategy's own `start`, with secure rounds inside.
+
+The strategy gets a grid that holds a whole secure round for each batch of train or evaluate
+messages. Messages that are pushed form one round when the first of their replies is pulled. That
+pull waits for the whole round, so only the `timeout` of `start` drops slow clients, and no deadline
+in the strategy's own loop does.
+"""
 
 from collections.abc import Callable
 from typing import Any

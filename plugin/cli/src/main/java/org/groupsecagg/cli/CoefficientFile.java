@@ -15,6 +15,20 @@ import org.groupsecagg.flower.internal.AtomicFile;
 /**
  * The file of {@code plan --export}: version 1 for groupwise keys, 2 for the coded design, and 3
  * for the pairwise one.
+ *
+ * <p>The file is JSON, and clients count from 0. It has {@code field}, which is 2^31-1, and one of
+ * three versions:
+ *
+ * <ul>
+ *   <li>Version 1, for groupwise keys, has K {@code answerRows} and U-T {@code pieceRows} of U
+ *       numbers each, and {@code subKeys} with an {@code owner}, a {@code group} and a {@code
+ *       column}. A sub-key's coefficient in an answer or a mask is that row times its column.
+ *   <li>Version 2 has the {@code design} "coded", and the same rows. They apply to a polynomial's
+ *       values at the base: client j holds its answer row times those, and nothing else. That is
+ *       secret when the piece rows and any T answer rows together have rank U.
+ *   <li>Version 3 has the {@code design} "pairwise", and {@code pairs} of two clients in rising
+ *       order. The first adds their key, and the second subtracts it.
+ * </ul>
  */
 final class CoefficientFile {
   private static final Gson GSON = new Gson();

@@ -117,7 +117,7 @@ class RefusalsTest {
   void theManualTheCodesTheVectorsAndBothSourcesHaveTheSameChecks() throws IOException {
     List<MatchResult> rows =
         Pattern.compile("^\\| (\\d+) \\| `([\\w-]+)`", Pattern.MULTILINE)
-            .matcher(Files.readString(DOCS.resolve("checks.md")))
+            .matcher(Files.readString(DOCS.resolve("auditors/checks.md")))
             .results()
             .toList();
     Set<String> checks =

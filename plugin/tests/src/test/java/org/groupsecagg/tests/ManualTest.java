@@ -20,7 +20,7 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** Holds the manual to the product. Its Python and commands are run by {@code test_manual.py}. */
+/** Holds the manual to the product. Its Python and commands are run by pytest. */
 class ManualTest {
   private static final String AROUND =
       """
@@ -38,7 +38,7 @@ class ManualTest {
   @TempDir Path folder;
 
   static List<Path> pages() throws IOException {
-    try (Stream<Path> docs = Files.list(Path.of("../../docs"))) {
+    try (Stream<Path> docs = Files.walk(Path.of("../../docs"))) {
       return Stream.concat(
               Stream.of(Path.of("../../README.md")),
               docs.filter(page -> page.toString().endsWith(".md")))
@@ -122,7 +122,10 @@ class ManualTest {
         source.append(Files.readString(file).replaceAll("\"\\s*\\+\\s*\"", ""));
       }
     }
-    List<String> quotes = new ArrayList<>(find("^\\| `([^`]+)`", Path.of("../../docs/errors.md")));
+    List<String> quotes = new ArrayList<>();
+    for (String firstCell : find("^\\| `([^|]+)` \\|", Path.of("../../docs/errors.md"))) {
+      quotes.addAll(List.of(firstCell.split("`, `", -1)));
+    }
     List<String> codes = Stream.of(ErrorCode.values()).map(ErrorCode::toString).toList();
     assertThat(quotes).as("every code has its row").containsAll(codes);
     quotes.removeAll(codes);

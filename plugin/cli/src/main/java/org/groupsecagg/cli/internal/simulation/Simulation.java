@@ -17,6 +17,11 @@ import org.groupsecagg.strategy.RoundReport;
 /**
  * Averages saved models into a file, which appears only if every round completes with the same
  * survivors.
+ *
+ * <p>A streamed model has a secure round for each group of tensors. A first pass leaves a client
+ * with NaN, or with other tensors than most, out of every group. The traffic counts each group's
+ * keys, where training would exchange them once. With noise, an update is clipped by its whole
+ * norm, and epsilon also counts each group's rounding, so it can pass the budget slightly.
  */
 public final class Simulation {
   private final SavedModels models;
