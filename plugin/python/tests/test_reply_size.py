@@ -41,3 +41,6 @@ def test_it_costs_only_its_sender(kind, junk, monkeypatch):
     assert reports[0].completed
     if kind != "evaluate":
         assert "this round allows" in reports[0].dropouts[FIRST_NODE].reason
+        assert reports[0].dropouts[FIRST_NODE].code == "too-large"
+    if kind == "train.groupsecagg":
+        assert any("the average lacks client" in warning for warning in reports[0].warnings)

@@ -14,6 +14,7 @@ from groupsecagg import Privacy, SecureClientApp, secure_sum
 from groupsecagg._audit import reader, summary
 from groupsecagg._core import limits
 from groupsecagg._server.bridge.child import Child
+from groupsecagg._server.queries import query_history
 from groupsecagg._server.secure_grid import SecureGrid
 from local_grid import FIRST_NODE, LocalGrid
 from one_java import one_java  # noqa: F401
@@ -242,6 +243,13 @@ def test_impossible_settings_are_refused_before_anything_is_sent(settings, words
     with pytest.raises(ValueError, match=words):
         secure_sum(grid, RecordDict(), **settings)
     assert grid.sent == []
+
+
+def test_a_query_in_another_order_is_the_same_query():
+    grid, entries = grid_of(metric), [("from", 2020), ("to", 2021)]
+    first, second = (RecordDict({"c": ConfigRecord(dict(e))}) for e in (entries, entries[::-1]))
+    assert not query_history.note(grid, "query", first, [1, 2, 3])
+    assert query_history.note(grid, "query", second, [1, 2, 4])
 
 
 def test_a_second_sum_of_a_query_over_other_nodes_is_warned_of(own_java):

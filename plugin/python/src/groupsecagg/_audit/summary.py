@@ -87,9 +87,9 @@ def _privacy(lines: list[Line], delta: float) -> str:
         return "no round had noise, so there is no bound"
     rho = math.fsum(costs.values())
     text = f"epsilon {accountant.epsilon(rho, delta):.4f} at delta {delta:.1e} (rho {rho:.6f})"
+    noisy = {(line.get("run"), line.get("round")) for line in lines if "rho" in line}
     uncovered = any(
-        "rho" not in line
-        and ("masked" in line or ("packets" not in line and line["outcome"] != "refused"))
+        line["outcome"] != "refused" and (line.get("run"), line.get("round")) not in noisy
         for line in lines
     )
     return text + ("; other replies left without noise, and are not covered" if uncovered else "")

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from flwr.app import Array, ArrayRecord, ConfigRecord, Message, MetricRecord, RecordDict
+from flwr.app import Array, ArrayRecord, ConfigRecord, Error, Message, MetricRecord, RecordDict
 
 from ..._flower import memory
 from ..._flower.npy import Tensor
@@ -15,7 +15,9 @@ from .held_arrays import HeldArrays
 from .unwrapped import explained
 
 _KINDS: dict[str, Any] = {k.__name__: k for k in (ArrayRecord, ConfigRecord, MetricRecord)}
-_MESSAGE_UNAVAILABLE = 3
+# The codes of RemoteGrid.java, for a reply that arrived and cannot be passed on.
+_REPLY_TOO_LARGE = 1001
+_REPLY_UNREADABLE = 1002
 # Java cuts a peer's text at this length.
 _LONGEST_TEXT = 2000
 # Java's longest array.
@@ -126,11 +128,12 @@ class Frame:
 
     def _encode_reply(self, reply: Message, most_bytes: int | None) -> dict[str, Any]:
         try:
-            return self._encode_message(reply, reply_size.fault(reply, most_bytes))
+            excess = reply_size.fault(reply, most_bytes)
+            return self._encode_message(reply, Error(_REPLY_TOO_LARGE, excess) if excess else None)
         except ValueError as error:
-            return self._encode_message(reply, str(error))
+            return self._encode_message(reply, Error(_REPLY_UNREADABLE, str(error)))
 
-    def _encode_message(self, message: Message, fault: str | None = None) -> dict[str, Any]:
+    def _encode_message(self, message: Message, fault: Error | None = None) -> dict[str, Any]:
         metadata = message.metadata
         fields = {
             "src": str(metadata.src_node_id),
@@ -141,7 +144,7 @@ class Frame:
             "ttl": json.dumps(float(metadata.ttl)),
         }
         if fault is not None:
-            return {**fields, "code": _MESSAGE_UNAVAILABLE, "reason": fault}
+            return {**fields, "code": fault.code, "reason": fault.reason}
         if message.has_error():
             reason = explained(message.error.reason or "")
             return {**fields, "code": message.error.code, "reason": reason}

@@ -221,10 +221,17 @@ class Relay:
         return [
             Message(
                 answer.content(m) if "content" in m else Error(m["code"], m["reason"]),
-                reply_to=self._requests[int(m["src"])],
+                reply_to=self._request_to(int(m["src"])),
             )
             for m in answer.header["messages"]
         ]
+
+    def _request_to(self, node: int) -> Message:
+        """A round that Java held again may have a node that Python never saw invited."""
+        like = next(iter(self._requests.values())).metadata
+        return self._requests.get(node) or Message(
+            RecordDict(), node, like.message_type, group_id=like.group_id
+        )
 
 
 def _bare(replies: list[Message]) -> list[Message]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from hashlib import sha256
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from flwr.app import Message, RecordDict
@@ -20,7 +21,8 @@ _BY_GRID: WeakKeyDictionary[Grid, dict[bytes, set[frozenset[int] | None]]] = Wea
 def note(grid: Grid, message_type: str, content: RecordDict, nodes: Iterable[int] | None) -> bool:
     """Note the nodes of a sum, or None if unknown, and return whether any sum had others."""
     digest = sha256()
-    for part in Frame(type=message_type).with_messages([Message(content, 1, "query")]).parts():
+    query = Message(_in_order(content), 1, "query")
+    for part in Frame(type=message_type).with_messages([query]).parts():
         digest.update(part)
     try:
         summed = _BY_GRID.setdefault(grid, {})
@@ -29,3 +31,9 @@ def note(grid: Grid, message_type: str, content: RecordDict, nodes: Iterable[int
     sums = summed.setdefault(digest.digest(), set())
     sums.add(None if nodes is None else frozenset(nodes))
     return len(sums) > 1
+
+
+def _in_order(content: RecordDict) -> RecordDict:
+    """The order of a query's records and entries does not make it another query."""
+    records: list[tuple[str, Any]] = sorted(content.items())
+    return RecordDict({name: type(r)(dict(sorted(r.items()))) for name, r in records})

@@ -101,8 +101,14 @@ def secure_sum(
             answer = child.call(call, grid)
     except Refusal as error:
         if error.code in _AFTER_MASKING:
-            # Where dropouts are allowed, the error does not say whose replies were summed.
-            query_history.note(grid, message_type, content, nodes if survivors is None else None)
+            # The error does not say whose replies were summed. Java lists the nodes again.
+            same = node_ids is not None or set(grid.get_node_ids()) == set(nodes)
+            known = same and survivors in (None, len(nodes))
+            query_history.note(grid, message_type, content, nodes if known else None)
+        raise
+    except Exception:
+        # Masked replies may be waiting on the SuperLink.
+        query_history.note(grid, message_type, content, None)
         raise
     report = read_report(answer)
     if query_history.note(grid, message_type, content, report.survivors):

@@ -28,6 +28,7 @@ import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.TypedRecord;
 import org.groupsecagg.flower.internal.Npy;
+import org.groupsecagg.strategy.internal.remote.RemoteGrid;
 
 /**
  * One message between Python and Java: a JSON header, and blobs that it names by index. An array
@@ -219,7 +220,7 @@ public final class Frame {
       return Message.of(
           metadata,
           new MessageError(
-              MessageError.MESSAGE_UNAVAILABLE, "the message cannot be read: " + e.getMessage()));
+              RemoteGrid.REPLY_UNREADABLE, "the message cannot be read: " + e.getMessage()));
     }
   }
 

@@ -251,6 +251,13 @@ final class ExchangeRunner {
   }
 
   private void refused(long node, Exchange exchange, MessageError error) {
+    boolean tooLarge = error.code() == RemoteGrid.REPLY_TOO_LARGE;
+    if (tooLarge || error.code() == RemoteGrid.REPLY_UNREADABLE) {
+      // The node did reply, perhaps with a good masked update.
+      reject(
+          node, exchange, Checks.refusal(tooLarge ? TOO_LARGE : BAD_REPLY, "%s", error.reason()));
+      return;
+    }
     WireVersion.Refusal refusal = WireVersions.readRefusal(Text.printable(error.reason()));
     refusal.number().ifPresent(number -> numbers.put(node, number));
     // A client that does not know the round's version cannot tell that it is the older one.
