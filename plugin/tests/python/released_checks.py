@@ -51,7 +51,8 @@ def start_nodes(loopback, old, folder, keys):
         if keys == "federation":
             config += f" groupsecagg-federation='{folder}/federation.json'"
             config += f" groupsecagg-identity='{folder}/{site}.key'"
-        node = ["env", f"PYTHONPATH={package}", "groupsecagg-node", APP, "--insecure"]
+        command = Path(package, "bin/groupsecagg-node") if package else "groupsecagg-node"
+        node = ["env", f"PYTHONPATH={package}", command, APP, "--insecure"]
         link = f"--superlink=127.0.0.1:{loopback.port}"
         loopback.start("node", *node, link, f"--node-config={config}")
 
