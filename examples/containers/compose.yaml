@@ -1,56 +1,44 @@
-# A SuperLink and three nodes, with TLS. APP names the Flower app's folder, and BASE the base image.
+# A SuperLink and three nodes, with TLS. APP is the full path of the Flower app's folder, PACKAGES
+# lists what pip must install for it, and BASE is the base image.
 #   docker compose up --build --detach
 #   docker compose exec superlink flwr run /app --stream
 name: groupsecagg
 
-x-server: &server
-  image: groupsecagg-server
-  init: true
-  restart: unless-stopped
+x-build: &build
+  context: ../..
+  args:
+    BASE: ${BASE:-debian:bookworm-slim}
+    PACKAGES: ${PACKAGES:-}
 
 x-node: &node
   build:
-    context: ../..
+    <<: *build
     dockerfile: examples/containers/node.Dockerfile
-    args:
-      BASE: ${BASE:-debian:bookworm-slim}
   init: true
   restart: unless-stopped
-  depends_on: [proxy]
+  depends_on:
+    superlink:
+      condition: service_healthy
   volumes:
     - ${APP:-../tutorial}:/app:ro
     - trust:/trust:ro
 
 services:
   superlink:
-    <<: *server
     build:
-      context: ../..
+      <<: *build
       dockerfile: examples/containers/server.Dockerfile
-      args:
-        BASE: ${BASE:-debian:bookworm-slim}
+    init: true
+    restart: unless-stopped
     volumes:
       - ${APP:-../tutorial}:/app:ro
       - tls:/tls
       - trust:/trust
       - state:/state
     healthcheck:
-      test: [CMD, bash, -c, ": </dev/tcp/127.0.0.1/8000"]
+      test: [CMD, bash, -c, ": </dev/tcp/127.0.0.1/8000 && : </dev/tcp/127.0.0.1/8443"]
       interval: 5s
       start_period: 60s
-
-  # It shares the SuperLink's network, so the nodes reach it under that name.
-  proxy:
-    <<: *server
-    pull_policy: never
-    command: [nginx, -e, stderr]
-    network_mode: service:superlink
-    depends_on:
-      superlink:
-        condition: service_healthy
-        restart: true
-    volumes:
-      - tls:/tls:ro
 
   node-0:
     <<: *node

@@ -1,6 +1,7 @@
 # A site's side: groupsecagg-node, with no Java. Build it at the top of the checkout:
 #   docker build -f examples/containers/node.Dockerfile -t groupsecagg-node .
-# BASE is any Debian or Ubuntu image whose python3 is 3.11 or later.
+# BASE is any Debian or Ubuntu image whose python3 is 3.11 or later. PACKAGES lists the app's own
+# dependencies, for pip.
 ARG BASE=debian:bookworm-slim
 FROM ${BASE}
 USER root
@@ -9,9 +10,10 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/*
 
 ARG FLOWER=1.42.0
+ARG PACKAGES=
 COPY plugin/python /tmp/plugin/python
 RUN python3 -m venv /opt/venv \
-    && /opt/venv/bin/pip install --no-cache-dir "flwr==${FLOWER}" /tmp/plugin/python \
+    && /opt/venv/bin/pip install --no-cache-dir "flwr==${FLOWER}" /tmp/plugin/python ${PACKAGES} \
     && rm -rf /tmp/plugin
 
 # /state is for what must outlive the container: a ledger and an audit log.

@@ -1,7 +1,8 @@
 # The server's side: Flower's SuperLink, Java, this package, and nginx to stand in front of the
 # SuperLink. Build it at the top of the checkout:
 #   docker build -f examples/containers/server.Dockerfile -t groupsecagg-server .
-# BASE is any Debian or Ubuntu image whose python3 is 3.11 or later.
+# BASE is any Debian or Ubuntu image whose python3 is 3.11 or later. PACKAGES lists the app's own
+# dependencies, for pip.
 ARG BASE=debian:bookworm-slim
 
 FROM ${BASE} AS runtime
@@ -19,8 +20,10 @@ RUN /opt/venv/bin/pip wheel --no-deps --wheel-dir /wheels /source/plugin/python
 
 FROM runtime
 ARG FLOWER=1.42.0
+ARG PACKAGES=
 COPY --from=build /wheels /tmp/wheels
-RUN /opt/venv/bin/pip install --no-cache-dir "flwr==${FLOWER}" /tmp/wheels/*.whl && rm -rf /tmp/wheels
+RUN /opt/venv/bin/pip install --no-cache-dir "flwr==${FLOWER}" /tmp/wheels/*.whl ${PACKAGES} \
+    && rm -rf /tmp/wheels
 
 # /tls holds the server's key, /trust the root certificate for the nodes, and /state the SuperLink's
 # database and any checkpoints.

@@ -138,12 +138,12 @@ def test_sum_a_statistic(capsys):
 
 
 def test_privacy_for_each_client():
-    plain, sites = FedAvg(fraction_evaluate=0), []
-    for site in "abc":
-        code = blocks("docs/privacy.md")[0].replace("site.ledger", f"{site}.ledger")
-        sites.append(execute(code, plain=plain, app=flower_runs.message_app()))
-    grid = LocalGrid([site["app"] for site in sites])
-    result = sites[0]["strategy"].start(grid, ArrayRecord(model()), 11)
+    plain = FedAvg(fraction_evaluate=0)
+    names = execute(*blocks("docs/privacy.md"), plain=plain, app=flower_runs.message_app())
+    grid = LocalGrid([names["app"]] * 3)
+    for node, (_, context) in grid._nodes.items():
+        context.node_config["groupsecagg-ledger"] = f"site{node}.ledger"
+    result = names["strategy"].start(grid, ArrayRecord(model()), 11)
     assert max(result.train_metrics_clientapp) == 10
     assert result.train_metrics_clientapp[10]["groupsecagg.epsilon"] == pytest.approx(8, 1e-3)
 

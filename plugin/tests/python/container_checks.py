@@ -13,6 +13,7 @@ import os
 import re
 import subprocess
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 import yaml
@@ -40,9 +41,10 @@ class Services:
     """Does for the Compose file what `docker compose` would."""
 
     def __init__(self, loopback, cleanup):
+        variables = {**os.environ, "PACKAGES": "iniconfig"}
         text = re.sub(
             r"\$\{(\w+):-(.*?)\}",
-            lambda variable: os.environ.get(variable[1], variable[2]),
+            lambda variable: variables.get(variable[1], variable[2]),
             (FOLDER / "compose.yaml").read_text(),
         )
         self.services = yaml.safe_load(text)["services"]
@@ -50,19 +52,20 @@ class Services:
         output("ip", "netns", "add", self.network)
         cleanup.callback(output, "ip", "netns", "delete", self.network)
         output("ip", "-n", self.network, "link", "set", "lo", "up")
-        self.containers, built = {}, set()
+        self.containers, self.images = {}, {}
         for name, service in self.services.items():
-            image = service.setdefault("image", "groupsecagg-node")
-            if image not in built:
+            image = "groupsecagg-" + Path(service["build"]["dockerfile"]).stem
+            if image not in self.images.values():
                 self.build(image, **service["build"])
-                built.add(image)
+            self.images[name] = image
             flags = ["--pull-never", "--add-host=superlink:127.0.0.1"]
             self.containers[name] = output(*BUILDAH, "from", *flags, image)
             cleanup.callback(output, *BUILDAH, "rm", self.containers[name])
 
     @staticmethod
     def build(image, context, dockerfile, args):
-        flags = ["--isolation=chroot", "--pull-never", f"--build-arg=BASE={args['BASE']}"]
+        flags = ["--isolation=chroot", "--pull-never"]
+        flags += [f"--build-arg={name}={value or ''}" for name, value in args.items()]
         top = (FOLDER / context).resolve()
         output(*BUILDAH, "build", *flags, "-t", image, "-f", top / dockerfile, top)
 
@@ -81,7 +84,7 @@ class Services:
 
     def start(self, name):
         service = self.services[name]
-        image = json.loads(output(*BUILDAH, "inspect", "--type=image", service["image"]))
+        image = json.loads(output(*BUILDAH, "inspect", "--type=image", self.images[name]))
         config = image["OCIv1"]["config"]
         command = config.get("Entrypoint", []) + (service.get("command") or config["Cmd"])
         process = self.loopback.start(name, *self.command(name, *command))
@@ -106,6 +109,11 @@ def services(tmp_path_factory):
 def test_the_tutorial_runs_between_the_images(services):
     run = services.command("superlink", "flwr", "run", "/app", "--stream")
     assert_prints_what_the_tutorial_says(services.loopback.start("run", *run))
+
+
+def test_both_images_have_the_apps_packages(services):
+    for name in ("superlink", "node-0"):
+        assert "iniconfig==" in output(*services.command(name, "pip", "freeze"))
 
 
 def test_no_service_runs_as_root(services):

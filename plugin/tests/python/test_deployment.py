@@ -75,10 +75,10 @@ def test_the_tutorial_with_a_federation(tmp_path):
     app, names = tutorial_app(tmp_path / "app"), ("north", "south", "west")
     server, setting = app / "server_app.py", f"federation='{app / 'federation.json'}'"
     server.write_text(server.read_text().replace("(plain)", f"(plain, {setting})"))
-    flag = block(TUTORIAL, "groupsecagg-identity").strip().replace("id=0", "id=$site")
+    flag = block(FEDERATION, "groupsecagg-identity").strip().replace("id=0", "id=$site")
     run_on_one_machine(
         app,
-        block(FEDERATION, "--member").replace("plugin/", "")
+        block(FEDERATION, "--member")
         + f"names=({' '.join(names)})\n"
         + block(TUTORIAL, "flower-superlink").replace(
             '--node-config "partition-id=$site"', flag.replace("north", "${names[site]}")
