@@ -25,20 +25,27 @@ def arrays(result):
 
 
 @pytest.mark.parametrize(
-    "strategy",
+    ("strategy", "dtype"),
     [
-        stock.FedAvg,
-        lambda: stock.FedAvgM(server_learning_rate=0.7, server_momentum=0.9),
-        lambda: stock.FedAdam(eta=0.01, tau=0.1),
-        lambda: stock.FedYogi(eta=0.1, tau=0.1),
-        lambda: stock.FedAdagrad(eta=0.1, tau=0.1),
+        (stock.FedAvg, "f4"),
+        # Flower adds replies in a random order, and momentum amplifies the rounding. In float32,
+        # two plain runs can differ by more than this test allows.
+        (lambda: stock.FedAvgM(server_learning_rate=0.7, server_momentum=0.9), "f8"),
+        (lambda: stock.FedAdam(eta=0.01, tau=0.1), "f4"),
+        (lambda: stock.FedYogi(eta=0.1, tau=0.1), "f4"),
+        (lambda: stock.FedAdagrad(eta=0.1, tau=0.1), "f4"),
     ],
 )
-def test_a_resumed_run_gives_plain_flowers_unbroken_model(strategy, tmp_path, caplog):
-    secure(strategy(), tmp_path, 2)
-    resumed = secure(strategy(), tmp_path, 4)
+def test_a_resumed_run_gives_plain_flowers_unbroken_model(strategy, dtype, tmp_path, caplog):
+    def run(server, grid, rounds):
+        weights, bias = model()
+        return server.start(grid, ArrayRecord([weights.astype(dtype), bias]), rounds)
+
+    for rounds in (2, 4):
+        server = SecureAggregation(strategy(), checkpoints=tmp_path)
+        resumed = run(server, secure_grid(message_app()), rounds)
     assert [*resumed.train_metrics_clientapp] == [*resumed.evaluate_metrics_clientapp] == [3, 4]
-    assert_same(arrays(resumed), start(strategy(), plain_grid(message_app()), 4))
+    assert_same(arrays(resumed), arrays(run(strategy(), plain_grid(message_app()), 4)))
     assert not warned(caplog)
 
 
