@@ -9,6 +9,7 @@ from flwr.app import Array, ArrayRecord, ConfigRecord, MetricRecord
 from flwr.clientapp.mod import adaptiveclipping_mod
 from flwr.serverapp import strategy as stock
 from groupsecagg import Privacy, SecureAggregation, SecureAggregationWorkflow
+from groupsecagg._server import strategy_state
 from local_grid import model
 from one_java import one_java  # noqa: F401
 
@@ -187,3 +188,12 @@ def test_what_cannot_resume_is_refused(tmp_path):
     with pytest.raises(ValueError, match="Message API"):
         SecureAggregationWorkflow(checkpoints=tmp_path)
     assert not grid.sent
+
+
+def test_moments_too_large_for_a_checkpoint_are_refused_before_training(tmp_path, monkeypatch):
+    monkeypatch.setattr(strategy_state, "MOST_BLOB_BYTES", 8 * model()[0].size)
+    grid = secure_grid(message_app())
+    with pytest.raises(ValueError, match="moments of FedAdam as float64, and those of '0' must"):
+        secure(stock.FedAdam(), tmp_path, 1, grid)
+    assert grid.sent == []
+    assert secure(stock.FedAvg(), tmp_path, 1, grid).train_metrics_clientapp

@@ -1,5 +1,6 @@
 """No single client's odd records end a run."""
 
+import itertools
 import math
 
 import pytest
@@ -16,7 +17,7 @@ from flower_runs import (
     warned,
     weighted,
 )
-from flwr.app import ArrayRecord, ConfigRecord, Message, MetricRecord
+from flwr.app import ArrayRecord, ConfigRecord, Message, MetricRecord, RecordDict
 from flwr.client import mod as legacy_mods
 from flwr.clientapp.mod import adaptiveclipping_mod
 from flwr.server import strategy as legacy
@@ -140,6 +141,45 @@ def test_a_client_without_the_clipping_bit_loses_its_place(api, caplog):
     assert len(reports[0].survivors) == 4
     assert "norm_bit" in reports[0].dropouts[FIRST_NODE + 4].reason
     assert any("1 of 1 rounds completed" in message for message in caplog.messages)
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_client_that_stops_sending_its_bit_in_one_exchange_costs_its_place(restarts):
+    app, reports = message_app([adaptiveclipping_mod]), []
+    secure, invitations = SecureClientApp(app), itertools.count(1)
+
+    def forgetful(message, context):
+        number = next(invitations) if message.metadata.message_type == "train.groupsecagg" else 0
+        if restarts and number == 2:
+            context.state = RecordDict()
+        reply = secure(message, context)
+        if number > 1 and not reply.has_error():
+            del reply.content["metrics"]["norm_bit"]
+        return reply
+
+    grid = secure_grid(app, 4)
+    grid.join(forgetful)
+    adaptive = stock.DifferentialPrivacyClientSideAdaptiveClipping(stock.FedAvg(), 0.01, 5)
+    start(SecureAggregation(adaptive, one_exchange=True, listener=reports.append), grid, 2)
+    assert [len(report.survivors) for report in reports] == [5, 4]
+    # Unless it had restarted, its masked update completed the sum of all five.
+    assert any("an earlier sum" in warning for warning in reports[1].warnings) != restarts
+
+
+def test_a_change_of_the_weight_key_does_not_forget_who_spoiled_rounds():
+    class Alternates(stock.FedAvg):
+        def configure_train(self, *arguments):
+            self.weighted_by_key = "num-examples"
+            return super().configure_train(*arguments)
+
+        def configure_evaluate(self, *arguments):
+            self.weighted_by_key = "tokens"
+            return []
+
+    reports = []
+    grid = secure_grid(message_app(), lost={4: "train.groupsecagg_mask"})
+    start(SecureAggregation(Alternates(), design="pairwise", listener=reports.append), grid, 2)
+    assert [list(report.set_aside) for report in reports] == [[], [FIRST_NODE + 4]]
 
 
 def test_the_legacy_workflow_takes_replies_from_nodes_that_it_did_not_sample(monkeypatch):

@@ -14,6 +14,7 @@ from groupsecagg import Privacy, SecureClientApp, secure_sum
 from groupsecagg._audit import reader, summary
 from groupsecagg._core import limits
 from groupsecagg._server.bridge.child import Child
+from groupsecagg._server.bridge.grid import PromptGrid
 from groupsecagg._server.queries import query_history
 from groupsecagg._server.secure_grid import SecureGrid
 from local_grid import FIRST_NODE, LocalGrid
@@ -265,3 +266,27 @@ def test_a_second_sum_of_a_query_over_other_nodes_is_warned_of(own_java):
     assert warnings[:3] == [[], [], []]
     assert "an earlier sum of this query had other nodes" in warnings[3][0]
     assert secure_sum(grid, RecordDict(), node_ids=three).report.warnings == warnings[3]
+
+
+def test_a_sum_that_is_interrupted_after_masking_is_remembered(own_java, monkeypatch):
+    grid = grid_of(metric)
+    pull = grid.pull_messages
+
+    def interrupted(ids):
+        if "train.groupsecagg_mask" in grid.sent:
+            raise KeyboardInterrupt
+        return pull(ids)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(grid, "pull_messages", interrupted)
+        secure_sum(grid, RecordDict())
+    result = secure_sum(grid, RecordDict(), node_ids=grid.get_node_ids()[:3])
+    assert result.report.warnings == [query_history.WARNING]
+
+
+def test_a_strategys_grid_shares_the_history_of_the_runs_own(own_java):
+    grid = grid_of(metric)
+    secure_sum(grid, RecordDict())
+    own = SecureGrid(PromptGrid(grid), None, None)
+    result = secure_sum(own, RecordDict(), node_ids=grid.get_node_ids()[:3])
+    assert result.report.warnings == [query_history.WARNING]

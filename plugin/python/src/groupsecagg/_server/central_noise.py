@@ -14,12 +14,14 @@ from flwr.app import Message, RecordDict
 from flwr.serverapp.strategy import Strategy
 
 from . import odd_replies
+from .bridge.frame import REPLY_UNREADABLE
 from .bridge.relay import Average
 from .notices import Notices
 from .stock_strategies import ADAPTIVE_CLIPPING, FIXED_CLIPPING, is_stock
 
 _LOG = logging.getLogger("flwr")
 _BIT = "norm_bit"
+_INVITATION = "train.groupsecagg"
 
 
 class CentralNoise:
@@ -35,32 +37,43 @@ class CentralNoise:
             for strategy in strategies
             if is_stock(strategy, FIXED_CLIPPING) or is_stock(strategy, ADAPTIVE_CLIPPING)
         ]
+        self._adaptive = next((w for w, _ in self._sampled if is_stock(w, ADAPTIVE_CLIPPING)), None)
         self._resized = False
 
     @property
     def may_refuse(self) -> bool:
         """Whether `admit` must see all of a round's first replies before any is summed."""
-        return any(is_stock(wrapper, ADAPTIVE_CLIPPING) for wrapper, _ in self._sampled)
+        return self._adaptive is not None
 
     def admit(self, replies: Iterable[Message], notices: Notices) -> list[Message]:
-        """Turn the first replies of clients that lack a bit that a wrapper reads into errors.
+        """Return a round's first replies, each after `screen`.
 
         Raises:
-            ValueError: Most clients lack it. Nothing has been unmasked.
+            ValueError: Most clients lack the bit. Nothing has been unmasked.
         """
         first = list(replies)
-        wrapper = next((w for w, _ in self._sampled if is_stock(w, ADAPTIVE_CLIPPING)), None)
-        if wrapper is None:
-            return first
-        legacy = not isinstance(wrapper, Strategy)
-        lacks = {id(r): not _has_bit(r.content, legacy) for r in first if not r.has_error()}
-        if 2 * sum(lacks.values()) > len(lacks) > 1:
+        lacks = [self._lacks_bit(reply) for reply in first if not reply.has_error()]
+        if 2 * sum(lacks) > len(lacks) > 1:
             raise ValueError(
-                f"{type(wrapper).__name__} reads each client's {_BIT}, and most sent none; give "
-                "each adaptiveclipping_mod, or use fixed clipping if they hide their metrics"
+                f"{type(self._adaptive).__name__} reads each client's {_BIT}, and most sent none; "
+                "give each adaptiveclipping_mod, or use fixed clipping if they hide their metrics"
             )
+        return [self.screen(reply, notices) for reply in first]
+
+    def screen(self, reply: Message, notices: Notices) -> Message:
+        """Return an error for a reply to training that lacks a bit that a wrapper reads."""
+        if reply.has_error() or not self._lacks_bit(reply):
+            return reply
+        # The code tells Java that the reply did arrive, perhaps with a good masked update.
         reason = f"it sent no {_BIT}; give it adaptiveclipping_mod"
-        return [odd_replies.left_out(r, reason, notices) if lacks.get(id(r)) else r for r in first]
+        return odd_replies.left_out(reply, reason, notices, REPLY_UNREADABLE)
+
+    def _lacks_bit(self, reply: Message) -> bool:
+        return (
+            self._adaptive is not None
+            and reply.metadata.message_type == _INVITATION
+            and not _has_bit(reply.content, legacy=not isinstance(self._adaptive, Strategy))
+        )
 
     def fit(self, average: Average) -> list[Message] | None:
         """Size the noise for the survivors, and return the replies to aggregate, if any."""

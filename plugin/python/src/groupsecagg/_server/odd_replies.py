@@ -12,17 +12,17 @@ from .notices import Notices
 _CLIENT_APP_FAILED = 2
 
 
-def as_error(reply: Message, reason: str) -> Message:
+def as_error(reply: Message, reason: str, code: int = _CLIENT_APP_FAILED) -> Message:
     """Return an error in the place of a reply."""
     # Flower's type hints leave out this form, with which it decodes messages itself.
-    error = Error(_CLIENT_APP_FAILED, reason)
+    error = Error(code, reason)
     return Message(error=error, metadata=reply.metadata)  # type: ignore[call-overload,no-any-return]
 
 
-def left_out(reply: Message, reason: str, notices: Notices) -> Message:
+def left_out(reply: Message, reason: str, notices: Notices, code: int = _CLIENT_APP_FAILED) -> Message:
     """Return an error in the place of a reply, and warn of it."""
     notices.warn(f"Client {reply.metadata.src_node_id} is left out: {reason}")
-    return as_error(reply, reason)
+    return as_error(reply, reason, code)
 
 
 def is_weight(value: object) -> bool:

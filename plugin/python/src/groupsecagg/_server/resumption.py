@@ -73,6 +73,7 @@ class Resumption:
         if model is None:
             raise ValueError("checkpoints needs the initial model; pass its ArrayRecord to start")
         layers = stock_strategies.layers(self._strategy)
+        strategy_state.check_size(layers, given[model])
         rounds = _SavedRounds(relay, layers, relay.resume(self._folder, self._keep, given[model]))
         given[model] = rounds.model
         for key in ("evaluate_fn", _place_of_evaluate_fn(start)):

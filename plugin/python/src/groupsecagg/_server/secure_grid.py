@@ -37,11 +37,6 @@ class SecureGrid(PromptGrid):
         self._pushed: dict[str, Message] = {}
         self._replies: dict[str, Message] = {}
 
-    @property
-    def unwrapped(self) -> Grid:
-        """The grid on which the protocol's own messages must go."""
-        return self._grid
-
     def send_and_receive(
         self, messages: Iterable[Message], *, timeout: float | None = None
     ) -> list[Message]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from flwr.app import Message
 from flwr.serverapp import Grid
 
 from . import stock_strategies
+from .bridge.grid import ScreenedGrid
 from .bridge.relay import Relay
 from .bridge.round_report import RoundReport
 from .central_noise import CentralNoise
@@ -81,6 +83,9 @@ class ServerRounds:
     def invite(self, server_round: int, requests: list[Message], grid: Grid) -> list[Message]:
         """Return the messages to send in place of these train messages, which may be none."""
         self.tally.begin(len(requests), self.relay.fewest_clients)
+        if self.noise.may_refuse:
+            # Java itself pulls late replies, and those of a round that it holds again.
+            grid = ScreenedGrid(grid, partial(self.noise.screen, notices=self.notices))
         return self.relay.invite(server_round, requests, grid)
 
     def complete(self, server_round: int, replies: Iterable[Message]) -> Outcome | None:

@@ -5,6 +5,7 @@ them, so that either language can resume the other's run.
 """
 
 import logging
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from flwr.app import Array, ArrayRecord
 from numpy.typing import NDArray
 
+from .bridge.frame import MOST_BLOB_BYTES
 from .stock_strategies import ADAPTIVE_CLIPPING, is_own, is_stock
 
 _LOG = logging.getLogger("flwr")
@@ -24,7 +26,20 @@ _MOMENTS = {
     "FedAdagrad": ("m_t", "v_t"),
 }
 _CLIPPING_NORM = f"{ADAPTIVE_CLIPPING}/clipping-norm"
+# The header of a flat array in NumPy's format.
+_HEADER_BYTES = 128
 _DIFFERS = "so the model may differ from an unbroken run's"
+
+
+def check_size(strategies: Iterable[Any], model: ArrayRecord) -> None:
+    """Refuse a model whose moments no checkpoint could hold, before a round is spent on it."""
+    optimiser = next((strategy for strategy in strategies if _moments(strategy)), None)
+    for name, tensor in model.items():
+        if optimiser is not None and 8 * math.prod(tensor.shape) + _HEADER_BYTES > MOST_BLOB_BYTES:
+            raise ValueError(
+                f"a checkpoint holds the moments of {type(optimiser).__name__} as float64, and "
+                f"those of '{name}' must be under 2 GiB; split the tensor, or unset checkpoints"
+            )
 
 
 def collect(strategies: Iterable[Any], model: ArrayRecord) -> dict[str, Array]:

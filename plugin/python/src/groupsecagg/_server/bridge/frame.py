@@ -17,11 +17,11 @@ from .unwrapped import explained
 _KINDS: dict[str, Any] = {k.__name__: k for k in (ArrayRecord, ConfigRecord, MetricRecord)}
 # The codes of RemoteGrid.java, for a reply that arrived and cannot be passed on.
 _REPLY_TOO_LARGE = 1001
-_REPLY_UNREADABLE = 1002
+REPLY_UNREADABLE = 1002
 # Java cuts a peer's text at this length.
 _LONGEST_TEXT = 2000
 # Java's longest array.
-_MOST_BLOB_BYTES = 2**31 - 9
+MOST_BLOB_BYTES = 2**31 - 9
 
 
 class Frame:
@@ -131,7 +131,7 @@ class Frame:
             excess = reply_size.fault(reply, most_bytes)
             return self._encode_message(reply, Error(_REPLY_TOO_LARGE, excess) if excess else None)
         except ValueError as error:
-            return self._encode_message(reply, Error(_REPLY_UNREADABLE, str(error)))
+            return self._encode_message(reply, Error(REPLY_UNREADABLE, str(error)))
 
     def _encode_message(self, message: Message, fault: Error | None = None) -> dict[str, Any]:
         metadata = message.metadata
@@ -187,7 +187,7 @@ class Frame:
         return f"s{value}"
 
     def _add(self, blob: bytes) -> int:
-        if len(blob) > _MOST_BLOB_BYTES:
+        if len(blob) > MOST_BLOB_BYTES:
             raise ValueError(
                 "has 2 GiB or more, which Java cannot hold, as a checkpoint or a Java server app"
                 " would need; split the tensor"

@@ -126,6 +126,11 @@ class PromptGrid(Grid):
         self._grid = grid
         self._check = check
 
+    @property
+    def unwrapped(self) -> Grid:
+        """The grid that this one sends on."""
+        return self._grid
+
     def send_and_receive(
         self, messages: Iterable[Message], *, timeout: float | None = None
     ) -> Iterable[Message]:
@@ -188,6 +193,18 @@ class PromptGrid(Grid):
     def pull_messages(self, *args: Any, **kwargs: Any) -> Iterable[Message]:
         """Return the replies that have come."""
         return self._grid.pull_messages(*args, **kwargs)
+
+
+class ScreenedGrid(PromptGrid):
+    """A Grid on which each pulled reply passes through `screen`, which may put an error for it."""
+
+    def __init__(self, grid: Grid, screen: Callable[[Message], Message]) -> None:
+        super().__init__(grid)
+        self._screen = screen
+
+    def pull_messages(self, *args: Any, **kwargs: Any) -> Iterable[Message]:
+        """Return the replies that have come."""
+        return list(map(self._screen, super().pull_messages(*args, **kwargs)))
 
 
 def _give_up(waiting: dict[str, Message], lost: set[int], seconds: float) -> list[Message]:

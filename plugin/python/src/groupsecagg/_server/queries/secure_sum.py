@@ -12,10 +12,10 @@ from flwr.serverapp import Grid
 
 from ..._core.refusal import Refusal
 from ..bridge.child import Child
+from ..bridge.grid import PromptGrid
 from ..bridge.java import heap_flags
 from ..bridge.relay import read_report, settings_frame
 from ..bridge.round_report import RoundReport
-from ..secure_grid import SecureGrid
 from . import query_history
 
 # After these failures the server has seen the total, or a late reply could still complete it.
@@ -92,7 +92,8 @@ def secure_sum(
     }
     call = settings_frame("sum", settings).with_messages([Message(content, 1, "query")])
     call.header["messageType"] = message_type
-    grid = grid.unwrapped if isinstance(grid, SecureGrid) else grid
+    while isinstance(grid, PromptGrid):
+        grid = grid.unwrapped
     nodes = [operator.index(n) for n in (grid.get_node_ids() if node_ids is None else node_ids)]
     if node_ids is not None:
         call.header["nodes"] = list(map(str, nodes))
@@ -106,8 +107,8 @@ def secure_sum(
             known = same and survivors in (None, len(nodes))
             query_history.note(grid, message_type, content, nodes if known else None)
         raise
-    except Exception:
-        # Masked replies may be waiting on the SuperLink.
+    except BaseException:
+        # Masked replies may be waiting on the SuperLink, after Ctrl-C too.
         query_history.note(grid, message_type, content, None)
         raise
     report = read_report(answer)

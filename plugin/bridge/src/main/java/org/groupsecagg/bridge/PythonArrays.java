@@ -69,6 +69,11 @@ final class PythonArrays implements ArrayStore {
   }
 
   @Override
+  public long mostBytes() {
+    return strategyIsInPython ? Long.MAX_VALUE : ArrayStore.super.mostBytes();
+  }
+
+  @Override
   public Output create(DType dtype, List<Integer> shape) {
     if (!strategyIsInPython || new Held(python, "", dtype, shape).bytes() <= MOST_INLINE_BYTES) {
       return ArrayStore.super.create(dtype, shape);

@@ -80,6 +80,11 @@ final class PythonGrid implements Grid, RemoteGrid, ArrayStore {
   }
 
   @Override
+  public long mostBytes() {
+    return arrays.mostBytes();
+  }
+
+  @Override
   public Output create(DType dtype, List<Integer> shape) {
     return arrays.create(dtype, shape);
   }

@@ -56,7 +56,7 @@ final class Relay implements Strategy, PythonStrategy {
   /** The Python strategy's own state, while it passes into or out of a checkpoint. */
   private ArrayRecord state = ArrayRecord.empty();
 
-  /** Takes over what the earlier relay of the same run measured, if there is one. */
+  /** Takes over all that the earlier relay of the same run has learnt, if there is one. */
   Relay(ConfigRecord settings, @Nullable Relay earlier) throws IOException {
     weightedByKey = settings.has(WEIGHT) ? settings.getString(WEIGHT) : MetricRecord.NUM_EXAMPLES;
     SecureAggregation.Builder builder =
@@ -84,7 +84,7 @@ final class Relay implements Strategy, PythonStrategy {
     }
     secure = builder.build();
     if (earlier != null) {
-      secure.restore(earlier.secure.state());
+      requireNonNull(server).takeOver(requireNonNull(earlier.server));
       checkpoints = earlier.checkpoints;
     }
   }

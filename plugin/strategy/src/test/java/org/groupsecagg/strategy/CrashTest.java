@@ -6,15 +6,19 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Map;
 import java.util.Optional;
 import java.util.function.Function;
+import java.util.function.IntFunction;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.Fault;
 import org.groupsecagg.flower.FedAdam;
 import org.groupsecagg.flower.FedAvg;
+import org.groupsecagg.flower.InProcessGrid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.Result;
 import org.groupsecagg.flower.RunOptions;
 import org.junit.jupiter.api.Test;
@@ -90,6 +94,44 @@ class CrashTest {
     rig.drops.put(4L, Exchange.TRAIN);
     run(1);
     assertThat(rig.report().warnings()).anyMatch(text -> text.contains("an earlier sum"));
+  }
+
+  @Test
+  void aSecondCrashDoesNotHideTheClientsOfTheFirstSum() {
+    crashAt(Exchange.UNMASK, 1);
+    rig.drops.put(4L, Exchange.TRAIN);
+    crashAt(Exchange.UNMASK, 1);
+    run(1);
+    assertThat(rig.report().warnings()).anyMatch(text -> text.contains("an earlier sum"));
+  }
+
+  @Test
+  void aPairwiseSumWithARejectedReplyIsRememberedAndNotInvitedAgain() {
+    rig.builder.design(Design.PAIRWISE);
+    rig.drops.putAll(Map.of(3L, Exchange.TRAIN, 4L, Exchange.TRAIN));
+    IntFunction<Mod> honest = rig.mods;
+    rig.tamper(0, Exchange.MASK, Rig.rewrite((fields, symbols) -> symbols.put(0, -1)));
+    assertThat(run(1).skippedRounds()).containsOnlyKeys(1);
+    rig.mods = honest;
+    rig.drops.clear();
+    run(2);
+    assertThat(rig.report().survivors()).hasSize(5);
+    assertThat(rig.report().warnings()).anyMatch(text -> text.contains("an earlier sum"));
+  }
+
+  @Test
+  void anOuterStrategyThatKeepsTheStateOutOfTheCheckpointsIsWarnedOf() {
+    rig.keepLearning();
+    assertThat(Logs.warningsOf(() -> run(2))).isEmpty();
+    Delegate outer = new Delegate();
+    outer.target = rig.builder.build();
+    RunOptions options = RunOptions.builder(2).checkpoints(folder.resolve("outer")).build();
+    try (InProcessGrid grid = InProcessGrid.of(rig.clients())) {
+      assertThat(Logs.warningsOf(() -> outer.start(grid, rig.global, options)))
+          .singleElement()
+          .asString()
+          .contains("pass on state() and restore()");
+    }
   }
 
   @Test

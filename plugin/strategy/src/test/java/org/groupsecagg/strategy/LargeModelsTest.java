@@ -1,6 +1,7 @@
 package org.groupsecagg.strategy;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.time.Duration;
 import java.util.HashSet;
@@ -8,7 +9,9 @@ import java.util.List;
 import java.util.Set;
 import org.groupsecagg.core.Design;
 import org.groupsecagg.core.ErrorCode;
+import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Limits;
+import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.field.Field;
 import org.groupsecagg.core.internal.field.Segments;
 import org.groupsecagg.core.internal.field.Workers;
@@ -17,6 +20,8 @@ import org.groupsecagg.core.internal.pairwise.Ring;
 import org.groupsecagg.core.internal.policy.Policy;
 import org.groupsecagg.core.internal.scheme.Segmentation;
 import org.groupsecagg.core.internal.server.Server;
+import org.groupsecagg.core.internal.server.rules.SchemaRules;
+import org.groupsecagg.core.internal.wire.KeyAnnouncement;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
@@ -24,6 +29,8 @@ import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.FedAvg;
 import org.groupsecagg.flower.InProcessGrid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.RecordDict;
+import org.groupsecagg.strategy.internal.model.GlobalModel;
 import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.groupsecagg.strategy.internal.model.WeightKey;
 import org.groupsecagg.strategy.internal.server.RoundSettings;
@@ -164,5 +171,23 @@ class LargeModelsTest {
     paper.runInOrder(paper.builder.design(Design.PAPER), 1);
     assertThat(paper.report().failure().orElseThrow()).contains("20");
     assertThat(paper.report().exchanges()).isEmpty();
+  }
+
+  @Test
+  void aClientCannotWidenATensorPastWhatJavaHolds() {
+    Message request = Message.to(0, "train", 1, RecordDict.empty());
+    SchemaRules rules =
+        SchemaRules.ofAverage(
+            new GlobalModel(request, WeightKey.EXAMPLES, Policy.open(false), Workers.CALLER));
+    rules.check(offerOfLongTensor("float32"));
+    assertThatThrownBy(() -> rules.check(offerOfLongTensor("float64")))
+        .isInstanceOf(SecureAggregationException.class)
+        .hasMessageContaining("'w' takes 2 GiB or more as float64");
+  }
+
+  private static KeyAnnouncement.Offer offerOfLongTensor(String dtype) {
+    UpdateSchema.Name name = new UpdateSchema.Name(UpdateSchema.MAIN, "w");
+    UpdateSchema.Tensor tensor = new UpdateSchema.Tensor(name, dtype, List.of(1 << 28));
+    return new KeyAnnouncement.Offer(new UpdateSchema(List.of(tensor), List.of()), true);
   }
 }

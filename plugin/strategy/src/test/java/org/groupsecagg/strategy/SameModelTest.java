@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -148,5 +149,44 @@ class SameModelTest {
         .singleElement()
         .asString()
         .contains("same model and other clients");
+  }
+
+  @Test
+  void oneOfThemThatKeepsFailingCostsOneRound() {
+    discardTheFirstSum("strict");
+    rig.builder.survivors(5);
+    ((Delegate) rig.inner.target).target = FedAvg.builder().fractionEvaluate(0).build();
+    rig.faults =
+        m ->
+            (rig.reports.isEmpty() ? m.metadata().dstNodeId() >= 5 : m.metadata().dstNodeId() == 0)
+                ? Fault.DROP
+                : Fault.NONE;
+    assertThat(rig.run(3).skippedRounds()).containsOnlyKeys(1, 2);
+    assertThat(rig.report().survivors()).hasSize(9);
+    assertThat(rig.report().warnings()).anyMatch(text -> text.contains("an earlier sum"));
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void aSumThatLateAnswersCouldUnmaskCountsAsSeen(boolean silent) {
+    ScriptedGrid grid =
+        new ScriptedGrid(
+            rig.clients(),
+            (request, client) -> {
+              long node = request.metadata().dstNodeId();
+              boolean first = rig.reports.isEmpty();
+              boolean absent =
+                  first
+                      ? node >= 7 && Exchange.of(request).equals(Optional.of(Exchange.UNMASK))
+                      : node == 9;
+              if (!absent) {
+                return List.of(client.apply(request));
+              }
+              return first && silent ? List.of() : List.of(request.replyError(2, "restarted"));
+            });
+    grid.patience = Duration.ofMillis(1);
+    assertThat(rig.builder.build().start(grid, rig.global, 2).skippedRounds()).containsOnlyKeys(1);
+    assertThat(rig.report().warnings().stream().anyMatch(text -> text.contains("an earlier sum")))
+        .isEqualTo(silent);
   }
 }

@@ -80,6 +80,17 @@ class SecureSumTest {
     }
   }
 
+  @Test
+  void aQueryWithItsArraysInAnotherOrderIsTheSameQuery() {
+    ScriptedGrid grid = grid();
+    ArrayRecord edges = ArrayRecord.of("from", Array.of(1f)).with("to", Array.of(2f, 3f));
+    ArrayRecord reversed = ArrayRecord.of("to", edges.get("to")).with("from", edges.get("from"));
+    builder.build().run(grid, RecordDict.of("edges", edges));
+    grid.clients.remove(SITES - 1);
+    assertThat(builder.build().run(grid, RecordDict.of("edges", reversed)).report().warnings())
+        .anyMatch(text -> text.contains("an earlier sum of this query had other nodes"));
+  }
+
   private ScriptedGrid grid() {
     rig.replies = replies;
     return new ScriptedGrid(

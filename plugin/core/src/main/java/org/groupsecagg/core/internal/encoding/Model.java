@@ -22,4 +22,9 @@ public interface Model {
    * or zeros.
    */
   Update.Reader values(UpdateSchema.Tensor tensor, TensorSizes.Chunk chunk);
+
+  /** Returns whether the next model could have this tensor. */
+  default boolean canHold(UpdateSchema.Tensor tensor) {
+    return true;
+  }
 }

@@ -65,7 +65,7 @@ public final class Admitting {
 
     /** Returns which replies can be summed in this round, and in what vector. */
     default SchemaRules rules() {
-      return SchemaRules.ofAverage(model().schema());
+      return SchemaRules.ofAverage(model());
     }
   }
 

@@ -65,7 +65,7 @@ public final class Judging {
         round.noteSum(findings.survivors);
       }
     } catch (SecureAggregationException e) {
-      if (unmasking.hasSeenSum()) {
+      if (unmasking.maySeeSum()) {
         round.noteDiscardedSum(findings.survivors);
       }
       throw e;

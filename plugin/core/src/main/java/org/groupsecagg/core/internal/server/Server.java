@@ -40,9 +40,9 @@ public final class Server {
   final Options options;
   final ClippingRanges ranges;
   final Forecast forecast;
-  final Roster roster = new Roster();
-  final Suspensions suspensions = new Suspensions();
-  final SumHistory history = new SumHistory();
+  Roster roster = new Roster();
+  Suspensions suspensions = new Suspensions();
+  SumHistory history = new SumHistory();
   private RoundId lastTraining = new RoundId(UUID.randomUUID(), 0);
   private RoundId lastEvaluation = new RoundId(UUID.randomUUID(), 0);
   private double spent;
@@ -141,6 +141,7 @@ public final class Server {
   /** Counts a round towards the end of each pause. A round that is held again counts once. */
   public void nextRound() {
     suspensions.nextRound();
+    history.nextRound();
   }
 
   /** Returns those of the sampled clients that are set aside, and why. */
@@ -151,6 +152,11 @@ public final class Server {
   /** Returns the clients that must train this model again, because their sum was discarded. */
   public Set<Long> toInviteAgain(Model model) {
     return history.toInviteAgain(model);
+  }
+
+  /** Notes that this round has those clients. If it gives no sum, the next may have others. */
+  public void noteInvitedAgain() {
+    history.noteInvitedAgain();
   }
 
   /** Notes that the sum of the last round did not become the next model. */
@@ -314,5 +320,13 @@ public final class Server {
     forecast.restore(state);
     history.restore(state);
     spent = state.getOrDefault(SPENT, 0.0);
+  }
+
+  /** Takes over the run of a server with other settings, which must not be used afterwards. */
+  public void takeOver(Server earlier) {
+    restore(earlier.state());
+    roster = earlier.roster;
+    suspensions = earlier.suspensions;
+    history = earlier.history;
   }
 }

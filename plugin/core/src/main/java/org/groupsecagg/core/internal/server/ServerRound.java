@@ -251,7 +251,11 @@ public final class ServerRound {
    * Notes that the server holds all of a pairwise round's masked updates, though it cannot use one.
    */
   public void noteUnusableSum(Summing summing) {
-    noteSum(summing.cohort.nodes());
+    noteDiscardedSum(summing.cohort.nodes());
+    if (training) {
+      // The same cohort would bring back the client that spoiled it.
+      server.history.stopInvitingAgain();
+    }
   }
 
   private void setAside(long node, String reason) {

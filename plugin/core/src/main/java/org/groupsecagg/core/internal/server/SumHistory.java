@@ -20,6 +20,9 @@ import org.groupsecagg.core.internal.keys.Sha256;
 final class SumHistory {
   private static final String DISCARDED = "discarded/";
 
+  /** Marks a model whose discarded sums were not all over the same clients. */
+  private static final String SEVERAL_SETS = "discarded-several-sets";
+
   /** A client whose masks are always wrong must not hold the run to its cohort for ever. */
   private static final int MOST_RETRIES = 3;
 
@@ -33,6 +36,10 @@ final class SumHistory {
   private int discards;
   private boolean discarded;
   private boolean resumed;
+  private boolean severalSets;
+
+  /** Whether the clients of the discarded sum were invited again, and have given no sum since. */
+  private boolean invitedAgain;
 
   /** Returns the clients that must train this model again, because their sum was discarded. */
   Set<Long> toInviteAgain(Model model) {
@@ -41,11 +48,28 @@ final class SumHistory {
       resumed = false;
       lastModel = Optional.of(model.fingerprint());
       if (discarded) {
-        trained.put(model.fingerprint(), digest(lastSurvivors));
+        trained.put(model.fingerprint(), digest(severalSets ? Set.of() : lastSurvivors));
       }
       noteEvaluated(model);
     }
     return discarded && discards <= MOST_RETRIES && isLast(model) ? lastSurvivors : Set.of();
+  }
+
+  void noteInvitedAgain() {
+    invitedAgain = true;
+  }
+
+  /** One failing client among those who were invited again must not lose every later round. */
+  void nextRound() {
+    if (invitedAgain) {
+      stopInvitingAgain();
+    }
+  }
+
+  /** Lets later rounds have other clients than the discarded sum. Such a sum is still warned of. */
+  void stopInvitingAgain() {
+    invitedAgain = false;
+    discards = MOST_RETRIES + 1;
   }
 
   /** Notes a sum of updates, and returns whether that model has had one over other clients. */
@@ -53,6 +77,8 @@ final class SumHistory {
     ByteBuffer earlier = trained.put(model.fingerprint(), digest(survivors));
     discards = isLast(model) && survivors.equals(lastSurvivors) ? discards : 0;
     discarded = false;
+    invitedAgain = false;
+    severalSets = false;
     lastModel = Optional.of(model.fingerprint());
     lastSurvivors = survivors;
     return earlier != null
@@ -85,17 +111,21 @@ final class SumHistory {
   }
 
   Map<String, Double> state() {
-    return discarded ? state(lastSurvivors, discards) : Map.of();
+    return discarded ? state(lastSurvivors, discards, severalSets) : Map.of();
   }
 
   /** Returns the state as it would be once a sum over these clients was discarded. */
   Map<String, Double> stateAfterDiscarding(Set<Long> survivors) {
-    return state(survivors, discarded && survivors.equals(lastSurvivors) ? discards + 1 : 1);
+    boolean again = discarded && survivors.equals(lastSurvivors);
+    return state(survivors, again ? discards + 1 : 1, again ? severalSets : discarded);
   }
 
-  private static Map<String, Double> state(Set<Long> survivors, int discards) {
+  private static Map<String, Double> state(Set<Long> survivors, int discards, boolean several) {
     Map<String, Double> state = new TreeMap<>();
     survivors.forEach(node -> state.put(DISCARDED + node, (double) discards));
+    if (several) {
+      state.put(SEVERAL_SETS, 1.0);
+    }
     return state;
   }
 
@@ -110,6 +140,7 @@ final class SumHistory {
         });
     lastSurvivors = survivors;
     discarded = !survivors.isEmpty();
+    severalSets = state.containsKey(SEVERAL_SETS);
     resumed = true;
   }
 }

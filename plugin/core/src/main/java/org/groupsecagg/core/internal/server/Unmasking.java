@@ -38,6 +38,7 @@ public final class Unmasking {
   private final Map<Integer, byte[]> signatures = new HashMap<>();
   private final AnswerDecoder decoder;
   private final Accusations accusations = new Accusations();
+  private int silent;
 
   Unmasking(Summing summed) {
     this.summed = summed;
@@ -143,6 +144,16 @@ public final class Unmasking {
   /** Returns whether the server has had enough answers to see the sum, right or wrong. */
   boolean hasSeenSum() {
     return decoder.answers() >= summed.scheme.answers();
+  }
+
+  /** Notes how many clients had not replied when the wait for answers ended. */
+  public void noteSilent(int clients) {
+    silent = clients;
+  }
+
+  /** Returns whether it has seen the sum, or late answers may yet reveal it. */
+  boolean maySeeSum() {
+    return decoder.answers() + silent >= summed.scheme.answers();
   }
 
   /** Returns the clients whose answers contradicted the others'. */

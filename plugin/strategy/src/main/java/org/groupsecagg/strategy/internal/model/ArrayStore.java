@@ -8,6 +8,7 @@ import java.util.function.Consumer;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.DType;
 import org.groupsecagg.flower.Grid;
+import org.groupsecagg.flower.internal.Budget;
 import org.groupsecagg.flower.internal.Shapes;
 
 /**
@@ -24,6 +25,11 @@ public interface ArrayStore {
   /** Returns the tensor that an array is, or stands for. */
   default StoredTensor tensor(Array array) {
     return StoredTensor.of(array);
+  }
+
+  /** Returns the size of the largest tensor that can be created. */
+  default long mostBytes() {
+    return Budget.MOST_BYTES;
   }
 
   /** Starts a new tensor. */

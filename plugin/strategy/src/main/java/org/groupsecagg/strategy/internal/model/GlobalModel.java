@@ -1,9 +1,11 @@
 package org.groupsecagg.strategy.internal.model;
 
+import static java.util.Objects.requireNonNull;
 import static org.groupsecagg.core.ErrorCode.BAD_MODEL;
 
 import java.nio.ByteBuffer;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -35,6 +37,7 @@ public final class GlobalModel implements Model {
   private final WeightKey weight;
   private final boolean isFederation;
   private final Workers workers;
+  private final ArrayStore store;
   private final Map<UpdateSchema.Name, Array> arrays = new LinkedHashMap<>();
   private final Map<UpdateSchema.Name, StoredTensor> stored = new LinkedHashMap<>();
   private final Map<UpdateSchema.Name, Double> largest = new HashMap<>();
@@ -53,6 +56,7 @@ public final class GlobalModel implements Model {
     this.request = request;
     this.isFederation = policy.isFederation();
     this.workers = workers;
+    this.store = store;
     Map<String, ArrayRecord> records = new TreeMap<>(request.content().arrayRecords());
     records.forEach(
         (record, tensors) ->
@@ -154,6 +158,11 @@ public final class GlobalModel implements Model {
   }
 
   @Override
+  public boolean canHold(UpdateSchema.Tensor tensor) {
+    return tensor.size() <= store.mostBytes() / dtype(tensor).bytes();
+  }
+
+  @Override
   public boolean holdsInfinity(UpdateSchema.Name tensor) {
     return infinite.contains(tensor);
   }
@@ -197,6 +206,16 @@ public final class GlobalModel implements Model {
   @Override
   public ByteBuffer fingerprint() {
     return ByteBuffer.wrap(checksum()).asReadOnlyBuffer();
+  }
+
+  /** Returns a fingerprint that does not depend on the order of the tensors. */
+  byte[] fingerprintInAnyOrder() {
+    List<UpdateSchema.Tensor> tensors =
+        schema.tensors().stream().sorted(Comparator.comparing(t -> t.name().toString())).toList();
+    Map<UpdateSchema.Name, StoredTensor> sorted = new LinkedHashMap<>();
+    tensors.forEach(tensor -> sorted.put(tensor.name(), requireNonNull(stored.get(tensor.name()))));
+    return ModelDigest.of(
+        sorted, new UpdateSchema(tensors, List.of()).sizes(), List.of(), false, workers);
   }
 
   private byte[] checksum() {

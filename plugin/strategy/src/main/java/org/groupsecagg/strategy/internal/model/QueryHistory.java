@@ -27,10 +27,10 @@ public final class QueryHistory {
     return BY_GRID.computeIfAbsent(grid, key -> new QueryHistory());
   }
 
-  /** Returns a value that is equal for equal queries, given the fingerprint of their arrays. */
-  public static ByteBuffer digest(Message query, ByteBuffer arrays) {
+  /** Returns a value that is equal for equal queries, whatever the order of their entries. */
+  public static ByteBuffer digest(Message query, GlobalModel arrays) {
     MessageDigest digest = Sha256.start();
-    digest.update(arrays);
+    digest.update(arrays.fingerprintInAnyOrder());
     ModelDigest.instructions(query, WeightKey.EXAMPLES).forEach(digest::update);
     return ByteBuffer.wrap(digest.digest());
   }

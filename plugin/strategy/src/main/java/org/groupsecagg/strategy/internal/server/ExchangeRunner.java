@@ -170,6 +170,11 @@ final class ExchangeRunner {
       }
     }
 
+    /** Returns how many nodes have sent neither a reply nor an error. */
+    int silentNodes() {
+      return silent.size();
+    }
+
     private void dropSilent(String reason) {
       silent.forEach(node -> drop(node, exchange, NO_REPLY, reason));
     }

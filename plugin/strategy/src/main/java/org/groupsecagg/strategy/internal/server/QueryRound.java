@@ -238,7 +238,7 @@ public final class QueryRound {
   }
 
   private ByteBuffer query() {
-    return QueryHistory.digest(requests.first(), model().fingerprint());
+    return QueryHistory.digest(requests.first(), model());
   }
 
   private GlobalModel model() {

@@ -157,6 +157,7 @@ final class SecureRound {
         && Set.copyOf(grid.getNodeIds()).containsAll(again)
         && requests.readdress(again)) {
       Reports.LOG.info("Round {}: the clients of the discarded sum train this model again", number);
+      server.noteInvitedAgain();
     }
     if (!again.isEmpty()) {
       // A sum that left out a slow one of them would differ from the discarded sum by its update.

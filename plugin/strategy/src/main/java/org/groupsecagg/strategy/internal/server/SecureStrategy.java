@@ -19,8 +19,10 @@ import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Result;
 import org.groupsecagg.flower.Strategy;
 import org.groupsecagg.flower.internal.Models;
+import org.groupsecagg.flower.internal.checkpoint.Journal;
 import org.groupsecagg.flower.internal.run.EarlyReplies;
 import org.groupsecagg.strategy.RoundReport;
+import org.groupsecagg.strategy.internal.remote.PythonStrategy;
 
 /** A strategy with secure rounds between its calls. */
 public final class SecureStrategy implements Strategy, EarlyReplies<Message> {
@@ -32,6 +34,9 @@ public final class SecureStrategy implements Strategy, EarlyReplies<Message> {
   private final Training training;
   private final Evaluation evaluation;
   private final StrategyWatch watch;
+
+  /** Whether a round of a run with checkpoints has ended since {@link #state} was last called. */
+  private boolean unsaved;
 
   public SecureStrategy(Strategy inner, RoundSettings settings, Consumer<RoundReport> listener) {
     this(inner, settings, new Training(settings, listener), new Evaluation(settings));
@@ -58,6 +63,12 @@ public final class SecureStrategy implements Strategy, EarlyReplies<Message> {
   @Override
   public List<Message> configureTrain(
       int round, ArrayRecord arrays, ConfigRecord config, Grid grid) {
+    if (unsaved && !(inner instanceof PythonStrategy)) {
+      settings.warnOnce(
+          "The checkpoints lack the ranges and the privacy spent, so a resumed run would start them"
+              + " afresh; have the strategy that wraps SecureAggregation pass on state() and"
+              + " restore()");
+    }
     WriteAhead.recover(settings.server);
     return training.invite(round, inner.configureTrain(round, arrays, config, grid), grid);
   }
@@ -69,6 +80,7 @@ public final class SecureStrategy implements Strategy, EarlyReplies<Message> {
 
   @Override
   public Aggregate aggregateTrain(int round, List<Message> replies) {
+    unsaved = Journal.current().isPresent();
     return training.complete(round, replies, averaged -> watch.aggregateTrain(round, averaged));
   }
 
@@ -97,6 +109,7 @@ public final class SecureStrategy implements Strategy, EarlyReplies<Message> {
 
   @Override
   public ArrayRecord state() {
+    unsaved = false;
     Map<String, Array> all = new LinkedHashMap<>(inner.state().asMap());
     settings
         .server

@@ -86,14 +86,16 @@ final class SumRecovery {
                         unmasking.addConfirmation(node, MessageCodec.unpack(content)),
                     Quorum.of(unmasking::isConfirmed)));
     if (unmasking.needsAnswers()) {
-      exchanges.exchange(
-          Exchange.UNMASK,
-          unmasking.answerers(),
-          like,
-          node -> MessageCodec.pack(unmasking.unmaskRequest(node)),
-          summing.maskedBytes(),
-          (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)),
-          answers);
+      ExchangeRunner.Pending pending =
+          exchanges.exchange(
+              Exchange.UNMASK,
+              unmasking.answerers(),
+              like,
+              node -> MessageCodec.pack(unmasking.unmaskRequest(node)),
+              summing.maskedBytes(),
+              (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)),
+              answers);
+      unmasking.noteSilent(pending.silentNodes());
       exchanges
           .numbers(BAD_SHARE)
           .forEach((node, index) -> accuse(unmasking, exchanges, node, index.intValue()));

@@ -3,6 +3,7 @@ package org.groupsecagg.core.internal.server.rules;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import org.groupsecagg.core.internal.encoding.Model;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.VectorLayout;
 import org.groupsecagg.core.internal.wire.KeyAnnouncement;
@@ -10,8 +11,8 @@ import org.groupsecagg.core.internal.wire.WireVersion;
 
 /** Which replies can be summed, and in what vector. */
 public interface SchemaRules {
-  /** Returns the rules of training and evaluation, given the global model's schema. */
-  static SchemaRules ofAverage(UpdateSchema model) {
+  /** Returns the rules of training and evaluation, given the global model. */
+  static SchemaRules ofAverage(Model model) {
     return new AverageRules(model);
   }
 
