@@ -108,6 +108,19 @@ def test_a_round_names_its_cohort_and_survivors(tmp_path):
     ]  # fmt: skip
 
 
+def test_the_app_does_not_find_the_last_cohort_in_its_state(file):
+    server, seen = ScriptedServer(2, 3, 3, 0), []
+
+    def looks(request, context, call_next):
+        seen.append(list(context.state))
+        return call_next(request, context)
+
+    server.nodes[0] = Node(training(moved, mods=[looks]), audit_log=file)
+    server.next_round().mask_all()
+    server.next_round()
+    assert seen == [[], []]
+
+
 def test_a_plain_reply_is_listed_by_names_alone(file):
     Node(answering(with_metric), audit_log=file)(message("query", group="3"))
     (line,) = lines(file)

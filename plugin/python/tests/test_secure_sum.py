@@ -94,7 +94,7 @@ def test_integers_are_exact_to_the_ends_of_their_types():
     assert total_of(*terms).tolist() == [MOST, LEAST, -1]
     assert total_of(*np.array([2**64 - 4, 1, 1, 1], "u8")).tolist() == 2**64 - 1
     assert total_of(np.uint64(2**63), -1, np.int8(-128), True).tolist() == 2**63 - 128
-    assert total_of(np.uint64(2**64 - 1), LEAST, LEAST, 2.0).tolist() == 2
+    assert total_of(np.uint64(2**64 - 1), LEAST, LEAST, 2.0).tolist() == 1
     with pytest.raises(ValueError, match="'ages/bins' does not fit in int64") as error:
         total_of(MOST, 1, 0, 0)
     assert error.value.code == "total-overflow"
@@ -181,13 +181,23 @@ def test_the_handler_gets_the_content_and_only_the_named_nodes_are_asked():
     assert result.totals["stats"]["n"] == 60
 
 
-def test_the_order_of_metrics_is_not_announced():
-    def announced(counts):
-        grid = grid_of(lambda k: {"stats": MetricRecord(counts)})
-        secure_sum(grid, RecordDict())
-        return grid.received[0].content["groupsecagg"]["packet-3"][68:-4]
+def announced(reply):
+    """Return a client's key announcement, without its key and its CRC."""
+    grid = grid_of(lambda k: reply)
+    secure_sum(grid, RecordDict())
+    return grid.received[0].content["groupsecagg"]["packet-3"][68:-4]
 
-    assert announced({"flu": 9, "gout": 1}) == announced({"gout": 9, "flu": 1})
+
+def test_the_order_of_metrics_is_not_announced():
+    first, second = {"flu": 9, "gout": 1}, {"gout": 9, "flu": 1}
+    assert announced({"stats": MetricRecord(first)}) == announced({"stats": MetricRecord(second)})
+
+
+def test_the_type_of_a_term_is_not_announced():
+    # The sum of no rows is the integer 0, which would tell a server that none matched its query.
+    assert announced(metric(sum([]))) == announced(metric(sum([77.5])))
+    arrays = ({"ages": record({"bins": np.zeros(2, dtype)})} for dtype in ("u8", "i4", "f4"))
+    assert len(set(map(announced, arrays))) == 1
 
 
 def test_members_take_part_once_they_agree_and_their_failures_are_counted(tmp_path):

@@ -65,8 +65,9 @@ class Hidden:
     def values(self, tensor: Name) -> Blocks:
         return self.tensors[tensor].values()
 
-    def integers(self, tensor: Name) -> NDArray[Any]:
-        return self.tensors[tensor].after.values
+    def integers(self, tensor: Name) -> NDArray[Any] | None:
+        after = self.tensors[tensor].after
+        return None if after.is_float else after.values
 
     def spread(self, tensor: Name, integers_too: bool) -> Spread | None:
         return self.tensors[tensor].spread(integers_too, self._spreading_seeds[tensor])
@@ -183,7 +184,8 @@ def _tensors(start: GlobalModel, reply: RecordDict) -> dict[Name, Tensor]:
 
 
 def _metrics(reply: RecordDict, main: str, weighted_by: str) -> dict[Name, Metric]:
-    return {
+    """Sorts the metrics by name, since the app's order may be that of its counts."""
+    found: dict[Name, Metric] = {
         Name(_called(record, main), name): (
             [float(item) for item in value] if isinstance(value, list) else float(value)
         )
@@ -191,6 +193,7 @@ def _metrics(reply: RecordDict, main: str, weighted_by: str) -> dict[Name, Metri
         for name, value in metrics.items()
         if name != weighted_by
     }
+    return {name: found[name] for name in sorted(found)}
 
 
 def _called(record: str, main: str | None) -> str:

@@ -44,7 +44,9 @@ class AuditTrail:
         self, message: Message, context: Context, client: Callable[[Message, Context], Message]
     ) -> Message:
         request = RequestFacts.of(message, message_codec.unpack)
-        names = self._names(request, context)
+        # The server chooses the order of a cohort, so the app must not find it in the state.
+        cohort = context.state.config_records.pop(_COHORT, None)
+        names = self._names(request, cohort)
         # The app is given this very message outside a secure round, and may change it.
         about = copy.copy(message.metadata)
 
@@ -60,6 +62,9 @@ class AuditTrail:
             # The node turns this into an error reply.
             record(Outcome())
             raise
+        finally:
+            if cohort is not None:
+                context.state[_COHORT] = cohort
         if reply.has_error():
             error = reply.error
             record(Outcome(code=error.refusal_code if isinstance(error, Refused) else None))
@@ -78,12 +83,12 @@ class AuditTrail:
             return refuse(message, late)
         return reply
 
-    def _names(self, request: RequestFacts, context: Context) -> dict[int, str]:
+    def _names(self, request: RequestFacts, cohort: ConfigRecord | None) -> dict[int, str]:
         """Returns the names of the round's members, by their places in the cohort."""
         if request.mask is not None:
             known, members = self._membership.names, request.mask.members.items()
             return {place: known[m.identity] for place, m in members if m.identity in known}
-        kept = dict(context.state.config_records.get(_COHORT, {}))
+        kept = dict(cohort or {})
         if kept.pop("round", None) != str(request.round_id):
             return {}
         return {int(place): str(name) for place, name in kept.items()}

@@ -1,10 +1,10 @@
 """What a client keeps in Context.state, since a SuperNode starts a process for each message.
 
 After training it holds the update and the round's key. After masking it holds the keys that open
-the peers' shares, and what a refinement needs. A refinement, a refusal or a plain message leaves no
-secret of the round. The last reply stays until the next message, so a message that Flower delivers
-twice gets the same reply without a second training or mask. A state in another release's format is
-dropped, and the client joins again in the next round.
+the peers' shares, and what a refinement needs. A refinement leaves no secret of the round, and nor
+does a plain message once the round has its sum. The last reply stays until the next message, so a
+message that Flower delivers twice gets the same reply without a second training or mask. A state in
+another release's format is dropped, and the client joins again in the next round.
 """
 
 from collections.abc import Iterable, Mapping

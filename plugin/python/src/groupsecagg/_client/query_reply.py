@@ -9,7 +9,7 @@ from flwr.app import Array, ArrayRecord, MetricRecord, RecordDict
 from .._core import limits
 from .._core.encoding import wide_numbers
 from .._core.encoding.update_schema import Name
-from .._core.queries import term_type
+from .._core.queries import query_schemas
 from .._core.refusal import require
 from .._flower.npy import Tensor
 from .app_reply import Hidden
@@ -52,12 +52,10 @@ def _terms(reply: RecordDict) -> Iterator[tuple[Name, str, Tensor]]:
         entries = reply[record]
         if isinstance(entries, ArrayRecord):
             for name, tensor in read(record, entries).items():
-                whole = term_type.UINT64 if tensor.dtype == "uint64" else term_type.INT64
-                yield name, term_type.FLOAT64 if tensor.is_float else whole, tensor
+                yield name, query_schemas.ARRAY, tensor
         elif isinstance(entries, MetricRecord):
             for name in (Name(record, entry) for entry in in_order(entries)):
-                tensor = _of_metric(name, entries[name.entry])
-                yield name, term_type.REAL if tensor.is_float else term_type.INTEGER, tensor
+                yield name, query_schemas.METRIC, _of_metric(name, entries[name.entry])
 
 
 def _of_metric(name: Name, value: float | list[int] | list[float]) -> Tensor:

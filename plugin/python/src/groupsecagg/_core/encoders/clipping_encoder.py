@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .. import keys
 from ..encoding import wide_numbers
 from ..encoding.quantiser import Quantiser
 from ..encoding.update_encoder import Contribution
@@ -35,12 +34,12 @@ class ClippingEncoder:
         most = (Q - 1) // self._clients
         vector.write(self._quantiser.symbols, np.array([min(n, most) for n in clipped], np.uint32))
         if self._measure and names:
-            largest = np.array([own.largest(name) for name in names])
+            sizes = [
+                min(wide_numbers.LARGEST, own.largest(name) / scale.range)
+                for name, scale in zip(names, self._scales, strict=True)
+            ]
             # An exact size would be a second equation in a tensor's values, beside their sum.
-            largest *= 0.5 + keys.symbols(keys.new_seed(), len(names)) / Q
-            with np.errstate(over="ignore"):
-                largest /= [scale.range for scale in self._scales]
-            wide = wide_numbers.encode(np.minimum(wide_numbers.LARGEST, largest), self._clients)
+            wide = wide_numbers.encode(sizes, 1, self._clients)
             vector.write(self._largest_at, wide.ravel())
         metrics = hidden_metrics.encode(own, self._schema, self._share, self._clients)
         vector.write(self._metrics_at, metrics)

@@ -6,13 +6,13 @@ from .. import keys
 from ..encoding import wide_numbers
 from ..encoding.update_encoder import Contribution
 from ..encoding.update_schema import UpdateSchema
-from ..field import Q, Symbols
+from ..field import Symbols
 
 # A metric's value is followed by a symbol that is 0 unless some client's was not a number.
 SYMBOLS = wide_numbers.SYMBOLS + 1
 
-# Each metric is blurred by up to this part of itself, or its rounding would mark it in a sum.
-_BLUR = 2.0**-21
+# Each metric is blurred by up to 2^-21 of itself, or its rounding would mark it in a sum.
+_EXACT_BITS = 21
 
 
 def encode(own: Contribution, schema: UpdateSchema, share: float, clients: int) -> Symbols:
@@ -24,7 +24,7 @@ def encode(own: Contribution, schema: UpdateSchema, share: float, clients: int) 
     # zero, it would let the server read the sum of the remaining clients, who may be too few.
     out = keys.symbols(keys.new_seed(), SYMBOLS * len(values))
     rows = out.reshape(-1, SYMBOLS)
-    blur = 1 + _BLUR * (keys.symbols(keys.new_seed(), len(values)) * (2 / Q) - 1)
-    rows[numbers, :-1] = wide_numbers.encode(values[numbers] * share * blur[numbers], clients)
+    weighted = (values[numbers] * share).tolist()
+    rows[numbers, :-1] = wide_numbers.encode(weighted, _EXACT_BITS, clients)
     rows[numbers, -1] = 0
     return out

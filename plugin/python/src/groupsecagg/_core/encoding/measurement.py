@@ -1,7 +1,6 @@
 """Sizes that a client adds to a masked sum, so that the server can choose each tensor's range."""
 
 import math
-import secrets
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,12 +21,11 @@ class Measurement(NamedTuple):
     def encode(self, sizes: Sequence[float], share: float, clients: int) -> Symbols:
         """Returns a row for each size, weighted and blurred by up to half.
 
-        An exact size would be a second equation in a tensor's values. All its digits are blurred,
-        or a much smaller client's size would show in the last ones.
+        An exact size would be a second equation in a tensor's values.
         """
         weighted = (share * min(size, _SATURATION * self.limit) for size in sizes)
         units = (math.ceil(math.ldexp(size, self.fraction_bits)) for size in weighted)
-        blurred = [n - n // 2 + secrets.randbelow(n + 1) for n in units]
+        blurred = [wide_numbers.blurred(n, 1) for n in units]
         return wide_numbers.digits(blurred, self.symbols, clients)
 
 

@@ -37,8 +37,8 @@ class Contribution(Protocol):
     def values(self, tensor: Name) -> Blocks:
         """Returns a tensor's values. They are infinite only where the global model's are."""
 
-    def integers(self, tensor: Name) -> NDArray[Any]:
-        """Returns the values of a tensor that is not of floats, in their own type."""
+    def integers(self, tensor: Name) -> NDArray[Any] | None:
+        """Returns a tensor's values in their own type, or None if they are floats."""
 
     def spread(self, tensor: Name, integers_too: bool) -> Spread | None:
         """Returns how a tensor's changes are spread, if they are. It is the same at each call."""

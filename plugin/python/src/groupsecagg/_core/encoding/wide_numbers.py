@@ -1,6 +1,7 @@
 """Real numbers from 2^-72 to 2^54 in size, in digits that can be summed under the mask."""
 
 import math
+import secrets
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,11 +9,8 @@ from numpy.typing import NDArray
 
 from .. import keys
 from ..field import Q, Symbols, reduce
-from .update import Values
 
 SYMBOLS = 16
-# The digits of a whole number of up to 64 bits.
-WHOLE_SYMBOLS = 8
 LARGEST = 2.0**54
 
 FRACTION_BITS = 72
@@ -21,10 +19,19 @@ _BASE = 256
 _SPARE_DRAWS = 64
 
 
-def encode(values: Values, clients: int) -> Symbols:
-    """Returns a row for each value. It rounds up, so that a sum of positive numbers is never 0."""
-    units = [math.ceil(math.ldexp(value, FRACTION_BITS)) for value in values.tolist()]
-    return digits(units, SYMBOLS, clients)
+def encode(values: Sequence[float], exact_bits: int, clients: int) -> Symbols:
+    """Returns a blurred row for each value. It rounds up, so that no positive sum is 0."""
+    units = (math.ceil(math.ldexp(value, FRACTION_BITS)) for value in values)
+    return digits([blurred(n, exact_bits) for n in units], SYMBOLS, clients)
+
+
+def blurred(units: int, exact_bits: int) -> int:
+    """Moves a number by a secret amount of up to 2^-exact_bits of itself.
+
+    The blur reaches the last digit, or a much smaller client's number would show there in the sum.
+    """
+    most = abs(units) >> exact_bits
+    return units - most + secrets.randbelow(2 * most + 1)
 
 
 def digits(numbers: Sequence[int], symbols: int, clients: int) -> Symbols:

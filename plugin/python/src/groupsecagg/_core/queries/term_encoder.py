@@ -1,21 +1,24 @@
-"""The vector of a query: each value as a wide number, with no weight.
+"""The vector of a query: each entry's marks, and then each value as a wide number, with no weight.
+
+An entry's type can depend on the data, as where a site with no rows reports the integer 0. So it
+travels under the mask, in two marks that are random or zero: the first is random unless the type is
+uint64, and the second if it is a float. Their sums show only the type of the total.
 
 All digits of a negative number are negative, so that int64 and uint64 need no cases of their own.
 """
 
 import secrets
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import keys
 from ..encoding import wide_numbers
 from ..encoding.update import BLOCK, Values
 from ..encoding.update_encoder import Contribution
-from ..encoding.update_schema import TensorSchema, UpdateSchema
+from ..encoding.update_schema import UpdateSchema
 from ..segments import Segments
-from . import term_type
 
 Digits = NDArray[np.int64]
 
@@ -23,37 +26,44 @@ _SIGNIFICAND_BITS = 53
 # A float moves by up to 2^-41 of itself, and is random below its last bit. An exact total would
 # show a tiny term in the bits that the larger ones lack.
 _BLURRED_BITS = 12
+# Two random symbols add up to zero with probability 2^-62.
+_MARK_SYMBOLS = 2
+_MARKS = 2
+# The place of a number's first digit before the point.
+_UNITS = wide_numbers.FRACTION_BITS // 8
 
 
 class TermEncoder:
     def __init__(self, schema: UpdateSchema, clients: int) -> None:
         self._schema, self._clients = schema, clients
-        self.symbols = sum(entry.size * _width(entry) for entry in schema.tensors) + 1
+        marks = _MARKS * _MARK_SYMBOLS * len(schema.tensors)
+        self.symbols = marks + wide_numbers.SYMBOLS * sum(schema.sizes) + 1
 
     def encode(self, own: Contribution, vector: Segments) -> None:
         at = 0
         for entry in self._schema.tensors:
-            for digits in _digits(own, entry):
+            if (whole := own.integers(entry.name)) is None:
+                marked, blocks = _MARKS, map(_of_floats, own.values(entry.name))
+            else:
+                marked = 0 if (whole.dtype.kind, whole.itemsize) == ("u", 8) else 1
+                blocks = map(_of_integers, np.split(whole, range(BLOCK, len(whole), BLOCK)))
+            marks = keys.symbols(keys.new_seed(), _MARKS * _MARK_SYMBOLS)
+            marks[marked * _MARK_SYMBOLS :] = 0
+            vector.write(at, marks)
+            at += len(marks)
+            for digits in blocks:
                 vector.write(at, wide_numbers.lend(digits, self._clients).ravel())
                 at += digits.size
-
-
-def _width(entry: TensorSchema) -> int:
-    return wide_numbers.SYMBOLS if entry.dtype in term_type.FLOATS else wide_numbers.WHOLE_SYMBOLS
-
-
-def _digits(own: Contribution, entry: TensorSchema) -> Iterator[Digits]:
-    if entry.dtype in term_type.FLOATS:
-        return map(_of_floats, own.values(entry.name))
-    values = own.integers(entry.name)
-    return (_of_integers(values[at : at + BLOCK]) for at in range(0, len(values), BLOCK))
 
 
 def _of_integers(values: NDArray[Any]) -> Digits:
     # Read as unsigned, the size of the least int64 is right too.
     sizes = values if values.dtype.kind == "u" else np.abs(values.astype(np.int64))
-    digits = sizes.astype("<u8").view(np.uint8).reshape(len(values), -1)
-    return _signed(digits.astype(np.int64), values)
+    octets = sizes.astype("<u8").view(np.uint8).reshape(-1, 8).astype(np.int64)
+    digits = np.zeros((len(values), wide_numbers.SYMBOLS), np.int64)
+    digits[:, _UNITS:] = octets[:, :-1]
+    digits[:, -1] += octets[:, -1] << 8
+    return _signed(digits, values)
 
 
 def _of_floats(values: Values) -> Digits:

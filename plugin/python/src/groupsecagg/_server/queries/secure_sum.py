@@ -57,8 +57,8 @@ def secure_sum(
     reply has floats the total is float64: each term may be up to 2^54 in size, and is within 1e-12
     of its value, relative, or 1e-21 absolute. A reply may hold ten million values.
 
-    A total can identify people, as a bin with one patient does. The names and shapes in each reply,
-    and whether an entry holds integers or floats, are not hidden.
+    A total can identify people, as a bin with one patient does. The names and shapes in each reply
+    are not hidden.
 
     Args:
         grid: Flower's grid.

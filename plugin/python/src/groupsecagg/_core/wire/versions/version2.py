@@ -8,7 +8,7 @@ from ...encoding.update_encoder import Contribution
 from ...encoding.update_schema import MetricSchema, Name, TensorSchema, UpdateSchema
 from ...encoding.vector_layout import Noise, VectorLayout
 from ...privacy import Privacy
-from ...queries import term_type
+from ...queries import query_schemas
 from ...refusal import Refusal, refusing, require
 from ...scheme import CODED
 from ..invitation import Invitation
@@ -110,7 +110,7 @@ def _read_schema(reader: PacketReader) -> UpdateSchema:
 def _read_tensor(reader: PacketReader) -> TensorSchema:
     name, dtype = _read_name(reader), reader.text()
     shape = reader.items(_MOST_DIMENSIONS, lambda r: r.up_to(2**31 - 1))
-    known = _TYPES.fullmatch(dtype) or (reader.version.has_queries and dtype in term_type.ALL)
+    known = _TYPES.fullmatch(dtype) or (reader.version.has_queries and dtype == query_schemas.METRIC)
     require(known, "a message names a type that is unknown; check its sender")
     return TensorSchema(name, dtype, tuple(shape))
 

@@ -38,8 +38,7 @@ import org.jspecify.annotations.Nullable;
  * absolute. Config records in replies are not sent.
  *
  * <p><b>A total can identify people</b>, as a bin with one patient does, and two totals over
- * different nodes give away their difference. The names and shapes in each reply, and whether an
- * entry holds integers or floats, are not hidden.
+ * different nodes give away their difference. The names and shapes in each reply are not hidden.
  */
 public final class SecureSum {
   private static final Pattern QUERY =

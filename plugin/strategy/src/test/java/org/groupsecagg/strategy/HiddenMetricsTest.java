@@ -1,15 +1,20 @@
 package org.groupsecagg.strategy;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.within;
 import static org.assertj.core.api.Assertions.withinPercentage;
 
 import java.io.IOException;
+import java.math.BigInteger;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.IntFunction;
+import java.util.stream.Stream;
+import org.groupsecagg.core.internal.encoding.WideNumbers;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
 import org.groupsecagg.flower.ClientApp;
@@ -23,6 +28,7 @@ import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Mod;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.Result;
+import org.groupsecagg.strategy.internal.model.MessageCodec;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -229,5 +235,25 @@ class HiddenMetricsTest {
     rig.examples.set(3, 2800L);
     rig.assertSkipped("90.3% of the weight", "maxWeight");
     assertThat(rig.sent(Exchange.CONFIRM)).isEmpty();
+  }
+
+  @Test
+  void theOrderOfTheNamesIsNotAnnounced() {
+    rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
+    rig.replies =
+        k ->
+            RecordDict.of("arrays", rig.models.get(k))
+                .with("m", MetricRecord.of("num-examples", 1).with("gout", 0.9).with("flu", 0.1));
+    rig.run(1);
+    ConfigRecord header = MessageCodec.header(rig.sent(Exchange.TRAIN).get(0).content());
+    assertThat(ISO_8859_1.decode(((ByteBuffer) header.get("packet-3")).duplicate()).toString())
+        .containsSubsequence("flu", "gout");
+  }
+
+  @Test
+  void aHugeMetricHasARandomFractionSoThatASmallOneDoesNotShowInTheSum() {
+    BigInteger huge = WideNumbers.USUAL.toUnits(1.5e16);
+    assertThat(Stream.generate(() -> WideNumbers.blurred(huge, 21).longValue()).limit(200))
+        .doesNotHaveDuplicates();
   }
 }

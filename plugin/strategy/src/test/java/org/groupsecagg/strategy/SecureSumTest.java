@@ -17,6 +17,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.Random;
+import java.util.Set;
 import java.util.function.BiConsumer;
 import java.util.function.IntFunction;
 import java.util.function.Predicate;
@@ -42,6 +43,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 
 class SecureSumTest {
   private static final int SITES = 5;
+  private static final int AFTER_THE_KEY = 68;
 
   @TempDir Path folder;
   private final Rig rig = new Rig(SITES, 1);
@@ -250,7 +252,26 @@ class SecureSumTest {
   @Test
   void integersAndFloatsAreSummedAsFloats() {
     replies = k -> k == 0 ? metric(Long.MIN_VALUE) : k == 1 ? metric(Long.MAX_VALUE) : metric(2.0);
-    assertThat(run().totals()).isEqualTo(metric(6.0));
+    assertThat(run().totals()).isEqualTo(metric(5.0));
+  }
+
+  @Test
+  void aTermsTypeShowsOnlyInTheTypeOfTheTotal() {
+    replies =
+        k ->
+            k == 0
+                ? metric(0L).with("ages", ArrayRecord.of("bins", longs(DType.UINT64, 0)))
+                : metric(1.5).with("ages", ArrayRecord.of("bins", Array.of(2f)));
+    assertThat(run().totals().arrays().get("bins")).isEqualTo(Array.of(DType.FLOAT64, 8));
+    List<ByteBuffer> announced =
+        sent.stream()
+            .limit(SITES)
+            .map(reply -> (ByteBuffer) MessageCodec.header(reply.content()).get("packet-3"))
+            .map(
+                header ->
+                    header.slice(AFTER_THE_KEY, header.limit() - AFTER_THE_KEY - Integer.BYTES))
+            .toList();
+    assertThat(Set.copyOf(announced)).hasSize(1);
   }
 
   @ParameterizedTest

@@ -1,6 +1,6 @@
 package org.groupsecagg.core.internal.encoders;
 
-import java.security.SecureRandom;
+import java.math.BigInteger;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.OptionalDouble;
@@ -22,7 +22,6 @@ import org.groupsecagg.core.internal.field.Workers;
  */
 public final class ClippingEncoder implements UpdateEncoder {
   private static final WideNumbers WIDE = WideNumbers.USUAL;
-  private static final SecureRandom RANDOM = new SecureRandom();
 
   private final VectorLayout layout;
   private final int clients;
@@ -62,12 +61,9 @@ public final class ClippingEncoder implements UpdateEncoder {
       vector.put(quantiser.symbols() + i, Math.min(clipped[i], (Field.Q - 1) / clients));
       if (measured) {
         // An exact size would be a second equation in a tensor's values, beside their sum.
-        double largest = update.bound(i) / range(i) * RANDOM.nextDouble(0.5, 1.5);
-        WIDE.put(
-            WIDE.toUnits(Math.min(WideNumbers.LARGEST, largest)),
-            clients,
-            vector,
-            largestAt + (long) WIDE.symbols() * i);
+        BigInteger units = WIDE.toUnits(Math.min(WideNumbers.LARGEST, update.bound(i) / range(i)));
+        long at = largestAt + (long) WIDE.symbols() * i;
+        WIDE.put(WideNumbers.blurred(units, 1), clients, vector, at);
       }
     }
     metrics.encode(contribution, weight.share(), vector);

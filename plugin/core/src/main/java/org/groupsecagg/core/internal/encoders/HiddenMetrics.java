@@ -1,6 +1,6 @@
 package org.groupsecagg.core.internal.encoders;
 
-import java.security.SecureRandom;
+import java.math.BigInteger;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -18,12 +18,8 @@ record HiddenMetrics(UpdateSchema schema, int clients, long start) {
   /** A metric's value is followed by a symbol that is 0 unless some client's was not a number. */
   static final int SYMBOLS = WIDE.symbols() + 1;
 
-  /**
-   * Each metric is blurred by up to this part of itself, or its rounding would mark it in a sum.
-   */
-  private static final double BLUR = 0x1p-21;
-
-  private static final SecureRandom RANDOM = new SecureRandom();
+  /** Each metric is blurred by up to 2^-21 of itself, or its rounding would mark it in a sum. */
+  private static final int EXACT_BITS = 21;
 
   /** Returns the place after the last of its symbols. */
   long end() {
@@ -35,11 +31,8 @@ record HiddenMetrics(UpdateSchema schema, int clients, long start) {
     for (UpdateSchema.Metric metric : schema.metrics()) {
       for (double value : contribution.metric(metric.name())) {
         if (Math.abs(value) <= WideNumbers.LARGEST) {
-          WIDE.put(
-              WIDE.toUnits(value * share * (1 + RANDOM.nextDouble(-BLUR, BLUR))),
-              clients,
-              vector,
-              at);
+          BigInteger units = WIDE.toUnits(value * share);
+          WIDE.put(WideNumbers.blurred(units, EXACT_BITS), clients, vector, at);
         } else {
           // A sum that merely lacked this value could be a sum of too few.
           vector.put(at, Seed.random().symbols(SYMBOLS), SYMBOLS);

@@ -1,7 +1,6 @@
 package org.groupsecagg.core.internal.encoding;
 
 import java.math.BigInteger;
-import java.security.SecureRandom;
 import org.groupsecagg.core.internal.field.Segments;
 
 /**
@@ -20,8 +19,6 @@ public enum Measurement {
 
   /** A largest value is held at this multiple of the limit, where it is far above every change. */
   private static final double SATURATION = 0x1p20;
-
-  private static final SecureRandom RANDOM = new SecureRandom();
 
   @SuppressWarnings("ImmutableEnumChecker") // It is a record of two numbers.
   private final WideNumbers numbers;
@@ -48,16 +45,11 @@ public enum Measurement {
 
   /**
    * Writes a weighted size, blurred by up to half. An exact one would be a second equation in a
-   * tensor's values. All its digits are blurred, or a much smaller client's size would show in the
-   * last ones.
+   * tensor's values.
    */
   public void put(double size, double share, int clients, Segments vector, long at) {
     BigInteger units = numbers.toUnits(share * Math.min(size, SATURATION * limit));
-    BigInteger blur;
-    do {
-      blur = new BigInteger(units.bitLength(), RANDOM);
-    } while (blur.compareTo(units) > 0);
-    numbers.put(units.subtract(units.shiftRight(1)).add(blur), clients, vector, at);
+    numbers.put(WideNumbers.blurred(units, 1), clients, vector, at);
   }
 
   /**

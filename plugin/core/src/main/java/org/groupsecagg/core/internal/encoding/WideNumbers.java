@@ -21,9 +21,6 @@ public record WideNumbers(int symbols, int fractionBits) {
   /** Real numbers from 2^-72 to {@link #LARGEST} in size. */
   public static final WideNumbers USUAL = new WideNumbers(16, 72);
 
-  /** Whole numbers of up to 64 bits. */
-  public static final WideNumbers WHOLE = new WideNumbers(8, 0);
-
   public static final double LARGEST = 0x1p54;
 
   private static final int BASE = 1 << Byte.SIZE;
@@ -35,6 +32,20 @@ public record WideNumbers(int symbols, int fractionBits) {
    */
   public BigInteger toUnits(double value) {
     return new BigDecimal(Math.ceil(Math.scalb(value, fractionBits))).toBigIntegerExact();
+  }
+
+  /**
+   * Moves a number by a secret amount of up to 2^-exactBits of itself. The blur reaches the last
+   * digit, or a much smaller client's number would show there in the sum.
+   */
+  public static BigInteger blurred(BigInteger units, int exactBits) {
+    BigInteger most = units.abs().shiftRight(exactBits);
+    BigInteger span = most.shiftLeft(1);
+    BigInteger drawn;
+    do {
+      drawn = new BigInteger(span.bitLength(), RANDOM);
+    } while (drawn.compareTo(span) > 0);
+    return units.subtract(most).add(drawn);
   }
 
   /** Writes a number of which this many clients' can be summed. */

@@ -1,23 +1,25 @@
 package org.groupsecagg.core.internal.queries;
 
-import static java.util.Objects.requireNonNull;
-
-import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 
 /**
- * Which replies to a query can be summed. They need the same names and shapes. Their types may
- * differ, since a site with no rows easily reports the integer 0 where the others report a float.
+ * Which replies to a query can be summed. They need the same names and shapes. A schema tells
+ * arrays from metrics, and says nothing of an entry's {@link TermType}.
  */
 public final class QuerySchemas {
+  /** Stands for the type of every array. */
+  public static final String ARRAY = "float64";
+
+  /** The same for a metric. Its shape is empty for one number, and otherwise its length. */
+  public static final String METRIC = "real";
+
   private QuerySchemas() {}
 
   /** Returns whether a schema is one that a reply to a query can have. */
@@ -27,21 +29,21 @@ public final class QuerySchemas {
         && schema.sizes().parameters() <= Limits.QUERY_VALUES
         && schema.tensors().stream()
             .allMatch(
-                entry ->
-                    TermType.named(entry.dtype())
-                        .filter(type -> !type.isMetric() || entry.shape().size() <= 1)
-                        .isPresent())
+                entry -> isMetric(entry) ? entry.shape().size() <= 1 : entry.dtype().equals(ARRAY))
         && schema.tensors().stream().map(entry -> entry.name().record()).distinct().count()
             == schema.tensors().stream()
-                .map(entry -> List.of(entry.name().record(), TermType.of(entry).isMetric()))
+                .map(entry -> List.of(entry.name().record(), isMetric(entry)))
                 .distinct()
                 .count();
   }
 
+  public static boolean isMetric(UpdateSchema.Tensor entry) {
+    return entry.dtype().equals(METRIC);
+  }
+
   /** Returns whether a schema has a type that only a query can have. */
   public static boolean hasMetricTerms(UpdateSchema schema) {
-    return schema.tensors().stream()
-        .anyMatch(entry -> TermType.named(entry.dtype()).filter(TermType::isMetric).isPresent());
+    return schema.tensors().stream().anyMatch(QuerySchemas::isMetric);
   }
 
   /** Describes each entry, in words that are equal for entries which can be summed. */
@@ -52,44 +54,15 @@ public final class QuerySchemas {
   }
 
   private static String kind(UpdateSchema.Tensor entry) {
-    if (!TermType.of(entry).isMetric()) {
+    if (!isMetric(entry)) {
       return "an array of shape " + entry.shape();
     }
     return entry.shape().isEmpty() ? "a single number" : "a list of " + entry.size();
   }
 
-  /**
-   * Returns the schema of the totals of schemas that have the same kinds, in their commonest order.
-   */
-  public static UpdateSchema ofSum(List<UpdateSchema> schemas) {
-    Map<UpdateSchema.Name, TermType> types = new HashMap<>();
-    schemas.forEach(
-        schema -> types(schema).forEach((name, type) -> types.merge(name, type, TermType::plus)));
-    return new UpdateSchema(
-        UpdateSchema.inCommonestOrder(schemas).tensors().stream()
-            .map(
-                entry ->
-                    new UpdateSchema.Tensor(
-                        entry.name(),
-                        requireNonNull(types.get(entry.name())).toString(),
-                        entry.shape()))
-            .toList(),
-        List.of());
-  }
-
-  /**
-   * Returns whether a reply can fill the round's vector. A float never goes where integers are
-   * summed.
-   */
+  /** Returns whether a reply can fill the round's vector. */
   public static boolean fills(UpdateSchema own, UpdateSchema round) {
-    if (!isValid(round) || !kinds(own).equals(kinds(round))) {
-      return false;
-    }
-    Map<UpdateSchema.Name, TermType> types = types(own);
-    return round.tensors().stream()
-        .allMatch(
-            entry ->
-                TermType.of(entry).isFloat() || !requireNonNull(types.get(entry.name())).isFloat());
+    return isValid(round) && kinds(own).equals(kinds(round));
   }
 
   /** Says how a reply differs from the usual one. */
@@ -104,10 +77,5 @@ public final class QuerySchemas {
     return Checks.text(
         "'%s' is %s in its reply, and %s in the others'",
         odd, its.getOrDefault(odd, "missing"), wanted.getOrDefault(odd, "missing"));
-  }
-
-  static Map<UpdateSchema.Name, TermType> types(UpdateSchema schema) {
-    return schema.tensors().stream()
-        .collect(Collectors.toMap(UpdateSchema.Tensor::name, TermType::of));
   }
 }

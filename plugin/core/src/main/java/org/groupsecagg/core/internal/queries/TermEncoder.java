@@ -1,6 +1,5 @@
 package org.groupsecagg.core.internal.queries;
 
-import java.util.Map;
 import java.util.function.IntToLongFunction;
 import org.groupsecagg.core.internal.encoders.VectorEncoder;
 import org.groupsecagg.core.internal.encoding.Contribution;
@@ -12,8 +11,9 @@ import org.groupsecagg.core.internal.field.Workers;
 import org.groupsecagg.core.internal.keys.Seed;
 
 /**
- * The vector of a query: each value as a wide number, with no weight. All digits of a negative
- * number are negative, so that int64 and uint64 need no cases of their own.
+ * The vector of a query: for each entry the marks of its {@link TermType}, and then each value as a
+ * wide number, with no weight. All digits of a negative number are negative, so that int64 and
+ * uint64 need no cases of their own.
  */
 public record TermEncoder(UpdateSchema schema, int clients) implements VectorEncoder {
   private static final int SIGNIFICAND_BITS = 52;
@@ -26,6 +26,11 @@ public record TermEncoder(UpdateSchema schema, int clients) implements VectorEnc
 
   private static final int DIGIT = 0xff;
 
+  static final int WIDTH = WideNumbers.USUAL.symbols();
+
+  /** The place of a number's first digit before the point. */
+  static final int UNITS = WideNumbers.USUAL.fractionBits() / Byte.SIZE;
+
   /** Returns the length of the vector for a query's schema, with its checksum. */
   public static long symbols(UpdateSchema schema) {
     return schema.tensors().stream().mapToLong(TermEncoder::symbols).sum() + 1;
@@ -37,7 +42,7 @@ public record TermEncoder(UpdateSchema schema, int clients) implements VectorEnc
   }
 
   static long symbols(UpdateSchema.Tensor entry) {
-    return entry.size() * TermType.of(entry).numbers().symbols();
+    return TermType.SYMBOLS + entry.size() * WIDTH;
   }
 
   @Override
@@ -49,12 +54,12 @@ public record TermEncoder(UpdateSchema schema, int clients) implements VectorEnc
   @Override
   public void encode(Contribution contribution, Weight weight, Segments vector, Workers workers) {
     Terms terms = (Terms) contribution;
-    Map<UpdateSchema.Name, TermType> own = QuerySchemas.types(terms.schema());
     long at = 0;
     for (UpdateSchema.Tensor entry : schema.tensors()) {
-      TermType type = TermType.of(entry);
-      boolean unsigned = own.get(entry.name()) == TermType.UINT64;
-      long start = at;
+      TermType type = terms.type(entry.name());
+      boolean unsigned = type == TermType.UINT64;
+      type.mark(vector, at);
+      long start = at + TermType.SYMBOLS;
       int size = (int) entry.size();
       workers.each(
           (size + Update.BLOCK - 1) / Update.BLOCK,
@@ -65,22 +70,20 @@ public record TermEncoder(UpdateSchema schema, int clients) implements VectorEnc
                 type.isFloat()
                     ? ofFloats(terms.tensor(entry.name()).values(from), count)
                     : ofIntegers(terms.integers(entry.name()), unsigned, from, count);
-            type.numbers()
-                .putDigits(digits, clients, vector, start + (long) from * type.numbers().symbols());
+            WideNumbers.USUAL.putDigits(digits, clients, vector, start + (long) from * WIDTH);
           });
       at += symbols(entry);
     }
   }
 
   private static int[] ofIntegers(IntToLongFunction values, boolean unsigned, int from, int count) {
-    int width = WideNumbers.WHOLE.symbols();
-    int[] digits = new int[count * width];
+    int[] digits = new int[count * WIDTH];
     for (int i = 0; i < count; i++) {
       long value = values.applyAsLong(from + i);
       int sign = value < 0 && !unsigned ? -1 : 1;
       long size = sign * value; // Read as unsigned, this is right for the least long too.
-      for (int j = 0; j < width; j++) {
-        digits[i * width + j] = sign * ((int) (size >>> (Byte.SIZE * j)) & DIGIT);
+      for (int j = UNITS; j < WIDTH; j++, size >>>= Byte.SIZE) {
+        digits[i * WIDTH + j] = sign * (int) (j == WIDTH - 1 ? size : size & DIGIT);
       }
     }
     return digits;
@@ -89,12 +92,11 @@ public record TermEncoder(UpdateSchema schema, int clients) implements VectorEnc
   private static int[] ofFloats(Update.Reader reader, int count) {
     double[] values = new double[count];
     reader.next(values, count);
-    int width = WideNumbers.USUAL.symbols();
     Seed seed = Seed.random();
-    int[] digits = seed.symbols(count * width);
+    int[] digits = seed.symbols(count * WIDTH);
     seed.erase();
     for (int i = 0; i < count; i++) {
-      putFloat(values[i], digits, i * width);
+      putFloat(values[i], digits, i * WIDTH);
     }
     return digits;
   }
@@ -104,7 +106,7 @@ public record TermEncoder(UpdateSchema schema, int clients) implements VectorEnc
    * be floats.
    */
   private static void putFloat(double value, int[] digits, int at) {
-    int last = WideNumbers.USUAL.symbols() - 1;
+    int last = WIDTH - 1;
     int sign = value < 0 ? -1 : 1;
     int exponent = Math.getExponent(value) - SIGNIFICAND_BITS;
     long significand = (long) Math.scalb(Math.abs(value), -exponent);

@@ -1,49 +1,53 @@
 package org.groupsecagg.core.internal.queries;
 
 import java.util.Locale;
-import java.util.Optional;
-import java.util.stream.Stream;
-import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.encoding.WideNumbers;
+import java.util.stream.LongStream;
+import org.groupsecagg.core.internal.field.Segments;
+import org.groupsecagg.core.internal.keys.Seed;
 
-/** The type of an entry in a query's schema, and of its total. */
+/**
+ * The type of a term or of a total. A total has the last of its terms' types, in this order.
+ *
+ * <p>A term's type can depend on the data, as where a site with no rows reports the integer 0. So
+ * it travels under the mask, as a mark for each type after the first. The marks up to a client's
+ * own type are random and the rest are zero, so their sums show only the type of the total.
+ */
 public enum TermType {
-  INT64,
   UINT64,
-  FLOAT64,
-  /** A metric of whole numbers. Its shape is empty for one number, and otherwise its length. */
-  INTEGER,
-  /** A metric of floats. */
-  REAL;
+  INT64,
+  FLOAT64;
 
-  /** Returns the type that a schema calls by this name, if a query can have it. */
-  public static Optional<TermType> named(String name) {
-    return Stream.of(values()).filter(type -> type.toString().equals(name)).findFirst();
+  /** Two random symbols add up to zero with probability 2^-62. */
+  private static final int MARK_SYMBOLS = 2;
+
+  /** The length of all the marks of one entry. */
+  static final int SYMBOLS = (values().length - 1) * MARK_SYMBOLS;
+
+  /** Writes the marks of a term into a vector of zeros. */
+  void mark(Segments vector, long at) {
+    int count =
+        switch (this) {
+          case UINT64 -> 0;
+          case INT64 -> MARK_SYMBOLS;
+          case FLOAT64 -> SYMBOLS;
+        };
+    vector.put(at, Seed.random().symbols(SYMBOLS), count);
   }
 
-  /** Returns the type of an entry of a query's schema. */
-  public static TermType of(UpdateSchema.Tensor entry) {
-    return named(entry.dtype()).orElseThrow();
+  /** Returns the type of the total whose summed marks start at this symbol. */
+  static TermType ofMarks(Segments sum, long at) {
+    if (isMarked(sum, at + MARK_SYMBOLS)) {
+      return FLOAT64;
+    }
+    return isMarked(sum, at) ? INT64 : UINT64;
   }
 
-  public boolean isMetric() {
-    return this == INTEGER || this == REAL;
+  private static boolean isMarked(Segments sum, long at) {
+    return LongStream.range(at, at + MARK_SYMBOLS).anyMatch(i -> sum.get(i) != 0);
   }
 
   public boolean isFloat() {
-    return this == FLOAT64 || this == REAL;
-  }
-
-  /** Returns the type of a total, given those of two arrays or of two metrics. */
-  TermType plus(TermType other) {
-    if (isFloat() || this == other) {
-      return this;
-    }
-    return other.isFloat() ? other : INT64;
-  }
-
-  WideNumbers numbers() {
-    return isFloat() ? WideNumbers.USUAL : WideNumbers.WHOLE;
+    return this == FLOAT64;
   }
 
   @Override

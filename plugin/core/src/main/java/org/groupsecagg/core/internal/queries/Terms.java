@@ -5,11 +5,10 @@ import java.util.function.IntToLongFunction;
 import org.groupsecagg.core.internal.encoding.Contribution;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 
-/**
- * An app's reply to a query. Its schema lists arrays and metrics alike as tensors, each with a
- * {@link TermType}.
- */
+/** An app's reply to a query. Its schema lists arrays and metrics alike as tensors. */
 public interface Terms extends Contribution {
+  TermType type(UpdateSchema.Name entry);
+
   /**
    * Returns the values of an entry that is not of floats, by their index. For uint64 these are
    * their bits.

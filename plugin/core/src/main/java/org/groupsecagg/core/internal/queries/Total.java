@@ -26,7 +26,7 @@ public record Total(UpdateSchema.Tensor entry, Segments sum, long start) {
   }
 
   public TermType type() {
-    return TermType.of(entry);
+    return TermType.ofMarks(sum, start);
   }
 
   /**
@@ -35,16 +35,18 @@ public record Total(UpdateSchema.Tensor entry, Segments sum, long start) {
    */
   public long[] integers() {
     long[] totals = new long[(int) entry.size()];
-    int[] symbols = new int[type().numbers().symbols()];
+    int[] symbols = new int[TermEncoder.WIDTH];
     int[] digits = new int[symbols.length];
     boolean unsigned = type() == TermType.UINT64;
     for (int i = 0; i < totals.length; i++) {
-      sum.get(start + (long) i * symbols.length, symbols, symbols.length);
+      read(i, symbols);
+      // The digits hold seven bytes before the point, so what is left above them is the eighth.
       long above = carry(symbols, 1, digits);
-      for (int j = 0; j < digits.length; j++) {
-        totals[i] |= (long) digits[j] << (Byte.SIZE * j);
+      totals[i] = above;
+      for (int j = digits.length - 1; j >= TermEncoder.UNITS; j--) {
+        totals[i] = (totals[i] << Byte.SIZE) | digits[j];
       }
-      if (above != (unsigned ? 0 : totals[i] >> (Long.SIZE - 1))) {
+      if (above != (unsigned ? above & DIGIT : (byte) above)) {
         throw Checks.refusal(
             TOTAL_OVERFLOW,
             "the total of '%s' does not fit in %s; report it in larger units",
@@ -58,20 +60,23 @@ public record Total(UpdateSchema.Tensor entry, Segments sum, long start) {
   /** Returns a total of floats. */
   public double[] floats() {
     double[] totals = new double[(int) entry.size()];
-    WideNumbers numbers = type().numbers();
-    int[] symbols = new int[numbers.symbols()];
+    int[] symbols = new int[TermEncoder.WIDTH];
     int[] digits = new int[symbols.length];
     for (int i = 0; i < totals.length; i++) {
-      sum.get(start + (long) i * symbols.length, symbols, symbols.length);
+      read(i, symbols);
       // The digits of a small negative total would cancel in floating point, so its size is read.
       int sign = carry(symbols, 1, digits) < 0 ? -1 : 1;
       double units = (double) carry(symbols, sign, digits);
       for (int j = digits.length - 1; j >= 0; j--) {
         units = units * (DIGIT + 1) + digits[j];
       }
-      totals[i] = sign * Math.scalb(units, -numbers.fractionBits());
+      totals[i] = sign * Math.scalb(units, -WideNumbers.USUAL.fractionBits());
     }
     return totals;
+  }
+
+  private void read(int index, int[] symbols) {
+    sum.get(start + TermType.SYMBOLS + (long) index * symbols.length, symbols, symbols.length);
   }
 
   /**

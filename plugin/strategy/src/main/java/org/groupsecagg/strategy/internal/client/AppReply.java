@@ -5,12 +5,14 @@ import static org.groupsecagg.core.ErrorCode.UNUSABLE_UPDATE;
 
 import java.math.BigDecimal;
 import java.nio.ByteBuffer;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.TreeMap;
 import java.util.function.IntFunction;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.client.ClientSettings;
@@ -156,9 +158,13 @@ public final class AppReply implements Contribution {
     return ordered;
   }
 
+  /** Sorts the metrics by name, since the app's order may be that of its counts. */
   private static Map<UpdateSchema.Name, Object> metrics(RecordDict reply, WeightKey weight) {
     String main = weight.record(reply);
-    Map<UpdateSchema.Name, Object> metrics = new LinkedHashMap<>();
+    Map<UpdateSchema.Name, Object> metrics =
+        new TreeMap<>(
+            Comparator.comparing(UpdateSchema.Name::record)
+                .thenComparing(UpdateSchema.Name::entry));
     reply
         .metricRecords()
         .forEach(

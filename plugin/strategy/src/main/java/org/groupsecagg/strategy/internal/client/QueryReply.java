@@ -18,6 +18,7 @@ import org.groupsecagg.core.internal.encoding.TensorUpdate;
 import org.groupsecagg.core.internal.encoding.Update;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.encoding.WideNumbers;
+import org.groupsecagg.core.internal.queries.QuerySchemas;
 import org.groupsecagg.core.internal.queries.TermType;
 import org.groupsecagg.core.internal.queries.Terms;
 import org.groupsecagg.flower.Array;
@@ -39,9 +40,15 @@ final class QueryReply implements Terms {
   private final UpdateSchema schema;
 
   /** One entry. It has no base, so its changes are its values. */
-  private record Term(Array array, TermType type, double largestValue) implements TensorUpdate {
-    static Term of(Array array, TermType type) {
-      return new Term(array, type, Models.largest(array, 0, array.size()));
+  private record Term(Array array, String announcedType, double largestValue)
+      implements TensorUpdate {
+    static Term of(Array array, String announcedType) {
+      return new Term(array, announcedType, Models.largest(array, 0, array.size()));
+    }
+
+    TermType type() {
+      TermType whole = array.dtype() == DType.UINT64 ? TermType.UINT64 : TermType.INT64;
+      return array.dtype().isFloat() ? TermType.FLOAT64 : whole;
     }
 
     @Override
@@ -115,9 +122,7 @@ final class QueryReply implements Terms {
                 .map(
                     e ->
                         new UpdateSchema.Tensor(
-                            e.getKey(),
-                            e.getValue().type().toString(),
-                            e.getValue().array().shape()))
+                            e.getKey(), e.getValue().announcedType(), e.getValue().array().shape()))
                 .toList(),
             List.of());
   }
@@ -125,10 +130,7 @@ final class QueryReply implements Terms {
   /** The array is copied, so that the app may reuse its buffer. */
   private static Term ofArray(Array array) {
     ByteBuffer copy = ByteBuffer.allocate(array.data().remaining()).put(array.data()).flip();
-    TermType whole = array.dtype() == DType.UINT64 ? TermType.UINT64 : TermType.INT64;
-    return Term.of(
-        Array.wrap(array.dtype(), array.shape(), copy),
-        array.dtype().isFloat() ? TermType.FLOAT64 : whole);
+    return Term.of(Array.wrap(array.dtype(), array.shape(), copy), QuerySchemas.ARRAY);
   }
 
   private static Term ofMetric(UpdateSchema.Name name, Object value) {
@@ -145,8 +147,7 @@ final class QueryReply implements Terms {
       data.putLong(floats ? Double.doubleToRawLongBits((Double) number) : (Long) number);
     }
     List<Integer> shape = value instanceof List<?> ? List.of(numbers.size()) : List.of();
-    return Term.of(
-        Array.wrap(dtype, shape, data.flip()), floats ? TermType.REAL : TermType.INTEGER);
+    return Term.of(Array.wrap(dtype, shape, data.flip()), QuerySchemas.METRIC);
   }
 
   private static void checkSize(UpdateSchema.Name name, Term term) {
@@ -180,6 +181,11 @@ final class QueryReply implements Terms {
   @Override
   public double[] metric(UpdateSchema.Name entry) {
     return requireNonNull(terms.get(entry)).array().toDoubles();
+  }
+
+  @Override
+  public TermType type(UpdateSchema.Name entry) {
+    return requireNonNull(terms.get(entry)).type();
   }
 
   @Override

@@ -8,6 +8,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
+import org.groupsecagg.core.internal.queries.QuerySchemas;
 import org.groupsecagg.core.internal.queries.Total;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
@@ -26,7 +27,7 @@ public final class TotalRecords {
     Map<String, Map<String, Object>> metrics = new HashMap<>();
     for (Total total : totals) {
       UpdateSchema.Name name = total.entry().name();
-      if (total.type().isMetric()) {
+      if (QuerySchemas.isMetric(total.entry())) {
         metrics
             .computeIfAbsent(name.record(), record -> new LinkedHashMap<>())
             .put(name.entry(), metric(total));
@@ -51,7 +52,7 @@ public final class TotalRecords {
   }
 
   private static Array array(Total total) {
-    DType dtype = GlobalModel.dtype(total.entry());
+    DType dtype = DType.valueOf(total.type().name());
     ByteBuffer data = Elements.allocate(dtype, (int) total.entry().size());
     if (dtype.isFloat()) {
       data.asDoubleBuffer().put(total.floats());

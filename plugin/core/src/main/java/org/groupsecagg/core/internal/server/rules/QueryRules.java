@@ -35,7 +35,7 @@ record QueryRules() implements SchemaRules {
 
   @Override
   public UpdateSchema ofSum(List<UpdateSchema> schemas) {
-    return QuerySchemas.ofSum(schemas);
+    return UpdateSchema.inCommonestOrder(schemas);
   }
 
   @Override

@@ -7,7 +7,7 @@ import java.util.regex.Pattern;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.Limits;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.queries.TermType;
+import org.groupsecagg.core.internal.queries.QuerySchemas;
 import org.groupsecagg.core.internal.wire.PacketReader;
 import org.groupsecagg.core.internal.wire.PacketWriter;
 import org.groupsecagg.core.internal.wire.WireVersion;
@@ -65,7 +65,7 @@ public final class SchemaBytes {
     Checks.require(
         TYPES.matcher(tensor.dtype()).matches()
             || (in.envelope().version().has(WireVersion.Capability.QUERIES)
-                && TermType.named(tensor.dtype()).isPresent()),
+                && QuerySchemas.isMetric(tensor)),
         MALFORMED_MESSAGE,
         "a message names a type that is unknown; check its sender");
     return tensor;
