@@ -45,6 +45,7 @@ STRANGER = Ed25519PrivateKey.from_private_bytes(bytes([9]) * 32)
 
 POLICY = {"minSurvivors": 3, "minColluders": 1}
 MEMBER = {"federation": {"version": 2, "policy": POLICY}}
+FIXING = {"federation": {"version": 3, "policy": POLICY}}
 HIDING = {"hideMetrics": True}
 MASKING = {"maskQueries": True}
 NOISY = {"privacy": {"clipNorm": 1, "noiseMultiplier": 2}}
@@ -214,6 +215,7 @@ def of_an_invitation():
         yield vector(13, "demands a noise multiplier", invitation(noise=noise), client=NOISY)
     yield vector(14, "not for evaluation", invitation(task="evaluate", message_type="train"))
     yield vector(15, "not agreed to show", invitation(weighted_by_key="loss"), client=HIDING)
+    yield vector(15, "not agreed to show", invitation(weighted_by_key="tokens"), client=FIXING)
     yield vector(16, "cannot bind it", invitation() | {"config": {"a\0b": "c"}}, client=MEMBER)
     failed = MEMBER | {"ledger": {"failures": 3, "rho": 0}}
     yield vector(17, "has stopped after 3", invitation(), client=failed)
@@ -238,6 +240,9 @@ def of_a_mask_request():
     yield federated(23, "raise survivors to 4", (5, 3, 1))
     yield plain(24, "needs an identity", confirm=True)
     yield federated(25, "a range of at least", ranges=[1e-9])
+    yield vector(45, "clips updates", invitation(), mask(federated=True), client=FIXING)
+    clipping = pairwise(federated=True)
+    yield vector(45, "clips updates", invitation(newest=3), clipping, client=FIXING)
     yield plain(26, "different global model", model=bytes(32))
     yield plain(27, "the cohort of 2 is smaller", replaced={2: None, 3: None})
     yield plain(27, "lists a client twice", replaced={3: peer(2)})
@@ -401,7 +406,7 @@ CODES = """
     no-identity range-too-narrow different-request bad-cohort not-a-member bad-signature
     not-in-cohort keys-mismatch noise-changed schema-mismatch mixed-metrics count-grew weak-key
     bad-survivors overweight not-confirmed bad-share
-    deadline-passed bad-survivors queries-not-agreed wrong-task
+    deadline-passed bad-survivors queries-not-agreed wrong-task weaker-than-federation
 """.split()  # noqa: SIM905
 
 

@@ -110,4 +110,4 @@ def test_the_last_message_is_refused(vector, tmp_path, caplog):
 
 def test_the_file_is_current_and_covers_every_check():
     assert refusal_vectors.FILE.read_text() == refusal_vectors.text(), "run refusal_vectors.py"
-    assert {vector["check"] for vector in FILE["vectors"]} == set(range(1, 45))
+    assert {vector["check"] for vector in FILE["vectors"]} == set(range(1, 46))

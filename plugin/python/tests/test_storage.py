@@ -39,7 +39,7 @@ def test_identities_and_a_federation_of_version_1_open_whole(tmp_path):
         key.chmod(0o600)
     federation = Federation.load(tmp_path / "federation.json")
     assert list(federation.members.values()) == [Identity.load(key).public_key for key in keys]
-    assert astuple(federation)[2:] == (3, 0, True, 1, False, 2**31 - 1, 1, None, False)
+    assert astuple(federation)[2:] == (3, 0, True, 1, False, 2**31 - 1, 1, None, False, False)
 
 
 @pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
@@ -52,6 +52,12 @@ def test_the_files_of_a_noisy_run_of_each_release_open_whole(release, tmp_path):
         (tmp_path / f"{name}.key").chmod(0o600)
         assert Identity.load(tmp_path / f"{name}.key").public_key == public_key
         assert Ledger(tmp_path / f"{name}.key.ledger").verify() == (0, pytest.approx(3 / 8, 1e-4))
+
+
+def test_a_federation_of_version_3_opens_whole(tmp_path):
+    with zipfile.ZipFile(RESOURCES / "written-by/0.3.0.zip") as frozen:
+        federation = Federation.load(frozen.extract("federation-3.json", tmp_path))
+    assert astuple(federation)[1:] == (True, 3, 1, True, 1, True, 3, 0.9, None, False, True)
 
 
 def test_an_identity_mounted_as_a_kubernetes_secret_is_accepted_with_one_warning(tmp_path, caplog):
@@ -73,9 +79,9 @@ def test_an_identity_mounted_as_a_kubernetes_secret_is_accepted_with_one_warning
 def test_federations_of_version_2_open_whole():
     plain = Federation.load(RELEASE_2 / "federation.json")
     assert list(plain.members) == ["north", "south", "east", "west", "Zürich"]
-    assert astuple(plain)[2:] == (4, 1, True, 1, True, 3, 0.9, None, False)
+    assert astuple(plain)[2:] == (4, 1, True, 1, True, 3, 0.9, None, False, False)
     relaxed = Federation.load(RELEASE_2 / "relaxed.json")
-    assert astuple(relaxed)[2:] == (3, 0, False, 1000, False, 20, 1, None, False)
+    assert astuple(relaxed)[2:] == (3, 0, False, 1000, False, 20, 1, None, False, False)
     assert Federation.load(RELEASE_2 / "noise.json").privacy == Privacy(0.5, 2)
     budget = Privacy(0.5, epsilon=8, delta=1e-5, rounds=10)
     assert Federation.load(RELEASE_2 / "budget.json").privacy == budget

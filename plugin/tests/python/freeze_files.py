@@ -37,6 +37,9 @@ def write(release, jar, folder):
         noisy = {"version": 2, "members": members, "policy": POLICY}
         (folder / "noisy.json").write_text(json.dumps(noisy))
         output(*run, "noisy", cwd=folder)
+    if release >= "0.3.0":
+        flags = " ".join(f"--member={m['name']}={m['publicKey']}" for m in members)
+        groupsecagg(f"federation federation-3.json --file-version=3 {flags}")
 
 
 def main(release):

@@ -125,8 +125,7 @@ class Participant:
         if task is Task.QUERY:
             terms = app_runner.query(self._app, request, policy, self._budget)
             return message_codec.pack_announcements(client.announce(settings, invited, terms))
-        hidden = policy.hide_metrics and noise is None
-        key = weight_key.read(message.content, self._agreed_weight, hidden)
+        key = weight_key.read(message.content, self._agreed_weight, policy, noise is not None)
         app = self._app if task is Task.TRAIN else self._evaluate
         reply = app_runner.run(app, request, key, noise, policy, self._budget)
         if mask is None:

@@ -43,7 +43,8 @@ class SecureClientApp(ClientApp):
         allow_two_clients: Allow a sum of two, in which the other can compute this one's update.
         weighted_by_key: The only metric by which the server may weigh this client's replies. Its
             value leaves in the clear. By default the server may name any, but a client that hides
-            its metrics shows only a count of examples, samples or tokens.
+            its metrics shows only a count of examples, samples or tokens, and a member of a
+            version 3 federation only `num-examples`.
         audit_log: The file that gets a line for each message, before its reply leaves. If the line
             cannot be written, the client refuses. `groupsecagg-audit-log` in `--node-config`
             overrides it. `groupsecagg audit-log FILE` summarises it.

@@ -5,6 +5,7 @@ import re
 from flwr.app import RecordDict
 
 from .._core import limits
+from .._core.policy.policy import Policy
 from .._core.refusal import demand, require
 from . import message_codec
 
@@ -15,12 +16,17 @@ ENTRY = "weighted-by-key"
 _DATA_SIZE = re.compile("(num[-_])?(examples|samples|tokens)")
 
 
-def read(invitation: RecordDict, agreed: str | None, hidden: bool) -> str:
+def read(invitation: RecordDict, agreed: str | None, policy: Policy, noisy: bool) -> str:
     """Returns the key that the server asks for."""
     named = ENTRY in message_codec.header(invitation)
     asked = message_codec.entry(invitation, ENTRY, str) if named else EXAMPLES
-    harmless = not hidden or _DATA_SIZE.fullmatch(asked)
+    harmless = noisy or (
+        asked == EXAMPLES
+        if policy.fixes_aggregation
+        else not policy.hide_metrics or _DATA_SIZE.fullmatch(asked)
+    )
     # Check 15: the weight leaves in the clear, so the server must not name a hidden metric for it.
+    # Each weight that it may pick also gives it one more equation in the same updates.
     demand(
         "weight-not-agreed",
         harmless if agreed is None else agreed == asked,

@@ -19,7 +19,9 @@ def as_error(reply: Message, reason: str, code: int = _CLIENT_APP_FAILED) -> Mes
     return Message(error=error, metadata=reply.metadata)  # type: ignore[call-overload,no-any-return]
 
 
-def left_out(reply: Message, reason: str, notices: Notices, code: int = _CLIENT_APP_FAILED) -> Message:
+def left_out(
+    reply: Message, reason: str, notices: Notices, code: int = _CLIENT_APP_FAILED
+) -> Message:
     """Return an error in the place of a reply, and warn of it."""
     notices.warn(f"Client {reply.metadata.src_node_id} is left out: {reason}")
     return as_error(reply, reason, code)

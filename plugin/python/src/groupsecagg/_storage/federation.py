@@ -26,7 +26,7 @@ class Federation(Policy):
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Federation":
         """Read a file. A misspelt or repeated key is a ValueError, never a weaker policy."""
-        return JsonFile.read(Path(path), 2, ["members", "policy"], _parse)
+        return JsonFile.read(Path(path), 3, ["members", "policy"], _parse)
 
     def __str__(self) -> str:
         """Return the members' names and the policy in force, under the file's keys."""
@@ -40,6 +40,8 @@ class Federation(Policy):
                 f", hideMetrics {dumps(self.hide_metrics)}, maxFailures {self.max_failures},"
                 f" maxWeight {self.max_weight}"
             )
+        if self.fixes_aggregation:
+            text += ", no clipping, no weight of the server's choice"
         return text if self.privacy is None else f"{text}, privacy {self.privacy}"
 
 
@@ -72,6 +74,7 @@ def _parse(json: JsonFile) -> Federation:
     )
     require(0 <= min_range <= 1e200, f"minRange must be 0 to 1e200, got {min_range}")
     federation = Federation(members, strict, survivors, colluders, confirm, min_range)
+    federation = replace(federation, fixes_aggregation=json.number("version") >= 3)
     return _with_rules(federation, settings) if strict else federation
 
 

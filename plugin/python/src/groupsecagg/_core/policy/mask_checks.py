@@ -240,6 +240,14 @@ def _check_layout(
         " the server",
     )
     check_ranges(layout, policy)
+    # Check 45: as the range widens, a clipped sum bends at each client's value. Sums of one model
+    # at many ranges would give those values away.
+    demand(
+        "weaker-than-federation",
+        not policy.fixes_aggregation or layout.refinable or not layout.scales,
+        "the round clips updates, which a federation of version 3 forbids; give the server the same"
+        " federation file",
+    )
 
 
 def check_ranges(layout: VectorLayout, policy: Policy) -> None:

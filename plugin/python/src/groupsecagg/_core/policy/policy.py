@@ -25,6 +25,9 @@ class Policy:
     privacy: Privacy | None = None
     # Whether the client answers queries under the mask, and in no other way.
     mask_queries: bool = False
+    # Whether the federation file is of version 3 or later, and so leaves the server no choice in
+    # what is summed: it may neither have updates clipped, nor pick the metric that weighs them.
+    fixes_aggregation: bool = False
 
     @property
     def is_federation(self) -> bool:

@@ -110,7 +110,9 @@ def _read_schema(reader: PacketReader) -> UpdateSchema:
 def _read_tensor(reader: PacketReader) -> TensorSchema:
     name, dtype = _read_name(reader), reader.text()
     shape = reader.items(_MOST_DIMENSIONS, lambda r: r.up_to(2**31 - 1))
-    known = _TYPES.fullmatch(dtype) or (reader.version.has_queries and dtype == query_schemas.METRIC)
+    known = _TYPES.fullmatch(dtype) or (
+        reader.version.has_queries and dtype == query_schemas.METRIC
+    )
     require(known, "a message names a type that is unknown; check its sender")
     return TensorSchema(name, dtype, tuple(shape))
 

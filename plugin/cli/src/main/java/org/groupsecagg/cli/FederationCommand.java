@@ -25,6 +25,8 @@ import picocli.CommandLine.Parameters;
         "Checks a federation file, and prints its members and the policy in force. With --member,"
             + " it first writes the file, with the strict policy; edit the file to relax that.")
 final class FederationCommand extends Subcommand {
+  private static final int DEFAULT_VERSION = 2;
+
   @Parameters(paramLabel = "FILE", description = "The federation file. It is never overwritten.")
   Path file = Path.of("");
 
@@ -33,6 +35,15 @@ final class FederationCommand extends Subcommand {
       paramLabel = "NAME=KEY",
       description = "A member, with the public key that `groupsecagg identity` printed. Repeat it.")
   List<String> members = new ArrayList<>();
+
+  @Option(
+      names = "--file-version",
+      paramLabel = "N",
+      description =
+          "With --member: 3 also stops a lying server from clipping updates or picking their"
+              + " weight, and needs release 0.3.0 on every member. Default: 2, which 0.2.0 reads"
+              + " too.")
+  @Nullable Integer version;
 
   @Mixin PrivacyOptions noise = new PrivacyOptions();
 
@@ -48,8 +59,15 @@ final class FederationCommand extends Subcommand {
     if (members.isEmpty()) {
       Checks.argument(
           policy.isEmpty(), "noise is set when a file is written; add each --member NAME=KEY");
+      Checks.argument(
+          version == null,
+          "the version is set when a file is written; edit \"version\" in this one");
     } else {
-      FederationFile.write(file, members.stream().map(FederationCommand::member).toList(), policy);
+      FederationFile.write(
+          file,
+          requireNonNullElse(version, DEFAULT_VERSION),
+          members.stream().map(FederationCommand::member).toList(),
+          policy);
     }
     Federation federation = Federation.load(file);
     print("%s", federation);

@@ -86,6 +86,11 @@ class KeyCommandsTest {
     Run.of("federation %s/f.json %s", root, members).fails(1, "already exists");
     Run.of("federation %s/f.json --noise-multiplier 1", root).fails(2, "--member");
     assertThat(Run.of("federation %s/f.json", root).succeeds()).contains("epsilon 8.0");
+    assertThat(Files.readString(root.resolve("f.json"))).contains("\"version\": 2");
+    Run.of("federation %s/f.json --file-version 3", root).fails(2, "edit \"version\"");
+    Run.of("federation %s/g.json %s --file-version 4", root, members).fails(2, "1 or 2 or 3");
+    assertThat(Run.of("federation %s/g.json %s --file-version 3", root, members).succeeds())
+        .contains("hideMetrics true", "no clipping");
   }
 
   @Test

@@ -17,15 +17,16 @@ import org.slf4j.LoggerFactory;
  *
  * <pre>{@code
  * {
- *   "version": 2,
+ *   "version": 3,
  *   "members": [{"name": "north", "publicKey": "..."}, ...],
  *   "policy": {"minSurvivors": 4, "minColluders": 1, "confirmSurvivors": true, "minRange": 1,
  *              "hideMetrics": true, "maxFailures": 3, "maxWeight": 0.9}
  * }
  * }</pre>
  *
- * <p>The policy shown is the default for five members. A file of version 1 has only the first four
- * settings, and leaves metrics, failures and weights open.
+ * <p>The policy shown is the default for five members. Version 2, which release 0.2.0 reads, lets
+ * the server have updates clipped and pick their weight. A file of version 1 has only the first
+ * four settings, and leaves metrics, failures and weights open.
  */
 public final class Federation {
   private static final Logger LOG = LoggerFactory.getLogger(Federation.class);
@@ -78,6 +79,7 @@ public final class Federation {
             policy().hideMetrics(), policy().maxFailures(), policy().maxWeight());
     return text
         + (policy().isStrictFederation() ? strict : "")
+        + (policy().fixesAggregation() ? ", no clipping, no weight of the server's choice" : "")
         + (policy().privacy() == null ? "" : ", " + policy().privacy());
   }
 }

@@ -86,6 +86,10 @@ public final class Pads {
 
   /** Rejects pads that were made for settings that the policy forbids. */
   void check(Policy policy) {
+    Checks.argument(
+        !policy.fixesAggregation(),
+        "a round on pads clips updates, which a federation of version 3 forbids; use seeds, or a"
+            + " federation file of version 2");
     try {
       policy.check(folder.parameters());
     } catch (SecureAggregationException e) {

@@ -142,7 +142,8 @@ public final class SecureAggregationMod implements Mod {
     /**
      * Names the only metric by which the server may weigh this client's replies. Its value leaves
      * in the clear. By default the server may name any, but a client that hides its metrics shows
-     * only a count of examples, samples or tokens.
+     * only a count of examples, samples or tokens, and a member of a version 3 federation only
+     * {@code num-examples}.
      */
     public Builder weightedByKey(String key) {
       weight = new WeightKey(key);

@@ -80,10 +80,11 @@ class ChaosTest {
   static Stream<String> settings() {
     List<String> all = new ArrayList<>();
     for (String keys : List.of("seeds", "coded", "old", "paper", "pads", "pairwise")) {
-      for (String trust : List.of("open", "federation1", "federation2")) {
+      for (String trust : List.of("open", "federation1", "federation2", "federation3")) {
         for (String sum : List.of("exact", "hidden", "packed", "packed hidden", "noise")) {
           boolean old = keys.equals("old");
-          if (!(old && (trust.endsWith("2") || !sum.equals("exact")))
+          if (!(old && (trust.matches(".*[23]") || !sum.equals("exact")))
+              && !(keys.equals("pads") && trust.endsWith("3"))
               && !(trust.endsWith("1") && sum.startsWith("packed"))) {
             all.add(keys + " " + trust + " " + sum);
             all.add(keys + " " + trust + " " + sum + " ahead");
@@ -100,7 +101,7 @@ class ChaosTest {
             "coded open hidden ahead",
             "coded federation1 noise",
             "pairwise open exact ahead",
-            "pairwise federation2 packed hidden ahead");
+            "pairwise federation3 packed hidden ahead");
   }
 
   @ParameterizedTest
@@ -119,7 +120,7 @@ class ChaosTest {
     boolean refines = !settings.matches(".*(old|pads|federation1|noise).*");
     double size = 3;
     boolean noise = settings.contains("noise");
-    boolean even = settings.contains("packed") || settings.matches(".*(2|ahead).*");
+    boolean even = settings.contains("packed") || settings.matches(".*(2|3|ahead).*");
 
     int completed = 0;
 
@@ -255,6 +256,7 @@ class ChaosTest {
         case "old" -> IntStream.range(0, MEMBERS).filter(k -> k != 1).forEach(rig::firstVersion);
         case "federation1" -> FederationTest.federate(rig, folder, 1, "{" + colluders + "}");
         case "federation2" -> FederationTest.federate(rig, folder, 2, strict);
+        case "federation3" -> FederationTest.federate(rig, folder, 3, strict);
         case "hidden" -> rig.everyClient(SecureAggregationMod.Builder::hideMetrics);
         case "packed" -> rig.builder.packed();
         case "noise" -> {

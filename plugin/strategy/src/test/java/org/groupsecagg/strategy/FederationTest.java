@@ -13,6 +13,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.function.IntFunction;
 import java.util.function.UnaryOperator;
+import java.util.stream.DoubleStream;
 import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.MetricRecord;
 import org.groupsecagg.flower.Mod;
@@ -186,5 +187,33 @@ class FederationTest {
     assertThat(Logs.warningsOf(load)).singleElement().asString().contains("open to its group");
     Files.setPosixFilePermissions(file, PosixFilePermissions.fromString("r--r--r--"));
     assertThatThrownBy(() -> Identity.load(link)).hasMessageContaining("mode 0440");
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void versionThreeRefinesWhatItMayNotClip(boolean oneExchange) throws IOException {
+    federate(rig, folder, 3, "{}");
+    if (oneExchange) {
+      rig.builder.oneExchange();
+    }
+    rig.models.set(0, Rig.model(DoubleStream.iterate(1e4 / 3, x -> x + 1).limit(20).toArray()));
+    assertThat(rig.error(rig.run(1).arrays(), "w")).isLessThan(1e-4);
+    assertThat(rig.report().refined()).isTrue();
+  }
+
+  @Test
+  void versionThreeRefusesSettingsThatClip() throws IOException {
+    federate(rig, folder, 3, "{}");
+    assertThatThrownBy(() -> rig.builder.range(2).build())
+        .hasMessageContaining("leave range unset");
+    rig.usePads(Pads.maker(5, 1, 60).tensors(1), folder);
+    assertThatThrownBy(rig::clients).hasMessageContaining("a round on pads clips");
+  }
+
+  @Test
+  void versionThreeDoesNotFallBackToClippingForAnOlderClient() throws IOException {
+    federate(rig, folder, 3, "{}");
+    rig.secondVersion(4);
+    rig.assertAverageWithout(4);
   }
 }

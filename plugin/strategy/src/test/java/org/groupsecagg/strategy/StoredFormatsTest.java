@@ -107,6 +107,16 @@ class StoredFormatsTest {
         .isEqualTo(Privacy.budget(0.5, 8, 1e-5, 10));
   }
 
+  @Test
+  void aFederationOfVersion3OpensWhole(@TempDir Path folder) throws IOException {
+    unpack("written-by/0.3.0", folder);
+    assertThat(Federation.load(folder.resolve("federation-3.json")))
+        .hasToString(
+            "members [0, 1, 2, 3], minSurvivors 3, minColluders 1, confirmSurvivors true, minRange"
+                + " 1.0, hideMetrics true, maxFailures 3, maxWeight 0.9, no clipping, no weight of"
+                + " the server's choice");
+  }
+
   @ParameterizedTest
   @ValueSource(strings = {"java.ledger", "python.ledger"})
   void ledgersOfVersion1OpenWhole(String name, @TempDir Path folder) throws IOException {

@@ -12,6 +12,7 @@ import static org.groupsecagg.core.ErrorCode.NOT_IN_COHORT;
 import static org.groupsecagg.core.ErrorCode.NO_IDENTITY;
 import static org.groupsecagg.core.ErrorCode.RANGE_TOO_NARROW;
 import static org.groupsecagg.core.ErrorCode.SCHEMA_MISMATCH;
+import static org.groupsecagg.core.ErrorCode.WEAKER_THAN_FEDERATION;
 import static org.groupsecagg.core.ErrorCode.WRONG_TASK;
 
 import java.nio.ByteBuffer;
@@ -63,6 +64,15 @@ public record MaskChecks(
         "the peer's settings are impossible: no sum is refined with noise, pads or a version 1"
             + " federation");
     checkRanges(policy, request.layout());
+    // Check 45: as the range widens, a clipped sum bends at each client's value. Sums of one model
+    // at many ranges would give those values away.
+    Checks.require(
+        !policy.fixesAggregation()
+            || request.layout().refinable()
+            || request.layout().scales().isEmpty(),
+        WEAKER_THAN_FEDERATION,
+        "the round clips updates, which a federation of version 3 forbids; give the server the same"
+            + " federation file");
     // Check 24: a client that cannot sign would only be lost after it had masked.
     Checks.require(
         !request.confirm() || announced.member().identity().length > 0,

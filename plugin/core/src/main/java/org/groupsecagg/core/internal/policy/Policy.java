@@ -142,6 +142,14 @@ public record Policy(
     return fileVersion >= 2;
   }
 
+  /**
+   * Returns whether the file leaves the server no choice in what is summed: it may neither have
+   * updates clipped, nor pick the metric that weighs them.
+   */
+  public boolean fixesAggregation() {
+    return fileVersion >= 3;
+  }
+
   /** Returns whether changes are measured. A federation of version 1 keeps its fixed ranges. */
   public boolean letsRangesFollow() {
     return !isFederation() || isStrictFederation();

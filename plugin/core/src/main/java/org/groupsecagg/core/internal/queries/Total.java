@@ -25,6 +25,10 @@ public record Total(UpdateSchema.Tensor entry, Segments sum, long start) {
     return totals;
   }
 
+  public boolean isMetric() {
+    return QuerySchemas.isMetric(entry);
+  }
+
   public TermType type() {
     return TermType.ofMarks(sum, start);
   }

@@ -87,6 +87,9 @@ public final class Server {
         "range must be at least the federation's minRange of %s",
         policy.minRange());
     Checks.argument(
+        range == null || !policy.fixesAggregation(),
+        "range clips updates, which a federation of version 3 forbids; leave range unset");
+    Checks.argument(
         policy.privacy() == null || (range == null && !options.strict() && !options.packed()),
         "privacy sets its own scale and clips by norm; leave range, strict and packed unset");
     Checks.argument(
@@ -208,6 +211,7 @@ public final class Server {
     return (version.has(WireVersion.Capability.HIDDEN_METRICS)
             || !(addsNoise() || policy().isStrictFederation()))
         && (version.has(WireVersion.Capability.MEASUREMENTS) || !options.packed())
+        && (version.has(WireVersion.Capability.REFINEMENT) || !policy().fixesAggregation())
         && suitsDesign(version);
   }
 

@@ -159,10 +159,14 @@ public final class Participant {
 
   /**
    * Check 15: the weight leaves in the clear, so a server must not be free to name a hidden metric.
+   * Each weight that it may pick also gives it one more equation in the same updates.
    */
   private WeightKey checked(WeightKey asked, Invitation invitation) {
     boolean harmless =
-        !settings.policy().hideMetrics() || asked.isDataSize() || invitation.noise() != null;
+        invitation.noise() != null
+            || (settings.policy().fixesAggregation()
+                ? asked.equals(WeightKey.EXAMPLES)
+                : !settings.policy().hideMetrics() || asked.isDataSize());
     Checks.require(
         agreedWeight == null ? harmless : agreedWeight.equals(asked),
         WEIGHT_NOT_AGREED,

@@ -8,7 +8,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
-import org.groupsecagg.core.internal.queries.QuerySchemas;
 import org.groupsecagg.core.internal.queries.Total;
 import org.groupsecagg.flower.Array;
 import org.groupsecagg.flower.ArrayRecord;
@@ -27,7 +26,7 @@ public final class TotalRecords {
     Map<String, Map<String, Object>> metrics = new HashMap<>();
     for (Total total : totals) {
       UpdateSchema.Name name = total.entry().name();
-      if (QuerySchemas.isMetric(total.entry())) {
+      if (total.isMetric()) {
         metrics
             .computeIfAbsent(name.record(), record -> new LinkedHashMap<>())
             .put(name.entry(), metric(total));

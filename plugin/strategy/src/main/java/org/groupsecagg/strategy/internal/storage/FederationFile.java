@@ -33,7 +33,7 @@ import org.jspecify.annotations.Nullable;
  * @param members each member's public key in Base64, by name
  */
 public record FederationFile(Map<String, String> members, Policy policy) {
-  private static final int NEWEST = 2;
+  private static final int NEWEST = 3;
   private static final int VERSION_1_MOST_RANGE = 8;
   private static final List<String> KEYS = List.of("members", "policy");
   private static final List<String> FIRST_SETTINGS =
@@ -46,16 +46,16 @@ public record FederationFile(Map<String, String> members, Policy policy) {
   }
 
   /**
-   * Writes a new file of the newest version, if it would be read without an error.
+   * Writes a new file, if it would be read without an error.
    *
    * @param members names with their public keys
    * @param policy the settings that differ from the defaults
    */
   public static void write(
-      Path file, List<Map.Entry<String, String>> members, Map<String, Object> policy)
+      Path file, int version, List<Map.Entry<String, String>> members, Map<String, Object> policy)
       throws IOException {
     Map<String, Object> json = new LinkedHashMap<>();
-    json.put("version", NEWEST);
+    json.put("version", version);
     json.put(
         "members",
         members.stream()
@@ -82,7 +82,7 @@ public record FederationFile(Map<String, String> members, Policy policy) {
           "\"%s\" needs \"version\": 2, which is stricter by default; change the version",
           key);
     }
-    return new FederationFile(members, policy(settings, members, strict));
+    return new FederationFile(members, policy(settings, members, json.number("version")));
   }
 
   private static Map<String, String> members(JsonFile json) {
@@ -115,7 +115,8 @@ public record FederationFile(Map<String, String> members, Policy policy) {
     }
   }
 
-  private static Policy policy(JsonFile settings, Map<String, String> members, boolean strict) {
+  private static Policy policy(JsonFile settings, Map<String, String> members, int version) {
+    boolean strict = version >= 2;
     int count = members.size();
     int colluders = settings.number("minColluders", 1);
     Checks.argument(
@@ -162,7 +163,7 @@ public record FederationFile(Map<String, String> members, Policy policy) {
         privacy == null || (hideMetrics && confirm),
         "\"privacy\" holds only with hideMetrics and confirmSurvivors; leave both true");
     return new Policy(
-        NEWEST,
+        version,
         keys,
         survivors,
         colluders,

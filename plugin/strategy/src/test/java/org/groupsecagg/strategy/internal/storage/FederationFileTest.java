@@ -60,6 +60,7 @@ class FederationFileTest {
     Base64.Encoder base64 = Base64.getEncoder();
     FederationFile.write(
         file,
+        2,
         IntStream.range(0, members)
             .mapToObj(
                 k -> Map.entry("m" + k, base64.encodeToString(SigningKey.generate().publicKey())))

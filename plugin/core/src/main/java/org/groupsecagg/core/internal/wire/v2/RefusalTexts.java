@@ -48,7 +48,7 @@ public final class RefusalTexts {
               "settings are impossible|needs a range from|much noise does not fit|noise has no"
                   + " ranges"),
           row(ErrorCode.TWO_CLIENTS, "in a sum of two"),
-          row(ErrorCode.WEAKER_THAN_FEDERATION, "federation demands at least"),
+          row(ErrorCode.WEAKER_THAN_FEDERATION, "federation demands at least|round clips updates"),
           row(ErrorCode.CONFIRMATION_MISSING, "demands confirmed survivors"),
           row(ErrorCode.CONFIRMATION_UNSAFE, "confirmed survivors need more"),
           row(ErrorCode.NO_IDENTITY, "which needs an identity"),
