@@ -1,26 +1,22 @@
 package org.groupsecagg.strategy.internal.server;
 
 import static org.groupsecagg.core.ErrorCode.MIXED_METRICS;
-import static org.groupsecagg.core.ErrorCode.NO_MODEL;
 import static org.groupsecagg.core.ErrorCode.NO_REPLY;
 import static org.groupsecagg.core.ErrorCode.TOO_FEW_CLIENTS;
 
 import java.time.Duration;
 import java.time.Instant;
-import java.util.ArrayList;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
-import java.util.TreeMap;
 import org.groupsecagg.core.SecureAggregationException;
 import org.groupsecagg.core.internal.Checks;
 import org.groupsecagg.core.internal.encoding.Average;
 import org.groupsecagg.core.internal.encoding.UpdateSchema;
 import org.groupsecagg.core.internal.server.Admitting;
-import org.groupsecagg.core.internal.server.Findings;
 import org.groupsecagg.core.internal.server.Server;
 import org.groupsecagg.core.internal.server.ServerRound;
 import org.groupsecagg.core.internal.server.Summing;
@@ -32,7 +28,6 @@ import org.groupsecagg.flower.Grid;
 import org.groupsecagg.flower.Message;
 import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.internal.Heap;
-import org.groupsecagg.flower.internal.Text;
 import org.groupsecagg.strategy.Exchange;
 import org.groupsecagg.strategy.RoundReport;
 import org.groupsecagg.strategy.internal.model.ArrayStore;
@@ -54,11 +49,9 @@ final class SecureRound {
   private final Requests requests;
   private final ExchangeRunner exchanges;
   private final WriteAhead writeAhead;
-  private final List<String> warnings = new ArrayList<>();
-  private final Map<Long, String> setAside = new TreeMap<>();
+  private final RoundRecord record;
   private final long began = System.nanoTime();
   private Optional<Started> started = Optional.empty();
-  private Optional<SecureAggregationException> error = Optional.empty();
 
   /** Present if this is a pairwise round that lacked a masked update. */
   private Optional<PairwiseLoss> loss = Optional.empty();
@@ -88,6 +81,7 @@ final class SecureRound {
     this.requests = new Requests(messages, settings);
     this.writeAhead = new WriteAhead(server, training);
     this.exchanges = new ExchangeRunner(grid, settings, number);
+    this.record = new RoundRecord(server, exchanges);
   }
 
   int number() {
@@ -117,9 +111,10 @@ final class SecureRound {
               ? server.train(number, requests.nodes(), global.measure())
               : server.evaluate(number, requests.nodes().size(), global);
     } catch (SecureAggregationException e) {
-      error = Optional.of(e);
+      record.fail(e);
       return List.of();
     }
+    record.follow(round);
     Optional<Summing> ahead =
         round.formAhead(requests.nodes(), settings.deadlineWithWork(training).toEpochMilli());
     ahead.ifPresent(writeAhead::beforeMasking);
@@ -163,7 +158,8 @@ final class SecureRound {
       // A sum that left out a slow one of them would differ from the discarded sum by its update.
       exchanges.waitForAll();
     }
-    setAside.putAll(server.setAside(requests.nodes()));
+    Map<Long, String> setAside = server.setAside(requests.nodes());
+    record.noteSetAside(setAside);
     requests.leaveOut(setAside.keySet());
   }
 
@@ -173,7 +169,7 @@ final class SecureRound {
    * @throws SecureAggregationException if the round has failed
    */
   List<Message> complete(List<Message> replies) {
-    Started invited = started.orElseThrow(error::orElseThrow);
+    Started invited = started.orElseThrow(record.error()::orElseThrow);
     ServerRound round = invited.round();
     if (invited.formedAhead().isPresent()) {
       Summing summing = invited.formedAhead().get();
@@ -276,7 +272,7 @@ final class SecureRound {
     MixedEvaluation groups =
         new MixedEvaluation(
             (int) all.stream().filter(admitting::hides).count(), all.size(), server);
-    groups.warning().ifPresent(warnings::add);
+    groups.warning().ifPresent(record::warn);
     for (long node : all) {
       if (admitting.hides(node) != groups.isMasked()) {
         admitting.withdraw(node);
@@ -326,7 +322,7 @@ final class SecureRound {
   Optional<SecureRound> retry() {
     boolean ahead = started.flatMap(Started::formedAhead).isPresent();
     boolean evaluated = !training && loss.filter(PairwiseLoss::allArrived).isPresent();
-    if (!(ahead || loss.isPresent()) || evaluated || !findings().survivors.isEmpty()) {
+    if (!(ahead || loss.isPresent()) || evaluated || record.hasSurvivors()) {
       return Optional.empty();
     }
     Map<Long, RoundReport.Dropout> lost = loss.map(PairwiseLoss::leftOut).orElse(Map.of());
@@ -341,12 +337,11 @@ final class SecureRound {
     lost.forEach(
         (node, dropout) ->
             again.exchanges.drop(node, dropout.exchange(), dropout.code(), dropout.reason()));
-    again.setAside.putAll(findings().setAside);
-    again.warnings.addAll(findings().warnings);
-    again.warnings.add(
+    again.record.continueFrom(record);
+    again.record.warn(
         loss.isPresent()
             ? "the pairwise design needs every client, so all trained again"
-                + Reports.reasons(dropouts())
+                + Reports.reasons(record.dropouts())
             : "too few clients could mask in two exchanges, as after restarts or without a writable"
                 + " temporary folder, so all trained again for a round of three");
     again.patience = settings.timeout().plusNanos(2 * (System.nanoTime() - began));
@@ -367,53 +362,15 @@ final class SecureRound {
 
   /** Marks the round as failed, and returns the reason, followed by those of the lost clients. */
   String fail(SecureAggregationException cause) {
-    error = Optional.of(cause);
-    return reason(cause);
-  }
-
-  private String reason(SecureAggregationException cause) {
-    return Text.printable(cause.getMessage())
-        + (cause.code() == NO_MODEL ? "" : Reports.reasons(dropouts()));
-  }
-
-  private Findings findings() {
-    return started.map(invited -> invited.round().findings()).orElseGet(Findings::new);
-  }
-
-  private Map<Long, RoundReport.Dropout> dropouts() {
-    Map<Long, RoundReport.Dropout> dropouts = new TreeMap<>(exchanges.dropouts());
-    dropouts.keySet().removeAll(findings().cleared);
-    return Collections.unmodifiableMap(dropouts);
+    return record.fail(cause);
   }
 
   /** Returns the round's report, and logs it under a title. */
   RoundReport close(String title) {
     exchanges.discardLateReplies();
-    Findings found = findings();
-    if (error.isEmpty()) {
-      warnings.addAll(LeftOut.warnings(requests.nodes(), exchanges, started.orElseThrow().round()));
+    if (record.error().isEmpty()) {
+      record.warnOfLeftOut(requests.nodes(), started.orElseThrow().round());
     }
-    warnings.addAll(found.warnings);
-    setAside.putAll(found.setAside);
-    RoundReport report =
-        new RoundReport(
-            number,
-            found.cohort,
-            found.survivors,
-            dropouts(),
-            Collections.unmodifiableMap(found.clipped),
-            found.errorBound,
-            warnings.stream().map(Text::printable).distinct().toList(),
-            error.map(this::reason),
-            found.settled,
-            server.hiding(),
-            server.epsilon(),
-            Collections.unmodifiableMap(setAside),
-            exchanges.costs(),
-            error,
-            found.refined,
-            List.copyOf(found.imprecise));
-    Reports.log(report, found.notes, title);
-    return report;
+    return record.close(number, title);
   }
 }
