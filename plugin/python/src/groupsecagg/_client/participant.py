@@ -113,8 +113,8 @@ class Participant:
         if policy.is_federation and not policy.is_strict_federation and not client.last_rounds:
             _LOG.warning(
                 "A federation file of version 1 leaves metrics, failures, uneven weights and"
-                " integer tensors open to a lying server; write one of version 2 with:"
-                " groupsecagg federation FILE --member NAME=KEY ..."
+                " integer tensors open to a lying server; write one of version 3 with:"
+                " groupsecagg federation FILE --file-version 3 --member NAME=KEY ..."
             )
         packets = [invitation, *message_codec.older_packets(message.content)]
         invited = client.accept(policy, packets, task, with_mask=mask is not None)

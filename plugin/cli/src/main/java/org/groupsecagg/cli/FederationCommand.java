@@ -73,7 +73,7 @@ final class FederationCommand extends Subcommand {
     print("%s", federation);
     federation.members().forEach((name, key) -> row(name, "%s", key));
     if (!FederationFile.read(file).policy().isStrictFederation()) {
-      warn("version 1 leaves metrics, failures and weights open; change \"version\" to 2");
+      warn("version 1 leaves metrics, failures and weights open; change \"version\" to 3");
     }
   }
 

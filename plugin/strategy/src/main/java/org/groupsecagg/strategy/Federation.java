@@ -57,8 +57,8 @@ public final class Federation {
     if (!policy().isStrictFederation() && !warned.getAndSet(true)) {
       LOG.warn(
           "A federation file of version 1 leaves metrics, failures, uneven weights and integer"
-              + " tensors open to a lying server; write one of version 2 with: groupsecagg"
-              + " federation FILE --member NAME=KEY ...");
+              + " tensors open to a lying server; write one of version 3 with: groupsecagg"
+              + " federation FILE --file-version 3 --member NAME=KEY ...");
     }
   }
 

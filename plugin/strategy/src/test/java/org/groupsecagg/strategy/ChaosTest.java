@@ -41,7 +41,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /**
- * Seeded faults at every exchange. {@code -Dchaos.rounds=750} runs so many for each set of
+ * Seeded faults at every exchange. {@code -Dchaos.rounds=600} runs so many for each set of
  * settings, and {@code -Dchaos.only=REGEX} picks sets.
  */
 class ChaosTest {

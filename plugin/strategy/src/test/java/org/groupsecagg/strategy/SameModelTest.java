@@ -189,4 +189,23 @@ class SameModelTest {
     assertThat(rig.report().warnings().stream().anyMatch(text -> text.contains("an earlier sum")))
         .isEqualTo(silent);
   }
+
+  @Test
+  void aSumWhoseAnswerersWereGivenUpForLostCountsAsSeen() {
+    ScriptedGrid[] grid = new ScriptedGrid[1];
+    grid[0] =
+        new ScriptedGrid(
+            rig.clients(),
+            (request, client) -> {
+              long node = request.metadata().dstNodeId();
+              if (node < 7 || !Exchange.of(request).equals(Optional.of(Exchange.UNMASK))) {
+                return List.of(client.apply(request));
+              }
+              grid[0].clients.remove(7);
+              return List.of();
+            });
+    rig.builder.build().start(grid[0], rig.global, 2);
+    assertThat(rig.reports.get(0).failure().orElseThrow()).contains("went offline");
+    assertThat(rig.report().warnings()).anyMatch(text -> text.contains("an earlier sum"));
+  }
 }

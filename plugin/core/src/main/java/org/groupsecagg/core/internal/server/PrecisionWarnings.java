@@ -116,7 +116,7 @@ record PrecisionWarnings(ClippingRanges ranges, Roster roster, Findings findings
       return "set a narrower range, or leave it unset so that it follows the updates";
     }
     if (!ranges.follow()) {
-      return "set a narrower range and minRange, or use a version 2 federation file, under which"
+      return "set a narrower range and minRange, or use a version 3 federation file, under which"
           + " ranges follow the updates";
     }
     if (verdict.isAtFloor(index)) {

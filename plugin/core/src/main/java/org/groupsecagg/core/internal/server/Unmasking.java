@@ -38,7 +38,7 @@ public final class Unmasking {
   private final Map<Integer, byte[]> signatures = new HashMap<>();
   private final AnswerDecoder decoder;
   private final Accusations accusations = new Accusations();
-  private int silent;
+  private int outstanding;
 
   Unmasking(Summing summed) {
     this.summed = summed;
@@ -146,14 +146,14 @@ public final class Unmasking {
     return decoder.answers() >= summed.scheme.answers();
   }
 
-  /** Notes how many clients had not replied when the wait for answers ended. */
-  public void noteSilent(int clients) {
-    silent = clients;
+  /** Notes how many answers could still come when the wait for them ended. */
+  public void noteOutstanding(int answers) {
+    outstanding = answers;
   }
 
   /** Returns whether it has seen the sum, or late answers may yet reveal it. */
   boolean maySeeSum() {
-    return decoder.answers() + silent >= summed.scheme.answers();
+    return decoder.answers() + outstanding >= summed.scheme.answers();
   }
 
   /** Returns the clients whose answers contradicted the others'. */

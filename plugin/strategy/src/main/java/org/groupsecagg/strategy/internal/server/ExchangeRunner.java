@@ -170,9 +170,13 @@ final class ExchangeRunner {
       }
     }
 
-    /** Returns how many nodes have sent neither a reply nor an error. */
-    int silentNodes() {
-      return silent.size();
+    /** Returns how many replies may still come. A node that was given up for lost may come back. */
+    int outstanding() {
+      return (int)
+          requests.stream()
+              .filter(
+                  m -> silent.contains(m.metadata().dstNodeId()) || Unanswered.idOf(m).isPresent())
+              .count();
     }
 
     private void dropSilent(String reason) {

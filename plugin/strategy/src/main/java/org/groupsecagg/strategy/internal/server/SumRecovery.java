@@ -95,7 +95,7 @@ final class SumRecovery {
               summing.maskedBytes(),
               (node, content) -> unmasking.addAnswer(node, MessageCodec.unpack(content)),
               answers);
-      unmasking.noteSilent(pending.silentNodes());
+      unmasking.noteOutstanding(pending.outstanding());
       exchanges
           .numbers(BAD_SHARE)
           .forEach((node, index) -> accuse(unmasking, exchanges, node, index.intValue()));
