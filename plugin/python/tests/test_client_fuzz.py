@@ -36,7 +36,7 @@ def reasons(node, requests, caplog):
 
 def ask_for_a_sum(server):
     server.category, server.ranges, server.packed = "query", [], []
-    server.tensors = [blob(b"ages") + blob(b"bins") + blob(b"int64") + items([u32(2)])]
+    server.tensors = [blob(b"ages") + blob(b"bins") + blob(b"float64") + items([u32(2)])]
     for node in server.nodes:
         node.app.query()(
             lambda request, _: Message(
