@@ -18,6 +18,7 @@ from flower_runs import (
     start,
 )
 from groupsecagg import SecureAggregation, SecureAggregationWorkflow, SecureClientApp
+from local_grid import model
 from one_java import one_java  # noqa: F401
 
 MASK = "train.groupsecagg_mask"
@@ -215,7 +216,9 @@ def test_an_accountant_counts_only_rounds_of_all_its_clients(lost, releases):
     )
     app = message_app([mods.fixedclipping_mod], count=lambda number: 1)
     arrays = secure(stock, strategy, secure_grid(app, lost=lost))
-    assert (strategy.privacy_spent().num_releases, bool(arrays)) == (releases, releases > 0)
+    # A run without a round gives no arrays, or from Flower 1.43 on the initial ones.
+    trained = not all(map(np.array_equal, arrays, model()))
+    assert (strategy.privacy_spent().num_releases, trained) == (releases, releases > 0)
 
 
 @pytest.mark.parametrize(("api", "name"), [(a, n) for a in (stock, legacy) for n in RIGHT_MODS])
