@@ -61,7 +61,7 @@ def test_the_ranges_resume_and_only_the_newest_are_kept(tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["round-000002.npz"]
 
 
-def test_a_finished_run_trains_nothing_and_evaluates_its_model_once(tmp_path):
+def test_a_finished_run_trains_nothing_and_evaluates_its_model_once(tmp_path, caplog):
     trained, grid, seen = secure(stock.FedAvg(), tmp_path, 2), secure_grid(message_app()), {}
 
     def evaluate(number, arrays):
@@ -73,6 +73,7 @@ def test_a_finished_run_trains_nothing_and_evaluates_its_model_once(tmp_path):
     assert not grid.sent and [*seen] == [*again.evaluate_metrics_serverapp] == [2]
     assert_same(seen[2], arrays(trained), 0)
     assert_same(arrays(again), arrays(trained), 0)
+    assert ["already cover every round" in warning for warning in warned(caplog)] == [True]
 
 
 class Crash(BaseException):
@@ -155,7 +156,7 @@ def test_a_loop_that_changes_the_model_itself_is_warned_of(tmp_path, caplog):
 def test_lost_state_is_warned_of(before, after, warning, tmp_path, caplog):
     secure(before(), tmp_path, 1)
     assert not warned(caplog)
-    secure(after(), tmp_path, 1)
+    secure(after(), tmp_path, 2)
     (only,) = warned(caplog)
     assert warning in only
 

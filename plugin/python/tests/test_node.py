@@ -101,6 +101,7 @@ def test_a_node_runs_its_own_app_rejoins_and_leaves_while_working(tmp_path):
         superlink.kill()
         loopback.superlink()
         node.wait_to_print("Joined", 2)
+        (site / "client.py").write_text("app = None")
         run = loopback.flwr_run(shipped, rate=5, out=tmp_path / "replies.json")
         node.wait_to_print("Hanging")
         node.popen.terminate()
@@ -113,6 +114,7 @@ def test_a_node_runs_its_own_app_rejoins_and_leaves_while_working(tmp_path):
     assert "patient" not in failure and "patient 17" in node.output()
     assert "in the clear" in plain
     assert not mark.exists()
+    assert node.output().count("as it was before client.py changed; restart the node") == 1
     assert "Left the SuperLink" in node.output()
 
 

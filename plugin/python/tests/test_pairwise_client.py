@@ -179,3 +179,13 @@ def test_a_large_payload_is_cut_into_segments(version, symbols, sizes):
     arrays = {name: array.numpy() for name, array in packed["groupsecagg.payload"].items()}
     assert {name: len(array) for name, array in arrays.items()} == sizes
     assert (np.concatenate(list(arrays.values())) == vector).all()
+
+
+def test_the_log_names_a_round_whose_message_has_no_group(caplog):
+    server = server_of()
+    invitation = with_keys_ahead(server)
+    assert not invitation.metadata.group_id
+    with caplog.at_level("INFO", "flwr"):
+        server.deliver(0, invitation)
+    sent = "Round 2: this client's reply is sent only under a mask, apart from any metrics"
+    assert caplog.messages[-1].startswith(sent)

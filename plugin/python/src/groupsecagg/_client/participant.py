@@ -99,9 +99,12 @@ class Participant:
             # In the pairwise design a client cannot know whether the others' replies will arrive.
             summed = _KINDS[message.metadata.message_type] == Kind.UNMASK_REQUEST
             _LOG.info(
-                "Round %s: this client's reply %s only under a mask",
-                printable(message.metadata.group_id),
+                "Round %d: this client's reply %s only under a mask%s",
+                reply.packet.round_number,
                 "is in the sum; it was sent" if summed else "is sent",
+                ""
+                if self._settings.policy.hide_metrics
+                else ", apart from any metrics of training",
             )
         return message_codec.pack(reply.packet, reply.key_ahead)
 

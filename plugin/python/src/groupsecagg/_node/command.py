@@ -15,6 +15,7 @@ from cryptography.hazmat.primitives.serialization import load_ssh_private_key
 
 from .._client.node_settings import describe_membership
 from .._client.secure_client_app import SecureClientApp, check_node
+from .app_files import AppFiles
 
 try:
     from .._flower import private
@@ -112,7 +113,7 @@ def _site(where: str, node_config: private.Config) -> Site:
         )
     check_node(app, node_config)  # Fails now, and not in the first round.
     logging.getLogger("flwr").info("%s", describe_membership(node_config))
-    return Site(app, node_config, defaults)
+    return Site(app, node_config, defaults, AppFiles(folder).warn_if_edited)
 
 
 def _key(file: str) -> EllipticCurvePrivateKey:

@@ -42,6 +42,7 @@ class Site:
     app: Callable[[Message, Context], Message]
     node_config: Config = field(default_factory=dict)
     run_config: Config | None = None
+    on_new_run: Callable[[], None] = lambda: None
 
 
 def serve(site: Site, link: Link) -> None:
@@ -140,6 +141,7 @@ class _Session:
 
     def _open_run(self, run: int) -> None:
         if run not in self._contexts:
+            self._site.on_new_run()
             config = self._fleet.run_overrides(self._node, run)
             if config and "groupsecagg-federation" in self._site.node_config:
                 _LOG.warning("A federation's member ignores --run-config: %.2000r", sorted(config))

@@ -100,7 +100,7 @@ class _SavedRounds:
     def __init__(self, relay: Relay, strategies: list[Any], newest: Checkpoint) -> None:
         self._relay, self._strategies = relay, strategies
         self._resumed = newest.round
-        self._aggregated = self._warned = False
+        self._aggregated = self._trained = self._warned = False
         self.model = newest.model
         if newest.round:
             strategy_state.restore(strategies, newest.model, newest.state)
@@ -130,6 +130,7 @@ class _SavedRounds:
         self._aggregated = True
         if server_round <= self._resumed:
             return None, None
+        self._trained = True
         arrays, metrics = method(server_round, *args, **kwargs)
         self.model = self.model if arrays is None else arrays
         # Before the evaluation, so that a resumed run never evaluates a model a second time.
@@ -159,6 +160,11 @@ class _SavedRounds:
             result.arrays = self.model
         if not self._aggregated:
             _LOG.warning("No checkpoint was written, since start never called aggregate_train")
+        elif not self._trained:
+            _LOG.warning(
+                "The checkpoints already cover every round, so nothing was trained, and the result "
+                "holds the saved model; raise num_rounds, or give a new experiment a new folder"
+            )
 
 
 def _is_same(model: ArrayRecord, other: ArrayRecord) -> bool:

@@ -118,7 +118,7 @@ class SecureAggregation(Strategy):
 
     @property
     def completed_secure_rounds(self) -> int:
-        """The number of rounds of the latest run that gave the strategy a new model."""
+        """The number of rounds of the latest run that gave a new model, restored ones aside."""
         return self._rounds.tally.completed
 
     def configure_train(

@@ -59,6 +59,10 @@ class Packet(NamedTuple):
     def version(self) -> int:
         return int.from_bytes(self.header[4:8], "little")
 
+    @property
+    def round_number(self) -> int:
+        return int.from_bytes(self.header[28:32], "little")
+
     @staticmethod
     def of(fields: bytes, payload: Sequence[Buffer] = ()) -> "Packet":
         """Returns the packet that has these fields, followed by their CRC."""

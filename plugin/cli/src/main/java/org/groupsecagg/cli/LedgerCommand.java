@@ -46,6 +46,15 @@ final class LedgerCommand extends Subcommand {
     } else {
       row("failures", "%d", entries.failures());
     }
-    row("privacy spent", "epsilon %.4f at delta %.1e (rho %.6f)", epsilon, delta, entries.rho());
+    // Without this, an epsilon of 0 would read as perfect privacy.
+    String caveat =
+        entries.rho() == 0 ? "; rounds without noise are not counted, and have no bound" : "";
+    row(
+        "privacy spent",
+        "epsilon %.4f at delta %.1e (rho %.6f)%s",
+        epsilon,
+        delta,
+        entries.rho(),
+        caveat);
   }
 }

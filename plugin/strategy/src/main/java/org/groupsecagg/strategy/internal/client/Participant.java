@@ -188,11 +188,12 @@ public final class Participant {
         .orElse(masked);
   }
 
-  private static RecordDict answer(Client client, Message message) {
+  private RecordDict answer(Client client, Message message) {
     Packet answer = client.respond(Kind.UNMASK_REQUEST, MessageCodec.unpack(message.content()));
     LOG.info(
-        "Round {}: this client's reply is in the sum; it was sent only under a mask",
-        Text.printable(message.metadata().groupId()));
+        "Round {}: this client's reply is in the sum; it was sent only under a mask{}",
+        Text.printable(message.metadata().groupId()),
+        settings.policy().hideMetrics() ? "" : ", apart from any metrics of training");
     return MessageCodec.pack(answer);
   }
 
