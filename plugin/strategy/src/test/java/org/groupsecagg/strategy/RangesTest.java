@@ -23,6 +23,7 @@ import org.groupsecagg.flower.ConfigRecord;
 import org.groupsecagg.flower.FedAvg;
 import org.groupsecagg.flower.InProcessGrid;
 import org.groupsecagg.flower.Message;
+import org.groupsecagg.flower.RecordDict;
 import org.groupsecagg.flower.RunOptions;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -206,5 +207,22 @@ class RangesTest {
           .isInstanceOf(IllegalArgumentException.class)
           .hasMessageContaining("unset");
     }
+  }
+
+  @Test
+  void theFirstPackedRoundAllowsForAChangeFarSmallerThanTheFirst() {
+    Rig many = new Rig(20, 0);
+    double[] step = new Random(1).doubles(5000, -0.01, 0.01).toArray();
+    many.global = Rig.model(DoubleStream.of(step).map(x -> 1).toArray());
+    many.replies =
+        k -> {
+          double steps = many.reports.isEmpty() ? 1 : 1.05;
+          return RecordDict.trained(
+              Rig.model(DoubleStream.of(step).map(x -> 1 + steps * x).toArray()), 100);
+        };
+    many.builder.packed();
+    many.run(2);
+    assertThat(many.reports).extracting(RoundReport::refined).containsExactly(false, false);
+    assertThat(Rig.symbols(many.sent(Exchange.MASK).get(39)).length).isLessThan(3000);
   }
 }

@@ -38,6 +38,9 @@ public final class Forecast {
   private static final double LEAST_PACKED_ROOM = 3;
   private static final double MOST_PACKED_ROOM = 8;
 
+  /** A run's first change is usually its largest, so the second needs precision more than room. */
+  private static final double MOST_PACKED_ROOM_AT_FIRST = 4;
+
   /**
    * With this much room for each client, an update fits even if it makes up the whole mean, and
    * doubles.
@@ -152,7 +155,11 @@ public final class Forecast {
     double widest = sum.range(Goals.PACKED_AIM * drowning, true);
     double least = goals.allowed(tensor, caution * LEAST_PACKED_ROOM * size.largest());
     if (goals.packed() && Goals.isPackable(tensor) && PACKING_MARGIN * least <= widest) {
-      double range = Math.min(between(least, widest), caution * MOST_PACKED_ROOM * size.largest());
+      double room =
+          scales.containsKey(tensor.name().toString())
+              ? MOST_PACKED_ROOM
+              : MOST_PACKED_ROOM_AT_FIRST;
+      double range = Math.min(between(least, widest), caution * room * size.largest());
       return new Scale(range, true, size.fromZero(), true);
     }
     return new Scale(
