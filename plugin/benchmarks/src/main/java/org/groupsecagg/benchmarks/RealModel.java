@@ -67,12 +67,16 @@ public final class RealModel {
         if (report.survivors().size() < clients || !report.completed()) {
           throw new IllegalStateException("a client was lost: " + report);
         }
+        Errors worst = worstErrors(global, result.arrays());
         System.out.printf(
             Locale.ROOT,
-            "round %d: %.1f s, worst tensor's error %.2g of its change, %d warnings%n",
+            "round %d: %.1f s; the worst tensor is off by %.2g of its change beyond half a gap, and"
+                + " by %.2g beyond one rounding (plain FedAvg: %.2g); %d warnings%n",
             round,
             seconds,
-            worstError(global, result.arrays()),
+            worst.beyondHalfAGap(),
+            worst.beyondOneRounding(),
+            worst.ofPlainFedAvg(),
             report.warnings().size());
         global = result.arrays();
       }
@@ -116,34 +120,62 @@ public final class RealModel {
     return (float) (value + step * 0x1p-31 * (int) (bits >> 32));
   }
 
-  /** Returns the largest L2 error of a tensor, beyond float32's own, over its change's L2 norm. */
-  private double worstError(ArrayRecord global, ArrayRecord average) {
+  /** Returns the largest of each error over the tensors that trained. */
+  private Errors worstErrors(ArrayRecord global, ArrayRecord average) {
+    return global.asMap().keySet().stream()
+        .filter(name -> global.get(name).dtype() == DType.FLOAT32)
+        .map(name -> errors(global.get(name).data(), average.get(name).data()))
+        .reduce(new Errors(0, 0, 0), Errors::max);
+  }
+
+  private Errors errors(ByteBuffer before, ByteBuffer after) {
     double total = IntStream.range(0, clients).map(RealModel::examples).sum();
-    double worst = 0;
-    for (String name : global.asMap().keySet()) {
-      if (global.get(name).dtype() != DType.FLOAT32) {
-        continue;
+    double changes = 0;
+    double errors = 0;
+    double plainErrors = 0;
+    double roundings = 0;
+    double halfGaps = 0;
+    for (int i = 0; i < before.remaining() / 4; i++) {
+      float value = before.getFloat(4 * i);
+      double change = 0;
+      float plain = 0;
+      for (int client = 0; client < clients; client++) {
+        float moved = moved(client, i, value);
+        change += examples(client) * ((double) moved - value);
+        plain += moved * (float) (examples(client) / total);
       }
-      ByteBuffer before = global.get(name).data();
-      ByteBuffer after = average.get(name).data();
-      double changes = 0;
-      double errors = 0;
-      double roundings = 0;
-      for (int i = 0; i < before.remaining() / 4; i++) {
-        float value = before.getFloat(4 * i);
-        double change = 0;
-        for (int client = 0; client < clients; client++) {
-          change += examples(client) * ((double) moved(client, i, value) - value);
-        }
-        double exact = value + change / total;
-        changes += Math.pow(change / total, 2);
-        errors += Math.pow(after.getFloat(4 * i) - exact, 2);
-        roundings += Math.pow((float) exact - exact, 2);
-      }
-      if (errors > roundings) {
-        worst = Math.max(worst, (Math.sqrt(errors) - Math.sqrt(roundings)) / Math.sqrt(changes));
-      }
+      double exact = value + change / total;
+      changes += Math.pow(change / total, 2);
+      errors += Math.pow(after.getFloat(4 * i) - exact, 2);
+      plainErrors += Math.pow(plain - exact, 2);
+      roundings += Math.pow((float) exact - exact, 2);
+      halfGaps += Math.pow(Math.ulp((float) exact) / 2.0, 2);
     }
-    return worst;
+    return new Errors(
+        excess(errors, halfGaps, changes),
+        excess(errors, roundings, changes),
+        changes == 0 ? 0 : excess(plainErrors, roundings, changes));
+  }
+
+  /** Takes three sums of squares. */
+  private static double excess(double errors, double excused, double changes) {
+    return errors > excused ? (Math.sqrt(errors) - Math.sqrt(excused)) / Math.sqrt(changes) : 0;
+  }
+
+  /**
+   * L2 errors, as shares of the L2 norm of a tensor's exact change.
+   *
+   * @param beyondHalfAGap beyond half of each value's gap in float32, by which spreading may move
+   *     it
+   * @param beyondOneRounding beyond the error of the nearest float32
+   * @param ofPlainFedAvg the same for Flower's FedAvg, which sums in float32
+   */
+  private record Errors(double beyondHalfAGap, double beyondOneRounding, double ofPlainFedAvg) {
+    Errors max(Errors other) {
+      return new Errors(
+          Math.max(beyondHalfAGap, other.beyondHalfAGap),
+          Math.max(beyondOneRounding, other.beyondOneRounding),
+          Math.max(ofPlainFedAvg, other.ofPlainFedAvg));
+    }
   }
 }
