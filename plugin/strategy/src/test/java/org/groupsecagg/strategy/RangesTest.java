@@ -16,6 +16,7 @@ import java.util.function.IntToDoubleFunction;
 import java.util.function.UnaryOperator;
 import java.util.stream.DoubleStream;
 import java.util.stream.IntStream;
+import org.groupsecagg.core.Design;
 import org.groupsecagg.core.Privacy;
 import org.groupsecagg.flower.Aggregate;
 import org.groupsecagg.flower.ArrayRecord;
@@ -211,18 +212,18 @@ class RangesTest {
 
   @Test
   void theFirstPackedRoundAllowsForAChangeFarSmallerThanTheFirst() {
-    Rig many = new Rig(20, 0);
+    Rig many = new Rig(100, 0);
     double[] step = new Random(1).doubles(5000, -0.01, 0.01).toArray();
     many.global = Rig.model(DoubleStream.of(step).map(x -> 1).toArray());
     many.replies =
         k -> {
-          double steps = many.reports.isEmpty() ? 1 : 1.05;
+          double steps = many.reports.isEmpty() ? 1 : 1.155;
           return RecordDict.trained(
               Rig.model(DoubleStream.of(step).map(x -> 1 + steps * x).toArray()), 100);
         };
-    many.builder.packed();
+    many.builder.packed().design(Design.PAIRWISE);
     many.run(2);
     assertThat(many.reports).extracting(RoundReport::refined).containsExactly(false, false);
-    assertThat(Rig.symbols(many.sent(Exchange.MASK).get(39)).length).isLessThan(3000);
+    assertThat(Rig.symbols(many.sent(Exchange.MASK).get(199)).length).isLessThan(3000);
   }
 }

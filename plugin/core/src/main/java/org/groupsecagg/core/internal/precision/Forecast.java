@@ -39,7 +39,7 @@ public final class Forecast {
   private static final double MOST_PACKED_ROOM = 8;
 
   /** A run's first change is usually its largest, so the second needs precision more than room. */
-  private static final double MOST_PACKED_ROOM_AT_FIRST = 4;
+  private static final double MOST_PACKED_ROOM_AT_FIRST = 6;
 
   /**
    * With this much room for each client, an update fits even if it makes up the whole mean, and
