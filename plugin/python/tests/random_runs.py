@@ -200,13 +200,21 @@ class RandomRun:
     def _judge(self, before, replies, report, tally):
         """Compare a round with plain FedAvg of the survivors' replies, and return its model."""
         sent = [self.sent[node - FIRST_NODE] for node in report.survivors]
+        # Integers are averaged as changes, since Flower's float64 sum of large ones is not exact.
+        origins = {
+            name: widened(before[name]) if tensor.dtype.kind == "i" else 0
+            for name, tensor in self.tensors.items()
+        }
         exact = [
-            RecordDict({"arrays": record({n: widened(a) for n, a in model.items()}), "m": metrics})
-            for model, metrics in sent
+            RecordDict(
+                {"arrays": record({n: widened(a) - origins[n] for n, a in model.items()}), "m": m}
+            )
+            for model, m in sent
         ]
         loss = aggregate_metricrecords(exact, "num-examples")["loss"]
         assert abs(aggregate_metricrecords(replies, "num-examples")["loss"] / loss - 1) < 1e-6
-        wanted = values(aggregate_arrayrecords(exact, "num-examples"))
+        plain = values(aggregate_arrayrecords(exact, "num-examples"))
+        wanted = {name: origins[name] + plain[name] for name in plain}
         got, counts = values(replies[0]["arrays"]), [m["num-examples"] for _, m in sent]
         aim = 2e-2 if self.settings.get("packed") else 1e-3
         for name, tensor in self.tensors.items():

@@ -44,6 +44,12 @@ def test_every_round_is_right_or_reported(tmp_path_factory):
     assert 0 < tally["refined"] < tally["rounds"] == RUNS * ROUNDS
 
 
+def test_a_large_counter_that_stays_the_same_is_exact(tmp_path):
+    """In this run's last round all clients send 536,870,911, and Flower's average is less."""
+    tally = RandomRun(18250, tmp_path).play()
+    assert (tally["rounds"], tally["tensors_off"]) == (ROUNDS, 0)
+
+
 def test_it_notices_clients_that_measure_no_change(monkeypatch, tmp_path_factory):
     encode = Measurement.encode
     monkeypatch.setattr(
