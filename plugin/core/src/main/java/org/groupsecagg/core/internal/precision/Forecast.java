@@ -41,6 +41,9 @@ public final class Forecast {
   /** A run's first change is usually its largest, so the second needs precision more than room. */
   private static final double MOST_PACKED_ROOM_AT_FIRST = 6;
 
+  /** The largest of fewer changes varies too much from round to round to give up any room. */
+  private static final int FEWEST_FOR_LESS_ROOM = 1024;
+
   /**
    * With this much room for each client, an update fits even if it makes up the whole mean, and
    * doubles.
@@ -155,10 +158,11 @@ public final class Forecast {
     double widest = sum.range(Goals.PACKED_AIM * drowning, true);
     double least = goals.allowed(tensor, caution * LEAST_PACKED_ROOM * size.largest());
     if (goals.packed() && Goals.isPackable(tensor) && PACKING_MARGIN * least <= widest) {
+      boolean first = !scales.containsKey(tensor.name().toString());
       double room =
-          scales.containsKey(tensor.name().toString())
-              ? MOST_PACKED_ROOM
-              : MOST_PACKED_ROOM_AT_FIRST;
+          first && tensor.size() >= FEWEST_FOR_LESS_ROOM
+              ? MOST_PACKED_ROOM_AT_FIRST
+              : MOST_PACKED_ROOM;
       double range = Math.min(between(least, widest), caution * room * size.largest());
       return new Scale(range, true, size.fromZero(), true);
     }
